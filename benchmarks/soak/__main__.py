@@ -1,14 +1,18 @@
-"""python -m benchmarks.soak [--first N] [--count N] [--only CHECK]..."""
+"""python -m benchmarks.soak [--first N] [--count N] [--only CHECK]... [--workers N]"""
 
 import argparse
 import json
+import os
 import sys
-from collections import Counter, defaultdict
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.soak.checks import CHECKS, Finding, Subject
+from benchmarks.soak.checks import CHECKS, examine
 from benchmarks.soak.scenarios import draw
+from benchmarks.soak.subject import Finding
 
 
 def main() -> None:
@@ -16,28 +20,25 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the number of the first scenario")
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--only", action="append", choices=list(CHECKS))
+    parser.add_argument(
+        "--workers", type=int, default=os.cpu_count(), help="processes; one a core by default"
+    )
     options = parser.parse_args()
-    threadpool_limits(1, "blas")
+    numbers, names = range(options.first, options.first + options.count), options.only or list(CHECKS)
     findings: dict[str, list[Finding]] = defaultdict(list)
-    for number in range(options.first, options.first + options.count):
-        subject = Subject(draw(number))
-        for name in options.only or CHECKS:
-            if finding := CHECKS[name](subject):
+    with ProcessPoolExecutor(options.workers, initializer=threadpool_limits, initargs=(1, "blas")) as pool:
+        for number, found in zip(numbers, pool.map(partial(examine, names=names), numbers), strict=True):
+            for name, finding in found.items():
                 findings[name].append(finding)
-                if not finding.passed or (name == "margin" and finding.remark):
-                    word = "noted" if finding.passed else "FAILED"
+                if not finding.passed:
                     print(
-                        f"{word} {number} {name}: {finding.remark}\n    {json.dumps(subject.keys)}",
+                        f"FAILED {number} {name}: {finding.remark}\n    {json.dumps(draw(number))}",
                         flush=True,
                     )
-    for name, some in findings.items():
-        shares = [each.share for each in some if each.share is not None]
+    for name in names:
+        shares = [each.share for each in findings[name] if each.share is not None]
         lowest = f"; lowest share {min(shares):.1%}" if shares else ""
-        print(f"{name}: {sum(each.passed for each in some)} of {len(some)} hold{lowest}")
-    for cause, count in Counter(
-        each.remark.split(" (BER")[0] for each in findings["margin"] if each.remark
-    ).items():
-        print(f"  {count} needed the note: {cause}")
+        print(f"{name}: {sum(each.passed for each in findings[name])} of {len(findings[name])} hold{lowest}")
     sys.exit(not all(each.passed for some in findings.values() for each in some))
 
 

@@ -1,4 +1,7 @@
-"""Random scenarios: ordinary options in combinations that no one chose."""
+"""Random scenarios: ordinary options in combinations that no one chose.
+
+Each chance is a guess at how often users set that key. The rare and hard keys get more than their share.
+"""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -8,16 +11,10 @@ import numpy as np
 T = TypeVar("T")
 Keys = dict[str, Any]
 
-_FIRST_PROFILES = (
-    *(
-        "adsl-down-overlapped",
-        "adsl-down",
-        "adsl-up",
-        "adsl2-down",
-        "adsl2-up",
-        "adsl2plus-down",
-        "adsl2plus-up",
-    ),
+# A VDSL2 link takes five times as long to set up and to count, and gets fewer turns.
+_PROFILES = (
+    *("adsl-down", "adsl-down-overlapped", "adsl2-down", "adsl2plus-down") * 3,
+    *("adsl-up", "adsl2-up", "adsl2plus-up") * 3,
     *("vdsl2-17a-down", "vdsl2-17a-up", "vdsl2-8a-down", "vdsl2-8a-up"),
 )
 _VARIANTS = {
@@ -36,11 +33,12 @@ _PREFIXES = {
     "vdsl2-8a": 320,
     "vdsl2-17a": 640,
 }
+_SYMBOL_S = 250e-6  # of all profiles but 30a, whose symbols are half as long
 
 
 class Dice:
-    def __init__(self, seed: int, stream: int = 2002) -> None:
-        self._random = np.random.default_rng([stream, seed])
+    def __init__(self, seed: int) -> None:
+        self._random = np.random.default_rng([2002, seed])
 
     def pick(self, options: Sequence[T]) -> T:
         return options[int(self._random.integers(len(options)))]
@@ -51,76 +49,66 @@ class Dice:
     def between(self, low: float, high: float) -> int:
         return round(self._random.uniform(low, high))
 
+    def some(self, options: dict[str, tuple[float, Any]]) -> Keys:
+        """Each key with its own chance, from key -> (chance, value)."""
+        return {key: value for key, (probability, value) in options.items() if self.chance(probability)}
 
-def draw(seed: int) -> Keys:
+
+def draw(number: int) -> Keys:
     """The scenario with this number."""
-    keys, dice = draw_textbook(seed), Dice(seed, stream=17)  # its own dice, so that the other draws stay
-    return _with_field_keys(keys, dice) if dice.chance(0.5) else keys
-
-
-def draw_textbook(seed: int) -> Keys:
-    """The same without presets, framing, windows and their like."""
-    dice = Dice(seed)
-    # A VDSL2 link takes five times as long to set up, and gets fewer turns.
-    name = dice.pick([each for each in _FIRST_PROFILES for _ in range(1 if each.startswith("vdsl") else 3)])
-    profile: Keys = {"base": name}
-    if dice.chance(0.25):
-        usual = _usual_prefix(name)
-        profile["cyclic_prefix"] = dice.pick([0, usual // 4, usual // 2, 2 * usual])
-    return {
-        "profile": profile,
-        "channel": _channel(dice, 7000 if dice.chance(0.3) or not name.startswith("vdsl") else 2500),
-        "noise": _noise(dice, upstream=name.endswith("up")),
+    dice = Dice(number)
+    name = dice.pick(_PROFILES)
+    is_upstream, is_vdsl2 = name.endswith("up"), name.startswith("vdsl")
+    keys: Keys = {
+        "profile": _profile(dice, name),
+        "channel": _channel(dice, 2500 if is_vdsl2 and dice.chance(0.8) else 7000),
+        "noise": _noise(dice, is_upstream),
         "frontend": _front_end(dice),
         "equalizer": {
-            "type": dice.pick(["mmse", "mmse", "mmse", "mssnr", "min-isi", "per-tone", "none"]),
-            "taps": dice.pick([1, 2, 3, 4, 8, 16, 16, 16, 32]),
+            "type": dice.pick(["mmse", "mmse", "mmse", "mmse", "mssnr", "min-isi", "per-tone", "none"]),
+            "taps": dice.pick([1, 2, 3, 4, 8, 16, 16, 16, 16, 32]),
         },
-        "loading": {"margin": dice.pick([6, 6, 6, 3, 1, 12])},
-        "coding": _coding(dice),
-        "transform": {"backend": "cooley-tukey", "wordlength": 16} if dice.chance(0.05) else "mdct",
-        "seed": seed,
+        "loading": _loading(dice, is_upstream),
+        "seed": number,
     }
-
-
-def _usual_prefix(name: str) -> int:
-    return next((prefix for start, prefix in _PREFIXES.items() if name.startswith(start)), 32)
-
-
-def _with_field_keys(keys: Keys, dice: Dice) -> Keys:
-    profile, name = keys["profile"], keys["profile"]["base"]
-    prefix, is_vdsl2 = profile.get("cyclic_prefix", _usual_prefix(name)), name.startswith("vdsl")
-    if name in _VARIANTS and dice.chance(0.4):
-        profile["base"] = dice.pick(_VARIANTS[name])
-    for key in ("suffix", "transmit_window", "receive_window"):
-        if dice.chance(0.35):
-            profile[key] = prefix // dice.pick([4, 8])
-    if dice.chance(0.6 if is_vdsl2 else 0.15):
-        low_hz = dice.between(400e3, 1000e3)
-        profile["notches"] = "amateur" if is_vdsl2 else [[low_hz, low_hz + 30e3]]
-        profile["notch_guard"] = None if is_vdsl2 else 2
-    if is_vdsl2 and name.endswith("up") and dice.chance(0.7):
-        profile["back_off"] = dice.pick(["etsi-a", "etsi-c", "north-america"])
-    for source in keys["noise"].get("crosstalk", ()):
-        if source["type"] == "fext" and dice.chance(0.4):
-            source["loop_length"] = dice.between(100, 2000)
-    if dice.chance(0.3):
-        keys["frontend"]["receive_filter"] = {"order": dice.pick([2, 3, 5])}
-    if dice.chance(0.2):
-        keys["loading"]["max_rate"] = dice.pick([512e3, 2e6, 8e6, 25e6])
-    if dice.chance(0.5):
-        keys["coding"] = {
-            "inp": dice.pick([0, 0.5, 1, 2, 4]),
-            "max_delay": dice.pick([2e-3, 8e-3, 16e-3]),
-            **{key: dice.chance(0.6) for key in ("trellis", "scrambler", "erasures")},
+    keys |= dice.some(
+        {
+            "preset": (0.45, dice.pick(["typical", "typical", "crowded"])),
+            "coding": (0.6, _requested_coding(dice) if dice.chance(0.55) else _given_coding(dice)),
+            "transform": (0.08, _fixed_point(dice)),
+            "training": (0.08, dice.pick([64, 256, 512, 8192, "ideal"])),
+            "clock": (0.15, _clock(dice)),
+            "echo": (0.12, _echo(dice)),
+            "timeline": (0.18, _timeline(dice, is_upstream)),
         }
-    elif keys["coding"] and keys["coding"].get("reed_solomon"):
-        keys["coding"]["erasures"] = dice.chance(0.5)
-    if dice.chance(0.35):
-        keys["preset"] = dice.pick(["typical", "crowded"])
-        if keys["coding"] is None:
-            del keys["coding"]
+    )
+    if keys.get("training") == "ideal":
+        keys.pop("echo", None)  # ideal training refuses it
+    if "rate" in keys["loading"] and "inp" in keys.get("coding", {}):  # or no framing may reach that rate
+        keys["coding"] |= {"inp": min(keys["coding"]["inp"], 1), "max_delay": 16e-3}
+    if dice.chance(0.1) and not keys.get("coding", {}).get("trellis"):
+        keys["mapping"] = "gray"
+    inp = keys.get("coding", {}).get("inp", 2 * (keys.get("preset") == "crowded"))
+    if dice.chance(0.5 if inp >= 1 else 0.1):
+        keys["noise"]["impulses"] = [_impulses(dice, max(inp, 1))]
     return keys
+
+
+def _profile(dice: Dice, name: str) -> Keys:
+    prefix = next((each for start, each in _PREFIXES.items() if name.startswith(start)), 32)
+    profile: Keys = {"base": dice.pick(_VARIANTS[name]) if name in _VARIANTS and dice.chance(0.25) else name}
+    if dice.chance(0.2):
+        prefix = profile["cyclic_prefix"] = dice.pick([0, prefix // 4, prefix // 2, 2 * prefix])
+    windows = ("suffix", "transmit_window", "receive_window")
+    profile |= dice.some({key: (0.15, prefix // dice.pick([4, 8])) for key in windows})
+    is_vdsl2, low_hz = name.startswith("vdsl"), dice.between(400e3, 1000e3)
+    if is_vdsl2:
+        profile |= dice.some({"notches": (0.35, "amateur")})
+    elif name.endswith("down") and dice.chance(0.1):
+        profile |= {"notches": [[low_hz, low_hz + 30e3]], "notch_guard": 2}
+    if is_vdsl2 and name.endswith("up"):
+        profile |= dice.some({"back_off": (0.5, dice.pick(["etsi-a", "etsi-c", "north-america"]))})
+    return profile | dice.some({"max_power": (0.06, dice.between(0, 12)), "max_gain": (0.04, 0)})
 
 
 def _channel(dice: Dice, longest_m: int) -> Keys:
@@ -133,38 +121,120 @@ def _channel(dice: Dice, longest_m: int) -> Keys:
     return {"segments": pieces + [tap | {"length": dice.between(10, 300)}] * dice.chance(0.3)}
 
 
-def _noise(dice: Dice, upstream: bool) -> Keys:
-    noise: Keys = {"awgn": dice.pick([-140, -140, -140, -130, -120, -150])}
-    if dice.chance(0.45):
-        kinds = [("next", "hdsl"), ("next", "isdn"), ("next", "t1"), ("fext", "self"), ("fext", "self")]
-        noise["crosstalk"] = [
-            dict(zip(("type", "disturber"), dice.pick(kinds), strict=True), count=dice.between(1, 24))
-            for _ in range(dice.between(1, 2))
-        ]
-    if dice.chance(0.2):
-        frequency_hz = dice.between(30e3, 130e3) if upstream else dice.between(150e3, 1090e3)
-        noise["radio"] = [{"frequency": frequency_hz, "power": dice.between(-90, -40)}]
-    if dice.chance(0.06):
-        noise["impulses"] = [{"type": "rein", "psd": dice.between(-120, -80)}]
-    return noise
+def _noise(dice: Dice, is_upstream: bool) -> Keys:
+    frequency_hz = dice.between(30e3, 130e3) if is_upstream else dice.between(150e3, 1090e3)
+    return dice.some(
+        {
+            "awgn": (0.5, dice.pick([-140, -130, -120, -150])),
+            "crosstalk": (0.4, [_neighbours(dice) for _ in range(dice.between(1, 2))]),
+            "radio": (0.2, [{"frequency": frequency_hz, "power": dice.between(-90, -40)}]),
+        }
+    )
+
+
+def _neighbours(dice: Dice) -> Keys:
+    kinds = [("next", "hdsl"), ("next", "isdn"), ("next", "t1"), ("fext", "self"), ("fext", "self")]
+    kind, disturber = dice.pick(kinds)
+    own_loop = dice.some({"loop_length": (0.2 * (kind == "fext"), dice.between(100, 2000))})
+    return {"type": kind, "disturber": disturber, "count": dice.between(1, 24), **own_loop}
+
+
+def _impulses(dice: Dice, inp: float) -> Keys:
+    """Most lie within this protection, and many just within."""
+    kind = dice.pick(["rein", "rein", "rein", "isolated", "random"])
+    return {
+        "type": kind,
+        "rate": dice.pick([23.7, 23.7, 50, 100, 120]),
+        "start": dice.between(0, 300_000) / 1e6,
+        "duration": _SYMBOL_S * dice.pick([0.2, 0.4, 0.5 * inp, 0.92 * inp, inp, inp, 3 * inp]),
+        "psd": dice.between(-125, -70),
+    }
 
 
 def _front_end(dice: Dice) -> Keys:
-    options = {
-        "transmit_filter": (0.25, True),
-        "splitter": (0.25, True),
-        "adc_bits": (0.2, dice.between(10, 16)),
-        "dac_bits": (0.1, dice.between(12, 16)),
-        "clipping": (0.08, dice.between(12, 17)),
+    return dice.some(
+        {
+            "transmit_filter": (0.2, True),
+            "splitter": (0.2, True),
+            "receive_filter": (0.15, {"order": dice.pick([2, 3, 5])}),
+            "adc_bits": (0.2, dice.between(10, 16)),
+            "dac_bits": (0.1, dice.between(12, 16)),
+            "clipping": (0.1, dice.between(12, 17)),
+            "headroom": (0.06, dice.between(13, 20)),
+        }
+    )
+
+
+def _loading(dice: Dice, is_upstream: bool) -> Keys:
+    rates = [128e3, 256e3, 512e3] if is_upstream else [512e3, 1e6, 2e6]
+    if dice.chance(0.08):
+        return {"rate": dice.pick(rates)}
+    if dice.chance(0.04):
+        return {"bits": dice.pick([2, 4, 6])}
+    cap = dice.pick([*rates, 1e6] if is_upstream else [*rates, 8e6, 20e6])
+    return {"margin": dice.pick([6, 6, 6, 6, 3, 1, 12])} | dice.some(
+        {"max_rate": (0.22, cap), "gap": (0.02, dice.pick([6, 12]))}
+    )
+
+
+def _requested_coding(dice: Dice) -> Keys:
+    return {
+        "inp": dice.pick([0, 0.5, 1, 1, 2, 2, 4]),
+        "max_delay": dice.pick([2e-3, 4e-3, 8e-3, 8e-3, 16e-3, 16e-3]),
+        **dice.some({key: (0.6, dice.chance(0.65)) for key in ("trellis", "scrambler")}),
+        **dice.some({"erasures": (0.15, False), "gain": (0.03, dice.pick([3, 9]))}),
     }
-    return {key: value for key, (probability, value) in options.items() if dice.chance(probability)}
 
 
-def _coding(dice: Dice) -> Keys | None:
-    if dice.chance(0.5):
-        return None
+def _given_coding(dice: Dice) -> Keys:
     coding: Keys = {key: dice.chance(0.5) for key in ("crc", "scrambler", "tone_ordering", "trellis")}
-    if dice.chance(0.5):
+    if dice.chance(0.6):
         coding["reed_solomon"] = dice.pick([{"n": 255, "r": 16}, {"n": 127, "r": 8}, {"n": 63, "r": 4}])
-        coding["interleaver_depth"] = dice.pick([1, 1, 8, 32])
+        coding["interleaver_depth"] = dice.pick([1, 1, 8, 32, 64])
+        coding["erasures"] = dice.chance(0.4)
     return coding
+
+
+def _fixed_point(dice: Dice) -> Keys:
+    return {
+        "backend": dice.pick(["mdct", "cooley-tukey", "split-radix"]),
+        "wordlength": dice.pick([14, 16, 16, 16, 20]),
+        **dice.some({"scaling": (0.4, dice.pick(["sub-block", "static"])), "backoff": (0.2, 15)}),
+    }
+
+
+def _clock(dice: Dice) -> Keys:
+    keys = dice.some(
+        {
+            "recovery": (0.4, dice.pick(["decisions", "decisions", "decisions", "none"])),
+            "bandwidth": (0.3, dice.pick([2, 10, 40])),
+            "drift": (0.15, dice.pick([0.001, -0.01])),
+            "jitter": (0.15, dice.pick([1e-11, 2e-10])),
+            "wander": (0.15, dice.pick([1e-10, 3e-9])),
+            "feq_step": (0.2, dice.pick([0.001, 0.01])),
+        }
+    )
+    steers = keys.get("recovery") == "none" or dice.chance(0.9)
+    return {"offset": dice.between(-200, 200), "steer": steers, **keys}
+
+
+def _echo(dice: Dice) -> Keys:
+    return {"canceller": dice.pick([0, 32, 256, 512, 1024]), "balance": dice.pick([100, 100, 120])}
+
+
+def _timeline(dice: Dice, is_upstream: bool) -> Keys:
+    frequency_hz = dice.between(30e3, 130e3) if is_upstream else dice.between(300e3, 1090e3)
+    neighbours = {"type": dice.pick(["next", "fext"]), "disturber": "self", "count": dice.between(1, 20)}
+    changes: list[Keys] = [
+        {"boost": dice.between(-6, 15)},
+        {"radio": {"frequency": frequency_hz, "power": dice.between(-100, -50)}},
+        {"crosstalk": neighbours},
+    ]
+    times = [{"at": 0.3}, {"at": 0.2, "ramp": 0.5}, {"at": 0.3, "until": 1.5}, {"until": 0.5}]
+    return {
+        "duration": 2.5,
+        "events": [dice.pick(changes) | dice.pick(times) for _ in range(dice.between(0, 2))],
+        "bit_swap": dice.chance(0.8),
+        "rate_adaptation": dice.chance(0.7) and {"down_after": 0.5, "up_after": 0.5},
+        "retrain": dice.chance(0.6) and {"after": 1, "takes": 0.2},
+    }

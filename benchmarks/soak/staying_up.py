@@ -1,56 +1,41 @@
-"""The keys `clock`, `echo` and `timeline` in random scenarios."""
+"""A link with a clock, echo or a timeline, just as it was drawn: with its events and its impulses."""
 
-from benchmarks.soak.scenarios import Dice, Keys
+from dataclasses import replace
+from tempfile import TemporaryDirectory
 
-KEYS = ("clock", "echo", "timeline")
+from benchmarks.soak.rates import reaches
+from benchmarks.soak.scenarios import Keys
+from benchmarks.soak.subject import Finding, Subject, run, without
 
-
-def drawn_keys(keys: Keys) -> Keys:
-    """For a third of the scenarios, one or more of them. They have their own dice, so other draws stay."""
-    dice, profile = Dice(keys["seed"], stream=18), keys["profile"]["base"]
-    if not dice.chance(1 / 3):
-        return {}
-    first = dice.pick(KEYS)
-    drawn = {"clock": _clock(dice), "echo": _echo(dice), "timeline": _timeline(dice, profile.endswith("up"))}
-    return {key: value for key, value in drawn.items() if dice.chance(0.3) or key == first}
+_KEYS = ("clock", "echo", "timeline")
+_SYMBOLS = 2000
 
 
-def _clock(dice: Dice) -> Keys:
-    options = {
-        "recovery": (0.4, dice.pick(["decisions", "decisions", "decisions", "none"])),
-        "bandwidth": (0.3, dice.pick([2, 10, 40])),
-        "drift": (0.15, dice.pick([0.001, -0.01])),
-        "jitter": (0.15, dice.pick([1e-11, 2e-10])),
-        "wander": (0.15, dice.pick([1e-10, 3e-9])),
-        "feq_step": (0.2, dice.pick([0.001, 0.01])),
-    }
-    chosen = {key: value for key, (probability, value) in options.items() if dice.chance(probability)}
-    steers = chosen.get("recovery") == "none" or dice.chance(0.9)
-    return {"offset": dice.between(-200, 200), "steer": steers, **chosen}
+def staying_up(subject: Subject) -> Finding | None:
+    """A run that goes on from a checkpoint counts the same as an unbroken one. None of the three keys adds
+    rate, and a clock that only has an offset and follows decisions takes none."""
+    keys = subject.keys
+    if not (drawn := [key for key in _KEYS if key in keys]):
+        return None
+    timeline = keys.get("timeline", {})
+    symbols = round(timeline["duration"] * subject.parts.profile.symbol_rate_hz) if timeline else _SYMBOLS
+
+    def counted(limit: int, out: str | None = None) -> Keys:
+        return run(keys | {"stop": {"symbols": limit}}, out)[0] | {"seconds": None}
+
+    with TemporaryDirectory() as folder:
+        counted(symbols // 2, folder)
+        point = counted(symbols, folder)
+    if point != counted(symbols):
+        return Finding(False, None, "other counts after a checkpoint")
+    is_quieter = any("at" not in each and each.get("boost", 0) < 0 for each in timeline.get("events", ()))
+    if is_quieter or not subject.parts.goal.follows_snr:
+        return Finding(True)
+    plain = subject.summary(without(keys, *_KEYS, "noise.impulses"))
+    if drawn == ["clock"] and _is_plain(keys["clock"]):
+        return reaches(subject, point, plain, " on a common clock")
+    return replace(reaches(subject, plain, point, f" with {' and '.join(drawn)}"), share=None)
 
 
-def _echo(dice: Dice) -> Keys:
-    return {"canceller": dice.pick([0, 32, 256, 512, 1024]), "balance": dice.pick([100, 100, 120])}
-
-
-def _timeline(dice: Dice, upstream: bool) -> Keys:
-    frequency_hz = dice.between(30e3, 130e3) if upstream else dice.between(300e3, 1090e3)
-    changes: list[Keys] = [
-        {"boost": dice.between(-6, 15)},
-        {"radio": {"frequency": frequency_hz, "power": dice.between(-100, -50)}},
-        {
-            "crosstalk": {
-                "type": dice.pick(["next", "fext"]),
-                "disturber": "self",
-                "count": dice.between(1, 20),
-            }
-        },
-    ]
-    times = [{"at": 0.3}, {"at": 0.2, "ramp": 0.5}, {"at": 0.3, "until": 1.5}, {"until": 0.5}]
-    return {
-        "duration": 2.5,
-        "events": [dice.pick(changes) | dice.pick(times) for _ in range(dice.between(0, 2))],
-        "bit_swap": dice.chance(0.7),
-        "rate_adaptation": dice.chance(0.6) and {"down_after": 0.5, "up_after": 0.5},
-        "retrain": dice.chance(0.6) and {"after": 1, "takes": 0.2},
-    }
+def _is_plain(clock: Keys) -> bool:
+    return clock["steer"] and clock.get("recovery") == "decisions" and len(clock) == 3

@@ -12,7 +12,7 @@ import numpy as np
 
 from dmtsim.arrays import ByteArray, FloatArray, IntArray, LabelArray
 from dmtsim.coding.bit_fields import join_fields, split_fields, stream_words
-from dmtsim.coding.erasures import erased_bytes, struck_symbols
+from dmtsim.coding.erasures import correct_with_marks, erased_bytes, struck_symbols
 from dmtsim.coding.error_counts import Units, codeword_counters, errors_by_unit, stage_counters
 from dmtsim.coding.framing import Framing
 from dmtsim.coding.gain import bits_per_failure
@@ -135,8 +135,7 @@ class Codec:
         words = self._interleaver.deinterleave(np.concatenate(pieces), count)
         counters: dict[str, int] = {}
         if self._reed_solomon:
-            erased, counters = self._erased(np.concatenate(errors), span, count)
-            changed_bytes = self._reed_solomon.correct(words, erased)
+            changed_bytes, counters = self._corrected(words, np.concatenate(errors), span)
             counters["codewords"] = count
             counters["codewords_corrected"] = int(np.sum(changed_bytes > 0))
             counters["codewords_flagged"] = int(np.sum(changed_bytes == UNCORRECTABLE))
@@ -172,8 +171,7 @@ class Codec:
             counters |= stage_counters("after_trellis", 8 * own * self._size.n, sent[:own], words[:own])
         if self._reed_solomon:
             counters |= stage_counters("before_rs", 8 * own * self._size.n, sent[:own], words[:own])
-            erased, erasure_counters = self._erased(slicer_errors, span, len(sent))
-            changed_bytes = self._reed_solomon.correct(words, erased)
+            changed_bytes, erasure_counters = self._corrected(words, slicer_errors, span)
             counters |= erasure_counters
             counters |= stage_counters("after_rs", 8 * own * k, sent[:own, :k], words[:own, :k])
             counters |= codeword_counters(sent[:own], words[:own], changed_bytes[:own])
@@ -188,17 +186,19 @@ class Codec:
         payload_bytes = own * k - int(np.searchsorted(transmission.overhead.places, own * k))
         return Decoded(8 * payload_bytes, unit_errors, counters)
 
-    def _erased(
-        self, slicer_errors: FloatArray | None, span: range, count: int
-    ) -> tuple[ByteArray | None, dict[str, int]]:
-        """Marks on the bytes of the codewords that came in struck symbols, and a count of those symbols."""
+    def _corrected(
+        self, words: ByteArray, slicer_errors: FloatArray | None, span: range
+    ) -> tuple[IntArray, dict[str, int]]:
+        """Correct the words in place. Returns the bytes changed in each, and a count of the struck symbols."""
+        assert self._reed_solomon
         if not self.plan.erasures or slicer_errors is None:
-            return None, {}
+            return self._reed_solomon.correct(words), {}
         struck, (first_bit, first_byte) = struck_symbols(slicer_errors, self._tones), self._start(span)
-        size = first_byte + self._interleaver.stream_bytes(count)
-        stream = erased_bytes(struck, first_bit, self._framing.stream_bits, size)
+        size = first_byte + self._interleaver.stream_bytes(len(words))
+        stream = erased_bytes(struck, slicer_errors, first_bit, self._framing.stream_bits, size)
+        marks = self._interleaver.deinterleave(stream[first_byte:], len(words))
         counters = {"symbols_erased": int(struck[: len(span)].sum())}
-        return self._interleaver.deinterleave(stream[first_byte:], count), counters
+        return correct_with_marks(self._reed_solomon, words, marks), counters
 
     def _random_message(self, key: int, span: range) -> tuple[ByteArray, Overhead]:
         size = (self._own_codewords(span) + self._extra_codewords) * self._size.k

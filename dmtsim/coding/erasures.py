@@ -3,11 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dmtsim.arrays import ByteArray, ComplexArray, FloatArray
+from dmtsim.arrays import ByteArray, ComplexArray, FloatArray, IntArray
+from dmtsim.coding.reed_solomon import UNCORRECTABLE, ReedSolomon
 from dmtsim.kernels.compiling import compiled
 
-_SIGMAS = 6.0
+_SIGMAS = 6.0  # of the scatter that independent Gaussian noise gives a symbol's mean error
 _HARMLESS = 0.02  # on the grid, where a destroyed symbol has 2/3
+_HIGHEST_MARK = 255  # for a mean error of 1
+_RAREST = 1e-9  # the least chance that is assumed for a byte to be wrong
 
 
 @compiled
@@ -33,9 +36,37 @@ def struck_symbols(errors: FloatArray, tones: int) -> NDArray[np.bool_]:
     return np.asarray(errors > max(usual * (1 + _SIGMAS / np.sqrt(tones)), _HARMLESS))
 
 
-def erased_bytes(struck: NDArray[np.bool_], first_bit: int, stream_bits: int, size: int) -> ByteArray:
-    """Ones at the bytes of a stream that hold a bit of a struck symbol."""
+def erased_bytes(
+    struck: NDArray[np.bool_], errors: FloatArray, first_bit: int, stream_bits: int, size: int
+) -> ByteArray:
+    """Marks on the bytes of a stream that hold a bit of a struck symbol: the worse it is, the higher."""
     erased = np.zeros(size, np.uint8)
-    for start in (first_bit + stream_bits * np.flatnonzero(struck)).tolist():
-        erased[start // 8 : -(-(start + stream_bits) // 8)] = 1
+    for symbol in np.flatnonzero(struck).tolist():
+        start = first_bit + stream_bits * symbol
+        own = erased[start // 8 : -(-(start + stream_bits) // 8)]
+        np.maximum(own, int(_HIGHEST_MARK * min(errors[symbol], 1)), out=own)
     return erased
+
+
+def correct_with_marks(code: ReedSolomon, words: ByteArray, marks: ByteArray) -> IntArray:
+    """As `code.correct`, but where decoding with and without the marks disagree, the likelier word wins.
+
+    Interference can make a symbol stand out that has few errors. Its marks use up the check bytes, and the
+    decoder then turns the steady noise's errors into a wrong codeword. Without the marks, it does the same to
+    an impulse's. How often marked and unmarked bytes were wrong in all these words tells the two apart.
+    """
+    rows = np.flatnonzero(marks.any(axis=1))
+    received, is_marked = words[rows], marks[rows] > 0
+    changed = code.correct(words, marks)
+    if not rows.size:
+        return changed
+    unmarked = received.copy()
+    changed_unmarked = code.correct(unmarked)
+    inside, marked_bytes = np.count_nonzero((words[rows] != received) & is_marked), is_marked.sum()
+    outside = (changed[changed > 0].sum() - inside) / max(words.size - marked_bytes, 1)
+    chance = np.clip(np.where(is_marked, inside / marked_bytes, outside), _RAREST, 0.99)
+    cost = np.log(255 * (1 - chance) / chance)  # of taking a byte for one particular wrong value
+    with_marks, without = (np.sum(cost * (each != received), axis=1) for each in (words[rows], unmarked))
+    wins = (changed_unmarked != UNCORRECTABLE) & (without < with_marks)
+    words[rows[wins]], changed[rows[wins]] = unmarked[wins], changed_unmarked[wins]
+    return changed

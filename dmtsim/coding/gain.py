@@ -1,19 +1,21 @@
 """The coding gain that loading allows for: how far the SNR may fall before the decoded BER reaches 1e-7.
 
-Error events arrive independently. One is modelled as a run of wrong bytes that goes on with probability q
-after each, so at depth D it goes on within the same codeword with probability q^D. The wrong bytes of a
-codeword are then a Poisson number of geometric runs, and Reed-Solomon removes up to R / 2 of them.
+A noise level is given as a gross gain: the dB by which the SNR lies below the uncoded gap of 9.8 dB.
 
-How often the byte stream that reaches the Reed-Solomon decoder goes wrong, in white Gaussian noise.
-
-The noise level is given as a gross gain: the dB by which the SNR lies below the uncoded gap of 9.8 dB.
+At a given level, error events arrive independently. An event is a run of wrong bytes that goes on with
+probability q after each byte, so at interleaver depth D it goes on within the same codeword with probability
+q^D. The wrong bytes that a symbol brings to a codeword are then a Poisson number of geometric runs. A
+codeword collects them from every symbol that it spans, and Reed-Solomon removes up to R / 2 of them.
 """
 
 from dataclasses import dataclass
-from math import comb, erfc, exp, sqrt
+from math import comb
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
+from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.coding.plan import CodingPlan, ReedSolomonSize
 from dmtsim.coding.scrambler import ERROR_MULTIPLICATION
 
@@ -47,29 +49,31 @@ _TRELLIS_BITS_PER_BYTE = 1.9
 _Table = tuple[tuple[float, ...], ...]
 TARGET_BER = 1e-7
 _TYPICAL_BITS_PER_TONE, _TYPICAL_BITS_PER_SYMBOL = 8, 2000
-_RESOLUTION_DB = 0.005
-_BITS_PER_MISCORRECTED_BYTE = 4
+_RANDOM_BYTE_BITS = 4  # that are wrong, on average
+_SEARCHED_GAINS_DB = np.linspace(0, CALIBRATED_GAINS_DB[-1], 2049)  # steps of 0.005 dB
+_COARSE_STEP = 32  # of those steps; the search then refines one such interval
+_MOST_PARTS = 4  # of a symbol that holds many codewords; more change the gain by under 0.03 dB
 
 
 @dataclass(frozen=True)
 class ErrorEvents:
     """Independent events, each spoiling `wrong_bytes` nearby bytes and `wrong_bits` bits on average."""
 
-    per_byte: float
-    wrong_bytes: float
-    wrong_bits: float
+    per_byte: FloatArray
+    wrong_bytes: FloatArray | float
+    wrong_bits: FloatArray | float
 
 
-def q_function(x: float) -> float:
-    return erfc(x / sqrt(2)) / 2
+def q_function(x: ArrayLike) -> FloatArray:
+    return np.asarray(ndtr(-np.asarray(x)))
 
 
-def half_distance_sigmas(gain_db: float) -> float:
+def half_distance_sigmas(gain_db: ArrayLike) -> FloatArray:
     """d_min / 2 sigma of a tone loaded at SNR = gap (2^b - 1), which is sqrt(3 gap)."""
-    return sqrt(3 * 10 ** ((UNCODED_GAP_DB - gain_db) / 10))
+    return np.asarray(np.sqrt(3 * 10 ** ((UNCODED_GAP_DB - np.asarray(gain_db)) / 10)))
 
 
-def slicer_events(gain_db: float, bits_per_tone: float) -> ErrorEvents:
+def slicer_events(gain_db: ArrayLike, bits_per_tone: float) -> ErrorEvents:
     """Square QAM's nearest-neighbour errors. A step along one axis carries through every second label bit."""
     bits = max(bits_per_tone, 2)
     levels = 2 ** (bits / 2)
@@ -78,51 +82,81 @@ def slicer_events(gain_db: float, bits_per_tone: float) -> ErrorEvents:
     return ErrorEvents(per_tone * 8 / bits, 1 + 2 * (wrong_bits - 1) / 8, wrong_bits)
 
 
-def viterbi_events(gain_db: float, bits_per_tone: float, bits_per_symbol: float) -> ErrorEvents:
+def viterbi_events(gain_db: ArrayLike, bits_per_tone: float, bits_per_symbol: float) -> ErrorEvents:
     """The Viterbi decoder's wrong paths, with d_free = 2 d_min. None outlasts its DMT symbol."""
     bits = max(bits_per_tone, 2)
     per_tone = _look_up(_MULTIPLICITY, gain_db, bits) * q_function(2 * half_distance_sigmas(gain_db))
-    wrong_bytes = min(_look_up(_BYTES_PER_EVENT, gain_db, bits), max(bits_per_symbol / 8, 1))
+    wrong_bytes = np.minimum(_look_up(_BYTES_PER_EVENT, gain_db, bits), max(bits_per_symbol / 8, 1))
     return ErrorEvents(per_tone * 8 / (bits - 0.5), wrong_bytes, wrong_bytes * _TRELLIS_BITS_PER_BYTE)
 
 
-def _look_up(table: _Table, gain_db: float, bits: float) -> float:
-    by_bits = [np.interp(gain_db, CALIBRATED_GAINS_DB, row) for row in np.log(table)]
-    return float(np.exp(np.interp(bits, CALIBRATED_BITS, by_bits)))
+def _look_up(table: _Table, gain_db: ArrayLike, bits: float) -> FloatArray:
+    by_gain = [np.interp(bits, CALIBRATED_BITS, column) for column in np.log(table).T]
+    return np.asarray(np.exp(np.interp(np.asarray(gain_db), CALIBRATED_GAINS_DB, by_gain)))
 
 
 def coding_gain_db(
     plan: CodingPlan,
-    mean_bits_per_tone: float = _TYPICAL_BITS_PER_TONE,
+    bits_per_tone: ArrayLike = _TYPICAL_BITS_PER_TONE,
     bits_per_symbol: float = _TYPICAL_BITS_PER_SYMBOL,
 ) -> float:
     """The gross gain over the 9.8 dB gap (tone sizes include the redundancy); 0 if nothing corrects.
+
+    `bits_per_tone` is the mean size, or a list of them for equal parts of the codewords.
 
     >>> round(coding_gain_db(CodingPlan(trellis=True)), 1)
     5.6
     """
     if not (plan.trellis or plan.codeword.correctable_bytes):
         return 0.0
-    low, high = 0.0, float(CALIBRATED_GAINS_DB[-1])
-    while high - low > _RESOLUTION_DB:
-        middle = (low + high) / 2
-        if decoded_ber(plan, middle, mean_bits_per_tone, bits_per_symbol) < TARGET_BER:
-            low = middle
-        else:
-            high = middle
-    return low
+    sizes = np.atleast_1d(bits_per_tone).tolist()
+
+    def last_good(gains_db: FloatArray) -> int:
+        ber = np.mean([decoded_ber(plan, gains_db, bits, bits_per_symbol) for bits in sizes], axis=0)
+        return max(int(np.count_nonzero(ber < TARGET_BER)) - 1, 0)
+
+    fine_db = _SEARCHED_GAINS_DB[_COARSE_STEP * last_good(_SEARCHED_GAINS_DB[:-1:_COARSE_STEP]) :]
+    return float(fine_db[last_good(fine_db[:_COARSE_STEP])])
 
 
-def decoded_ber(plan: CodingPlan, gain_db: float, bits_per_tone: float, bits_per_symbol: float) -> float:
-    """The model's payload BER when the SNR lies `gain_db` below the uncoded gap."""
+def table_gain_db(plan: CodingPlan, bits: IntArray | FloatArray) -> float:
+    """The gain on a bit table.
+
+    A codeword that is shorter than a symbol meets only some of its tones, and these may all be small. A byte
+    then spans more tones, and is wrong more often than on the table's average.
+    """
+    sizes = np.sort(bits[bits > 0])
+    if not sizes.size:
+        return coding_gain_db(plan)
+    parts = int(np.clip(np.ceil(1 / _symbols_spanned(plan, sizes.sum())), 1, _MOST_PARTS))
+    part_of_tone = (np.cumsum(sizes) - 1) * parts // sizes.sum()
+    means = [sizes[part_of_tone == part].mean() for part in np.unique(part_of_tone)]
+    return coding_gain_db(plan, means, float(sizes.sum()))
+
+
+def decoded_ber(plan: CodingPlan, gain_db: ArrayLike, bits_per_tone: float, bits_per_symbol: float) -> FloatArray:
+    """The model's payload BER in steady Gaussian noise, at each of these levels."""
+    return mixed_ber(plan, np.asarray(gain_db)[..., None], np.ones(1), bits_per_tone, bits_per_symbol)
+
+
+def mixed_ber(
+    plan: CodingPlan, gain_db: FloatArray, chances: FloatArray, bits_per_tone: float, bits_per_symbol: float
+) -> FloatArray:
+    """The same where each symbol draws its own noise level: (..., levels) with their chances -> (...)."""
     events, size = _events(plan, gain_db, bits_per_tone, bits_per_symbol), plan.codeword
-    mean_bytes = size.n * events.per_byte * events.wrong_bytes
+    wrong_share = np.minimum(events.per_byte * events.wrong_bytes, 1)
+    bits_per_byte = np.maximum(events.wrong_bits / events.wrong_bytes, _RANDOM_BYTE_BITS * wrong_share)
+    symbols = float(np.clip(_symbols_spanned(plan, bits_per_symbol), 1, size.n))
     goes_on = (1 - 1 / events.wrong_bytes) ** plan.interleaver_depth
-    corrected = _wrong_byte_probabilities(mean_bytes * (1 - goes_on), goes_on, size.correctable_bytes)
+    runs = size.n / symbols * wrong_share * (1 - goes_on)
+    from_one_symbol = _wrong_byte_probabilities(runs, goes_on, size.correctable_bytes)
+    corrected = _sum_of_many([each @ chances for each in from_one_symbol], symbols)
+    # Of a lost codeword's wrong bytes, all are taken to come from the levels in proportion to their share.
+    mean_bytes, mean_bits = size.n * wrong_share @ chances, size.n * (wrong_share * bits_per_byte) @ chances
     bytes_left = mean_bytes - sum(count * probability for count, probability in enumerate(corrected))
-    bits_left = bytes_left * events.wrong_bits / events.wrong_bytes
+    bits_left = bytes_left * mean_bits / np.maximum(mean_bytes, 1e-300)
     bits_left += (1 - sum(corrected)) * miscorrected_bits(size)
-    return max(bits_left, 0) / (8 * size.n) * _multiplication(plan)
+    return np.asarray(np.maximum(bits_left, 0) / (8 * size.n) * _multiplication(plan))
 
 
 def bits_per_failure(plan: CodingPlan) -> float:
@@ -130,28 +164,41 @@ def bits_per_failure(plan: CodingPlan) -> float:
     events = _events(plan, coding_gain_db(plan), _TYPICAL_BITS_PER_TONE, _TYPICAL_BITS_PER_SYMBOL)
     size = plan.codeword
     bits = events.wrong_bits * (1 + size.correctable_bytes / events.wrong_bytes) + miscorrected_bits(size)
-    return max(bits * size.k / size.n, 1) * _multiplication(plan)
+    return max(float(bits) * size.k / size.n, 1) * _multiplication(plan)
 
 
-def _events(plan: CodingPlan, gain_db: float, bits_per_tone: float, bits_per_symbol: float) -> ErrorEvents:
+def _events(plan: CodingPlan, gain_db: ArrayLike, bits_per_tone: float, bits_per_symbol: float) -> ErrorEvents:
     if plan.trellis:
         return viterbi_events(gain_db, bits_per_tone, bits_per_symbol)
     return slicer_events(gain_db, bits_per_tone)
 
 
-def _wrong_byte_probabilities(runs: float, goes_on: float, most: int) -> list[float]:
+def _symbols_spanned(plan: CodingPlan, bits_per_symbol: float) -> float:
+    return float(8 * plan.codeword.n * plan.interleaver_depth / bits_per_symbol)
+
+
+def _wrong_byte_probabilities(runs: FloatArray, goes_on: FloatArray | float, most: int) -> list[FloatArray]:
     """P(0), ..., P(most) wrong bytes from a Poisson number of geometric runs, by Panjer's recursion."""
-    probabilities = [exp(-runs)]
+    probabilities = [np.exp(-runs)]
     for total in range(1, most + 1):
         terms = (i * goes_on ** (i - 1) * probabilities[total - i] for i in range(1, total + 1))
         probabilities.append(runs * (1 - goes_on) / total * sum(terms))
     return probabilities
 
 
+def _sum_of_many(single: list[FloatArray], count: float) -> list[FloatArray]:
+    """P(0), P(1), ... of the sum of `count` independent numbers, by Miller's recursion for a series' power."""
+    summed = [single[0] ** count]
+    for total in range(1, len(single)):
+        terms = ((i * count - total + i) * single[i] * summed[total - i] for i in range(1, total + 1))
+        summed.append(sum(terms) / (total * single[0]))
+    return summed
+
+
 def miscorrected_bits(size: ReedSolomonSize) -> float:
     """What the decoder adds to a lost word on average: it may lie within R / 2 bytes of a wrong codeword."""
     t = size.correctable_bytes
-    return comb(size.n, t) * 255**t / 256**size.r * t * _BITS_PER_MISCORRECTED_BYTE
+    return comb(size.n, t) * 255**t / 256**size.r * t * _RANDOM_BYTE_BITS
 
 
 def _multiplication(plan: CodingPlan) -> int:

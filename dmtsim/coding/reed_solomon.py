@@ -83,7 +83,8 @@ class ReedSolomon:
         """Correct (count, n) words in place. Returns the bytes changed in each, or UNCORRECTABLE.
 
         A word with more than r / 2 errors is left as it is, or turned into a wrong codeword. Bytes that are
-        marked in `erased` count half, as long as a word has at most r of them.
+        marked in `erased` count half. While a word has over r of them, or fails with them, the lowest marks
+        are dropped.
         """
         remainders = self._check_bytes(words) ^ words[:, self.k :]
         return _correct_words(
@@ -123,10 +124,27 @@ def _correct_words(words: ByteArray, remainders: ByteArray, erased: ByteArray) -
             for i in range(check_bytes):
                 syndromes[i] = evaluate(remainder, i)
             changed[word] = UNCORRECTABLE
-            if len(erased) and 0 < np.count_nonzero(erased[word]) <= check_bytes:
-                changed[word] = _correct_word(words[word], syndromes, _erasure_locator(erased[word]))
+            if len(erased):
+                changed[word] = _correct_marked(words[word], syndromes, erased[word].copy())
             if changed[word] == UNCORRECTABLE:
                 changed[word] = _correct_word(words[word], syndromes, none_known)
+    return changed
+
+
+@compiled
+def _correct_marked(word: ByteArray, syndromes: IntArray, marks: ByteArray) -> int:
+    changed = UNCORRECTABLE
+    while changed == UNCORRECTABLE:
+        count, lowest = 0, 255
+        for mark in marks:
+            if mark:
+                count, lowest = count + 1, min(lowest, mark)
+        if not count:
+            break
+        if count <= len(syndromes):
+            changed = _correct_word(word, syndromes, _erasure_locator(marks))
+        for i in range(len(marks)):
+            marks[i] *= marks[i] > lowest
     return changed
 
 

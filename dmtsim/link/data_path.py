@@ -67,26 +67,18 @@ class DataPath:
         key, bits = stream_key(self.key, "labels"), self.transmitter.mapper.bits
         return random_labels(key, first_symbol - before, before + symbols + after, bits)
 
-    def error_moments(self, symbols: int) -> tuple[FloatArray, FloatArray, ComplexArray]:
-        """Per tone, of the received points' error e over the constellation's rms: the means of |e|^2,
-        of |e|^4, and of e times the next tone's conjugate."""
-        transmitter, before = self.transmitter, self.context[0]
-        power, squared, with_next = 0.0, 0.0, 0j
+    def errors(self, symbols: int) -> np.ndarray:
+        """(symbols, tones): how far the received points lie from those sent, over the constellations' rms."""
+        mapper, before = self.transmitter.mapper, self.context[0]
+        errors = np.empty((symbols, mapper.bits.size), np.complex64)
         for first in range(0, symbols, self.chunk_symbols):
             stop_if_cancelled()
             count = min(self.chunk_symbols, symbols - first)
             labels = self.labels(first, count)
-            errors = -transmitter.mapper.points(labels[before : before + count])
-            errors += self.carry(labels, first)
-            each = errors.real**2 + errors.imag**2
-            power, squared = power + each.sum(axis=0), squared + np.einsum("st,st->t", each, each)
-            with_next = with_next + np.einsum("st,st->t", errors[:, :-1], errors[:, 1:].conj())
-        scale = transmitter.mapper.energy
-        return (
-            np.maximum(power / (scale * symbols), 1e-100),
-            squared / (scale**2 * symbols),
-            with_next / (np.sqrt(scale[:-1] * scale[1:]) * symbols),
-        )
+            sent = mapper.points(labels[before : before + count]).copy()
+            errors[first : first + count] = self.carry(labels, first) - sent
+        errors /= np.sqrt(mapper.energy, dtype=np.float32)
+        return errors
 
     def run(self, first_symbol: int, symbols: int, follower: Follower | None = None) -> BlockCounts:
         (before, after), profile = self.context, self.transmitter.profile

@@ -35,6 +35,7 @@ class TrainedChannel:
     received_w_hz: FloatArray  # per data tone, at the nominal PSD
     notes: tuple[str, ...]
     receive_filter: FirFilter | None
+    clock_noise: FloatArray | float = 0.0  # the part of each tone's 1 / SNR that a common clock does not show
     loadings: dict[Any, Any] = field(default_factory=dict)  # those that have passed their margin test
 
 

@@ -1,7 +1,7 @@
 """From the measured SNR to each tone's bits and gain, within the profile's limits and given the codes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,12 +11,12 @@ from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.channel.levels import from_db, to_db
 from dmtsim.coding.choice import choose_framing
 from dmtsim.coding.framing import payload_bits_per_symbol, stream_bits_per_symbol
-from dmtsim.coding.gain import UNCODED_GAP_DB, coding_gain_db
+from dmtsim.coding.gain import UNCODED_GAP_DB, coding_gain_db, table_gain_db
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite, as_numbers
 from dmtsim.modem.constellations import MAX_BITS
-from dmtsim.modem.framed_loading import FramedLoader
+from dmtsim.modem.framed_loading import SAME_GAIN_DB, FramedLoader
 from dmtsim.modem.loading import Loader, Loading, water_fill
 from dmtsim.modem.profile import Profile
 
@@ -115,7 +115,7 @@ def load_bits(
     bits, gains, margins_db = np.zeros(snr.shape, np.int64), np.zeros(snr.shape), np.zeros(snr.shape[:-1])
     for index in np.ndindex(margins_db.shape):
         usable = int(np.count_nonzero(~np.isnan(levels_db[index])))
-        loader = _loader(snr[index], np.ones(tones), sizes, usable, gains_db)
+        loader = _loader(snr[index], np.ones(tones), sizes, usable, [from_db(each) for each in gains_db])
         if total_bits is None:
             loading = loader.max_rate(_level_db(margin_db, "margin_db"))
         else:
@@ -153,19 +153,15 @@ def allocate(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingP
     table = _load(snr, profile, goal, plan, coding_gain_db(plan))
     if table.coding_gain_db == 0 or not table.bits.any():
         return table
-    bits = table.bits[table.bits > 0]
-    return _load(snr, profile, goal, plan, coding_gain_db(plan, float(bits.mean()), float(bits.sum())))
+    return _with_earned_gain(_load(snr, profile, goal, plan, table_gain_db(plan, table.bits)), goal)
 
 
 class Reloader:
     """Other tables with this one's bits a symbol and its codes, for an SNR that has changed."""
 
     def __init__(self, table: Allocation, snr: FloatArray, profile: Profile, goal: LoadingGoal) -> None:
-        over_gap, self._table, self._profile = (
-            snr / from_db(goal.gap_db - table.coding_gain_db),
-            table,
-            profile,
-        )
+        self._table, self._profile, self._goal = table, profile, goal
+        over_gap = snr / from_db(goal.gap_db - table.coding_gain_db)
         self._loader = _framed_loader(over_gap, profile, goal, table.plan)
 
     def could_have(self, margin_db: float) -> bool:
@@ -178,7 +174,7 @@ class Reloader:
         loading = self._loader.for_stream_bits(wanted, Loading(0 * table.bits, 0 * table.gains, -np.inf))
         if self._stream_bits(loading.bits) != wanted:
             return None
-        return _allocation(loading, self._profile, table.coding_gain_db, table.plan)
+        return _with_earned_gain(_allocation(loading, self._profile, table.coding_gain_db, table.plan), self._goal)
 
     def _stream_bits(self, bits: IntArray) -> int:
         return stream_bits_per_symbol(bits, self._table.plan.trellis)
@@ -224,7 +220,20 @@ def _load_and_frame(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: 
         return _unframed(snr, profile, goal, plan)
     loading = loader.for_stream_bits(framed.choice.stream_bits, framed.loading)
     loading = replace(loading, margin_db=loading.margin_db + framed.gain_db)
-    return _allocation(loading, profile, framed.gain_db, framed.choice.plan)
+    return _with_earned_gain(_allocation(loading, profile, framed.gain_db, framed.choice.plan), goal)
+
+
+def _with_earned_gain(table: Allocation, goal: LoadingGoal) -> Allocation:
+    """With a lower margin if the final table earns less coding gain than the search took it to have.
+
+    A cap, or a limit on the framing, leaves fewer and smaller tones than the line could carry.
+    """
+    if goal.coding_gain_db is not None:
+        return table
+    lost_db = table.coding_gain_db - table_gain_db(table.plan, table.bits)
+    if lost_db < SAME_GAIN_DB:
+        return table
+    return replace(table, margin_db=table.margin_db - lost_db, coding_gain_db=table.coding_gain_db - lost_db)
 
 
 def _frame_given_table(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingPlan) -> Allocation:
@@ -258,15 +267,16 @@ def _framed_loader(
 ) -> FramedLoader:
     sizes = np.arange(profile.min_bits, profile.max_bits + 1)
     sizes = sizes[sizes % 2 == 0] if goal.even_sizes else sizes
-    gains_db = profile.min_gain_db, profile.max_gain_db
-    loader = _loader(over_gap, _nominal_w(profile), sizes, profile.data_power_w, gains_db)
+    gains = from_db(profile.min_gain_db), profile.max_gains
+    loader = _loader(over_gap, _nominal_w(profile), sizes, profile.data_power_w, gains)
     return FramedLoader(loader, plan, np.full(over_gap.size, sizes[-1]), size_step=1 + goal.even_sizes)
 
 
 def _loader(
-    over_gap: FloatArray, nominal: FloatArray, sizes: IntArray, budget: float, gains_db: tuple[float, float]
+    over_gap: FloatArray, nominal: FloatArray, sizes: IntArray, budget: float, gains: Sequence[FloatArray]
 ) -> Loader:
-    floor, cap = (nominal * from_db(each) for each in gains_db)
+    """`gains` are the least and the greatest, as power ratios."""
+    floor, cap = (nominal * each for each in gains)
     return Loader(sizes, np.outer(nominal / over_gap, needed_snr(sizes)), budget, floor, cap)
 
 

@@ -13,11 +13,11 @@ import numpy as np
 from dmtsim.arrays import IntArray
 from dmtsim.coding.choice import CHECK_BYTES, Choice, for_payload, with_check_bytes
 from dmtsim.coding.framing import payload_bits_per_symbol, stream_bits_per_symbol
-from dmtsim.coding.gain import CALIBRATED_GAINS_DB, coding_gain_db
+from dmtsim.coding.gain import CALIBRATED_GAINS_DB, table_gain_db
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.modem.loading import Loader, Loading
 
-_SAME_GAIN_DB = 0.03
+SAME_GAIN_DB = 0.03  # well within the accuracy of the model that gives the gain
 _SAME_RATE_BITS = 0.5
 _DB_PER_BIT = 3.0
 _FEW_TONES = 0.125  # so many may give up a bit without a new search
@@ -101,7 +101,7 @@ class FramedLoader:
         if not (tones := int(np.count_nonzero(near.bits))):
             return None
         choices = (for_payload(self._plan, r, most_bits, payload_bits, at_most=False) for r in CHECK_BYTES)
-        options = [Framed(each, _gain_db(each, tones, gain_db), near) for each in choices if each]
+        options = [Framed(each, _gain_db(each, near, gain_db), near) for each in choices if each]
         return max(options, key=lambda each: each.margin_rank_db(tones), default=None)
 
     def _settled(
@@ -115,8 +115,8 @@ class FramedLoader:
                 choice = for_payload(self._plan, r, choice.stream_bits, cap_bits, at_most=True)
             if choice is None:
                 return None
-            earned_db = _gain_db(choice, int(np.count_nonzero(loading.bits)), given_db)
-            if abs(earned_db - gain_db) < _SAME_GAIN_DB or (attempt > 1 and earned_db > gain_db):
+            earned_db = _gain_db(choice, loading, given_db)
+            if abs(earned_db - gain_db) < SAME_GAIN_DB or (attempt > 1 and earned_db > gain_db):
                 return Framed(choice, gain_db if earned_db else 0.0, loading)
             gain_db = earned_db  # from the third round on it only falls, so this ends
         return None
@@ -137,8 +137,11 @@ class FramedLoader:
         return max(0.0, payload_bits_per_symbol(self._plan, loading.bits))
 
 
-def _gain_db(choice: Choice, tones: int, given_db: float | None) -> float:
+def _gain_db(choice: Choice, near: Loading, given_db: float | None) -> float:
+    """On a table like `near`, with each tone's bits changed alike until the symbol holds the framing's."""
     if given_db is not None:
         return given_db
-    bits = choice.stream_bits + choice.plan.trellis * tones / 2
-    return coding_gain_db(choice.plan, bits / tones, bits)
+    sizes = near.bits[near.bits > 0]
+    surplus = stream_bits_per_symbol(sizes, choice.plan.trellis) - choice.stream_bits
+    lowered = sizes - surplus / sizes.size
+    return table_gain_db(choice.plan, np.maximum(lowered[lowered >= min(1, lowered.max())], 1))

@@ -1,4 +1,7 @@
-"""The receiver's gain control. It is set on the training signal, again on the loaded one, and then holds."""
+"""The receiver's gain control. It is set on the training signal, again on the loaded one, and then holds.
+
+`room_db` is the margin: the gain is set for noise that has risen by so much, which must not clip either.
+"""
 
 from dataclasses import replace
 
@@ -17,20 +20,24 @@ from dmtsim.transforms.protocol import Transform, has_fixed_gain, ranged
 _SAMPLES, _LEAST_SYMBOLS = 280_000, 64
 
 
-def with_adc(channel: Channel, transmitter: Transmitter, bits: int, headroom_db: float, key: int) -> Channel:
+def with_adc(
+    channel: Channel, transmitter: Transmitter, bits: int, headroom_db: float, key: int, room_db: float = 0.0
+) -> Channel:
     """The ADC's full scale lies `headroom_db` above the rms of what arrives, where in a symbol that peaks."""
     length = transmitter.profile.symbol_samples
     symbols = max(_SAMPLES // length, _LEAST_SYMBOLS)
     spare = -(-(channel.memory + channel.lead) // length)
     labels = random_labels(stream_key(key, "gain control"), 0, symbols + spare, transmitter.mapper.bits)
     echo = channel.echo.uncancelled() if channel.echo else None
-    analogue = replace(channel, adc=None, impulses=(), boost_db=0.0, stages=(), echo=echo)
+    analogue = replace(channel, adc=None, impulses=(), boost_db=room_db, stages=(), echo=echo)
     received = analogue.carry(transmitter.send(labels, 0), key).samples[: symbols * length]
     full_scale_v = np.sqrt(highest_mean_square(received.reshape(symbols, length)) * from_db(headroom_db))
     return replace(channel, adc=Converter(float(full_scale_v), bits))
 
 
-def fft_for(demodulator: Demodulator, channel: Channel, transmitter: Transmitter, key: int) -> Transform:
+def fft_for(
+    demodulator: Demodulator, channel: Channel, transmitter: Transmitter, key: int, room_db: float = 0.0
+) -> Transform:
     """The transmitter's transform, with its FFT's fixed gain, if it has one, set for what this TEQ passes."""
     if not has_fixed_gain(transmitter.transform):
         return transmitter.transform
@@ -39,7 +46,7 @@ def fft_for(demodulator: Demodulator, channel: Channel, transmitter: Transmitter
     labels = random_labels(
         stream_key(key, "gain control"), 0, before + symbols + after, transmitter.mapper.bits
     )
-    received = replace(channel, impulses=(), boost_db=0.0).carry(transmitter.send(labels, 0), key)
+    received = replace(channel, impulses=(), boost_db=room_db).carry(transmitter.send(labels, 0), key)
     spectra, _ = demodulator.demodulate(received, before, symbols, NumpyTransform())
     rms = float(np.sqrt(np.mean(np.abs(spectra) ** 2) / transmitter.profile.fft_size))  # by Parseval
     return ranged(transmitter.transform, sample_rms=rms or 1.0)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray, IntArray
-from dmtsim.channel.levels import TabulatedPsd, from_dbm, sample_variance_v2
+from dmtsim.channel.levels import TabulatedPsd, from_db, from_dbm, sample_variance_v2
 from dmtsim.coding.limits import STANDARDS, FramingLimits, Side
 from dmtsim.modem.back_off import BackOff, backed_off
 
@@ -105,6 +105,16 @@ class Profile:
             return data_w
         pilot_w = self.nominal_psd_w_hz.sum() * self.tone_spacing_hz - data_w
         return min(data_w, float(from_dbm(self.max_power_dbm)) - pilot_w)
+
+    @cached_property
+    def max_gains(self) -> FloatArray:
+        """For each data tone, as a power ratio. The back-off is a limit on what is sent, gains included."""
+        tones, gains = self.data_tones, np.full(self.data_tones.size, from_db(self.max_gain_db))
+        if self.electrical_length_db is None:
+            return gains
+        highest_w_hz = gains * self.nominal_psd_w_hz[tones]
+        allowed_w_hz = backed_off(highest_w_hz, self.frequency_hz(tones), self.back_off, self.electrical_length_db)
+        return np.asarray(gains * allowed_w_hz / highest_w_hz)
 
     def mask_w_hz(self, tones: IntArray) -> FloatArray:
         """The PSD before any cut for the power limit."""

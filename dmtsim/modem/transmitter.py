@@ -1,5 +1,7 @@
 """Labels -> QAM points -> Hermitian symbol -> IFFT -> cyclic prefix."""
 
+import copy
+
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
@@ -38,6 +40,12 @@ class Transmitter:
         self._sync = idle.copy()
         self._sync[tones] = sync_points(profile.sync_sequence, idle.size)[tones] * np.sqrt(energy_v2 / 2)
         self.transform = ranged(transform, tone_rms=float(np.abs(self._sync).max()))
+
+    def with_transform(self, transform: Transform) -> "Transmitter":
+        """A copy that uses this float transform."""
+        other = copy.copy(self)
+        other.transform = transform
+        return other
 
     def spectra(self, labels: LabelArray, first_symbol: int) -> ComplexArray:
         """(line symbols, N): tones 0 to N-1 of these data symbols and of the sync symbols among them."""

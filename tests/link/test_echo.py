@@ -56,7 +56,7 @@ def test_the_echo_is_one_stream_however_it_is_cut_and_is_not_boosted():
         np.r_[reference(-300, 69, 1), reference(69, 700, 1)], abs=1e-12
     )
     boosted = replace(path, channel=replace(path.channel, boost_db=20))
-    assert np.array_equal(path.error_moments(64)[0], boosted.error_moments(64)[0])
+    assert np.array_equal(path.errors(64), boosted.errors(64))
 
 
 def test_the_echo_takes_the_adcs_range_before_it_is_cancelled():

@@ -130,7 +130,7 @@ def test_ideal_training_measured_training_and_the_data_agree_behind_windows_and_
     link = dmtsim.build_link(keys | {"training": "ideal"})
     tones = link.summary()["tones"]
     used = tones["bits"] > 0
-    met_db = -10 * np.log10(link.path.error_moments(1024)[0]) - tones["gain_db"][used]
+    met_db = -10 * np.log10(np.mean(np.abs(link.path.errors(1024)) ** 2, axis=0)) - tones["gain_db"][used]
     assert np.mean(met_db - tones["snr_db"][used]) == pytest.approx(0, abs=0.15)
     assert summary(keys)["net_rate_bps"] == pytest.approx(link.summary()["net_rate_bps"], rel=0.02)
 

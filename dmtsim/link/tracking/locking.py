@@ -164,7 +164,7 @@ def _training_path(trained: TrainedChannel, showtime: Showtime) -> DataPath:
         key=stream_key(plan.training.key, "clock"),
     )
     table = Allocation(np.full(tones, 2), np.ones(tones), 0.0, 0.0, 2.0 * tones)
-    return data_path(trained, bare, Loaded(table, trained.channel))
+    return data_path(trained, bare, Loaded(table, trained.channel, trained.training.snr))
 
 
 def _run_loop(tracked: TrackedPath, state: ClockState) -> tuple[Tracker, FloatArray, int]:
@@ -190,7 +190,7 @@ def _with_noise(trained: TrainedChannel, added: FloatArray) -> TrainedChannel:
     training = trained.training
     snr = 1 / (1 / training.snr + added)
     worse = replace(training, snr=snr, noise_share=training.noise_share * snr / training.snr)
-    return replace(trained, training=worse, loadings={})
+    return replace(trained, training=worse, clock_noise=trained.clock_noise + added, loadings={})
 
 
 def _acquire(path: DataPath, clock: ClockPlan) -> float:

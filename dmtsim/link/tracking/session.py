@@ -39,9 +39,7 @@ class Session:
 
     def tracked(self, table: Allocation, snr: FloatArray) -> TrackedPath:
         """With this table, and decoders that weigh the tones by this SNR."""
-        trained = self.lock.trained
-        known = replace(trained, training=replace(trained.training, snr=snr))
-        path = data_path(known, self.showtime, Loaded(table, self.loaded.channel))
+        path = data_path(self.lock.trained, self.showtime, replace(self.loaded, table=table, snr=snr))
         path = replace(path, channel=replace(path.channel, noise=self.channel.noise))
         return self.lock.tracked(path, (snr * table.gains)[table.bits > 0], watches=True)
 
@@ -51,9 +49,8 @@ class Session:
         noise, used = 1 / trained.training.snr, loaded.table.bits > 0
         if loaded.was_corrected:  # part of that is interference, which the receiver will measure itself
             bare = replace(self.showtime, impulses=(), other_noise=(), boost_db=0.0)
-            measured = data_path(trained, bare, loaded).error_moments(_BASELINE_SYMBOLS)[0]
+            measured = np.mean(np.abs(data_path(trained, bare, loaded).errors(_BASELINE_SYMBOLS)) ** 2, axis=0)
             noise[used] = np.maximum(noise[used], measured * loaded.table.gains[used])
-        assert loaded.snr is not None
         return np.maximum(1 / loaded.snr - noise, 0)
 
     def interference(self) -> FloatArray:

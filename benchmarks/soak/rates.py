@@ -1,0 +1,63 @@
+"""The rate that start-up finds is as high as that of any rival that cannot know more."""
+
+from benchmarks.soak.scan import promising_delays
+from benchmarks.soak.scenarios import Keys
+from benchmarks.soak.subject import Finding, Subject, without
+
+SHARE = 0.97
+# On a line that carries only a few bits, the smallest step of the rate is more than 3%.
+_SMALLEST_STEP_BITS = 2  # a 4-QAM tone
+_FRAME_STEP_BITS = 8  # G.992.1's framing puts whole bytes into each symbol
+
+
+def reaches(subject: Subject, ours: Keys, theirs: Keys, remark: str = "") -> Finding:
+    """Within 3% of the other rate, or within the smallest step that the rate can take."""
+    profile = subject.parts.profile
+    has_frames = subject.parts.plan.request and profile.limits.generation == "adsl"
+    step_bps = (_FRAME_STEP_BITS if has_frames else _SMALLEST_STEP_BITS) * profile.symbol_rate_hz
+    rate, other = ours["net_rate_bps"], theirs["net_rate_bps"]
+    is_close = other - rate <= step_bps * (1 + 1e-9)
+    share = None if (is_close and rate < SHARE * other) or not other else rate / other
+    remark = f"{rate / 1e3:.0f} against {other / 1e3:.0f} kbit/s{remark}"
+    return Finding(is_close or rate >= SHARE * other, share, remark)
+
+
+def delay(subject: Subject) -> Finding | None:
+    """The automatic delay is as good as the best of an exhaustive scan."""
+    if not (keys := _adaptive(subject)):
+        return None
+    rivals = [subject.summary(keys, equalizer__delay=each) for each in promising_delays(keys)]
+    own, best = subject.summary(keys), max(rivals, key=lambda each: each["net_rate_bps"])
+    return reaches(subject, own, best, f" (delays {own['equalizer']['delay']}, {best['equalizer']['delay']})")
+
+
+def training(subject: Subject) -> Finding | None:
+    """Training is as good as ideal training, on a link without what ideal training knows nothing of."""
+    if not (keys := _adaptive(subject)):
+        return None
+    keys = without(keys, "transform", "echo", "frontend.dac_bits", "frontend.clipping")
+    keys["frontend"] = keys.get("frontend", {}) | {"adc_bits": None}
+    return reaches(subject, subject.summary(keys), subject.summary(keys, training="ideal"))
+
+
+def taps(subject: Subject) -> Finding | None:
+    """Twice the taps carry no less."""
+    if not (keys := _adaptive(subject)) or keys["equalizer"]["type"] == "none":
+        return None
+    longer = subject.summary(keys, equalizer__taps=2 * keys["equalizer"]["taps"])
+    return reaches(subject, longer, subject.summary(keys))
+
+
+def length(subject: Subject) -> Finding | None:
+    """A plain loop is no slower than a longer one."""
+    if not (keys := _adaptive(subject)) or "length" not in keys["channel"]:
+        return None
+    longer = subject.summary(keys, channel__length=1.05 * keys["channel"]["length"] + 50)
+    return reaches(subject, subject.summary(keys), longer)
+
+
+def _adaptive(subject: Subject) -> Keys | None:
+    """The keys of a full-length start-up on a common clock. None if the scenario fixes the rate."""
+    if not subject.parts.goal.follows_snr:
+        return None
+    return without(subject.keys, "clock", "timeline", "noise.impulses", "training")

@@ -1,0 +1,67 @@
+"""The signal on the line keeps to each limit that the scenario states."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import welch
+
+import dmtsim
+from benchmarks.soak.subject import Finding, Subject, without
+from dmtsim.arrays import FloatArray
+from dmtsim.modem.back_off import NAMED_SETS
+from dmtsim.scenario.schema.spectrum import NOTCHES
+
+_SAMPLES, _LEAST_SYMBOLS = 1_500_000, 300
+_LINE_OHM = 100
+_NOTCH_DBM_HZ = -80
+_UPSTREAM_BANDS_HZ = ((3.75e6, 5.2e6), (8.5e6, 12e6))  # US1 and US2 of band plan 998
+_SMOOTHED_TONES = 5
+# Five standard deviations of the estimate on 300 symbols and five tones. A band's mean scatters far less.
+_SCATTER_DB, _MEAN_SCATTER_DB = 0.7, 0.1
+
+
+def spectrum(subject: Subject) -> Finding | None:
+    """Total power, the PSD with its largest gain, notches and back-off, by Welch's method after the DAC."""
+    link, profile = dmtsim.build_link(without(subject.keys, "timeline", "clock")), subject.parts.profile
+    if link.no_link_reason:
+        return None
+    stated, symbols = link.summary(), max(_SAMPLES // profile.symbol_samples, _LEAST_SYMBOLS)
+    samples = link.transmit(bytes(int(symbols * stated["net_rate_bps"] / profile.symbol_rate_hz / 8) + 1))
+    if dac := link.path.channel.dac:
+        dac.apply(samples)
+    frequency_hz, v2_hz = welch(samples, profile.sample_rate_hz, "blackmanharris", profile.fft_size)
+    power_dbm = 10 * np.log10(1e3 * np.mean(samples**2) / _LINE_OHM)
+    excess_db = {"the stated power": abs(power_dbm - stated["transmit_power_dbm"]) - _power_doubt_db(subject)}
+    if subject.parts.goal.bits is None:  # given bits are sent at the nominal PSD, whatever its power
+        excess_db["max_power"] = power_dbm - profile.max_power_dbm - _MEAN_SCATTER_DB
+    for name, inside, limit_dbm_hz in _psd_limits(subject, frequency_hz, stated["electrical_length_db"]):
+        if inside.any():
+            over = (1e3 * v2_hz / _LINE_OHM / 10 ** (limit_dbm_hz / 10))[inside]
+            highest_db = 10 * np.log10(uniform_filter1d(over, _SMOOTHED_TONES).max()) - _SCATTER_DB
+            excess_db[name] = max(highest_db, 10 * np.log10(over.mean()) - _MEAN_SCATTER_DB)
+    exceeded = [f"{name} by {db:.2f} dB" for name, db in excess_db.items() if db > 0]
+    return Finding(not exceeded, None, f"beyond {', '.join(exceeded)}")
+
+
+def _power_doubt_db(subject: Subject) -> float:
+    """The measurement's scatter, and the quarter of the power that is lost while a transmit window fades."""
+    profile = subject.parts.profile
+    return float(_MEAN_SCATTER_DB - 10 * np.log10(1 - profile.transmit_window / profile.symbol_samples / 4))
+
+
+def _psd_limits(
+    subject: Subject, frequency_hz: FloatArray, length_db: float | None
+) -> Iterator[tuple[str, np.ndarray, FloatArray]]:
+    """Each limit's name, the tones on which it holds, and its level at all tones."""
+    profile, keys = subject.parts.profile, subject.parts.settings.profile
+    is_active = np.isin(np.arange(frequency_hz.size), profile.active_tones)
+    yield "the PSD", is_active, 10 * np.log10(1e3 * profile.psd(frequency_hz + 1)) + profile.max_gain_db
+    if keys.notch_guard is None:  # a guard of the user's own may be too narrow
+        for low_hz, high_hz in NOTCHES.pairs(keys.notches):
+            inside = (low_hz <= frequency_hz) & (frequency_hz <= high_hz)
+            yield f"the notch at {low_hz:g} Hz", inside, np.full(frequency_hz.size, _NOTCH_DBM_HZ)
+    if keys.back_off:
+        for (low_hz, high_hz), (a, b) in zip(_UPSTREAM_BANDS_HZ, NAMED_SETS[keys.back_off], strict=True):
+            inside = is_active & (low_hz <= frequency_hz) & (frequency_hz <= high_hz)
+            yield f"the back-off at {low_hz:g} Hz", inside, -a + (length_db - b) * np.sqrt(frequency_hz / 1e6)
