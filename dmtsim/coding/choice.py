@@ -91,6 +91,7 @@ def _any_ratio(request: FramingRequest, r: int, stream_bits: int) -> _Options:
     bits = np.full(depth.size, min(stream_bits, limits.ceiling_bits))
     if inp := _inp(request):
         bits = np.minimum(bits, (8 * depth * _hits(request, r) / inp + _ROUNDING).astype(np.int64))
+        bits = np.minimum(bits, 8 * depth * r // max(request.struck_symbols, 1))
         while (over := (bits > 0) & ~_is_protected(request, r, np.ones_like(depth), depth, bits)).any():
             bits -= over
     n = np.maximum(_longest_codeword(request, depth, bits), 1)
@@ -124,9 +125,13 @@ def _is_protected(
     request: FramingRequest, r: int, n: IntArray, depth: IntArray, bits: IntArray
 ) -> np.ndarray:
     """It allows for ADSL's dummy byte and, from one symbol on, for bytes that straddle two symbols."""
-    inp, burst = _inp(request), depth * _hits(request, r)
-    burst = burst + np.where(np.gcd(n, depth) > 1, -burst // (n + 1), 0)
-    return np.asarray(inp * bits + (inp >= 1) * (8 - np.gcd(bits, 8)) <= 8 * burst + _ROUNDING)
+
+    def covers(symbols: float, hits: int) -> np.ndarray:
+        burst = depth * hits + np.where(np.gcd(n, depth) > 1, -depth * hits // (n + 1), 0)
+        return np.asarray(symbols * bits + (symbols >= 1) * (8 - np.gcd(bits, 8)) <= 8 * burst + _ROUNDING)
+
+    is_protected = covers(_inp(request), _hits(request, r))
+    return is_protected & covers(request.struck_symbols, r) if request.struck_symbols else is_protected
 
 
 def _inp(request: FramingRequest) -> float:

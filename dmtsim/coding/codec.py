@@ -79,9 +79,10 @@ class Codec:
         rounding_bits = 8 * (self._size.k + self.plan.crc)
         return ceil((bits + rounding_bits) / self.payload_bits_per_symbol)
 
-    def summary(self) -> dict[str, float | int | None]:
-        framing = self._framing
-        hits = self._size.r if self.plan.erasures else self._size.correctable_bytes
+    def summary(self, steady_bytes: int = 0) -> dict[str, float | int | None]:
+        """`steady_bytes` of each codeword may be wrong already, which lessens the protection."""
+        framing, spare = self._framing, max(self._size.r - 2 * steady_bytes, 0)
+        hits = spare if self.plan.erasures else spare // 2
         burst_bits = 8 * self._interleaver.longest_burst_bytes(hits)
         straddled_bits = 8 - gcd(framing.stream_bits, 8)  # a symbol may begin inside a byte
         return {

@@ -9,6 +9,7 @@ codeword collects them from every symbol that it spans, and Reed-Solomon removes
 """
 
 from dataclasses import dataclass
+from functools import cache
 from math import comb
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from dmtsim.arrays import FloatArray, IntArray
+from dmtsim.coding.limits import MAX_CODEWORD_BYTES
 from dmtsim.coding.plan import CodingPlan, ReedSolomonSize
 from dmtsim.coding.scrambler import ERROR_MULTIPLICATION
 
@@ -52,6 +54,9 @@ _TYPICAL_BITS_PER_TONE, _TYPICAL_BITS_PER_SYMBOL = 8, 2000
 _RANDOM_BYTE_BITS = 4  # that are wrong, on average
 _SEARCHED_GAINS_DB = np.linspace(0, CALIBRATED_GAINS_DB[-1], 2049)  # steps of 0.005 dB
 _COARSE_STEP = 32  # of those steps; the search then refines one such interval
+# A codeword that an impulse and steady errors overwhelm together has about a tenth of its bits wrong, and up
+# to half of all codewords meet an impulse. So this chance of steady errors brings the BER to its target.
+_NEGLIGIBLE_CHANCE = 20 * TARGET_BER
 _MOST_PARTS = 4  # of a symbol that holds many codewords; more change the gain by under 0.03 dB
 
 
@@ -157,6 +162,28 @@ def mixed_ber(
     bits_left = bytes_left * mean_bits / np.maximum(mean_bytes, 1e-300)
     bits_left += (1 - sum(corrected)) * miscorrected_bits(size)
     return np.asarray(np.maximum(bits_left, 0) / (8 * size.n) * _multiplication(plan))
+
+
+def steady_wrong_bytes(plan: CodingPlan, gain_db: float, bits: IntArray) -> int:
+    """How many wrong bytes a codeword may have at this noise level. Their check bytes are lost to impulses."""
+    events, size = _events(plan, gain_db, float(bits.mean()), float(bits.sum())), plan.codeword
+    goes_on = (1 - 1 / events.wrong_bytes) ** plan.interleaver_depth
+    runs = size.n * events.per_byte * events.wrong_bytes * (1 - goes_on)
+    more = 1 - np.cumsum(_wrong_byte_probabilities(runs, goes_on, size.correctable_bytes))
+    return int(np.count_nonzero(more > _NEGLIGIBLE_CHANCE))
+
+
+@cache
+def error_free_gain_db(trellis: bool) -> float:
+    """The noise level up to which steady errors leave all check bytes to impulses, with any tones and codeword.
+
+    >>> round(error_free_gain_db(trellis=False), 1), round(error_free_gain_db(trellis=True), 1)
+    (-0.6, 4.7)
+    """
+    levels_db, plan = _SEARCHED_GAINS_DB - 3, CodingPlan(trellis=trellis)
+    events = [_events(plan, levels_db, bits, _TYPICAL_BITS_PER_SYMBOL) for bits in CALIBRATED_BITS]
+    wrong_share = np.max([each.per_byte * each.wrong_bytes for each in events], axis=0)
+    return float(levels_db[MAX_CODEWORD_BYTES * wrong_share < _NEGLIGIBLE_CHANCE][-1])
 
 
 def bits_per_failure(plan: CodingPlan) -> float:

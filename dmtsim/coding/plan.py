@@ -51,6 +51,17 @@ class CodingPlan:
         interleaved_length(self.codeword.n, self.interleaver_depth)  # refuses a depth that does not fit
 
     @property
+    def promised_inp(self) -> float:
+        """The length in symbols of an impulse that must do no harm, wherever it falls; 0 for no such promise.
+
+        An impulse touches more symbols than it lasts. Only erasures that the framing does not already count on
+        make up for that.
+        """
+        request = self.request
+        is_promised = request and request.inp >= 1 and self.erasures and not request.counts_erasures
+        return request.inp if request and is_promised else 0.0
+
+    @property
     def codeword(self) -> ReedSolomonSize:
         """The groups that bytes travel in: without Reed-Solomon, interleaver blocks or single bytes."""
         if self.reed_solomon is not None:

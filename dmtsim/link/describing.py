@@ -8,6 +8,7 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.levels import from_db, to_db, to_dbm
+from dmtsim.coding.gain import UNCODED_GAP_DB, error_free_gain_db, steady_wrong_bytes
 from dmtsim.link.bit_energy import bit_energy_j
 from dmtsim.link.data_path import DataPath
 from dmtsim.link.echo import describe_echo
@@ -77,7 +78,9 @@ def describe_path(
     facts: dict[str, Any] = channel_facts | {"ber_theory": slicer_ber}
     if path.codec:
         plan = path.codec.plan
-        facts["coding"] = path.codec.summary() | {
+        level_db = UNCODED_GAP_DB - showtime.goal.gap_db + table.coding_gain_db - table.margin_db
+        steady_bytes = steady_wrong_bytes(plan, level_db, bits)
+        facts["coding"] = path.codec.summary(steady_bytes) | {
             "is_chosen": showtime.plan.request is not None,
             "gain_db": table.coding_gain_db,
             "slicer_ber_theory": slicer_ber,
@@ -113,18 +116,17 @@ def _stages_gain_db(path: DataPath) -> float:
 def _loading_notes(path: DataPath, showtime: Showtime, loaded: Loaded) -> Iterator[str]:
     if showtime.goal.rate_bps and loaded.table.margin_db < 0:
         yield "The margin is negative: the line does not carry this rate reliably."
-    if showtime.goal.rule or isinstance(showtime.goal.bits, tuple):
+    if showtime.goal.rule or showtime.goal.bits is not None:
         yield from _beyond_the_profile(path.transmitter.profile, loaded.table)
     if loaded.was_corrected:
         yield (
             "Measured again with the loaded signal, the line had less margin than training's SNR promised. "
             "Bit table and margin allow for that; `tones.snr_db` and theory do not."
         )
-    if path.channel.impulses or path.channel.dac:
-        yield (
-            "Margin and theory take all noise as steady and Gaussian; "
-            "impulses and clipping are not, and do more harm."
-        )
+    if path.channel.impulses:
+        yield "Margin and theory hold for the steady noise alone, without the impulses."
+    if path.channel.dac:
+        yield "The margin allows for clipping. Theory takes all errors as Gaussian, and the BER can lie above it."
 
 
 def _framing_notes(profile: Profile, showtime: Showtime, table: Allocation) -> Iterator[str]:
@@ -137,7 +139,15 @@ def _framing_notes(profile: Profile, showtime: Showtime, table: Allocation) -> I
         )
     is_capped = goal.max_rate_bps and table.payload_bits * profile.symbol_rate_hz > 0.97 * goal.max_rate_bps
     is_bound = goal.follows_snr and not goal.rule and table.margin_db > goal.margin_db + 1
-    if request and is_bound and not is_capped and table.bits.mean() < profile.max_bits - 0.5:
+    spare_db = table.margin_db - table.coding_gain_db + error_free_gain_db(table.plan.trellis)
+    if showtime.plan.promised_inp and spare_db < -_NOTABLE_GAIN_DB:
+        yield (
+            "With so little margin, steady errors take check bytes that `coding.inp` needs; "
+            "`coding.protected_symbols` in the results is the protection that is left."
+        )
+    elif showtime.plan.promised_inp and is_bound and spare_db < 1:
+        yield "The margin is higher than was asked, so that steady errors leave the check bytes to impulses."
+    elif request and is_bound and not is_capped and table.bits.mean() < profile.max_bits - 0.5:
         yield (
             f"{limits.name}'s limits on the framing set this rate; `coding.inp`, `coding.max_delay` and "
             "`profile.max_codewords` move them. What the line has to spare became margin."
@@ -153,7 +163,7 @@ def _beyond_the_profile(profile: Profile, table: Allocation) -> Iterator[str]:
     nominal_w = profile.nominal_psd_w_hz[profile.data_tones] * profile.tone_spacing_hz
     exceeded = {
         "sizes": bits.min() < profile.min_bits or bits.max() > profile.max_bits,
-        "gains": gain_db.min() < profile.min_gain_db - 0.01 or gain_db.max() > profile.max_gain_db + 0.01,
+        "gains": gain_db.min() < profile.min_gain_db - 0.01 or np.any(table.gains > 1.002 * profile.max_gains),
         "power": nominal_w @ table.gains > 1.01 * profile.data_power_w,
     }
     if names := [name for name, applies in exceeded.items() if applies]:

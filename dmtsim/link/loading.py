@@ -17,6 +17,7 @@ from dmtsim.kernels.counters import stream_key
 from dmtsim.link.data_path import DataPath
 from dmtsim.link.margin_test import MarginTest
 from dmtsim.link.plan import Showtime
+from dmtsim.link.protection import protecting
 from dmtsim.link.training import TrainedChannel
 from dmtsim.modem.bit_table import Allocation, allocate
 from dmtsim.modem.constellations import MAPPINGS
@@ -45,7 +46,7 @@ class Loaded:
 def load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     key = showtime.goal, showtime.plan, showtime.mapping
     if key not in trained.loadings:
-        trained.loadings[key] = _load(trained, showtime)
+        trained.loadings[key] = _load(trained, protecting(trained, showtime))
     return trained.loadings[key]
 
 

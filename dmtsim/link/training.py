@@ -69,6 +69,7 @@ def trained_channels(plan: StartUp) -> Iterator[TrainedChannel]:
         notes = (
             *plan.notes,
             *profile.notes,
+            *_spectrum_notes(profile),
             *_equalizer_notes(plan, training),
             *_training_notes(plan, sounder.channel, training),
         )
@@ -82,6 +83,14 @@ def trained_channels(plan: StartUp) -> Iterator[TrainedChannel]:
             assembly.received_w_hz(profile),
             notes,
             assembly.receive_filter,
+        )
+
+
+def _spectrum_notes(profile: Profile) -> Iterator[str]:
+    if (cut_db := -10 * np.log10(profile.side_lobe_cut)) > _TOLERATED_LOSS_DB:
+        yield (
+            f"The bands without a back-off are sent {cut_db:.1f} dB lower, or their side lobes would exceed the "
+            "back-off in the others. A longer `profile.transmit_window` lowers the side lobes instead."
         )
 
 

@@ -59,7 +59,7 @@ class Aim:
     def estimate(self, snr: FloatArray, profile: Profile, share: float) -> FloatArray:
         """A quick and smooth stand-in for `worth`, (..., tones) -> (...), from a `share` of the tones."""
         least = 2 if self.goal.even_sizes else profile.min_bits
-        cap = from_db(profile.max_gain_db)
+        cap = np.median(profile.max_gains)
         over_gap = snr / self.gap
         # The scatter of a short trial makes it a matter of chance whether a tone near the limit is loaded.
         loaded = np.clip(0.5 + to_db(over_gap * cap / needed_snr(np.array(least))) / 2, 0, 1)

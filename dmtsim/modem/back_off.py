@@ -15,6 +15,8 @@ NAMED_SETS = {
     "etsi-f": ((47.3, 19.77), (54.0, 15.77)),
     "north-america": ((60.0, 22.0), (60.0, 17.18)),
 }
+# In band plans 997 and 998, US1 begins below the first of these, and US2 between the two.
+BAND_STARTS_BELOW_HZ = (6e6, 12e6)
 LOWEST_HZ = 1e6  # US0 lies below, and is never backed off
 _LEAST_LENGTH_DB = 1.8
 
@@ -40,12 +42,11 @@ def electrical_length_db(power_gain: Callable[[FloatArray], FloatArray], top_hz:
     return max(float(np.min(loss_db / np.sqrt(frequency_hz / 1e6))), _LEAST_LENGTH_DB)
 
 
-def backed_off(
-    psd_w_hz: FloatArray, frequency_hz: FloatArray, bands: Sequence[BackOff], length_db: float
-) -> FloatArray:
-    """The lower of the PSD and what arrives at the reference level over a loop of this electrical length."""
+def limit_w_hz(frequency_hz: FloatArray, bands: Sequence[BackOff], length_db: float) -> FloatArray:
+    """The PSD that arrives at the reference level over a loop of this electrical length; else infinity."""
+    limits = np.full(frequency_hz.shape, np.inf)
     for band in bands:
-        limit = from_dbm(np.minimum(-band.a_db + (length_db - band.b_db) * np.sqrt(frequency_hz / 1e6), 100))
         inside = (band.low_hz <= frequency_hz) & (frequency_hz <= band.high_hz)
-        psd_w_hz = np.where(inside, np.minimum(psd_w_hz, limit), psd_w_hz)
-    return psd_w_hz
+        level_dbm_hz = -band.a_db + (length_db - band.b_db) * np.sqrt(frequency_hz[inside] / 1e6)
+        limits[inside] = from_dbm(np.minimum(level_dbm_hz, 100))
+    return limits

@@ -153,7 +153,12 @@ def allocate(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingP
     table = _load(snr, profile, goal, plan, coding_gain_db(plan))
     if table.coding_gain_db == 0 or not table.bits.any():
         return table
-    return _with_earned_gain(_load(snr, profile, goal, plan, table_gain_db(plan, table.bits)), goal)
+    gain_db = table_gain_db(plan, table.bits)
+    while True:  # the gain only falls, so this ends
+        table = _load(snr, profile, goal, plan, gain_db)
+        gain_db = table_gain_db(plan, table.bits)
+        if gain_db > table.coding_gain_db - SAME_GAIN_DB:
+            return table
 
 
 class Reloader:

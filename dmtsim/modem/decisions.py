@@ -13,6 +13,10 @@ from dmtsim.kernels.compiling import compiled
 
 _CHANGE_SIGMAS = 4.0
 _OUTLIER = 4.0  # times the noise that was expected
+_FEWEST_FOR_A_MEDIAN = 8  # symbols, of which one impulse strikes well under half
+_BAND_TONES = 16  # an impulse may stand out of the noise on only a few tones, so each band is judged alone
+_STRUCK_SIGMAS = 3.5  # steady noise lies beyond this in one band of 4000, and dropping those lowers it by 0.03%
+_QUARTILES_APART = 1.349  # standard deviations, for a Gaussian
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +29,15 @@ class Residuals:
     ee: FloatArray
 
     @classmethod
-    def of(cls, points: ComplexArray, decided: ComplexArray) -> "Residuals":
-        return cls(len(points), *_residual_sums(points, decided))
+    def of(cls, points: ComplexArray, decided: ComplexArray, variance: FloatArray | None = None) -> "Residuals":
+        """Given each tone's expected variance, a symbol's errors are scaled down where they lie far above both
+        that and the other symbols'. An impulse then cannot throw the timing loop or the FEQ."""
+        scales = np.ones(len(points))
+        if variance is not None:
+            levels = _error_levels(points, decided, np.repeat(1 / variance, 2))
+            usual = max(float(np.median(levels)), 1.0) if len(points) >= _FEWEST_FOR_A_MEDIAN else 1.0
+            scales = np.sqrt(_OUTLIER * usual / np.maximum(levels, _OUTLIER * usual))
+        return cls(len(points), *_residual_sums(points, decided, scales))
 
     def timing_error(self, radians: FloatArray, variance: FloatArray) -> float:
         """In samples, where one sample turns each tone by `radians`. Noisy tones count for less."""
@@ -113,6 +124,29 @@ class SnrMonitor:
         return 10 * np.log10(signal / np.where(self.symbols > 0, self.noise, np.nan))
 
 
+def steady_noise(squares: np.ndarray) -> tuple[FloatArray, int]:
+    """Each tone's mean of (symbols, tones) squared errors, without the symbols that an impulse has struck.
+
+    In steady noise the cube root of a band's mean is nearly Gaussian over the symbols (Wilson and Hilferty).
+    Its quartiles give the limit, since impulses hardly move them. Also returns how many symbols were kept.
+
+    >>> squares = np.random.default_rng(1).exponential(size=(1000, 32))
+    >>> squares[::40] *= 1000
+    >>> noise, symbols = steady_noise(squares)
+    >>> round(float(noise.mean()), 1), symbols
+    (1.0, 975)
+    """
+    tones = squares.shape[1]
+    bands = np.arange(tones) * max(tones // _BAND_TONES, 1) // tones
+    weights = 1 / np.maximum(squares.mean(axis=0), 1e-30)
+    roots = np.cbrt(np.add.reduceat(squares * weights, np.flatnonzero(np.diff(bands, prepend=-1)), axis=1))
+    lower, middle, upper = np.quantile(roots, [0.25, 0.5, 0.75], axis=0)
+    is_steady = np.all(roots <= middle + _STRUCK_SIGMAS * (upper - lower) / _QUARTILES_APART, axis=1)
+    if 2 * is_steady.sum() < len(squares):  # the quartiles of a few symbols, such as the sync symbols, mislead
+        is_steady[:] = True
+    return (is_steady.astype(squares.dtype) @ squares).astype(float) / is_steady.sum(), int(is_steady.sum())
+
+
 def _residuals(points: ArrayLike, decided: ArrayLike, tones: int) -> Residuals:
     if np.shape(as_finite(points, "points")) != np.shape(as_finite(decided, "decided")):
         raise InputError(f"points and decided differ in shape: {np.shape(points)} and {np.shape(decided)}")
@@ -127,16 +161,29 @@ def _tone_rows(values: ArrayLike, what: str, tones: int) -> ComplexArray:
 
 
 @compiled
+def _error_levels(points: ComplexArray, decided: ComplexArray, weights: FloatArray) -> FloatArray:
+    """Each symbol's mean of |e|^2 times the tones' weights, which are given for real and imaginary parts."""
+    levels, squares = np.empty(len(points)), np.empty(weights.size)
+    for symbol in range(len(points)):
+        got, meant = points[symbol].view(np.float64), decided[symbol].view(np.float64)
+        for n in range(weights.size):
+            squares[n] = (got[n] - meant[n]) ** 2
+        levels[symbol] = squares @ weights / points.shape[1]
+    return levels
+
+
+@compiled
 def _residual_sums(
-    points: ComplexArray, decided: ComplexArray
+    points: ComplexArray, decided: ComplexArray, scales: FloatArray
 ) -> tuple[FloatArray, ComplexArray, FloatArray]:
     tones = points.shape[1]
     xx, real, imag, ee = np.zeros(tones), np.zeros(tones), np.zeros(tones), np.zeros(tones)
     for symbol in range(points.shape[0]):
         got, meant = points[symbol].view(np.float64), decided[symbol].view(np.float64)
+        scale = scales[symbol]
         for k in range(tones):
             x, y = meant[2 * k], meant[2 * k + 1]
-            dx, dy = got[2 * k] - x, got[2 * k + 1] - y
+            dx, dy = (got[2 * k] - x) * scale, (got[2 * k + 1] - y) * scale
             xx[k] += x * x + y * y
             real[k] += dx * x + dy * y
             imag[k] += dy * x - dx * y

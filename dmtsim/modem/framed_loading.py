@@ -13,7 +13,7 @@ import numpy as np
 from dmtsim.arrays import IntArray
 from dmtsim.coding.choice import CHECK_BYTES, Choice, for_payload, with_check_bytes
 from dmtsim.coding.framing import payload_bits_per_symbol, stream_bits_per_symbol
-from dmtsim.coding.gain import CALIBRATED_GAINS_DB, table_gain_db
+from dmtsim.coding.gain import CALIBRATED_GAINS_DB, error_free_gain_db, table_gain_db
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.modem.loading import Loader, Loading
 
@@ -108,8 +108,10 @@ class FramedLoader:
         self, r: int, margin_db: float, cap_bits: float, gain_db: float, given_db: float | None
     ) -> Framed | None:
         """The gain depends on the framing, the framing on the bits, and the bits on the gain."""
+        # Check bytes cannot serve twice: before the noise rises, steady errors must leave them all to impulses.
+        highest_db = error_free_gain_db(self._plan.trellis) if self._plan.promised_inp else math.inf
         for attempt in count():
-            loading = self._paired(self._loader.max_rate(margin_db - gain_db))
+            loading = self._paired(self._loader.max_rate(-min(gain_db - margin_db, highest_db)))
             choice = with_check_bytes(self._plan, r, self._stream_bits(loading))
             if choice and choice.payload_bits > cap_bits:
                 choice = for_payload(self._plan, r, choice.stream_bits, cap_bits, at_most=True)

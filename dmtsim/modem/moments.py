@@ -81,14 +81,16 @@ class Moments:
         For moments measured on `symbols`, the SNR is the one to expect on new symbols.
         """
         # Take out of x and y what the differences explain; one tap per tone then remains to be solved.
-        inverse = np.linalg.pinv(self.dd, 1e-12, hermitian=True) if self.dd.size else self.dd
-        x_on_d, y_on_d = inverse @ self.dx, inverse @ self.dy
-        xx = self.xx - np.sum(self.dx.conj() * x_on_d, axis=0).real
-        yy = self.yy - np.sum(self.dy.conj() * y_on_d, axis=0).real
-        xy = self.xy - np.sum(self.dy.conj() * x_on_d, axis=0)
+        # The differences are whitened, since an explicit inverse would lose more digits than the error has.
+        powers, directions = np.linalg.eigh(self.dd)
+        whitening = directions / np.sqrt(np.maximum(powers, 0) + powers.sum() / MAX_SNR + 1e-300)
+        wx, wy = whitening.T @ self.dx, whitening.T @ self.dy
+        xx = self.xx - np.sum(np.abs(wx) ** 2, axis=0)
+        yy = self.yy - np.sum(np.abs(wy) ** 2, axis=0)
+        xy = self.xy - np.sum(wy.conj() * wx, axis=0)
         gains = xy / np.where(yy > 0, yy, np.inf)
         error = np.clip((xx - (gains * xy.conj()).real) / self.xx, 1 / MAX_SNR, 1 - MIN_SNR)
-        feq = Feq(gains / (1 - error), (x_on_d - gains * y_on_d) / (1 - error))
+        feq = Feq(gains / (1 - error), whitening @ (wx - gains * wy) / (1 - error))
         if symbols is not None:
             unknowns = len(self.dd) + 1
             error = error * (symbols + unknowns) / (symbols - unknowns)

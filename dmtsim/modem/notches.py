@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmtsim.arrays import FloatArray, IntArray
+from dmtsim.arrays import IntArray
 from dmtsim.channel.levels import from_db, to_dbm
 from dmtsim.modem.profile import Profile
 
@@ -45,8 +45,7 @@ def notched(profile: Profile, notches: Sequence[Notch], guards: Sequence[int]) -
 def level_dbm_hz(profile: Profile, notch: Notch, tones: IntArray) -> float:
     """The highest PSD in the notch from the side lobes of these tones, at the mask and the largest gain."""
     low, high = np.array(notch) / profile.tone_spacing_hz
-    probes = np.clip(np.concatenate([low + _PROBES, high - _PROBES]), low, high)[:, None]
-    lobes = _lobes(profile, probes - tones) + _lobes(profile, probes + tones)
+    lobes = profile.side_lobes(np.clip(np.concatenate([low + _PROBES, high - _PROBES]), low, high), tones)
     return float(to_dbm(np.max(lobes @ profile.mask_w_hz(tones)) * from_db(profile.max_gain_db)))
 
 
@@ -54,12 +53,3 @@ def _outside(profile: Profile, notch: Notch, guard: int) -> IntArray:
     low, high = np.array(notch) / profile.tone_spacing_hz
     tones = profile.active_tones
     return tones[(tones < low - guard) | (tones > high + guard)]
-
-
-def _lobes(profile: Profile, offset: FloatArray) -> FloatArray:
-    """One tone's PSD, `offset` tones away, over that of a flat band: a sinc times the taper's spectrum."""
-    size, length = profile.fft_size, profile.symbol_samples
-    cycles = (offset / size + 0.5) % 1 - 0.5
-    x = cycles * profile.transmit_window
-    tapered = np.pi / 4 * (np.sinc(x + 0.5) + np.sinc(x - 0.5))
-    return np.asarray((np.sinc(cycles * length) / np.sinc(cycles) * tapered) ** 2 * length / size)

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.channel.levels import TabulatedPsd, from_db, from_dbm, sample_variance_v2
 from dmtsim.coding.limits import STANDARDS, FramingLimits, Side
-from dmtsim.modem.back_off import BackOff, backed_off
+from dmtsim.modem.back_off import BackOff, limit_w_hz
 
 TONE_SPACING_HZ = 4312.5  # of ADSL and most of VDSL2, and so of modems' and users' per-tone tables
 _IDLE_GAIN = 1e-3
+_SIDE_LOBE_SHARE = 0.02  # of a back-off's limit is left to other bands' side lobes, which costs under 0.1 dB
+_PROBED_TONES = 64
 
 
 @dataclass(frozen=True)
@@ -108,20 +110,44 @@ class Profile:
 
     @cached_property
     def max_gains(self) -> FloatArray:
-        """For each data tone, as a power ratio. The back-off is a limit on what is sent, gains included."""
-        tones, gains = self.data_tones, np.full(self.data_tones.size, from_db(self.max_gain_db))
-        if self.electrical_length_db is None:
-            return gains
-        highest_w_hz = gains * self.nominal_psd_w_hz[tones]
-        allowed_w_hz = backed_off(highest_w_hz, self.frequency_hz(tones), self.back_off, self.electrical_length_db)
-        return np.asarray(gains * allowed_w_hz / highest_w_hz)
+        """For each data tone, as a power ratio. The back-off limits what is sent, with its gain."""
+        tones = self.data_tones
+        return np.minimum(from_db(self.max_gain_db), self._backed_off_w_hz(tones) / self.nominal_psd_w_hz[tones])
+
+    @cached_property
+    def side_lobe_cut(self) -> float:
+        """The factor on the bands without a back-off that holds their side lobes under the others' back-off."""
+        tones = self.active_tones
+        limits_w_hz = self._backed_off_w_hz(tones)
+        limited = np.isfinite(limits_w_hz)
+        if limited.all() or not limited.any():
+            return 1.0
+        # The limits and the lobes are smooth, so a few tones of each band stand for all.
+        probed = np.flatnonzero(limited)[np.linspace(0, limited.sum() - 1, _PROBED_TONES).astype(int)]
+        free_w_hz = self.psd(self.frequency_hz(tones[~limited])) * from_db(self.max_gain_db)
+        lobes_w_hz = self.side_lobes(tones[probed] + 0.25, tones[~limited]) @ free_w_hz
+        return min(float(np.min(_SIDE_LOBE_SHARE * limits_w_hz[probed] / lobes_w_hz)), 1.0)
 
     def mask_w_hz(self, tones: IntArray) -> FloatArray:
         """The PSD before any cut for the power limit."""
-        frequency_hz = self.frequency_hz(tones)
-        if self.electrical_length_db is None:
-            return self.psd(frequency_hz)
-        return backed_off(self.psd(frequency_hz), frequency_hz, self.back_off, self.electrical_length_db)
+        psd_w_hz, limits_w_hz = self.psd(self.frequency_hz(tones)), self._backed_off_w_hz(tones)
+        return np.where(np.isinf(limits_w_hz), psd_w_hz * self.side_lobe_cut, np.minimum(psd_w_hz, limits_w_hz))
+
+    def side_lobes(self, places: FloatArray, tones: IntArray) -> FloatArray:
+        """(places, tones): each tone's PSD at these frequencies in tones, over that of a flat band.
+
+        It is a sinc times the spectrum of the transmit window's taper, at the tone and at its mirror image.
+        """
+        size, length = self.fft_size, self.symbol_samples
+        cycles = (np.array([places[:, None] - tones, places[:, None] + tones]) / size + 0.5) % 1 - 0.5
+        x = cycles * self.transmit_window
+        tapered = np.pi / 4 * (np.sinc(x + 0.5) + np.sinc(x - 0.5))
+        return np.sum((np.sinc(cycles * length) / np.sinc(cycles) * tapered) ** 2 * length / size, axis=0)
+
+    def _backed_off_w_hz(self, tones: IntArray) -> FloatArray:
+        """The most that the back-off lets each tone send; infinite where none applies."""
+        bands = () if self.electrical_length_db is None else self.back_off
+        return (1 - _SIDE_LOBE_SHARE) * limit_w_hz(self.frequency_hz(tones), bands, self.electrical_length_db or 0)
 
     def frequency_hz(self, tones: IntArray) -> FloatArray:
         return tones.astype(float) * self.tone_spacing_hz

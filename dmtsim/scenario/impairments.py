@@ -1,5 +1,6 @@
 """From the keys `noise` and `frontend` to neighbours, stations, impulses and filters."""
 
+from collections.abc import Iterable
 from functools import partial
 
 from dmtsim.channel.crosstalk import Crosstalker
@@ -45,6 +46,31 @@ def crosstalk_of(
                 (*where, "crosstalk", index), "FEXT needs a `length`, since this channel has none"
             )
     return tuple(source for source in sources if source.count)
+
+
+def direction_notes(listed: Iterable[CrosstalkKeys], profile: Profile) -> list[str]:
+    """Neighbours on a system like this link's send its direction from the far end, and the other from the near."""
+    if not profile.is_standard:
+        return []
+    own, other = (f"adsl-{side}" for side in (("down", "up") if profile.direction == "down" else ("up", "down")))
+    notes = []
+    for keys in listed:
+        if keys.count and keys.type == "next" and keys.disturber in ("self", own):
+            real = (
+                "VDSL2 neighbours send in other bands there, and cause hardly any NEXT"
+                if profile.limits.generation == "vdsl2"
+                else f"ADSL neighbours send the other direction there: that is `disturber: {other}`"
+            )
+            notes.append(
+                f"NEXT from `{keys.disturber}` has the neighbours send in this link's own band from the "
+                f"receiver's end. Real {real}."
+            )
+        elif keys.count and keys.type == "fext" and keys.disturber == other:
+            notes.append(
+                f"FEXT from `{other}` has the neighbours send the other direction's band from the transmitter's "
+                "end. Real ones send this link's direction there: that is `disturber: self`."
+            )
+    return list(dict.fromkeys(notes))
 
 
 def radio_of(listed: list[RadioKeys], where: KeyPath, profile: Profile) -> tuple[RadioIngress, ...]:

@@ -56,6 +56,14 @@ class Library:
         base = self.profile_keys(_beside(name, keys.base), depth + 1) if keys.base else {}
         return base | keys.model_dump(exclude_unset=True, exclude={"base"})
 
+    def own_profile_keys(self, keys: ProfileKeys) -> set[str]:
+        """The names of those that the user has set: here, and in profile files down to a bundled one."""
+        names, base = set(keys.model_fields_set), keys.base
+        while base and is_path(base):
+            keys = self._section("profiles", base, ProfileKeys)
+            names, base = names | keys.model_fields_set, keys.base and _beside(base, keys.base)
+        return names
+
     def segments(self, channel: ChannelKeys) -> list[SegmentKeys]:
         """The pieces of a channel that is made of cable; of any other, none."""
         if channel.length is not None:

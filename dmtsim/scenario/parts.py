@@ -27,7 +27,7 @@ from dmtsim.modem.timing import EqualizerChoice
 from dmtsim.modem.training import TrainingPlan
 from dmtsim.plugins.adapters import OwnTransform
 from dmtsim.scenario.framing import coding_plan, packets_of
-from dmtsim.scenario.impairments import crosstalk_of, filters_of, impulses_of, radio_of
+from dmtsim.scenario.impairments import crosstalk_of, direction_notes, filters_of, impulses_of, radio_of
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.measured import Measured, modem_profile, read_measured
 from dmtsim.scenario.plugins import Plugged, loading_rule, plugged, transform_of
@@ -103,6 +103,11 @@ class Parts:
             ]
         return []
 
+    def _direction_notes(self) -> list[str]:
+        noise, timeline = self.settings.noise, self.settings.timeline
+        sections = [noise, *(timeline.events if timeline else ())]
+        return direction_notes((keys for each in sections for keys in each.crosstalk), self.profile)
+
     def equalizer(self) -> EqualizerChoice:
         keys, own = self.settings.equalizer, self.plugged.equalizer
         if keys.type == "given":
@@ -147,7 +152,7 @@ class Parts:
             training,
             get_transform("mdct") if self.trains_in_float or settings.training.ideal else self.transform,
             self.may_idle_tones,
-            (*measured.notes, *self.preset_notes, *self._crosstalk_notes()),
+            (*measured.notes, *self.preset_notes, *self._crosstalk_notes(), *self._direction_notes()),
             self.echo,
         )
 
@@ -204,6 +209,7 @@ class Parts:
             *([self.echo] if self.echo else []),
             self.plugged,
             self.preset_notes,
+            *self._direction_notes(),
             self.transform if isinstance(self.transform, OwnTransform) else None,
         )
         transform = None if self.trains_in_float else dict(self.settings.transform)

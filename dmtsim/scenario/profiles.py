@@ -1,10 +1,12 @@
 """From a scenario's `profile` key to a checked Profile."""
 
+from bisect import bisect_right
 from dataclasses import replace
 from typing import Any
 
+from dmtsim.channel.levels import to_dbm
 from dmtsim.coding.limits import STANDARDS, FramingLimits
-from dmtsim.modem.back_off import LOWEST_HZ, BackOff
+from dmtsim.modem.back_off import BAND_STARTS_BELOW_HZ, LOWEST_HZ, BackOff
 from dmtsim.modem.notches import NOTCH_DBM_HZ, guard_tones, level_dbm_hz, notched
 from dmtsim.modem.profile import Profile
 from dmtsim.scenario.library import Library, tabulated
@@ -24,6 +26,8 @@ _MAY_BE_NONE = (
     *("suffix", "transmit_window", "receive_window"),
 )
 _MOST_RECEIVE_WINDOW = 512  # training's time grows as its square
+_SPECTRUM_KEYS = {"tones", "psd", "tone_spacing"}
+_NOTABLE_EXCESS_DB = 0.5  # a sixth of a bit on each tone
 _WIDEST_HOLE_HZ = 700e3  # within one band of a band plan
 
 
@@ -75,8 +79,9 @@ def resolve_profile(keys: ProfileKeys, from_modem: dict[str, Any] | None, librar
         receive_window=merged.get("receive_window") or 0,
     )
     _check(profile)
-    if pairs := BACK_OFF.pairs(merged.get("back_off")):
-        profile = replace(profile, back_off=_back_off(profile, pairs))
+    profile = replace(profile, notes=_inherited_power_notes(profile, keys, library))
+    if back_off := merged.get("back_off"):
+        profile = _with_back_off(profile, back_off)
     if notches := NOTCHES.pairs(merged.get("notches")):
         guard = merged.get("notch_guard")
         return library.once((profile, notches, guard), lambda: _with_notches(profile, notches, guard))
@@ -96,8 +101,8 @@ def _has_standard_symbols(keys: dict[str, Any], library: Library) -> bool:
     return bool(keys["tone_spacing"] == standard["tone_spacing"] and keys["fft_size"] <= standard["fft_size"])
 
 
-def _back_off(profile: Profile, pairs: Pairs) -> tuple[BackOff, ...]:
-    """The last pair serves any further bands."""
+def _with_back_off(profile: Profile, given: str | list[list[float]]) -> Profile:
+    """A named set is for US1 and US2. A list has a pair for each band in turn, or one pair for all."""
     if profile.direction != "up":
         raise KeyProblem(("profile", "back_off"), "is for upstream; use a profile such as vdsl2-17a-up")
     bands: list[list[float]] = []
@@ -108,10 +113,33 @@ def _back_off(profile: Profile, pairs: Pairs) -> tuple[BackOff, ...]:
             bands.append([hz, hz])
     if not bands:
         raise KeyProblem(("profile", "back_off"), "acts above 1 MHz, where this profile has no tone")
-    return tuple(
-        BackOff(low, high, *pair)
-        for number, (low, high) in enumerate(bands)
-        if (pair := pairs[min(number, len(pairs) - 1)]) != (40, 0)  # the standard's way to say off
+    pairs, back_off, notes = BACK_OFF.pairs(given), [], []
+    for number, (low_hz, high_hz) in enumerate(bands):
+        if isinstance(given, str):
+            number = bisect_right(BAND_STARTS_BELOW_HZ, low_hz)
+        pair = pairs[0] if len(pairs) == 1 else next(iter(pairs[number:]), None)
+        if pair is None:
+            notes.append(
+                f"`profile.back_off` has no [a, b] for the band from {low_hz / 1e6:.1f} MHz, so that band is not "
+                "backed off. Give a list with a pair for each band above US0."
+            )
+        elif pair != (40, 0):  # the standard's way to say off
+            back_off.append(BackOff(low_hz, high_hz, *pair))
+    return replace(profile, back_off=tuple(back_off), notes=(*profile.notes, *notes))
+
+
+def _inherited_power_notes(profile: Profile, keys: ProfileKeys, library: Library) -> tuple[str, ...]:
+    """A user who sets the band or the PSD may not know that the base's limit on power still holds."""
+    own = library.own_profile_keys(keys)
+    if "max_power" in own or not own & _SPECTRUM_KEYS or profile.max_power_dbm is None:
+        return ()
+    asked_dbm = float(to_dbm(profile.mask_w_hz(profile.active_tones).sum() * profile.tone_spacing_hz))
+    if asked_dbm < profile.max_power_dbm + _NOTABLE_EXCESS_DB:
+        return ()
+    return (
+        f"This PSD on these tones takes {asked_dbm:.1f} dBm, but the `max_power` inherited from "
+        f"{keys.base or DEFAULT_PROFILE} holds adaptive loading to {profile.max_power_dbm:g} dBm. "
+        "Set `profile.max_power`, or none, if you did not mean that limit.",
     )
 
 
@@ -137,7 +165,7 @@ def _with_notches(profile: Profile, notches: Pairs, guard: int | None) -> Profil
             note += " A `transmit_window` would narrow the guards."
     else:
         note = "No notch lies near this profile's tones."
-    return replace(cut, notes=(note,))
+    return replace(cut, notes=(*cut.notes, note))
 
 
 def _check(profile: Profile) -> None:

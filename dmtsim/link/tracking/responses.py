@@ -9,7 +9,7 @@ from dmtsim.channel.levels import from_db, to_db
 from dmtsim.link.plan import Showtime
 from dmtsim.link.tracking.tracker import Watched
 from dmtsim.modem.bit_table import Allocation, Reloader, allocate, needed_snr
-from dmtsim.modem.decisions import SnrMonitor
+from dmtsim.modem.decisions import SnrMonitor, steady_noise
 from dmtsim.modem.profile import Profile
 
 _DOUBT_DB = 3.0  # of the SNR while decisions fail; a swap that leaves no margin must gain more
@@ -34,15 +34,17 @@ class Monitors:
     def noise(self, watched: Watched, table: Allocation, energy: FloatArray) -> FloatArray:
         """After these symbols. `energy` is each loaded tone's on its grid."""
         profile, used = self._profile, table.bits > 0
-        noise, on_grid = np.empty(used.size), watched.decided / watched.symbols
+        measured, symbols = steady_noise(np.concatenate(watched.data))
+        noise, (on_grid, unloaded_v2) = np.empty(used.size), np.split(measured, [energy.size])
         noise[used] = on_grid * table.gains[used] / energy
-        noise[~used] = watched.unloaded / watched.symbols / profile.tone_energy_v2(profile.data_tones[~used])
-        self._decided.learn(noise, watched.symbols)
+        noise[~used] = unloaded_v2 / profile.tone_energy_v2(profile.data_tones[~used])
+        self._decided.learn(noise, symbols)
         is_doubtful = np.zeros(used.size, bool)
         is_doubtful[used] = on_grid > _TRUSTED_VARIANCE
-        if watched.sync_symbols:
-            noise[used] = watched.sync / watched.sync_symbols * table.gains[used] / energy
-            self._sync.learn(noise, watched.sync_symbols)
+        if watched.sync:
+            on_grid, symbols = steady_noise(np.concatenate(watched.sync))
+            noise[used] = on_grid * table.gains[used] / energy
+            self._sync.learn(noise, symbols)
         self._sync.symbols *= is_doubtful  # they are too few to notice a change by themselves
         return np.maximum(self._decided.noise, self._sync.noise * (self._sync.symbols > 0))
 

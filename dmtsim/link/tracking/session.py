@@ -15,12 +15,14 @@ from dmtsim.kernels.counters import stream_key
 from dmtsim.link.assembling import Assembly
 from dmtsim.link.loading import Loaded, data_path, load
 from dmtsim.link.plan import NoisePlan, Showtime, StartUp
+from dmtsim.link.protection import protecting
 from dmtsim.link.start_up import train_channel
 from dmtsim.link.tracking.locking import ClockLock, lock_clock
 from dmtsim.link.tracking.plan import NoiseEvent
 from dmtsim.link.tracking.tracker import TrackedPath
 from dmtsim.link.training import TrainedChannel
 from dmtsim.modem.bit_table import Allocation
+from dmtsim.modem.decisions import steady_noise
 from dmtsim.modem.profile import Profile
 
 BEFORE_ALL_S = -1.0
@@ -49,7 +51,7 @@ class Session:
         noise, used = 1 / trained.training.snr, loaded.table.bits > 0
         if loaded.was_corrected:  # part of that is interference, which the receiver will measure itself
             bare = replace(self.showtime, impulses=(), other_noise=(), boost_db=0.0)
-            measured = np.mean(np.abs(data_path(trained, bare, loaded).errors(_BASELINE_SYMBOLS)) ** 2, axis=0)
+            measured = steady_noise(np.abs(data_path(trained, bare, loaded).errors(_BASELINE_SYMBOLS)) ** 2)[0]
             noise[used] = np.maximum(noise[used], measured * loaded.table.gains[used])
         return np.maximum(1 / loaded.snr - noise, 0)
 
@@ -102,7 +104,7 @@ def session_of(trained: TrainedChannel, showtime: Showtime) -> Session:
     )
     if trained.receive_filter:
         noise = tuple(FilteredStationaryNoise(each, trained.receive_filter) for each in noise)
-    return Session(showtime, lock, loaded, replace(loaded.channel, noise=noise))
+    return Session(protecting(trained, showtime), lock, loaded, replace(loaded.channel, noise=noise))
 
 
 def _boosts(events: tuple[NoiseEvent, ...]) -> tuple[tuple[Spell, float], ...]:

@@ -159,8 +159,9 @@ class TimelineBlocks:
     ) -> tuple[_State, list[dict[str, Any]]]:
         if (retraining := self._plan.retraining) and state.severe_run >= retraining.after_seconds:
             return _State(down_until_s=time_s + retraining.takes_s), [self._event(time_s, "link down", None)]
-        profile = self._trained(state.trained_at_s).session.lock.trained.profile
-        action, new, timers = respond(table, snr, Timers(**state.timers), seconds, profile, self._showtime)
+        session = self._trained(state.trained_at_s).session
+        profile = session.lock.trained.profile
+        action, new, timers = respond(table, snr, Timers(**state.timers), seconds, profile, session.showtime)
         state = replace(state, timers=asdict(timers))
         if not action:
             return state, []

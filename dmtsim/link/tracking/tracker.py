@@ -74,13 +74,10 @@ class TrackedPath:
 
 @dataclass
 class Watched:
-    """Sums of squared errors: on the loaded tones' grids, and on the other tones in volts."""
+    """Squared errors, in pieces of (symbols, tones)."""
 
-    symbols: int = 0
-    decided: FloatArray | float = 0.0
-    unloaded: FloatArray | float = 0.0
-    sync_symbols: int = 0
-    sync: FloatArray | float = 0.0
+    data: list[np.ndarray] = field(default_factory=list)  # on the loaded tones' grids, then the others' in volts
+    sync: list[np.ndarray] = field(default_factory=list)  # on the loaded tones' grids
 
 
 class Tracker:
@@ -158,10 +155,14 @@ class Tracker:
         error, turn, watches = 0.0, 0.0, is_counted and self._tracked.watches
         if self._recovery == "pilot":
             error = self._pilot_error(received[rows, -1])
-        if self._recovery == "decisions" or self._feq.step or watches:
-            residuals = Residuals.of(points, self._decided(first_symbol, points))
-            if watches:
-                self._watch(residuals, received, rows)
+        adapts = self._recovery == "decisions" or self._feq.step
+        if adapts or watches:
+            decided = self._decided(first_symbol, points)
+        if watches:
+            self._watch(points, decided, received, rows)
+        if adapts:
+            # Training meets no impulses, and its first errors are large while the loop pulls in.
+            residuals = Residuals.of(points, decided, None if self._knows_labels else self._tracked.variance)
             if self._recovery == "decisions":
                 error = residuals.timing_error(self._radians, self._tracked.variance)
             if self._feq.step:
@@ -207,18 +208,15 @@ class Tracker:
         self._mapper.place(labels, self._layout, np.arange(len(points)), decided)
         return decided
 
-    def _watch(self, residuals: Residuals, received: ComplexArray, rows: IntArray) -> None:
-        watched, loaded = self.watched, self._places.size
-        unloaded = received[rows, loaded : self._profile.data_tones.size]
-        watched.symbols += residuals.symbols
-        watched.decided += residuals.ee
-        watched.unloaded += np.einsum("st,st->t", unloaded, unloaded.conj()).real
+    def _watch(self, points: ComplexArray, decided: ComplexArray, received: ComplexArray, rows: IntArray) -> None:
+        squares = np.empty((len(rows), self._profile.data_tones.size), np.float32)
+        _square_errors(points, decided, received, rows, squares)
+        self.watched.data.append(squares)
         if len(rows) < len(received):
             is_sync = np.ones(len(received), bool)
             is_sync[rows] = False
-            errors = received[is_sync, :loaded] * self._feq.factors - self._sync
-            watched.sync_symbols += len(errors)
-            watched.sync += np.sum(errors.real**2 + errors.imag**2, axis=0)
+            errors = received[is_sync, : self._places.size] * self._feq.factors - self._sync
+            self.watched.sync.append(errors.real**2 + errors.imag**2)
 
     def _present_state(self) -> ClockState:
         state = ClockState(
@@ -236,6 +234,19 @@ def _pick(received: ComplexArray, rows: IntArray, factors: ComplexArray, points:
         source, row = received[rows[symbol]], points[symbol]
         for k in range(factors.size):
             row[k] = source[k] * factors[k]
+
+
+@compiled
+def _square_errors(
+    points: ComplexArray, decided: ComplexArray, received: ComplexArray, rows: IntArray, squares: np.ndarray
+) -> None:
+    loaded = points.shape[1]
+    for symbol in range(rows.size):
+        got, meant, heard, row = points[symbol], decided[symbol], received[rows[symbol]], squares[symbol]
+        for k in range(loaded):
+            row[k] = (got[k].real - meant[k].real) ** 2 + (got[k].imag - meant[k].imag) ** 2
+        for k in range(loaded, row.size):
+            row[k] = heard[k].real ** 2 + heard[k].imag ** 2
 
 
 @compiled
