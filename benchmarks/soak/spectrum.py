@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import welch
+from scipy.signal.windows import blackmanharris
 
 import dmtsim
 from benchmarks.soak.subject import Finding, Subject, without
@@ -30,7 +31,7 @@ def spectrum(subject: Subject) -> Finding | None:
     samples = link.transmit(bytes(int(symbols * stated["net_rate_bps"] / profile.symbol_rate_hz / 8) + 1))
     if dac := link.path.channel.dac:
         dac.apply(samples)
-    frequency_hz, v2_hz = welch(samples, profile.sample_rate_hz, "blackmanharris", profile.fft_size)
+    frequency_hz, v2_hz = _welch(samples, profile.sample_rate_hz, profile.fft_size)
     power_dbm = 10 * np.log10(1e3 * np.mean(samples**2) / _LINE_OHM)
     excess_db = {"the stated power": abs(power_dbm - stated["transmit_power_dbm"]) - _power_doubt_db(subject)}
     if subject.parts.goal.bits is None:  # given bits are sent at the nominal PSD, whatever its power
@@ -42,6 +43,13 @@ def spectrum(subject: Subject) -> Finding | None:
             excess_db[name] = max(highest_db, 10 * np.log10(over.mean()) - _MEAN_SCATTER_DB)
     exceeded = [f"{name} by {db:.2f} dB" for name, db in excess_db.items() if db > 0]
     return Finding(not exceeded, None, f"beyond {', '.join(exceeded)}")
+
+
+def _welch(samples: FloatArray, rate_hz: float, size: int) -> tuple[FloatArray, FloatArray]:
+    """As scipy.signal.welch with a Blackman-Harris window, which takes ten times as long on short segments."""
+    window = blackmanharris(size, sym=False)
+    spectra = np.fft.rfft(sliding_window_view(samples, size)[:: size // 2] * window)
+    return np.fft.rfftfreq(size, 1 / rate_hz), 2 * np.mean(np.abs(spectra) ** 2, axis=0) / (rate_hz * window @ window)
 
 
 def _power_doubt_db(subject: Subject) -> float:

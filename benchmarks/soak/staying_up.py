@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 from benchmarks.soak.rates import reaches
 from benchmarks.soak.scenarios import Keys
@@ -23,7 +24,8 @@ def staying_up(subject: Subject) -> Finding | None:
     def counted(limit: int, out: str | None = None) -> Keys:
         return run(keys | {"stop": {"symbols": limit}}, out)[0] | {"seconds": None}
 
-    with TemporaryDirectory() as folder:
+    # Drawing the reports would take longer than the runs.
+    with TemporaryDirectory() as folder, patch("dmtsim.report.write_report"):
         counted(symbols // 2, folder)
         point = counted(symbols, folder)
     if point != counted(symbols):

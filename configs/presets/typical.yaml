@@ -43,6 +43,8 @@ adsl2plus-annexm-up: {profile: {tones: [[6, 55]]}}   # the mask EU-56
 vdsl2:
   profile:
     transmit_window: 64      # samples; holds the side lobes under the mask
+  frontend:
+    headroom: 17 dB          # at 16 dB, symbols this long would clip often enough to cost margin
   coding:
     inp: 0                   # operators interleave deeply only those lines that show errors
     max_delay: 2 ms

@@ -9,7 +9,7 @@ codeword collects them from every symbol that it spans, and Reed-Solomon removes
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from math import comb
 
 import numpy as np
@@ -57,6 +57,7 @@ _COARSE_STEP = 32  # of those steps; the search then refines one such interval
 # A codeword that an impulse and steady errors overwhelm together has about a tenth of its bits wrong, and up
 # to half of all codewords meet an impulse. So this chance of steady errors brings the BER to its target.
 _NEGLIGIBLE_CHANCE = 20 * TARGET_BER
+_WHOLE_EVENT_BITS = 100  # a symbol of more bits cuts no event of the table short, and its size has no effect
 _MOST_PARTS = 4  # of a symbol that holds many codewords; more change the gain by under 0.03 dB
 
 
@@ -114,8 +115,13 @@ def coding_gain_db(
     """
     if not (plan.trellis or plan.codeword.correctable_bytes):
         return 0.0
-    sizes = np.atleast_1d(bits_per_tone).tolist()
+    # The search for a framing asks for many tables that are nearly alike. Rounding costs under 0.01 dB.
+    sizes = np.round(np.atleast_1d(bits_per_tone), 1).tolist()
+    return _gain_db(plan, tuple(sizes), min(round(bits_per_symbol), _WHOLE_EVENT_BITS))
 
+
+@lru_cache(maxsize=4096)
+def _gain_db(plan: CodingPlan, sizes: tuple[float, ...], bits_per_symbol: int) -> float:
     def last_good(gains_db: FloatArray) -> int:
         ber = np.mean([decoded_ber(plan, gains_db, bits, bits_per_symbol) for bits in sizes], axis=0)
         return max(int(np.count_nonzero(ber < TARGET_BER)) - 1, 0)
