@@ -22,7 +22,7 @@ from dmtsim.link.training import TrainedChannel
 from dmtsim.modem.bit_table import Allocation, needed_snr
 from dmtsim.transforms.registry import get_transform
 
-_SAMPLES, _SYMBOLS = 280_000, (128, 2048)  # of the usual test, which takes a few milliseconds
+_SAMPLES, _SYMBOLS = 280_000, (128, 4096)  # of the usual test, which takes a few milliseconds
 _LONG_SAMPLES, _LONG_SYMBOLS = 2_300_000, 4096  # where a disturbance matters: it scatters alike on all tones
 _SMOOTHED_VALUES = 4096  # symbols times neighbouring tones in one estimate, which then scatters by 0.07 dB
 _NOTABLE_HARM, _NEAR_THE_LIMIT = 1.1, 0.7  # a disturbance matters if it adds 0.4 dB on a tone within 1.5 dB
@@ -65,14 +65,17 @@ class MarginTest:
     def run(self, boost_db: float, snr: FloatArray) -> Outcome:
         """`snr` is what loading took each loaded tone to have."""
         path = replace(self._path, channel=replace(self._path.channel, boost_db=boost_db))
-        power, harm, shared_share = self._measured(path)
-        expected = from_db(boost_db) / (snr * self._gains)
-        excess = self._smooth((harm + self._clock_noise) / expected) * _scatter_cost(self._training_symbols)
-        shortfall = excess * expected * self._needed_snr
-        matters = (harm > _NOTABLE_HARM * power) & (shortfall > _NEAR_THE_LIMIT)
-        if self._symbols < self._long_symbols and matters.any():
-            self._symbols = self._long_symbols
-            return self.run(boost_db, snr)
+        clipped, expected = list(clippings(path, self._feq)), from_db(boost_db) / (snr * self._gains)
+        for symbols in sorted({self._symbols, self._long_symbols}):
+            self._symbols = symbols
+            power, harm, shared_share = self._measured(replace(path, channel=without_clipping(path.channel)))
+            is_notable = harm > _NOTABLE_HARM * power
+            for each in clipped:
+                harm = self._with(harm + each.mean_square * each.strength, each.strength, each.disturbance)
+            excess = self._smooth((harm + self._clock_noise) / expected) * _scatter_cost(self._training_symbols)
+            shortfall = excess * expected * self._needed_snr
+            if not np.any(is_notable & (shortfall > _NEAR_THE_LIMIT)):
+                break
         tone_scatter = np.sqrt((1 / self._symbols + 1 / self._training_symbols) / self._width)
         mean = np.mean(np.minimum(shortfall, 1e6) ** _STEEPNESS) ** (1 / _STEEPNESS)
         passed = shortfall.max() <= _TOLERANCE + _TONE_SIGMAS * tone_scatter and (
@@ -82,15 +85,12 @@ class MarginTest:
 
     def _measured(self, path: DataPath) -> tuple[FloatArray, FloatArray, float]:
         """Each tone's error power over its signal's, and the independent noise that would do as much harm."""
-        unclipped = replace(path, channel=without_clipping(path.channel))
-        errors = unclipped.errors(self._symbols)
+        errors = path.errors(self._symbols)
         power = np.maximum(np.mean(np.abs(errors) ** 2, axis=0, dtype=float), 1e-30)
         share = self._shared_share(errors / np.sqrt(power, dtype=np.float32))
         harm = self._with(power * (1 - share), power * share * _strength_doubt(len(errors)), SHARED_GAUSSIAN)
         if self._is_fixed_point:
-            harm = self._with_rounding(harm, unclipped)
-        for each in clippings(path, self._feq):
-            harm = self._with(harm + each.mean_square * each.strength, each.strength, each.disturbance)
+            harm = self._with_rounding(harm, path)
         return power, harm, float(share.max())
 
     def _shared_share(self, errors: np.ndarray) -> FloatArray:
