@@ -109,6 +109,10 @@ def test_blocks_and_keys_are_independent(key, first):
     assert largest_correlation(a**2, b**2) < 6
 
 
+def test_paths_that_only_read_alike_when_joined_get_different_keys():
+    assert len({stream_key(*path) for path in [(1, 12), (11, 2), (112,), (1, 1, 2)]}) == 4
+
+
 def test_tones_of_symbols_are_gaussian_too():
     """The receiver sees the FFT of the noise, where a lattice in the generator would show."""
     power = np.abs(np.fft.rfft(noise(544 * 20_000).reshape(-1, 544)[:, 32:])[:, 1:-1]) ** 2 / 512

@@ -7,9 +7,13 @@ import pytest
 from scipy import signal
 
 import dmtsim
+from dmtsim.channel import Loop, Segment
+from dmtsim.channel.changing import Envelope, Spell
+from dmtsim.channel.convolution import FirFilter
 from dmtsim.channel.crosstalk import Crosstalker, crosstalk_psd, fext_coupling, next_coupling
-from dmtsim.channel.frontend import Converter
+from dmtsim.channel.frontend import Converter, FilteredStationaryNoise
 from dmtsim.channel.impulses import ImpulseNoise
+from dmtsim.channel.noise import WhiteNoise
 from dmtsim.channel.propagation import Stream
 from dmtsim.channel.radio import RadioIngress
 from dmtsim.scenario.library import Library
@@ -56,6 +60,36 @@ def test_next_power_also_when_the_pairs_are_listed_in_groups(name, counts, dbm):
     f = np.linspace(0, 1.544e6, 20001)
     psd = crosstalk_psd([Crosstalker(LIBRARY.disturber(name), count) for count in counts], f, np.ones_like(f))
     assert db(np.trapezoid(psd, f)) + 30 == pytest.approx(dbm, abs=0.06)
+
+
+def power_gain(length_m, f):
+    return np.abs(Loop(Segment("26awg", length_m)).insertion_gain(f)) ** 2
+
+
+def test_fext_from_a_neighbours_own_loop_has_that_loops_loss_and_not_the_victims():
+    f = np.array([100e3, 1e6, 4e6])
+    neighbours = Crosstalker(np.ones_like, 10, 304.8, path=Loop(Segment("26awg", 304.8)))
+    expected = 7.744e-21 * 10**0.6 * 1000 * f**2 * power_gain(304.8, f)
+    np.testing.assert_allclose(crosstalk_psd([neighbours], f, power_gain(900, f)), expected, rtol=1e-9)
+
+
+def test_fext_of_ten_pairs_is_the_same_if_six_of_them_name_the_victims_loop_as_their_own():
+    f, loop = np.array([100e3, 1e6, 4e6]), Loop(Segment("26awg", 304.8))
+    groups = [Crosstalker(np.ones_like, 4, 304.8), Crosstalker(np.ones_like, 6, 304.8, path=loop)]
+    expected = 7.744e-21 * 10**0.6 * 1000 * f**2 * power_gain(304.8, f)
+    np.testing.assert_allclose(crosstalk_psd(groups, f, power_gain(304.8, f)), expected, rtol=1e-9)
+
+
+def test_filtered_white_noise_has_the_autocorrelation_of_the_filters_taps():
+    taps = np.array([1.0, -0.6, 0.3])
+    noise = FilteredStationaryNoise(WhiteNoise(2.0), FirFilter(taps))
+    assert noise.autocorrelation(5) == pytest.approx(2 * np.r_[np.correlate(taps, taps, "full")[2:], 0, 0])
+
+
+def test_a_source_ramps_up_in_power_and_a_boost_in_db():
+    time_s, ramp = np.arange(5.0), Spell(start_s=0, ramp_s=4)
+    assert Envelope(ramp, ()).amplitude(time_s) ** 2 == pytest.approx([0, 0.25, 0.5, 0.75, 1])
+    assert db(Envelope(Spell(), ((ramp, 8.0),)).amplitude(time_s) ** 2) == pytest.approx([0, 2, 4, 6, 8])
 
 
 def test_white_noise_has_the_asked_psd_and_boost():

@@ -113,3 +113,22 @@ def test_the_ip_shares_are_those_of_tc_cake():
     shares = Packets("atm", "pppoa", llc=False), Packets("atm"), Packets("ptm")
     assert [round(each.ip_share, 3) for each in shares] == [0.884, 0.880, 0.965]
     assert Packets("atm", "routed", False, 41).ip_share == 41 / 106  # one byte too many for one cell
+
+
+@pytest.mark.parametrize(
+    ("encapsulation", "vc_multiplexed_bytes", "llc_bytes"),
+    [
+        # After the header of RFC 2684 or RFC 2364, Ethernet adds 14 bytes, PPPoE 6 and PPP 2.
+        ("routed", 0, 8),
+        ("bridged", 2 + 14, 10 + 14),
+        ("pppoa", 2, 4 + 2),
+        ("pppoe", 2 + 14 + 6 + 2, 10 + 14 + 6 + 2),
+    ],
+)
+def test_a_packet_with_its_headers_and_trailer_just_fills_two_cells(
+    encapsulation, vc_multiplexed_bytes, llc_bytes
+):
+    for llc, header_bytes in ((False, vc_multiplexed_bytes), (True, llc_bytes)):
+        size = 2 * 48 - header_bytes - 8
+        assert Packets("atm", encapsulation, llc, size).ip_share == size / (2 * 53)
+        assert Packets("atm", encapsulation, llc, size + 1).ip_share == (size + 1) / (3 * 53)

@@ -7,6 +7,7 @@ import pytest
 
 import dmtsim
 from dmtsim.channel import Loop, get_loop, hybrid_gain
+from dmtsim.link.echo import describe_echo, echo_of
 from dmtsim.link.measuring import measure_spectra
 
 OVERLAPPED = {"profile": "adsl-down-overlapped"}
@@ -46,6 +47,16 @@ def test_the_echo_has_the_other_psd_times_the_hybrids_gain(profile, echo, level_
     high = expected > expected.max() - 12  # the analyser's window fills a null
     assert measure_spectra(link.path).noise[tones[high] - 1] == pytest.approx(expected[high], abs=0.9)
     assert link.summary()["tones"]["echo_dbm_hz"][tones - 6] == pytest.approx(expected, abs=0.1)
+
+
+def test_the_return_loss_is_the_hybrids_and_a_canceller_that_leaves_a_tenth_gains_20_db():
+    keys = OVERLAPPED | {"channel": "csa6", "echo": {"filter_order": 0}}
+    parts = next(dmtsim.load_scenario(keys).points()).parts
+    echo = echo_of(parts.echo, parts.profile)
+    facts, _ = describe_echo(replace(echo, canceller=0.9 * echo.response.taps), parts.echo, parts.profile)
+    power_gain = np.abs(hybrid_gain(get_loop("csa6"), 4312.5 * np.arange(6, 32))) ** 2
+    assert facts["echo"]["return_loss_db"] == pytest.approx(-10 * np.log10(power_gain.mean()), abs=0.3)
+    assert facts["echo"]["cancellation_db"] == pytest.approx(20)
 
 
 def test_the_echo_is_one_stream_however_it_is_cut_and_is_not_boosted():

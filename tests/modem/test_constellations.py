@@ -79,6 +79,12 @@ def test_the_slicer_gives_a_valid_label_for_any_number(bits):
     assert ToneMapper(np.array([bits]), adsl_constellation).slice(received).max() < 2**bits
 
 
+def test_theory_matches_the_closed_forms_of_bpsk_and_qpsk():
+    snr = 10 ** (np.arange(-10, 16, 5) / 10)
+    np.testing.assert_allclose(bit_error_rate(adsl_constellation(1), snr), q(np.sqrt(2 * snr)), rtol=1e-9)
+    np.testing.assert_allclose(bit_error_rate(adsl_constellation(2), snr), q(np.sqrt(snr)), rtol=1e-9)
+
+
 def test_theory_matches_the_closed_form_of_gray_16_qam():
     snr = 10 ** (np.arange(-10, 26, 5) / 10)
     a = np.sqrt(snr / 5)

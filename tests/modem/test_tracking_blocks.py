@@ -72,6 +72,15 @@ def test_the_loop_leaves_twice_its_bandwidth_of_the_noise(random, bandwidth, int
     assert np.mean(squares) == pytest.approx(2 * bandwidth, rel=0.1)
 
 
+@pytest.mark.parametrize("interval", [1, 8])
+def test_the_lag_is_the_error_that_a_drift_leaves_in_the_running_loop(interval):
+    loop, drift, late, advance = TimingLoop(0.01, interval), 1e-7, 0.0, 0.0
+    for first in range(0, 4000, interval):
+        errors = late + np.cumsum(drift * np.arange(first, first + interval) - advance)
+        late, advance = errors[-1], loop.update(errors.mean())
+    assert loop.lag(drift) == pytest.approx(errors.mean(), rel=1e-3)
+
+
 def test_the_adaptive_feq_converges_and_adds_half_its_step(random):
     gains, step, noise = np.exp(1j * random.uniform(-0.3, 0.3, 200)), 0.04, 1e-3
     feq, left = AdaptiveFeq(np.ones(200), step), []
@@ -89,6 +98,14 @@ def test_the_monitor_averages_a_steady_tone_and_follows_a_changed_one_at_once(ra
         monitor.update(sent + levels * gaussian(random, 1000, 2), sent)
     assert monitor.symbols.tolist() == [7000, 1000]
     assert monitor.snr_db() == pytest.approx([20, 34], abs=0.4)
+
+
+def test_the_monitor_forgets_what_lies_beyond_its_memory():
+    monitor, sent = SnrMonitor(1, memory=400), np.ones((100, 1))
+    for noise in [0.010] * 8 + [0.012]:
+        monitor.update(sent + noise**0.5, sent)
+    assert monitor.symbols.tolist() == [400]
+    assert monitor.snr_db() == pytest.approx([-10 * np.log10((300 * 0.010 + 100 * 0.012) / 400)])
 
 
 def test_a_swap_keeps_the_bits_and_waits_for_its_threshold():

@@ -95,6 +95,13 @@ def test_resampling_keeps_the_frequency_response_up_to_the_last_tone(rate_hz):
     assert np.array_equal(read(npy(samples), sample_rate_hz=rate_hz)[0], read(mat(h=samples, Fs=rate_hz))[0])
 
 
+def test_a_time_file_of_a_direct_connection_has_no_insertion_loss():
+    # Equal terminations halve the source's voltage. The file holds that response in 1/s.
+    time_s, response_per_s = np.arange(512) / FS, 0.5 * FS * (np.arange(512) == 30)
+    taps, _ = read(csv("", time_s, response_per_s), "direct.time")
+    assert abs(response(taps)) == pytest.approx(1, rel=1e-6)
+
+
 SWEEP_HZ = np.geomspace(1e3, 3e6, 301)
 GAIN = TAPPED.insertion_gain(SWEEP_HZ)
 COMPLEX_FILES = {

@@ -41,6 +41,7 @@ def file(text, encoding="utf-8"):
         ",psd_dbm_hz,frequency_hz\n0,-140,1104000\n1,-131.25,138000\n2,-120.5,25875\n",
         "tone,qln\n6,-120.5\n32,-131.25\n256,-140\n",
         "f (Hz),PSD (W/Hz)\n25875,8.912509381e-16\n138000,7.498942093e-17\n1104000,1e-17\n",
+        "f (Hz),PSD (mW/Hz)\n25875,8.912509381e-13\n138000,7.498942093e-14\n1104000,1e-14\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -273,3 +273,27 @@ def test_a_plot_that_cannot_be_drawn_says_why(margin_test, results):
         margin_test.plot_papr()
     with pytest.raises(InputError, match="interrupted"):
         results([], partial=True).plot_rate()
+
+
+def test_a_tenth_of_the_responses_peak_is_drawn_20_db_down(point, results):
+    responses = {"response": [1.0, 0.1, -0.01], "shortened_response": [1.0, 0.001, 0.0001]}
+    design = {
+        "type": "mmse",
+        "taps": 2,
+        "delay": 5,
+        "window": 1,
+        "coefficients": [1, -0.1],
+        "first_sample": 5,
+    }
+    figure = results([point({}, equalizer=design | responses)]).plot_equalizer()
+    line, shortened = (each.get_xydata() for each in figure.axes[1].lines)
+    np.testing.assert_allclose(line, [(5, 0), (6, -20), (7, -40)])
+    np.testing.assert_allclose(shortened, [(5, 0), (6, -60), (7, -80)])
+
+
+@pytest.mark.parametrize(("unit", "seconds"), [("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9), ("ps", 1e-12)])
+def test_a_timing_error_is_drawn_in_the_unit_that_its_axis_names(point, results, unit, seconds):
+    clock = {"time_s": [0.5, 1.0], "error_s": [50 * seconds, -30 * seconds]}
+    (axes,) = results([point({}, clock=clock)]).plot_timing().axes
+    assert axes.get_ylabel() == f"Sampling late by ({unit})"
+    np.testing.assert_allclose(axes.lines[0].get_xydata(), [(0.5, 50), (1, -30)])

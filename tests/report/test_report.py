@@ -100,6 +100,12 @@ def test_the_headline_interpolates_the_crossing_in_log_ber(point, results):
     assert "no errors at 1 of 3 points" in line
 
 
+def test_the_headline_counts_theory_as_outside_the_interval_on_either_side(point, results):
+    theories = {1.0: 0.5e-3, 2.0: 1e-3, 3.0: 2e-3}
+    record = results(point({"noise.boost": db}, ber=1e-3, ber_theory=each) for db, each in theories.items())
+    assert "Theory lies in the 95% interval at 1 of 3 points" in headlines(Study.of([record]))[0]
+
+
 SWEEPS = {
     "noise.boost": [0.0, 1.0, 2.5],
     "equalizer.delay": [None, 0, 10],

@@ -43,6 +43,22 @@ def test_the_smallest_ifft_counted_from_its_equations():
     assert (count.multiplications, count.additions) == (2, 20)
 
 
+@pytest.mark.parametrize("tones", [4, 8, 64, 256])
+def test_the_additions_are_those_of_the_recursion(tones):
+    def additions(points):
+        if points == 2:
+            return 1
+        half = points // 2
+        odd_sums, sine_middle, cosine_middle, injection = 2 * (half - 1), half - 1, 1, half
+        butterflies = 1 + 4 * (half - 1)
+        return odd_sums + sine_middle + cosine_middle + injection + butterflies + 2 * additions(half)
+
+    # Both directions fold or unfold the samples. The IFFT also needs C(N). The FFT adds x(N) to each tone.
+    shared = additions(tones) + 2 * (tones - 1)
+    assert count_operations("mdct", "ifft", 2 * tones).additions == shared + 1
+    assert count_operations("mdct", "fft", 2 * tones).additions == shared + tones
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -110,6 +110,13 @@ def test_static_shifts_leave_room_for_white_signals(algorithm, size):
     assert np.abs(transform.fft(samples) - tones).max() < 1e-3
 
 
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_static_shifts_leave_no_more_room_than_four_times_the_rms(algorithm):
+    # The strongest output of the FFT is tone 0, the sum of 512 samples with an rms of half the full scale.
+    peak = 4 * 0.5 * np.sqrt(512)
+    assert run_words((algorithm, "static"), 16, "fft", np.zeros(512))[1] == np.ceil(np.log2(peak))
+
+
 def test_a_fixed_gain_puts_the_rms_at_the_back_off():
     transform = get_transform("split-radix", 8, "sub-block", backoff_db=20).ranged(np.sqrt(2), 3.0)
     # Full scale is then ten times the rms of a sample, or of a tone's part, and a step is 1/128 of that.
