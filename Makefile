@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint lab bench soak browser-check docs site
+.PHONY: run test lint lab bench soak faults browser-check docs site
 
 run: .venv/base
 	$(BIN)/dmtsim run quickstart
@@ -25,6 +25,11 @@ bench: .venv/bench
 # 300 random scenarios take about a quarter of an hour. SOAK="--first 300 --count 50 --only delay" picks others.
 soak: .venv/dev
 	$(BIN)/python -m benchmarks.soak $(SOAK)
+
+# Plants each fault of benchmarks/faults/faults.toml in a temporary copy, and expects a test to fail.
+# FAULTS="crosstalk dmtsim/line/" picks the faults that have one of these words in their name or file.
+faults: .venv/dev
+	$(BIN)/python -m benchmarks.faults $(FAULTS)
 
 # Drags a slider in a real JupyterLab and opens a report; screenshots go to results/browser-check. Needs Chromium on the PATH.
 browser-check: .venv/browser
