@@ -91,6 +91,15 @@ def test_sigmf_may_hold_integers_and_metadata_that_windows_saved(command, link):
     assert Path("back.bin").read_bytes() == DATA
 
 
+def test_a_waveform_that_an_earlier_release_transmitted_is_decoded(tmp_path):
+    """Never regenerate these files: they are what `dmtsim transmit link.yaml message.txt` once wrote."""
+    released, decoded = Path(__file__).parent / "released", tmp_path / "back.txt"
+    with pytest.raises(SystemExit) as ended:
+        main(["receive", str(released / "link.yaml"), str(released / "waveform.wav"), "--out", str(decoded)])
+    assert ended.value.code == 0
+    assert decoded.read_bytes() == (released / "message.txt").read_bytes()
+
+
 def test_an_empty_file_comes_back_empty(command):
     Path("empty").touch()
     command("transmit", "empty", "--out", "a.npy", "--propagate")

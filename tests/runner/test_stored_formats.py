@@ -1,13 +1,24 @@
-"""Files written by earlier releases. Never regenerate them: add a folder for each new format."""
+"""Files written by earlier releases. Never regenerate them: add a folder for each new format.
 
+`format1_simulation2` is what `dmtsim run study.yaml` wrote with a SIMULATION_VERSION of 2.
+"""
+
+import json
 from pathlib import Path
 
+import pytest
+
 import dmtsim
+from dmtsim.report.page import report_html
+from dmtsim.report.study import Study
+from dmtsim.runner.statistics import point as point_module
 from dmtsim.runner.statistics.point import best_start, versioned_identity
 from dmtsim.runner.storage.checkpoints import Checkpoints
+from dmtsim.runner.strict_json import plain
 from dmtsim.version import SIMULATION_VERSION
 
 FORMAT_1 = Path(__file__).parent / "format1"
+SIMULATION_2 = Path(__file__).parent / "format1_simulation2"
 
 
 def test_results_of_format_1_open_and_plot():
@@ -29,9 +40,71 @@ def test_checkpoints_of_format_1_hold_those_results():
             assert restored[key] == point[key]
 
 
-def test_a_stored_scenario_still_leads_to_its_checkpoints():
-    """Identities hash the fields of several classes, so renaming one would orphan every checkpoint."""
-    results = dmtsim.load_results(FORMAT_1)
-    ours = [versioned_identity(point.identity) for point in dmtsim.load_scenario(results.scenario).points()]
-    is_same_simulation = results.versions["simulation"] == SIMULATION_VERSION
-    assert (ours == [point["identity"] for point in results.points]) == is_same_simulation
+def stored_json(folder):
+    return json.loads((folder / "results.json").read_text(encoding="utf-8"))
+
+
+def assert_holds(found, stored, place="results"):
+    """Every stored value is found again. A later release may add keys."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert key in found, f"{place}.{key}"
+            assert_holds(found[key], value, f"{place}.{key}")
+    else:
+        assert found == stored, place
+
+
+def test_coded_estimated_and_timeline_results_open_whole():
+    results, stored = dmtsim.load_results(SIMULATION_2), stored_json(SIMULATION_2)
+    opened = results.to_dict()
+    assert_holds(opened["scenario"], stored["scenario"])
+    for point, stored_point in zip(opened["points"], stored["points"], strict=True):
+        assert_holds(point, stored_point)
+    coded, estimated, timeline = results.points
+    assert (coded["bit_errors"], coded["coding"]["codewords_lost"]) == (1106, 66)
+    assert (estimated["estimator"], f"{estimated['ber']:.2e}") == ("importance", "1.28e-08")
+    assert [event["type"] for event in timeline["timeline"]["events"]] == ["rate down", "bit swap"]
+    assert results.to_frame()["bits"].tolist() == [171_496, 91_044_352, 1_620_296]
+
+
+def test_coded_estimated_and_timeline_results_are_drawn_and_reported():
+    results = dmtsim.load_results(SIMULATION_2)
+    for plot in (results.plot_ber, results.plot_tones, results.plot_timeline, results.plot_timing):
+        assert plot().axes[0].has_data()
+    assert "1 errored second in 2 s" in report_html(Study.of([results]), [])
+
+
+@pytest.mark.parametrize("number", range(3), ids=["coded", "estimated", "timeline"])
+def test_coded_estimated_and_timeline_checkpoints_hold_those_results(number):
+    stored = stored_json(SIMULATION_2)["points"][number]
+    [saved] = Checkpoints(SIMULATION_2 / "checkpoints").load(stored["identity"])
+    restored = plain(best_start([saved], saved.limits).result(stored["params"]))
+    # These are worked out from the saved counts, by methods that a later release may improve.
+    derived = {"ber", "ber_low", "ber_high", "margin_refuted", "notes"}
+    assert_holds(restored, {key: value for key, value in stored.items() if key not in derived})
+    assert restored["ber_low"] < stored["ber"] < restored["ber_high"]
+    assert stored["ber_low"] < restored["ber"] < stored["ber_high"]
+
+
+def identities(source):
+    return [versioned_identity(point.identity) for point in dmtsim.load_scenario(source).points()]
+
+
+def test_a_stored_scenario_still_leads_to_its_checkpoints(monkeypatch):
+    """Identities hash the fields of several classes, so renaming one would orphan every checkpoint.
+
+    A field may change only together with SIMULATION_VERSION. Then run study.yaml into a new folder, and
+    let this test read that folder.
+    """
+    results = dmtsim.load_results(SIMULATION_2)
+    monkeypatch.setattr(point_module, "SIMULATION_VERSION", results.versions["simulation"])
+    stored = [point["identity"] for point in results.points]
+    assert identities(results.scenario) == identities(SIMULATION_2 / "study.yaml") == stored
+    checkpoints = Checkpoints(SIMULATION_2 / "checkpoints")
+    assert [len(checkpoints.load(identity)) for identity in stored] == [1, 1, 1]
+
+
+def test_a_scenario_of_an_earlier_simulation_does_not_lead_to_its_checkpoints():
+    results, checkpoints = dmtsim.load_results(FORMAT_1), Checkpoints(FORMAT_1 / "checkpoints")
+    assert results.versions["simulation"] < SIMULATION_VERSION
+    assert [checkpoints.load(identity) for identity in identities(results.scenario)] == [[], []]
