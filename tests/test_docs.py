@@ -24,6 +24,20 @@ def blocks(name, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text_of(name), re.S | re.M)
 
 
+def links(name):
+    """The path and the anchor of each link that stays within the project."""
+    return re.findall(
+        r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", re.sub(r"```.*?```", "", text_of(name), flags=re.S)
+    )
+
+
+def test_the_patterns_find_examples_and_links():
+    """If they found none, the tests below would be skipped or pass unseen."""
+    for language in ("python", "yaml"):
+        assert any(blocks(name, language) for name in PAGES)
+    assert any(path and anchor for name in PAGES for path, anchor in links(name))
+
+
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
 def test_python_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -45,9 +59,7 @@ def test_scenario_examples_run(name, tmp_path):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_links_lead_somewhere(name):
-    for path, anchor in re.findall(
-        r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", re.sub(r"```.*?```", "", text_of(name), flags=re.S)
-    ):
+    for path, anchor in links(name):
         target = PAGES[name].parent / path if path else PAGES[name]
         assert target.exists(), path
         if anchor:

@@ -35,6 +35,9 @@ def test_every_public_name_has_a_docstring_and_an_entry():
         for name, value in members.items():
             assert f"::: {package}.{name}" in files[f"api/{package}.md"].splitlines()
             assert not callable(value) or inspect.getdoc(value), name
+            if inspect.isclass(value):
+                # A class without a docstring inherits one, and a dataclass is given its signature as one.
+                assert value.__doc__ and not value.__doc__.startswith(f"{value.__name__}("), name
     assert "'transmit'" in files["api/dmtsim.md"]
     assert "run_block" not in files["api/dmtsim.md"]
 

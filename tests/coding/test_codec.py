@@ -165,6 +165,7 @@ def test_wiped_symbols_within_the_protection_leave_no_error(n, r, depth):
         return decode_with(codec, sent, flips).unit_errors.sum()
 
     assert summary["inp_symbols"] * n / (n + 1) - 1.1 < summary["protected_symbols"] <= summary["inp_symbols"]
+    assert summary["protected_symbols"] >= 3
     assert not any(errors(first, summary["protected_symbols"]) for first in range(200, 260))
     assert any(errors(first, summary["protected_symbols"] + 2) for first in range(200, 260))
 

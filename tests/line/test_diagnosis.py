@@ -1,5 +1,7 @@
 """The framed prediction, and the causes that `dmtsim line` names."""
 
+import re
+
 import pytest
 
 import dmtsim
@@ -27,8 +29,8 @@ def tapped(tap_m):
         ({}, [], ""),
         ({"channel": {"segments": [{"cable": "0.63mm", "length": 2000}, {"length": 900}]}}, [], ""),
         ({"channel": tapped(60)}, ["bridged tap"], "about 59 m"),
-        ({"channel": tapped(250)}, ["bridged tap"], "about 2"),
-        ({"noise": {"radio": {"frequency": 810e3, "power": -60}}}, ["radio"], "81"),
+        ({"channel": tapped(250)}, ["bridged tap"], r"about 2[456]0 m"),
+        ({"noise": {"radio": {"frequency": 810e3, "power": -60}}}, ["radio"], r"at 8(07|11) kHz"),
         (
             {"noise": {"crosstalk": {"type": "fext", "disturber": "self", "count": 24}}},
             ["crosstalk"],
@@ -43,7 +45,7 @@ def test_the_cause_that_was_simulated_is_the_one_named(tmp_path, keys, kinds, ev
     path.write_text("".join(row for row in path.read_text().splitlines(True) if not row.startswith("Max:")))
     causes = analyse_line(path).downstream.causes
     assert [cause.kind for cause in causes] == kinds
-    assert all(evidence in cause.evidence for cause in causes)
+    assert all(re.search(evidence, cause.evidence) for cause in causes)
 
 
 def test_a_framed_link_is_predicted_at_its_own_margin_and_protection(tmp_path):

@@ -55,7 +55,7 @@ def test_the_prediction_ignores_the_modems_own_figures(tmp_path):
     tables_only.write_text("Tone number" + EXAMPLE.read_text().partition("Tone number")[2])
     bare, whole = analyse_line(tables_only).downstream, analyse_line(EXAMPLE).downstream
     assert bare.modem.attainable_bps is None
-    assert bare.predicted_attainable_bps == whole.predicted_attainable_bps
+    assert bare.predicted_attainable_bps == whole.predicted_attainable_bps > 0
 
 
 def test_a_bridged_tap_is_pointed_out(tmp_path):

@@ -169,6 +169,7 @@ def test_the_bit_table_tells_any_group_size(true, stated, loaded_share):
     dump = read_dump(files(grouped(true, stated, loaded_share)))
     expected = read_dump(files(grouped(true, true, loaded_share)))
     np.testing.assert_array_equal(dump.down.tables["snr"], expected.down.tables["snr"])
+    assert (dump.down.tables["snr"][[63, 64]] == 40).tolist() == [False, True]
     assert (f"only {true} fits" in warnings(dump), warnings(expected)) == (true != stated, "")
 
 

@@ -54,6 +54,7 @@ def test_a_free_clock_slips_at_its_offset_and_refutes_the_margin():
     point = run({"clock": {"offset": 50, "recovery": "none"}})
     assert point["ber"] > 0.4
     assert "clock, which is not recovered" in likely_cause(point)
+    assert max(point["clock"]["time_s"]) > 0.4
     assert point["clock"]["error_s"] == pytest.approx(-50e-6 * np.array(point["clock"]["time_s"]), rel=1e-3)
 
 
@@ -76,7 +77,7 @@ def test_the_jitter_follows_the_loops_formula(recovery, bandwidth_hz):
     tones = np.array([64]) if recovery == "pilot" else np.setdiff1d(np.arange(33, 256), [64])
     expected_s = np.sqrt(bandwidth_hz / 4000 / np.sum(1000 * (2 * np.pi * tones / 512) ** 2)) / RATE_HZ
     assert abs(20 * np.log10(clock["jitter_s"] / expected_s)) < 1
-    assert clock["jitter_theory_s"] == pytest.approx(expected_s, rel=0.04)
+    assert clock["jitter_theory_s"] == pytest.approx(expected_s, rel=0.04, abs=0)
 
 
 def test_a_drift_leaves_the_lag_of_a_second_order_loop():
@@ -105,6 +106,7 @@ def test_a_wider_loop_follows_wander_by_its_formula():
 def test_a_loop_that_is_too_wide_costs_rate_but_keeps_the_margin():
     point = run(FLAT | {"noise": {"snr": 30, "boost": 6}, "clock": {"bandwidth": 100}}, 10_000)
     assert point["net_rate_bps"] < 0.95 * summary(FLAT)["net_rate_bps"]
+    assert point["margin_db"] >= 6  # A margin below the boost is never called refuted.
     assert not point["margin_refuted"]
 
 

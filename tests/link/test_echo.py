@@ -22,6 +22,7 @@ def test_a_long_canceller_wins_back_the_shared_tones(loop):
     keys = OVERLAPPED | {"channel": loop}
     free, bare, cancelled = (summary(keys | {"echo": each}) for each in (None, True, 256))
     shared = free["tones"]["index"] < 32
+    assert np.count_nonzero(shared) == 26
     assert free["tones"]["bits"][shared].all()
     assert not bare["tones"]["bits"][shared].any()
     assert cancelled["net_rate_bps"] >= 0.97 * free["net_rate_bps"]
@@ -77,7 +78,9 @@ def test_the_echo_takes_the_adcs_range_before_it_is_cancelled():
 
 def test_the_margin_holds_beside_what_a_short_canceller_leaves():
     keys = OVERLAPPED | {"echo": 96, "noise": {"boost": 5.5}, "stop": {"symbols": 20_000}}
-    assert not dmtsim.run(keys, progress=False).points[0]["margin_refuted"]
+    [point] = dmtsim.run(keys, progress=False).points
+    assert point["margin_db"] >= 5.5  # A margin below the boost is never called refuted.
+    assert not point["margin_refuted"]
 
 
 @pytest.mark.parametrize(

@@ -118,6 +118,7 @@ def test_theory_tends_to_a_half_and_to_zero(bits):
     assert bit_error_rate(adsl_constellation(bits), np.array([1e-6, 1e13])) == pytest.approx(
         [0.5, 0], abs=0.003
     )
+    assert 0 <= bit_error_rate(adsl_constellation(bits), np.array([1e13]))[0] < 1e-100
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,7 @@ def test_a_built_in_equalizer_written_again_gives_its_rate(channel, own, built_i
     ours, theirs = (
         summary({"channel": channel, "equalizer": each})["net_rate_bps"] for each in (own, built_in)
     )
+    assert theirs > 0
     assert ours == pytest.approx(theirs, rel=0.005)
 
 

@@ -61,6 +61,7 @@ def test_a_stored_points_constellation_has_its_noise(stored):
 def test_the_papr_without_clipping_is_that_of_gaussian_samples(stored):
     ((level_db, share),) = curves(stored.plot_papr())
     gaussian = 1 - (1 - erfc(np.sqrt(10 ** (level_db / 10) / 2))) ** 512
+    assert np.count_nonzero((share > 0.05) & (share < 0.95)) >= 8
     np.testing.assert_allclose(share[share > 0.05], gaussian[share > 0.05], rtol=0.2)
 
 

@@ -93,7 +93,9 @@ def test_results_hold_that_note_and_the_versions(dmtsim):
     stored = json.loads(dmtsim("run", "study.yaml", "--set", "stop.symbols=1", "--json")[1])
     assert "is empty" in stored["points"][0]["notes"][0]
     assert stored["versions"]["commpy"] == version("scikit-commpy")
-    assert "Note" not in dmtsim("check", "quickstart")[1]
+    checked = dmtsim("check", "quickstart")[1]
+    assert "OK" in checked
+    assert "Note" not in checked
 
 
 @pytest.mark.parametrize(
@@ -115,6 +117,7 @@ def test_a_closed_pipe_changes_neither_files_nor_status(tmp_path, arguments, sta
     os.close(writing)
     assert finished.returncode == status
     assert (tmp_path / written).is_file()
+    assert (tmp_path / "results").exists() == written.startswith("results/")
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")

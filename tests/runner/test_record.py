@@ -96,6 +96,7 @@ def test_results_that_extend_the_earlier_ones_replace_them(record, tmp_path):
     for results in (record(0), record(0), record(1, 0), record(0, 1, symbols=900)):
         store(tmp_path, results)
     assert not (tmp_path / "earlier").exists()
+    assert RunRecord.load(tmp_path) == results
 
 
 def test_other_results_move_the_earlier_ones_aside(record, tmp_path, capsys):

@@ -184,6 +184,7 @@ def test_links_that_other_processes_set_up_count_the_same(monkeypatch):
     scenario["also"] = [{"name": "shared", "channel": "csa4", "sweep": {"noise.boost": [9, 10]}}]
     one, two = (dmtsim.run(scenario, workers=workers, progress=False).points for workers in (1, 2))
     assert [point["bit_errors"] for point in one] == [point["bit_errors"] for point in two]
+    assert sum(point["bit_errors"] for point in one) > 0
 
 
 def test_the_next_run_takes_an_idle_process_and_not_a_busy_one():

@@ -27,7 +27,7 @@ def test_16_bit_mdct_with_sub_block_scaling_costs_little_of_the_rate(channel):
         build_link({"channel": channel, "transform": keys}).summary()["net_rate_bps"]
         for keys in ("mdct", {"wordlength": 16, "scaling": "sub-block"})
     )
-    assert 0.985 * exact <= fixed <= exact
+    assert 0 < 0.985 * exact <= fixed <= exact
 
 
 @pytest.mark.parametrize("gain", [1.0, 0.01])
