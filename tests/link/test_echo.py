@@ -7,6 +7,7 @@ import pytest
 
 import dmtsim
 from dmtsim.channel import Loop, get_loop, hybrid_gain
+from dmtsim.link.echo import describe_echo, echo_of
 from dmtsim.link.measuring import measure_spectra
 
 OVERLAPPED = {"profile": "adsl-down-overlapped"}
@@ -21,6 +22,7 @@ def test_a_long_canceller_wins_back_the_shared_tones(loop):
     keys = OVERLAPPED | {"channel": loop}
     free, bare, cancelled = (summary(keys | {"echo": each}) for each in (None, True, 256))
     shared = free["tones"]["index"] < 32
+    assert np.count_nonzero(shared) == 26
     assert free["tones"]["bits"][shared].all()
     assert not bare["tones"]["bits"][shared].any()
     assert cancelled["net_rate_bps"] >= 0.97 * free["net_rate_bps"]
@@ -48,6 +50,16 @@ def test_the_echo_has_the_other_psd_times_the_hybrids_gain(profile, echo, level_
     assert link.summary()["tones"]["echo_dbm_hz"][tones - 6] == pytest.approx(expected, abs=0.1)
 
 
+def test_the_return_loss_is_the_hybrids_and_a_canceller_that_leaves_a_tenth_gains_20_db():
+    keys = OVERLAPPED | {"channel": "csa6", "echo": {"filter_order": 0}}
+    parts = next(dmtsim.load_scenario(keys).points()).parts
+    echo = echo_of(parts.echo, parts.profile)
+    facts, _ = describe_echo(replace(echo, canceller=0.9 * echo.response.taps), parts.echo, parts.profile)
+    power_gain = np.abs(hybrid_gain(get_loop("csa6"), 4312.5 * np.arange(6, 32))) ** 2
+    assert facts["echo"]["return_loss_db"] == pytest.approx(-10 * np.log10(power_gain.mean()), abs=0.3)
+    assert facts["echo"]["cancellation_db"] == pytest.approx(20)
+
+
 def test_the_echo_is_one_stream_however_it_is_cut_and_is_not_boosted():
     keys = {"profile": {"base": "adsl-up", "transmit_window": 2}, "echo": True, "noise": "none"}
     path = dmtsim.build_link(keys).path
@@ -66,7 +78,9 @@ def test_the_echo_takes_the_adcs_range_before_it_is_cancelled():
 
 def test_the_margin_holds_beside_what_a_short_canceller_leaves():
     keys = OVERLAPPED | {"echo": 96, "noise": {"boost": 5.5}, "stop": {"symbols": 20_000}}
-    assert not dmtsim.run(keys, progress=False).points[0]["margin_refuted"]
+    [point] = dmtsim.run(keys, progress=False).points
+    assert point["margin_db"] >= 5.5  # A margin below the boost is never called refuted.
+    assert not point["margin_refuted"]
 
 
 @pytest.mark.parametrize(
