@@ -28,6 +28,7 @@ _SMOOTHED_VALUES = 4096  # symbols times neighbouring tones in one estimate, whi
 _NOTABLE_HARM, _NEAR_THE_LIMIT = 1.1, 0.7  # a disturbance matters if it adds 0.4 dB on a tone within 1.5 dB
 _TOLERANCE = 1.015  # 0.06 dB: the coding gains err on the safe side by about as much
 _TONE_SIGMAS, _MEAN_SIGMAS = 3.5, 2.0  # of the scatter, allowed for the worst of many tones and for a mean
+_SHARE_SCATTER = np.sqrt(4 / _SMOOTHED_VALUES)  # of a tone's shared power, where that is half of its error
 # A tone's errors grow as about the tenth power of its noise, so the worst tones weigh most in the mean.
 _STEEPNESS = 10
 _DIRECTIONS, _ITERATIONS = 8, 3  # of the search for shared disturbances; weaker ones do little harm
@@ -77,8 +78,9 @@ class MarginTest:
             if not np.any(is_notable & (shortfall > _NEAR_THE_LIMIT)):
                 break
         tone_scatter = np.sqrt((1 / self._symbols + 1 / self._training_symbols) / self._width)
+        tone_scatter += _SHARE_SCATTER * np.maximum(1 - power / harm, 0)
         mean = np.mean(np.minimum(shortfall, 1e6) ** _STEEPNESS) ** (1 / _STEEPNESS)
-        passed = shortfall.max() <= _TOLERANCE + _TONE_SIGMAS * tone_scatter and (
+        passed = np.all(shortfall <= _TOLERANCE + _TONE_SIGMAS * tone_scatter) and (
             mean <= _TOLERANCE + _MEAN_SIGMAS / np.sqrt(self._symbols * power.size)
         )
         return Outcome(excess, shortfall, bool(passed), shared_share)

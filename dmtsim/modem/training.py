@@ -8,6 +8,7 @@ from operator import add
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray
+from dmtsim.channel.levels import to_db
 from dmtsim.modem.aim import SURPLUS_WORTH, Aim
 from dmtsim.modem.equalizers import Shortening
 from dmtsim.modem.estimation import ChannelKnowledge, estimate_channel
@@ -30,6 +31,7 @@ _IDEAL_SYMBOLS = 2048  # by which an ideal receiver, too, chooses its delay
 _HOPELESS = 0.3  # of the gap: a tone that stays below it without interference is never loaded
 _CLEAR_GAIN_BITS = 0.015  # per tone, 0.05 dB: less than this is the luck of the noise
 _CLEAR_GAIN_SHARE = 0.005
+_SAME_SNR_DB = 0.25  # rms over the tones: receivers so alike differ by less than a tenth of a bit a tone
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,10 @@ class TrainingPlan:
 def trainings(
     profile: Profile, sounder: Sounder, plan: TrainingPlan, clean_snr: FloatArray
 ) -> Iterator[Training]:
-    """The best, and on demand the next best. `clean_snr` is per data tone, from loss and noise alone."""
+    """The best, and on demand the next best that differ from those before.
+
+    `clean_snr` is per data tone, from loss and noise alone.
+    """
     trainer = Trainer(sounder, plan, clean_snr)
     ideal = plan.symbols is None
     ranked = trainer.choose(trainer.truth if ideal else trainer.estimate())
@@ -72,8 +77,12 @@ def trainings(
         other_worth = trainer.choose(trainer.estimate() if ideal else trainer.truth)[0][2] / max(
             ranked[0][2], 1e-9
         )
+    offered_db: list[FloatArray] = []
     for demodulator, moments, _ in ranked:
-        yield _finished(profile, trainer, demodulator, moments, other_worth)
+        snr_db = to_db(moments.solve(trainer.final_symbols)[1][trainer.hopeful])
+        if all(np.sqrt(np.mean((snr_db - each) ** 2)) > _SAME_SNR_DB for each in offered_db):
+            offered_db.append(snr_db)
+            yield _finished(profile, trainer, demodulator, moments, other_worth)
 
 
 def _finished(

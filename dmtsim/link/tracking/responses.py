@@ -31,6 +31,12 @@ class Monitors:
             values.tolist() for each in (self._decided, self._sync) for values in (each.noise, each.symbols)
         ]
 
+    @property
+    def scatter_db(self) -> float:
+        """How far the worst tone's figure lies above its true noise by chance, as the largest of so many does."""
+        symbols = self._decided.symbols
+        return float(to_db(1 + np.sqrt(2 * np.log(symbols.size) / np.median(symbols))))
+
     def noise(self, watched: Watched, table: Allocation, energy: FloatArray) -> FloatArray:
         """After these symbols. `energy` is each loaded tone's on its grid."""
         profile, used = self._profile, table.bits > 0
@@ -64,14 +70,18 @@ def worst_margin_db(table: Allocation, snr: FloatArray, gap_db: float) -> float:
 
 
 def respond(
-    table: Allocation, snr: FloatArray, timers: Timers, seconds: float, profile: Profile, showtime: Showtime
+    table: Allocation, snr: FloatArray, scatter_db: float, timers: Timers, seconds: float, profile: Profile, showtime: Showtime
 ) -> tuple[str | None, Allocation, Timers]:
-    """After so many more seconds at this SNR: what the receiver does, if anything, and the table then."""
+    """After so many more seconds at this SNR: what the receiver does, if anything, and the table then.
+
+    The worst tone's margin is taken to be `scatter_db` higher than measured, so that chance moves no bits.
+    """
     plan, goal = showtime.timeline, showtime.goal
     assert plan
     if not plan.rate_adaptation and plan.swap_threshold_db is None:
         return None, table, timers
-    margin_db, reloader = worst_margin_db(table, snr, goal.gap_db), Reloader(table, snr, profile, goal)
+    margin_db = worst_margin_db(table, snr, goal.gap_db) + scatter_db
+    reloader = Reloader(table, snr, profile, goal)
     if shifts := plan.rate_adaptation:
         timers = Timers(
             (timers.low_s + seconds) * (margin_db < shifts.down_margin_db),

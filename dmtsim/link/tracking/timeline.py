@@ -139,7 +139,7 @@ class TimelineBlocks:
             state, counts.unit_errors, end_s - seconds + self._lag_s, end_s + self._lag_s
         )
         under_way = state.second
-        state, events = self._answered(state, table, snr, seconds, end_s)
+        state, events = self._answered(state, table, snr, monitors.scatter_db, seconds, end_s)
         if under_way and state.down_until_s is not None:
             closed.append(under_way)
         series: dict[str, list[Any]] = {
@@ -155,13 +155,13 @@ class TimelineBlocks:
         return counts, Record(timing_sums(errors), series, vars(state))
 
     def _answered(
-        self, state: _State, table: Allocation, snr: FloatArray, seconds: float, time_s: float
+        self, state: _State, table: Allocation, snr: FloatArray, scatter_db: float, seconds: float, time_s: float
     ) -> tuple[_State, list[dict[str, Any]]]:
         if (retraining := self._plan.retraining) and state.severe_run >= retraining.after_seconds:
             return _State(down_until_s=time_s + retraining.takes_s), [self._event(time_s, "link down", None)]
         session = self._trained(state.trained_at_s).session
         profile = session.lock.trained.profile
-        action, new, timers = respond(table, snr, Timers(**state.timers), seconds, profile, session.showtime)
+        action, new, timers = respond(table, snr, scatter_db, Timers(**state.timers), seconds, profile, session.showtime)
         state = replace(state, timers=asdict(timers))
         if not action:
             return state, []
