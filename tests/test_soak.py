@@ -1,19 +1,81 @@
-"""A short run of `make soak`."""
+"""A part of `make soak`, and proof that its checks can fail."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
-from benchmarks.soak.checks import CHECKS, Subject
-from benchmarks.soak.scenarios import draw
+from benchmarks.soak.checks import examine
+from benchmarks.soak.errors import impulses, margin
+from benchmarks.soak.rates import reaches
+from benchmarks.soak.spectrum import spectrum
+from benchmarks.soak.subject import Subject
+from dmtsim.link.data_path import DataPath
+from dmtsim.link.tracking import responses
+from dmtsim.modem.profile import Profile
+
+TYPICAL = {"preset": "typical", "profile": "adsl2-down", "channel": {"length": 3500}}
+REIN = TYPICAL | {
+    "coding": {"inp": 2, "max_delay": 8e-3},
+    "noise": {"impulses": [{"rate": 100, "duration": 100e-6, "psd": -90}]},
+}
 
 
-@pytest.mark.parametrize("number", range(2, 11))
+def hide_noise(monkeypatch, hidden_db):
+    """In the data path alone, so that neither training nor the margin test meets it."""
+    honest = DataPath.run
+
+    def run(path, *arguments):
+        louder = replace(path.channel, boost_db=path.channel.boost_db + hidden_db)
+        return honest(replace(path, channel=louder), *arguments)
+
+    monkeypatch.setattr(DataPath, "run", run)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", range(2, 32))
 def test_what_must_always_be_true(number):
-    subject = Subject(draw(number))
-    findings = {name: check(subject) for name, check in CHECKS.items()}
-    assert {name: each.remark for name, each in findings.items() if each and not each.passed} == {}
+    findings = examine(number)
+    assert {name: each.remark for name, each in findings.items() if not each.passed} == {}
+
+
+@pytest.mark.parametrize("hidden_db", [0, 1, 25])
+def test_hidden_noise_fails_the_margin_whatever_the_notes_say(monkeypatch, hidden_db):
+    hide_noise(monkeypatch, hidden_db)
+    assert margin(Subject(TYPICAL)).passed == (hidden_db == 0)
+
+
+def test_impulses_that_move_bits_are_found(monkeypatch):
+    assert impulses(Subject(REIN)).passed
+    monkeypatch.setattr(responses, "steady_noise", lambda squares: (squares.mean(axis=0), len(squares)))
+    assert not impulses(Subject(REIN)).passed
+
+
+def test_only_impulses_beyond_the_protection_are_excused():
+    for duration_s, rate_hz, is_judged in ((500e-6, 50, True), (1.2e-3, 50, False), (100e-6, 400, False)):
+        keys = REIN | {"noise": {"impulses": [{"rate": rate_hz, "duration": duration_s}]}}
+        assert (impulses(Subject(keys)) is not None) == is_judged
+
+
+@pytest.mark.parametrize(
+    ("profile", "name", "planted", "limit"),
+    [
+        ({"base": "vdsl2-8a-up", "back_off": "etsi-c"}, "max_gains", lambda p: 1.78 + 0 * p.data_tones, "back-off"),
+        ({"base": "vdsl2-8a-up", "back_off": "etsi-a"}, "side_lobe_cut", lambda _: 1.0, "back-off"),
+        ({"max_power": 10}, "data_power_w", lambda _: 0.012, "max_power"),
+        ({"max_gain": 0}, "max_gains", lambda p: np.full(p.data_tones.size, 1.78), "the PSD"),
+    ],
+)
+def test_a_spectrum_beyond_a_limit_is_found(monkeypatch, profile, name, planted, limit):
+    keys = {"profile": profile, "channel": {"length": 30}, "noise": {"awgn": -120 + 40 * ("base" not in profile)}}
+    assert spectrum(Subject(keys)).passed
+    monkeypatch.setattr(Profile, name, property(planted))
+    finding = spectrum(Subject(keys))
+    assert not finding.passed
+    assert limit in finding.remark
 
 
 def test_a_rate_that_falls_short_is_found():
-    subject = Subject(draw(2))
-    assert not subject.reaches({"net_rate_bps": 960e3}, {"net_rate_bps": 1e6}).passed
-    assert subject.reaches({"net_rate_bps": 32e3}, {"net_rate_bps": 40e3}).passed
+    subject = Subject({})
+    assert not reaches(subject, {"net_rate_bps": 960e3}, {"net_rate_bps": 1e6}).passed
+    assert reaches(subject, {"net_rate_bps": 32e3}, {"net_rate_bps": 40e3}).passed

@@ -78,17 +78,18 @@ def data_path(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> Da
 
 def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     goal, snr = showtime.goal, trained.training.snr
+    test = MarginTest(trained, goal.gap_db)
     passed: list[Loaded] = []
     for attempt in range(1, _MOST_LOADINGS + 1):
         table = allocate(snr, trained.profile, goal, showtime.plan)
         loaded = Loaded(table, trained.channel, snr, was_corrected=attempt > 1)
         if table.payload_bits <= 0:
             return _best(passed) or loaded
-        loaded, test = _ranged(trained, showtime, loaded)
+        loaded, path = _ranged(trained, showtime, loaded)
         if not 0 <= table.margin_db < np.inf:
             return _best(passed) or loaded
         used = table.bits > 0
-        outcome = test.run(table.margin_db, snr[used])
+        outcome = test.run(path, table, table.margin_db)
         loaded = replace(loaded, shared_share=outcome.shared_share)
         if outcome.passed:
             passed.append(loaded)
@@ -100,17 +101,17 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         snr = snr.copy()
         if attempt < _LAST_RISE:
             # Less power and fewer tones also interfere less, so a tone may win back some of what it gave up.
-            snr[used] = np.minimum(snr[used] / outcome.excess, trained.training.snr[used])
+            snr[used] = np.minimum(outcome.snr, trained.training.snr[used])
         else:
-            snr[used] /= np.maximum(outcome.excess, 1) ** (1 + attempt - _LAST_RISE)
+            snr[used] *= np.minimum(outcome.snr / snr[used], 1) ** (1 + attempt - _LAST_RISE)
     if best := _best(passed):
         return best
-    margin_db = _margin_db(test.run(0.0, loaded.snr[used]).shortfall, outcome.shortfall, table.margin_db)
+    margin_db = _margin_db(test.run(path, table, 0.0).shortfall, outcome.shortfall, table.margin_db)
     return replace(loaded, table=replace(table, margin_db=margin_db), was_corrected=True)
 
 
-def _ranged(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> tuple[Loaded, MarginTest]:
-    """With the gain control set for this table and its margin, and the test of that margin."""
+def _ranged(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> tuple[Loaded, DataPath]:
+    """With the gain control set for this table and its margin, and the path on which that margin is tested."""
     plan, front, table = trained.plan, trained.plan.front_end, loaded.table
     key = stream_key(plan.training.key, "margin test")
     bare = replace(showtime, plan=CodingPlan(), transform=plan.transform, impulses=(), other_noise=(), key=key)
@@ -119,7 +120,7 @@ def _ranged(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> tupl
     if front.adc_bits:
         ranged = with_adc(trained.channel, path.transmitter, front.adc_bits, front.headroom_db, key, loaded.room_db)
         loaded, path = replace(loaded, channel=ranged), replace(path, channel=ranged)
-    return loaded, MarginTest(trained, path, table, showtime.goal.gap_db)
+    return loaded, path
 
 
 def _best(passed: list[Loaded]) -> Loaded | None:

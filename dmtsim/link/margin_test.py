@@ -41,58 +41,61 @@ _SPREAD_FACTOR, _LEAST_SPREAD = 1.3, 0.2
 class Outcome:
     """Per loaded tone, as power ratios."""
 
-    excess: FloatArray  # the error's harm over what loading expected
-    shortfall: FloatArray  # and over what the tone can bear
+    snr: FloatArray  # at the nominal PSD, that would meet as much harm once its noise had risen by the boost
+    shortfall: FloatArray  # the harm over what the tone can bear
     passed: bool
     shared_share: float  # the most that a tone shares of its error's power with many others
 
 
 class MarginTest:
-    """For a path without codes or impulses that carries this table."""
+    """Of the tables that loading tries in turn on one trained channel."""
 
-    def __init__(self, trained: TrainedChannel, path: DataPath, table: Allocation, gap_db: float) -> None:
-        used, length, plan = table.bits > 0, trained.profile.symbol_samples, trained.plan.training
-        if plan.symbols is None:  # ideal training knows nothing of converters
-            path = replace(path, channel=replace(path.channel, dac=None, adc=None))
-        self._path, self._feq, self._plan = path, trained.training.feq, table.plan
-        self._is_fixed_point = plan.is_fixed_point and plan.symbols is not None
-        self._bits, self._gains = table.bits[used], table.gains[used]
-        self._needed_snr = from_db(gap_db - table.coding_gain_db) * needed_snr(self._bits)
-        self._clock_noise = np.broadcast_to(trained.clock_noise, used.shape)[used] / self._gains
+    def __init__(self, trained: TrainedChannel, gap_db: float) -> None:
+        length, plan = trained.profile.symbol_samples, trained.plan.training
+        self._trained, self._gap_db, self._is_ideal = trained, gap_db, plan.symbols is None
+        self._training_symbols = (plan.symbols or np.inf) - trained.training.demodulator.differences
         self._symbols = int(np.clip(_SAMPLES // length, *_SYMBOLS))
         self._long_symbols = max(self._symbols, min(_LONG_SYMBOLS, _LONG_SAMPLES // length))
-        self._training_symbols = (plan.symbols or np.inf) - trained.training.demodulator.differences
+        # Of each data tone's rounding noise. It hardly depends on the table, and a new estimate would scatter.
+        self._spreads = np.full(trained.profile.data_tones.size, np.nan)
 
-    def run(self, boost_db: float, snr: FloatArray) -> Outcome:
-        """`snr` is what loading took each loaded tone to have."""
-        path = replace(self._path, channel=replace(self._path.channel, boost_db=boost_db))
-        clipped, expected = list(clippings(path, self._feq)), from_db(boost_db) / (snr * self._gains)
-        for symbols in sorted({self._symbols, self._long_symbols}):
-            self._symbols = symbols
-            power, harm, shared_share = self._measured(replace(path, channel=without_clipping(path.channel)))
-            is_notable = harm > _NOTABLE_HARM * power
-            for each in clipped:
-                harm = self._with(harm + each.mean_square * each.strength, each.strength, each.disturbance)
-            excess = self._smooth((harm + self._clock_noise) / expected) * _scatter_cost(self._training_symbols)
-            shortfall = excess * expected * self._needed_snr
-            if not np.any(is_notable & (shortfall > _NEAR_THE_LIMIT)):
-                break
-        tone_scatter = np.sqrt((1 / self._symbols + 1 / self._training_symbols) / self._width)
-        tone_scatter += _SHARE_SCATTER * np.maximum(1 - power / harm, 0)
+    def run(self, path: DataPath, table: Allocation, boost_db: float) -> Outcome:
+        """On a path that carries this table, without codes or impulses."""
+        trained, used = self._trained, table.bits > 0
+        channel = replace(path.channel, boost_db=boost_db)
+        if self._is_ideal:  # it knows nothing of converters
+            channel = replace(channel, dac=None, adc=None)
+        gains, clock_noise = table.gains[used], np.broadcast_to(trained.clock_noise, used.shape)[used]
+        bearable = from_db(table.coding_gain_db - self._gap_db) / needed_snr(table.bits[used])
+        path = replace(path, channel=without_clipping(channel))
+        power, harm, shared_share = self._measured(path, table, boost_db)
+        matters = (harm > _NOTABLE_HARM * power) & (harm > _NEAR_THE_LIMIT * bearable)
+        if self._symbols < self._long_symbols and matters.any():
+            self._symbols = self._long_symbols
+            power, harm, shared_share = self._measured(path, table, boost_db)
+        scatter = np.sqrt(1 / (self._symbols * self._width(1)) + 1 / self._training_symbols)
+        scatter += _SHARE_SCATTER * np.maximum(1 - power / harm, 0)
+        for each in clippings(replace(path, channel=channel), trained.training.feq):
+            harm = _with(harm + each.mean_square * each.strength, each.strength, each.disturbance, table)
+        harm = (harm + clock_noise / gains) * _scatter_cost(self._training_symbols)
+        shortfall = harm / bearable
         mean = np.mean(np.minimum(shortfall, 1e6) ** _STEEPNESS) ** (1 / _STEEPNESS)
-        passed = np.all(shortfall <= _TOLERANCE + _TONE_SIGMAS * tone_scatter) and (
+        passed = np.all(shortfall <= _TOLERANCE + _TONE_SIGMAS * scatter) and (
             mean <= _TOLERANCE + _MEAN_SIGMAS / np.sqrt(self._symbols * power.size)
         )
-        return Outcome(excess, shortfall, bool(passed), shared_share)
+        return Outcome(from_db(boost_db) / (harm * gains), shortfall, bool(passed), shared_share)
 
-    def _measured(self, path: DataPath) -> tuple[FloatArray, FloatArray, float]:
+    def _measured(self, path: DataPath, table: Allocation, boost_db: float) -> tuple[FloatArray, FloatArray, float]:
         """Each tone's error power over its signal's, and the independent noise that would do as much harm."""
-        errors = path.errors(self._symbols)
+        errors, used = path.errors(self._symbols), table.bits > 0
         power = np.maximum(np.mean(np.abs(errors) ** 2, axis=0, dtype=float), 1e-30)
         share = self._shared_share(errors / np.sqrt(power, dtype=np.float32))
-        harm = self._with(power * (1 - share), power * share * _strength_doubt(len(errors)), SHARED_GAUSSIAN)
-        if self._is_fixed_point:
-            harm = self._with_rounding(harm, path)
+        # Training has measured each tone for longer, and what has changed since then varies slowly with the tone.
+        expected = 1 / (self._trained.training.snr_with(boost_db) * table.gains)[used]
+        power = expected * _smooth(power / expected, self._width(1))
+        harm = _with(power * (1 - share), power * share * _strength_doubt(len(errors)), SHARED_GAUSSIAN, table)
+        if self._trained.plan.training.is_fixed_point and not self._is_ideal:
+            harm = self._with_rounding(harm, path, table)
         return power, harm, float(share.max())
 
     def _shared_share(self, errors: np.ndarray) -> FloatArray:
@@ -108,12 +111,13 @@ class MarginTest:
             amplitudes = np.linalg.qr(parts @ directions)[0]
             directions = parts.T @ amplitudes
         directions = directions @ np.linalg.eigh(directions.T @ directions)[1]
-        shares = self._smooth((directions**2).reshape(size // 2, 2, -1).sum(axis=1) / symbols).max(axis=1)
+        by_direction = (directions**2).reshape(size // 2, 2, -1).sum(axis=1) / symbols
+        shares = _smooth(by_direction, self._width(3)).max(axis=1)
         # Independent noise has a strongest direction too, of this share (Marchenko and Pastur's upper edge).
         by_chance = (size**-0.5 + symbols**-0.5) ** 2
         return np.clip((shares - by_chance) / (1 - by_chance), 0, 0.999).astype(float)
 
-    def _with_rounding(self, harm: FloatArray, path: DataPath) -> FloatArray:
+    def _with_rounding(self, harm: FloatArray, path: DataPath, table: Allocation) -> FloatArray:
         """Fixed point scales each symbol by its own powers of two, so its noise varies between symbols."""
         rounded = replace(path, channel=replace(path.channel, dac=None, adc=None))
         exact = replace(
@@ -121,26 +125,30 @@ class MarginTest:
             transmitter=path.transmitter.with_transform(get_transform("mdct")),
             receiver=replace(path.receiver, transform=get_transform("mdct")),
         )
-        squares = np.abs(rounded.errors(self._symbols) - exact.errors(self._symbols)).astype(float) ** 2
-        power = np.clip(squares.mean(axis=0), 1e-30, 0.999 * harm)
+        squares = np.abs(rounded.errors(self._symbols) - exact.errors(self._symbols)).astype(float) ** 2 + 1e-30
         # Gaussian noise whose power is log-normal with a spread s has a fourth moment of 2 exp(s^2).
-        kurtosis = self._smooth(np.mean(squares**2, axis=0) / (2 * squares.mean(axis=0) ** 2 + 1e-60))
+        kurtosis = _smooth(np.mean(squares**2, axis=0) / (2 * squares.mean(axis=0) ** 2), self._width(3))
         spreads = np.maximum(_SPREAD_FACTOR * np.sqrt(np.log(np.maximum(kurtosis, 1))), _LEAST_SPREAD).round(1)
-        worse = harm.copy()
+        if self._symbols == self._long_symbols:
+            known = self._spreads[table.bits > 0]
+            spreads = self._spreads[table.bits > 0] = np.where(np.isnan(known), spreads, known)
+        worse, power = harm.copy(), np.minimum(squares.mean(axis=0), 0.999 * harm)
         for spread in np.unique(spreads).tolist():
             tones = spreads == spread
-            worse[tones] = self._with(harm - power, power, Disturbance.varying_noise(spread))[tones]
+            worse[tones] = _with(harm - power, power, Disturbance.varying_noise(spread), table)[tones]
         return worse
 
-    def _with(self, noise: FloatArray, strength: FloatArray, disturbance: Disturbance) -> FloatArray:
-        return equivalent_noise(noise, strength, disturbance, self._plan, self._bits)
+    def _width(self, least: int) -> int:
+        """Over how many neighbouring tones an estimate is smoothed."""
+        return max(least, -(-_SMOOTHED_VALUES // self._symbols))
 
-    @property
-    def _width(self) -> int:
-        return min(self._bits.size, max(3, -(-_SMOOTHED_VALUES // self._symbols)))
 
-    def _smooth(self, values: FloatArray) -> FloatArray:
-        return np.asarray(uniform_filter1d(values, self._width, axis=0, mode="reflect"))
+def _with(noise: FloatArray, strength: FloatArray, disturbance: Disturbance, table: Allocation) -> FloatArray:
+    return equivalent_noise(noise, strength, disturbance, table.plan, table.bits[table.bits > 0])
+
+
+def _smooth(values: FloatArray, tones: int) -> FloatArray:
+    return np.asarray(uniform_filter1d(values, min(tones, len(values)), axis=0, mode="reflect"))
 
 
 def _strength_doubt(symbols: int) -> float:

@@ -1,0 +1,4 @@
+preset: typical
+profile: vdsl2-17a-up
+channel: {length: 400 m}
+stop: {symbols: 1}

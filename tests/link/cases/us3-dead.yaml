@@ -1,0 +1,4 @@
+preset: typical
+profile: vdsl2-30a-up
+channel: {length: 100 m}
+stop: {symbols: 1}

@@ -1,0 +1,184 @@
+"""Margin, protection, spectrum and rate are what the link says, on the inputs in cases/ and their kin."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from scipy.signal import welch
+
+import dmtsim
+
+CASES = Path(__file__).parent / "cases"
+ETSI_C = {(3.75e6, 5.2e6): (47.3, 21.14), (8.5e6, 12e6): (54, 16.29)}
+
+
+def case(name):
+    return yaml.safe_load((CASES / f"{name}.yaml").read_text())
+
+
+def summary(keys, **overrides):
+    return dmtsim.build_link(keys, {key.replace("__", "."): each for key, each in overrides.items()}).summary()
+
+
+def point(keys, **overrides):
+    paths = {key.replace("__", "."): value for key, value in overrides.items()}
+    return dmtsim.run(keys, overrides=paths, workers=1, progress=False).points[0]
+
+
+def just_inside_the_margin(keys):
+    return point(keys, noise__boost=summary(keys)["margin_db"] - 0.2, stop={"errors": 20, "bits": 6e7})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "lowest_db", "highest_db"),
+    [
+        ("cap-margin", 19, 19.7),
+        ("framing-limited-margin", 35, 36),
+        ("margin-no-prefix", 3, 3.3),
+        ("margin-fixed-point", 3, 3.3),
+    ],
+)
+def test_the_margin_holds_close_up(name, lowest_db, highest_db):
+    counted = just_inside_the_margin(case(name))
+    assert lowest_db <= counted["margin_db"] < highest_db
+    assert counted["ber_low"] < 1e-7
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"frontend": {"clipping": 13}},
+        {"frontend": {"clipping": 12}, "coding": {"trellis": True}, "loading": {"rate": 3e6}},
+        {"frontend": {"adc_bits": 16, "headroom": 12}, "channel": {"length": 1000}},
+        {"frontend": {"adc_bits": 16}, "noise": {"radio": {"frequency": 99e3, "power": -20}}},
+        {"transform": {"wordlength": 14}, "loading": {"margin": 1}},
+        {"transform": {"backend": "split-radix", "wordlength": 16, "backoff": 12}},
+        {"training": 16},
+        {"profile": "adsl2plus-down", "coding": {"reed_solomon": {"n": 63, "r": 8}, "tone_ordering": True}},
+    ],
+    ids=["clipping", "given rate", "ADC", "radio in the ADC", "fixed", "fixed gain", "training", "short words"],
+)
+def test_the_margin_allows_for_what_is_not_gaussian_noise(keys):
+    counted = just_inside_the_margin(keys)
+    assert counted["margin_db"] > 0.9
+    assert counted["ber_low"] < 1e-7
+
+
+def test_the_allowance_for_clipping_is_not_wasteful():
+    """Two bits more on each tone, which is 6 dB, bring the errors back."""
+    keys = {"channel": "flat", "equalizer": "none", "frontend": {"clipping": 13}}
+    bits = round(summary(keys)["tones"]["bits"].mean())
+    assert point(keys, loading={"bits": bits + 2}, stop={"errors": 10, "bits": 3e8})["ber_low"] > 1e-7
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {},
+        {"noise__impulses__0__duration": "250 us", "channel__length": 1000},
+        {"noise__impulses__0__duration": "250 us", "frontend__receive_filter": {"order": 3}},
+        {"noise__impulses__0__duration": "250 us", "loading__margin": 1, "coding__trellis": False},
+    ],
+    ids=["as given", "as long as inp", "ringing filter", "steady errors"],
+)
+def test_impulses_within_inp_lose_no_codeword(overrides):
+    coding = point(case("inp-upstream"), **overrides)["coding"]
+    assert coding["codewords_lost"] == 0
+    assert coding["codewords_corrected"] > 500
+
+
+def test_steady_errors_lessen_the_stated_protection():
+    coding = {"reed_solomon": True, "interleaver_depth": 64}
+    ample, scant = (summary({"coding": coding, "loading": {"margin": each}}) for each in (6, 1))
+    assert ample["coding"]["protected_symbols"] == 1
+    assert scant["coding"]["protected_symbols"] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides"),
+    [
+        ("timeline-one-impulse", {}),
+        ("timeline-rein", {}),
+        ("timeline-rein", {"noise__impulses__0__psd": -122}),
+        ("timeline-rein", {"noise__impulses__0__psd": -50, "clock": {"recovery": "decisions", "feq_step": 0.01}}),
+    ],
+)
+def test_corrected_impulses_leave_a_timeline_alone(name, overrides):
+    counted = point(case(name), timeline__duration=3, **overrides)
+    assert (counted["bit_errors"], counted["timeline"]["events"]) == (0, [])
+    assert counted["timeline"]["final_net_rate_bps"] == pytest.approx(5.43e6, rel=0.01)
+    assert counted["timeline"]["final_margin_db"] > 5.4
+    assert counted["coding"]["symbols_erased"] > 0
+
+
+@pytest.mark.parametrize(("window", "length_m"), [(64, 400), (0, 30)])
+def test_the_signal_keeps_to_the_back_off(window, length_m):
+    link = dmtsim.build_link(case("back-off-exceeded"), {"profile.transmit_window": window, "channel.length": length_m})
+    frequency_hz, v2_hz = welch(link.transmit(bytes(200_000)), link.sample_rate_hz, "blackmanharris", 1024)
+    for (low_hz, high_hz), (a, b) in ETSI_C.items():
+        inside = (low_hz + 1e5 < frequency_hz) & (frequency_hz < high_hz - 1e5)
+        limit = -a + (link.summary()["electrical_length_db"] - b) * np.sqrt(frequency_hz[inside] / 1e6)
+        over_db = 10 * np.log10(10 * v2_hz[inside]) - limit
+        assert -2 < over_db.mean() < 0
+        assert over_db.max() < 0.2  # three times the estimate's scatter
+    assert any("side lobes" in note for note in link.summary()["notes"]) == (window == 0)
+
+
+@pytest.mark.parametrize("back_off", ["etsi-c", [[47.3, 21.14], [54, 16.29]]])
+def test_a_band_that_the_back_off_does_not_name_carries_bits(back_off):
+    facts = summary(case("us3-dead"), profile__back_off=back_off)
+    off = summary(case("us3-dead"), profile__back_off=[[47.3, 21.14], [54, 16.29], [40, 0]])
+    assert np.all(facts["tones"]["bits"][facts["tones"]["index"] >= 2886] > 0)
+    assert facts["net_rate_bps"] == off["net_rate_bps"] > 38e6
+    assert any("24.9 MHz" in note for note in facts["notes"])
+
+
+def test_a_named_back_off_finds_us2_without_us1():
+    keys = {"profile": {"base": "vdsl2-17a-up", "tones": [[1972, 2782]], "back_off": "etsi-c"}}
+    [band] = next(dmtsim.load_scenario(keys).points()).parts.profile.back_off
+    assert (band.a_db, band.b_db) == (54, 16.29)
+
+
+@pytest.mark.slow
+def test_training_reaches_ideal_trainings_rate():
+    trained, ideal = (summary(case("training-short"), training=each) for each in (2048, "ideal"))
+    assert trained["net_rate_bps"] >= 0.97 * ideal["net_rate_bps"] > 4.3e6
+
+
+@pytest.mark.parametrize("training", [2048, "ideal"])
+def test_more_taps_carry_no_less(training):
+    keys = case("more-taps-less-rate") | {"training": training}
+    short, long = (summary(keys, equalizer__taps=each) for each in (32, 64))
+    assert long["net_rate_bps"] >= short["net_rate_bps"] > 1.5e6
+    assert long["tones"]["snr_db"].max() < 100  # the line's own, from its loss and noise, is 97 dB at most
+
+
+def test_an_inherited_limit_on_power_is_named(tmp_path):
+    keys = case("inherited-power")
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump(keys["profile"]))
+    for each in (keys, keys | {"profile": str(tmp_path / "mine.yaml")}):
+        facts = summary(each)
+        assert facts["net_rate_bps"] == pytest.approx(16e6, rel=0.02)
+        assert any("`max_power` inherited from" in note and "19.9 dBm" in note for note in facts["notes"])
+    for limit, rate_bps in ((19.9, 16e6), (None, 99e6)):
+        facts = summary(keys, profile__max_power=limit)
+        assert facts["net_rate_bps"] == pytest.approx(rate_bps, rel=0.02)
+        assert not any("inherited" in note for note in facts["notes"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "disturber", "rate_bps", "advice"),
+    [
+        ("next", "self", 0.9e6, "`disturber: adsl-up`"),
+        ("next", "adsl-down", None, "`disturber: adsl-up`"),
+        ("fext", "adsl-up", None, "`disturber: self`"),
+        ("next", "adsl-up", 10.6e6, None),
+    ],
+)
+def test_neighbours_that_send_the_wrong_way_get_a_note(kind, disturber, rate_bps, advice):
+    facts = summary(case("self-next"), noise__crosstalk__0={"type": kind, "disturber": disturber, "count": 12})
+    notes = [note for note in facts["notes"] if "neighbours" in note]
+    assert [advice in note for note in notes] == ([True] if advice else [])
+    assert rate_bps is None or facts["net_rate_bps"] == pytest.approx(rate_bps, rel=0.03)
