@@ -60,14 +60,23 @@ def test_only_impulses_beyond_the_protection_are_excused():
 @pytest.mark.parametrize(
     ("profile", "name", "planted", "limit"),
     [
-        ({"base": "vdsl2-8a-up", "back_off": "etsi-c"}, "max_gains", lambda p: 1.78 + 0 * p.data_tones, "back-off"),
+        (
+            {"base": "vdsl2-8a-up", "back_off": "etsi-c"},
+            "max_gains",
+            lambda p: 1.78 + 0 * p.data_tones,
+            "back-off",
+        ),
         ({"base": "vdsl2-8a-up", "back_off": "etsi-a"}, "side_lobe_cut", lambda _: 1.0, "back-off"),
         ({"max_power": 10}, "data_power_w", lambda _: 0.012, "max_power"),
         ({"max_gain": 0}, "max_gains", lambda p: np.full(p.data_tones.size, 1.78), "the PSD"),
     ],
 )
 def test_a_spectrum_beyond_a_limit_is_found(monkeypatch, profile, name, planted, limit):
-    keys = {"profile": profile, "channel": {"length": 30}, "noise": {"awgn": -120 + 40 * ("base" not in profile)}}
+    keys = {
+        "profile": profile,
+        "channel": {"length": 30},
+        "noise": {"awgn": -120 + 40 * ("base" not in profile)},
+    }
     assert spectrum(Subject(keys)).passed
     monkeypatch.setattr(Profile, name, property(planted))
     finding = spectrum(Subject(keys))

@@ -66,7 +66,11 @@ def is_protected(subject: Subject, stated: Keys) -> bool:
     if source.timing == "rein" and source.spacing / profile.sample_rate_hz < span_s:
         return False
     promises_inp = (asked.inp or 0) >= 1 and asked.erasures is not False and not asked.inp_with_erasures
-    if promises_inp and parts.goal.follows_snr and source.duration <= round(asked.inp * profile.sample_rate_hz / profile.symbol_rate_hz):
+    if (
+        promises_inp
+        and parts.goal.follows_snr
+        and source.duration <= round(asked.inp * profile.sample_rate_hz / profile.symbol_rate_hz)
+    ):
         return True
     # A receive filter rings on after the impulse, for a time that the scenario does not state.
     return touched <= coding["protected_symbols"] and not parts.receive_filter

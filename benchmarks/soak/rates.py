@@ -32,11 +32,13 @@ def delay(subject: Subject) -> Finding | None:
 
 
 def training(subject: Subject) -> Finding | None:
-    """Training is as good as ideal training, on a link without what ideal training knows nothing of."""
+    """Training is as good as ideal training, on a link without fixed point, echo or frequent clipping.
+
+    Ideal training's SNR leaves these out, so it is no fair rival there.
+    """
     if not (keys := _adaptive(subject)):
         return None
-    keys = without(keys, "transform", "echo", "frontend.dac_bits", "frontend.clipping")
-    keys["frontend"] = keys.get("frontend", {}) | {"adc_bits": None}
+    keys = without(keys, "transform", "echo", "frontend.clipping", "frontend.headroom")
     return reaches(subject, subject.summary(keys), subject.summary(keys, training="ideal"))
 
 

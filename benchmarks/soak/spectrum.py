@@ -49,7 +49,9 @@ def _welch(samples: FloatArray, rate_hz: float, size: int) -> tuple[FloatArray, 
     """As scipy.signal.welch with a Blackman-Harris window, which takes ten times as long on short segments."""
     window = blackmanharris(size, sym=False)
     spectra = np.fft.rfft(sliding_window_view(samples, size)[:: size // 2] * window)
-    return np.fft.rfftfreq(size, 1 / rate_hz), 2 * np.mean(np.abs(spectra) ** 2, axis=0) / (rate_hz * window @ window)
+    return np.fft.rfftfreq(size, 1 / rate_hz), 2 * np.mean(np.abs(spectra) ** 2, axis=0) / (
+        rate_hz * window @ window
+    )
 
 
 def _power_doubt_db(subject: Subject) -> float:

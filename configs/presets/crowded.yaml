@@ -43,13 +43,15 @@ adsl2plus-annexm-up: {profile: {tones: [[6, 55]]}}   # the mask EU-56
 vdsl2:
   profile:
     transmit_window: 64      # samples; holds the side lobes under the mask
-  frontend:
-    headroom: 17 dB          # at 16 dB, symbols this long would clip often enough to cost margin
   coding:
     max_delay: 8 ms          # shorter than the 10 ms between impulses from the mains
   noise:
     crosstalk:
       - {type: fext, disturber: self, count: 49}   # the rest of a 50-pair binder, at the 1% worst case
+
+vdsl2-down:
+  frontend:
+    headroom: 17 dB          # at 16 dB, a signal this wide would clip often enough to cost margin
 
 vdsl2-up:
   profile:

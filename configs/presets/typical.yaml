@@ -43,8 +43,6 @@ adsl2plus-annexm-up: {profile: {tones: [[6, 55]]}}   # the mask EU-56
 vdsl2:
   profile:
     transmit_window: 64      # samples; holds the side lobes under the mask
-  frontend:
-    headroom: 17 dB          # at 16 dB, symbols this long would clip often enough to cost margin
   coding:
     inp: 0                   # operators interleave deeply only those lines that show errors
     max_delay: 2 ms
@@ -52,6 +50,10 @@ vdsl2:
     awgn: -133 dBm/Hz        # a receiver this wide has more noise of its own, and hears more of the home
     crosstalk:
       - {type: fext, disturber: self, count: 20}   # about forty: a cabinet's lines share binders. No vectoring
+
+vdsl2-down:
+  frontend:
+    headroom: 17 dB          # at 16 dB, a signal this wide would clip often enough to cost margin
 
 vdsl2-up:
   profile:

@@ -23,6 +23,11 @@ class Converter:
     full_scale_v: float
     bits: int | None = None
 
+    @property
+    def rounding_v2(self) -> float:
+        """The variance of its rounding noise, which is a twelfth of the squared step."""
+        return 0.0 if self.bits is None else (2 * self.full_scale_v / 2**self.bits) ** 2 / 12
+
     def count_clipped(self, samples: FloatArray) -> int:
         return int(
             np.count_nonzero(samples > self.full_scale_v) + np.count_nonzero(samples < -self.full_scale_v)

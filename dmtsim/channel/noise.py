@@ -65,8 +65,13 @@ class ColouredNoise:
         samples += self._filter.apply(white, scratch("coloured noise", samples.size))
 
     def autocorrelation(self, lags: int) -> FloatArray:
-        size = 2 * max(self._taps.size, lags)
-        return np.fft.irfft(np.abs(np.fft.rfft(self._taps, size)) ** 2)[:lags]
+        return autocorrelation(self._taps, lags)
+
+
+def autocorrelation(taps: FloatArray, lags: int) -> FloatArray:
+    """Of white noise of unit variance behind this filter."""
+    size = 2 * max(taps.size, lags)
+    return np.fft.irfft(np.abs(np.fft.rfft(taps, size)) ** 2)[:lags]
 
 
 def _window(length: int) -> FloatArray:

@@ -9,7 +9,7 @@ from dmtsim.arrays import FloatArray
 from dmtsim.channel.convolution import FirFilter
 from dmtsim.channel.echo import Echo
 from dmtsim.channel.frontend import Converter
-from dmtsim.channel.noise import NoiseSource, StationaryNoise
+from dmtsim.channel.noise import NoiseSource, StationaryNoise, autocorrelation
 from dmtsim.channel.taps import ImpulseResponse
 from dmtsim.kernels.buffers import next_stage
 from dmtsim.kernels.counters import stream_key
@@ -113,3 +113,10 @@ class Channel:
     def noise_autocorrelation(self, lags: int) -> FloatArray:
         """Of the stationary noise, before any boost."""
         return sum((source.autocorrelation(lags) for source in self.noise), np.zeros(lags))
+
+    def rounding_autocorrelation(self, lags: int) -> FloatArray:
+        """Of the converters' rounding noise at the receiver. The DAC's crosses the line."""
+        at_adc = (self.adc.rounding_v2 if self.adc else 0.0) * (np.arange(lags) == 0)
+        return (
+            at_adc + self.dac.rounding_v2 * autocorrelation(self.response.taps, lags) if self.dac else at_adc
+        )

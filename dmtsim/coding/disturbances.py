@@ -86,7 +86,9 @@ def equivalent_noise(
 
 
 @lru_cache(maxsize=256)
-def _harm(disturbance: Disturbance, plan: CodingPlan, bits_per_tone: int, bits_per_symbol: float) -> FloatArray:
+def _harm(
+    disturbance: Disturbance, plan: CodingPlan, bits_per_tone: int, bits_per_symbol: float
+) -> FloatArray:
     """For each share of the disturbance: by what factor the total power must be lower than without it."""
     squares, chances = np.square(disturbance.sizes) / disturbance.scale, np.array(disturbance.chances)
     low_db, high_db = (np.full(_SHARES.size, each) for each in _LEVEL_RANGE_DB)

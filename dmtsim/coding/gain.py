@@ -145,7 +145,9 @@ def table_gain_db(plan: CodingPlan, bits: IntArray | FloatArray) -> float:
     return coding_gain_db(plan, means, float(sizes.sum()))
 
 
-def decoded_ber(plan: CodingPlan, gain_db: ArrayLike, bits_per_tone: float, bits_per_symbol: float) -> FloatArray:
+def decoded_ber(
+    plan: CodingPlan, gain_db: ArrayLike, bits_per_tone: float, bits_per_symbol: float
+) -> FloatArray:
     """The model's payload BER in steady Gaussian noise, at each of these levels."""
     return mixed_ber(plan, np.asarray(gain_db)[..., None], np.ones(1), bits_per_tone, bits_per_symbol)
 
@@ -200,7 +202,9 @@ def bits_per_failure(plan: CodingPlan) -> float:
     return max(float(bits) * size.k / size.n, 1) * _multiplication(plan)
 
 
-def _events(plan: CodingPlan, gain_db: ArrayLike, bits_per_tone: float, bits_per_symbol: float) -> ErrorEvents:
+def _events(
+    plan: CodingPlan, gain_db: ArrayLike, bits_per_tone: float, bits_per_symbol: float
+) -> ErrorEvents:
     if plan.trellis:
         return viterbi_events(gain_db, bits_per_tone, bits_per_symbol)
     return slicer_events(gain_db, bits_per_tone)

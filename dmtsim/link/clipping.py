@@ -14,6 +14,7 @@ from scipy.special import ndtr
 
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.levels import from_db
+from dmtsim.channel.noise import autocorrelation
 from dmtsim.channel.propagation import Channel, Stream
 from dmtsim.coding.disturbances import Disturbance
 from dmtsim.link.data_path import DataPath
@@ -53,8 +54,7 @@ def clippings(path: DataPath, feq: Feq) -> Iterator[Clipping]:
 
     def at(stream: Stream, full_scale_v: float, taps: FloatArray, receiver: Demodulator) -> Clipping:
         """A pulse passes these taps and this receiver. White noise is one such pulse on every sample."""
-        spectrum = np.abs(np.fft.rfft(taps, 2 * max(taps.size, lags))) ** 2
-        white = Moments.of_noise(np.fft.irfft(spectrum)[:lags], receiver).power_after(feq)[used]
+        white = Moments.of_noise(autocorrelation(taps, lags), receiver).power_after(feq)[used]
         strength = white * full_scale_v**2 / (length * transmitter.grid_unit_v**2 * transmitter.mapper.energy)
         whole = stream.samples[: stream.samples.size // length * length]
         disturbance, mean_square = _peaks(whole.reshape(-1, length) / full_scale_v)
@@ -74,7 +74,9 @@ def clippings(path: DataPath, feq: Feq) -> Iterator[Clipping]:
 def without_clipping(channel: Channel) -> Channel:
     """Its converters round as before, but have a range that no sample reaches."""
     dac, adc = (
-        replace(each, full_scale_v=256 * each.full_scale_v, bits=each.bits + 8) if each and each.bits else None
+        replace(each, full_scale_v=256 * each.full_scale_v, bits=each.bits + 8)
+        if each and each.bits
+        else None
         for each in (channel.dac, channel.adc)
     )
     return replace(channel, dac=dac, adc=adc)
@@ -87,7 +89,10 @@ def _peaks(symbols: FloatArray) -> tuple[Disturbance, float]:
     width = -(-_SMOOTHED_SAMPLES // len(symbols))
     variance = uniform_filter1d(np.mean(symbols**2, axis=0), width, mode="wrap")
     groups = np.array_split(np.sort(variance), min(_PLACES, length))
-    sigma, places = np.sqrt([each.mean() for each in groups]) + 1e-30, np.array([each.size for each in groups])
+    sigma, places = (
+        np.sqrt([each.mean() for each in groups]) + 1e-30,
+        np.array([each.size for each in groups]),
+    )
     if _HIGHEST_SIGMAS * sigma.max() <= 1:
         return Disturbance((0.0,), (1.0,)), 0.0
     # Around a high peak, a Gaussian signal follows its own autocorrelation.

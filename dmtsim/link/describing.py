@@ -163,7 +163,8 @@ def _beyond_the_profile(profile: Profile, table: Allocation) -> Iterator[str]:
     nominal_w = profile.nominal_psd_w_hz[profile.data_tones] * profile.tone_spacing_hz
     exceeded = {
         "sizes": bits.min() < profile.min_bits or bits.max() > profile.max_bits,
-        "gains": gain_db.min() < profile.min_gain_db - 0.01 or np.any(table.gains > 1.002 * profile.max_gains),
+        "gains": gain_db.min() < profile.min_gain_db - 0.01
+        or np.any(table.gains > 1.002 * profile.max_gains),
         "power": nominal_w @ table.gains > 1.01 * profile.data_power_w,
     }
     if names := [name for name, applies in exceeded.items() if applies]:

@@ -114,11 +114,15 @@ def _ranged(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> tupl
     """With the gain control set for this table and its margin, and the path on which that margin is tested."""
     plan, front, table = trained.plan, trained.plan.front_end, loaded.table
     key = stream_key(plan.training.key, "margin test")
-    bare = replace(showtime, plan=CodingPlan(), transform=plan.transform, impulses=(), other_noise=(), key=key)
+    bare = replace(
+        showtime, plan=CodingPlan(), transform=plan.transform, impulses=(), other_noise=(), key=key
+    )
     loaded = replace(loaded, room_db=table.margin_db if 0 < table.margin_db < np.inf else 0.0)
     path = data_path(trained, bare, loaded)
     if front.adc_bits:
-        ranged = with_adc(trained.channel, path.transmitter, front.adc_bits, front.headroom_db, key, loaded.room_db)
+        ranged = with_adc(
+            trained.channel, path.transmitter, front.adc_bits, front.headroom_db, key, loaded.room_db
+        )
         loaded, path = replace(loaded, channel=ranged), replace(path, channel=ranged)
     return loaded, path
 

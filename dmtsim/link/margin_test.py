@@ -20,6 +20,7 @@ from dmtsim.link.clipping import clippings, without_clipping
 from dmtsim.link.data_path import DataPath
 from dmtsim.link.training import TrainedChannel
 from dmtsim.modem.bit_table import Allocation, needed_snr
+from dmtsim.transforms.fixed.transform import FixedPointTransform
 from dmtsim.transforms.registry import get_transform
 
 _SAMPLES, _SYMBOLS = 280_000, (128, 4096)  # of the usual test, which takes a few milliseconds
@@ -27,6 +28,7 @@ _LONG_SAMPLES, _LONG_SYMBOLS = 2_300_000, 4096  # where a disturbance matters: i
 _SMOOTHED_VALUES = 4096  # symbols times neighbouring tones in one estimate, which then scatters by 0.07 dB
 _NOTABLE_HARM, _NEAR_THE_LIMIT = 1.1, 0.7  # a disturbance matters if it adds 0.4 dB on a tone within 1.5 dB
 _TOLERANCE = 1.015  # 0.06 dB: the coding gains err on the safe side by about as much
+_TONE_TOLERANCE = 1.07  # 0.3 dB, which about doubles the errors of a single tone
 _TONE_SIGMAS, _MEAN_SIGMAS = 3.5, 2.0  # of the scatter, allowed for the worst of many tones and for a mean
 _SHARE_SCATTER = np.sqrt(4 / _SMOOTHED_VALUES)  # of a tone's shared power, where that is half of its error
 # A tone's errors grow as about the tenth power of its noise, so the worst tones weigh most in the mean.
@@ -52,7 +54,7 @@ class MarginTest:
 
     def __init__(self, trained: TrainedChannel, gap_db: float) -> None:
         length, plan = trained.profile.symbol_samples, trained.plan.training
-        self._trained, self._gap_db, self._is_ideal = trained, gap_db, plan.symbols is None
+        self._trained, self._gap_db = trained, gap_db
         self._training_symbols = (plan.symbols or np.inf) - trained.training.demodulator.differences
         self._symbols = int(np.clip(_SAMPLES // length, *_SYMBOLS))
         self._long_symbols = max(self._symbols, min(_LONG_SYMBOLS, _LONG_SAMPLES // length))
@@ -63,8 +65,6 @@ class MarginTest:
         """On a path that carries this table, without codes or impulses."""
         trained, used = self._trained, table.bits > 0
         channel = replace(path.channel, boost_db=boost_db)
-        if self._is_ideal:  # it knows nothing of converters
-            channel = replace(channel, dac=None, adc=None)
         gains, clock_noise = table.gains[used], np.broadcast_to(trained.clock_noise, used.shape)[used]
         bearable = from_db(table.coding_gain_db - self._gap_db) / needed_snr(table.bits[used])
         path = replace(path, channel=without_clipping(channel))
@@ -73,28 +73,32 @@ class MarginTest:
         if self._symbols < self._long_symbols and matters.any():
             self._symbols = self._long_symbols
             power, harm, shared_share = self._measured(path, table, boost_db)
-        scatter = np.sqrt(1 / (self._symbols * self._width(1)) + 1 / self._training_symbols)
+        scatter = np.sqrt(1 / (self._symbols * self._width) + 1 / self._training_symbols)
         scatter += _SHARE_SCATTER * np.maximum(1 - power / harm, 0)
         for each in clippings(replace(path, channel=channel), trained.training.feq):
             harm = _with(harm + each.mean_square * each.strength, each.strength, each.disturbance, table)
         harm = (harm + clock_noise / gains) * _scatter_cost(self._training_symbols)
         shortfall = harm / bearable
         mean = np.mean(np.minimum(shortfall, 1e6) ** _STEEPNESS) ** (1 / _STEEPNESS)
-        passed = np.all(shortfall <= _TOLERANCE + _TONE_SIGMAS * scatter) and (
+        passed = np.all(shortfall <= _TONE_TOLERANCE + _TONE_SIGMAS * scatter) and (
             mean <= _TOLERANCE + _MEAN_SIGMAS / np.sqrt(self._symbols * power.size)
         )
         return Outcome(from_db(boost_db) / (harm * gains), shortfall, bool(passed), shared_share)
 
-    def _measured(self, path: DataPath, table: Allocation, boost_db: float) -> tuple[FloatArray, FloatArray, float]:
+    def _measured(
+        self, path: DataPath, table: Allocation, boost_db: float
+    ) -> tuple[FloatArray, FloatArray, float]:
         """Each tone's error power over its signal's, and the independent noise that would do as much harm."""
         errors, used = path.errors(self._symbols), table.bits > 0
         power = np.maximum(np.mean(np.abs(errors) ** 2, axis=0, dtype=float), 1e-30)
         share = self._shared_share(errors / np.sqrt(power, dtype=np.float32))
         # Training has measured each tone for longer, and what has changed since then varies slowly with the tone.
         expected = 1 / (self._trained.training.snr_with(boost_db) * table.gains)[used]
-        power = expected * _smooth(power / expected, self._width(1))
-        harm = _with(power * (1 - share), power * share * _strength_doubt(len(errors)), SHARED_GAUSSIAN, table)
-        if self._trained.plan.training.is_fixed_point and not self._is_ideal:
+        power = expected * _smooth(power / expected, self._width)
+        harm = _with(
+            power * (1 - share), power * share * _strength_doubt(len(errors)), SHARED_GAUSSIAN, table
+        )
+        if isinstance(path.receiver.transform, FixedPointTransform):
             harm = self._with_rounding(harm, path, table)
         return power, harm, float(share.max())
 
@@ -112,7 +116,7 @@ class MarginTest:
             directions = parts.T @ amplitudes
         directions = directions @ np.linalg.eigh(directions.T @ directions)[1]
         by_direction = (directions**2).reshape(size // 2, 2, -1).sum(axis=1) / symbols
-        shares = _smooth(by_direction, self._width(3)).max(axis=1)
+        shares = _smooth(by_direction, self._width).max(axis=1)
         # Independent noise has a strongest direction too, of this share (Marchenko and Pastur's upper edge).
         by_chance = (size**-0.5 + symbols**-0.5) ** 2
         return np.clip((shares - by_chance) / (1 - by_chance), 0, 0.999).astype(float)
@@ -125,10 +129,14 @@ class MarginTest:
             transmitter=path.transmitter.with_transform(get_transform("mdct")),
             receiver=replace(path.receiver, transform=get_transform("mdct")),
         )
-        squares = np.abs(rounded.errors(self._symbols) - exact.errors(self._symbols)).astype(float) ** 2 + 1e-30
+        squares = (
+            np.abs(rounded.errors(self._symbols) - exact.errors(self._symbols)).astype(float) ** 2 + 1e-30
+        )
         # Gaussian noise whose power is log-normal with a spread s has a fourth moment of 2 exp(s^2).
-        kurtosis = _smooth(np.mean(squares**2, axis=0) / (2 * squares.mean(axis=0) ** 2), self._width(3))
-        spreads = np.maximum(_SPREAD_FACTOR * np.sqrt(np.log(np.maximum(kurtosis, 1))), _LEAST_SPREAD).round(1)
+        kurtosis = _smooth(np.mean(squares**2, axis=0) / (2 * squares.mean(axis=0) ** 2), self._width)
+        spreads = np.maximum(_SPREAD_FACTOR * np.sqrt(np.log(np.maximum(kurtosis, 1))), _LEAST_SPREAD).round(
+            1
+        )
         if self._symbols == self._long_symbols:
             known = self._spreads[table.bits > 0]
             spreads = self._spreads[table.bits > 0] = np.where(np.isnan(known), spreads, known)
@@ -138,9 +146,10 @@ class MarginTest:
             worse[tones] = _with(harm - power, power, Disturbance.varying_noise(spread), table)[tones]
         return worse
 
-    def _width(self, least: int) -> int:
+    @property
+    def _width(self) -> int:
         """Over how many neighbouring tones an estimate is smoothed."""
-        return max(least, -(-_SMOOTHED_VALUES // self._symbols))
+        return max(3, -(-_SMOOTHED_VALUES // self._symbols))
 
 
 def _with(noise: FloatArray, strength: FloatArray, disturbance: Disturbance, table: Allocation) -> FloatArray:

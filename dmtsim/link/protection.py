@@ -17,7 +17,9 @@ def protecting(trained: TrainedChannel, showtime: Showtime) -> Showtime:
     plan, demodulator = showtime.plan, trained.training.demodulator
     if not (plan.request and plan.promised_inp):
         return showtime
-    samples = _exposed_samples(trained, plan.promised_inp) + demodulator.teq.size - 1 + demodulator.differences
+    samples = (
+        _exposed_samples(trained, plan.promised_inp) + demodulator.teq.size - 1 + demodulator.differences
+    )
     request = replace(plan.request, struck_symbols=-(-samples // trained.profile.symbol_samples))
     return replace(showtime, plan=replace(plan, request=request))
 

@@ -22,7 +22,9 @@ def train_channel(plan: StartUp) -> TrainedChannel:
     taps = taps_within_protection(best, aim.plan.promised_inp)
     if not (taps and aim.goal.follows_snr) or equalizer.own_teq or equalizer.own_per_tone:
         return best
-    other = train_channel(replace(plan, training=replace(plan.training, equalizer=replace(equalizer, taps=taps))))
+    other = train_channel(
+        replace(plan, training=replace(plan.training, equalizer=replace(equalizer, taps=taps)))
+    )
     if _loaded(other).table.payload_bits <= _loaded(best).table.payload_bits:
         return best
     return replace(other, plan=plan, notes=tuple(dict.fromkeys([*other.notes, _SHORTENED])))

@@ -118,8 +118,10 @@ def _equalizer_notes(plan: StartUp, training: Training) -> Iterator[str]:
 def _training_notes(plan: StartUp, channel: Channel, training: Training) -> Iterator[str]:
     symbols, is_fixed_point = plan.training.symbols, plan.training.is_fixed_point
     if symbols is None:
-        if channel.dac or channel.adc or is_fixed_point:
-            yield "Ideal training knows nothing of clipping or rounding, so SNR and theory leave them out."
+        if is_fixed_point:
+            yield "Ideal training knows nothing of fixed point, so SNR, theory and margin leave its rounding out."
+        if channel.dac:
+            yield "Ideal training knows nothing of clipping, so SNR and theory leave it out."
         return
     if (loss_db := 10 * np.log10(1 + (training.demodulator.differences + 1) / symbols)) > _TOLERATED_LOSS_DB:
         yield f"With {symbols} training symbols the FEQ's error costs {loss_db:.2f} dB; train longer."

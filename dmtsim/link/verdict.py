@@ -20,11 +20,10 @@ _REFUTED = "The counted errors contradict the margin, which promises a BER below
 
 def suspects(trained: "TrainedChannel", showtime: "Showtime", loaded: "Loaded") -> list[str]:
     """What the margin does not cover on this link, the likeliest cause of errors first."""
-    plan, goal, channel = trained.plan.training, showtime.goal, trained.channel
+    plan, goal = trained.plan.training, showtime.goal
     front = trained.plan.front_end
     has_own_noise = any(not isinstance(each, RadioIngress) for each in trained.plan.noise.others)
     has_fixed_gain = getattr(showtime.transform, "backoff_db", None) is not None
-    has_rounding = plan.is_fixed_point or channel.dac or channel.adc
     clock, timeline = showtime.clock, showtime.timeline
     candidates = {
         "the receiver's clock, which is not recovered": clock and not clock.is_recovered,
@@ -37,7 +36,7 @@ def suspects(trained: "TrainedChannel", showtime: "Showtime", loaded: "Loaded") 
         "your stage, whose rare errors may be far above their mean": front.transmit_stages
         + front.receive_stages,
         "your noise, if it is not Gaussian": has_own_noise,
-        "clipping or rounding, of which ideal training knows nothing": plan.symbols is None and has_rounding,
+        "fixed point, of which ideal training knows nothing": plan.symbols is None and plan.is_fixed_point,
         f"a `loading.gap` below {UNCODED_GAP_DB} dB": goal.gap_db < UNCODED_GAP_DB,
         "a `coding.gain` that the codes do not give": goal.coding_gain_db,
         "clipping at the fixed-point input, which more `transform.backoff` lessens": has_fixed_gain,

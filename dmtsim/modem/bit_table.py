@@ -179,7 +179,9 @@ class Reloader:
         loading = self._loader.for_stream_bits(wanted, Loading(0 * table.bits, 0 * table.gains, -np.inf))
         if self._stream_bits(loading.bits) != wanted:
             return None
-        return _with_earned_gain(_allocation(loading, self._profile, table.coding_gain_db, table.plan), self._goal)
+        return _with_earned_gain(
+            _allocation(loading, self._profile, table.coding_gain_db, table.plan), self._goal
+        )
 
     def _stream_bits(self, bits: IntArray) -> int:
         return stream_bits_per_symbol(bits, self._table.plan.trellis)

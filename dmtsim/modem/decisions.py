@@ -15,7 +15,9 @@ _CHANGE_SIGMAS = 4.0
 _OUTLIER = 4.0  # times the noise that was expected
 _FEWEST_FOR_A_MEDIAN = 8  # symbols, of which one impulse strikes well under half
 _BAND_TONES = 16  # an impulse may stand out of the noise on only a few tones, so each band is judged alone
-_STRUCK_SIGMAS = 3.5  # steady noise lies beyond this in one band of 4000, and dropping those lowers it by 0.03%
+_STRUCK_SIGMAS = (
+    3.5  # steady noise lies beyond this in one band of 4000, and dropping those lowers it by 0.03%
+)
 _QUARTILES_APART = 1.349  # standard deviations, for a Gaussian
 
 
@@ -29,7 +31,9 @@ class Residuals:
     ee: FloatArray
 
     @classmethod
-    def of(cls, points: ComplexArray, decided: ComplexArray, variance: FloatArray | None = None) -> "Residuals":
+    def of(
+        cls, points: ComplexArray, decided: ComplexArray, variance: FloatArray | None = None
+    ) -> "Residuals":
         """Given each tone's expected variance, a symbol's errors are scaled down where they lie far above both
         that and the other symbols'. An impulse then cannot throw the timing loop or the FEQ."""
         scales = np.ones(len(points))
@@ -142,7 +146,9 @@ def steady_noise(squares: np.ndarray) -> tuple[FloatArray, int]:
     roots = np.cbrt(np.add.reduceat(squares * weights, np.flatnonzero(np.diff(bands, prepend=-1)), axis=1))
     lower, middle, upper = np.quantile(roots, [0.25, 0.5, 0.75], axis=0)
     is_steady = np.all(roots <= middle + _STRUCK_SIGMAS * (upper - lower) / _QUARTILES_APART, axis=1)
-    if 2 * is_steady.sum() < len(squares):  # the quartiles of a few symbols, such as the sync symbols, mislead
+    if 2 * is_steady.sum() < len(
+        squares
+    ):  # the quartiles of a few symbols, such as the sync symbols, mislead
         is_steady[:] = True
     return (is_steady.astype(squares.dtype) @ squares).astype(float) / is_steady.sum(), int(is_steady.sum())
 

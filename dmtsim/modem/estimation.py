@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.linalg import solve_toeplitz
+from scipy.ndimage import binary_propagation
 from scipy.sparse.linalg import LinearOperator, cg
 
 from dmtsim.arrays import FloatArray
@@ -17,7 +18,10 @@ from dmtsim.modem.moments import noise_after_fft
 _RIDGE = 1e-9
 _FIRST_TAPS, _MOST_DIRECT_TAPS = (256, 4096), 2048
 _LEAST_SAMPLES_A_TAP = 4
-_LEAST_FRAME, _ABOVE_ERROR = 32, 12.0
+_LEAST_FRAME = 32
+# A cell of the estimate's spectrogram stands out at the first of these times its error. Among thousands of
+# cells a few do so by chance, so it must also be connected to one that reaches the second.
+_ABOVE_ERROR, _FAR_ABOVE_ERROR = 12.0, 100.0
 _STRETCHES, _STANDS_OUT, _NEGLIGIBLE = 8, 2.0, 1e-13
 
 
@@ -69,7 +73,10 @@ def _without_noise(estimate: FloatArray, error_psd: FloatArray, frame: int) -> F
     spectra = fft.rfft(sliding_window_view(np.pad(estimate, frame), frame)[::hop] * window)
     lagged = fft.irfft(error_psd)[:frame] * np.correlate(window, window, "full")[frame - 1 :]
     error = 2 * fft.rfft(lagged).real - lagged[0]
-    frames = fft.irfft(spectra * (np.abs(spectra) ** 2 > _ABOVE_ERROR * error)) * window
+    power = np.abs(spectra) ** 2
+    stands_out, is_sure = power > _ABOVE_ERROR * error, power > _FAR_ABOVE_ERROR * error
+    kept = binary_propagation(is_sure, mask=stands_out) if is_sure.any() else stands_out
+    frames = fft.irfft(spectra * kept) * window
     total = np.zeros((len(frames) + 3, hop))
     for quarter in range(4):
         total[quarter : quarter + len(frames)] += frames[:, quarter * hop : (quarter + 1) * hop]

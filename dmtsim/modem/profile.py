@@ -112,7 +112,9 @@ class Profile:
     def max_gains(self) -> FloatArray:
         """For each data tone, as a power ratio. The back-off limits what is sent, with its gain."""
         tones = self.data_tones
-        return np.minimum(from_db(self.max_gain_db), self._backed_off_w_hz(tones) / self.nominal_psd_w_hz[tones])
+        return np.minimum(
+            from_db(self.max_gain_db), self._backed_off_w_hz(tones) / self.nominal_psd_w_hz[tones]
+        )
 
     @cached_property
     def side_lobe_cut(self) -> float:
@@ -131,7 +133,9 @@ class Profile:
     def mask_w_hz(self, tones: IntArray) -> FloatArray:
         """The PSD before any cut for the power limit."""
         psd_w_hz, limits_w_hz = self.psd(self.frequency_hz(tones)), self._backed_off_w_hz(tones)
-        return np.where(np.isinf(limits_w_hz), psd_w_hz * self.side_lobe_cut, np.minimum(psd_w_hz, limits_w_hz))
+        return np.where(
+            np.isinf(limits_w_hz), psd_w_hz * self.side_lobe_cut, np.minimum(psd_w_hz, limits_w_hz)
+        )
 
     def side_lobes(self, places: FloatArray, tones: IntArray) -> FloatArray:
         """(places, tones): each tone's PSD at these frequencies in tones, over that of a flat band.
@@ -147,7 +151,9 @@ class Profile:
     def _backed_off_w_hz(self, tones: IntArray) -> FloatArray:
         """The most that the back-off lets each tone send; infinite where none applies."""
         bands = () if self.electrical_length_db is None else self.back_off
-        return (1 - _SIDE_LOBE_SHARE) * limit_w_hz(self.frequency_hz(tones), bands, self.electrical_length_db or 0)
+        return (1 - _SIDE_LOBE_SHARE) * limit_w_hz(
+            self.frequency_hz(tones), bands, self.electrical_length_db or 0
+        )
 
     def frequency_hz(self, tones: IntArray) -> FloatArray:
         return tones.astype(float) * self.tone_spacing_hz

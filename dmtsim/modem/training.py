@@ -93,10 +93,13 @@ def _finished(
     other_worth: float | None,
 ) -> Training:
     sounder, plan = trainer.sounder, trainer.plan
-    noise = Moments.of_noise(trainer.truth.noise_autocorrelation, demodulator)
+    noise = Moments.of_noise(
+        sounder.channel.noise_autocorrelation(trainer.lags), demodulator
+    )  # a boost raises it
     nominal_v2 = profile.tone_energy_v2(profile.data_tones)
     if plan.symbols is None:
-        moments = reduce(add, sounder.exact_moments(demodulator), noise)
+        with_rounding = Moments.of_noise(trainer.truth.noise_autocorrelation, demodulator)
+        moments = reduce(add, sounder.exact_moments(demodulator), with_rounding)
     else:
         rest = range(trainer.final_symbols, plan.symbols)
         moments = reduce(add, sounder.measured_moments([demodulator], rest), moments)
@@ -132,7 +135,8 @@ class Trainer:
         profile, channel = self.profile, self.channel = sounder.profile, sounder.channel
         self.aim = plan.aim
         self.lags = profile.fft_size + 2 * plan.equalizer.taps + 1 + profile.receive_window
-        self.truth = ChannelKnowledge(channel.response, channel.noise_autocorrelation(self.lags))
+        noise = channel.noise_autocorrelation(self.lags) + channel.rounding_autocorrelation(self.lags)
+        self.truth = ChannelKnowledge(channel.response, noise)
         self.symbols = plan.symbols or _IDEAL_SYMBOLS
         trial_symbols = _trial_symbols(profile, plan.equalizer)
         self.trial_symbols = min(self.symbols, trial_symbols)

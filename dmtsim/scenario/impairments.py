@@ -52,7 +52,9 @@ def direction_notes(listed: Iterable[CrosstalkKeys], profile: Profile) -> list[s
     """Neighbours on a system like this link's send its direction from the far end, and the other from the near."""
     if not profile.is_standard:
         return []
-    own, other = (f"adsl-{side}" for side in (("down", "up") if profile.direction == "down" else ("up", "down")))
+    own, other = (
+        f"adsl-{side}" for side in (("down", "up") if profile.direction == "down" else ("up", "down"))
+    )
     notes = []
     for keys in listed:
         if keys.count and keys.type == "next" and keys.disturber in ("self", own):

@@ -69,7 +69,9 @@ def damaged(random, code, count, places):
 
 def test_false_marks_do_not_turn_steady_errors_into_wrong_codewords():
     random, code = np.random.default_rng(2), ReedSolomon(255, 16)
-    sent, words = damaged(random, code, 300, [random.choice(np.arange(16, 255), 2, False) for _ in range(300)])
+    sent, words = damaged(
+        random, code, 300, [random.choice(np.arange(16, 255), 2, False) for _ in range(300)]
+    )
     marks = np.zeros_like(words)
     marks[:10, :16] = 100
     trusting = words.copy()

@@ -18,7 +18,9 @@ def case(name):
 
 
 def summary(keys, **overrides):
-    return dmtsim.build_link(keys, {key.replace("__", "."): each for key, each in overrides.items()}).summary()
+    return dmtsim.build_link(
+        keys, {key.replace("__", "."): each for key, each in overrides.items()}
+    ).summary()
 
 
 def point(keys, **overrides):
@@ -58,7 +60,16 @@ def test_the_margin_holds_close_up(name, lowest_db, highest_db):
         {"training": 16},
         {"profile": "adsl2plus-down", "coding": {"reed_solomon": {"n": 63, "r": 8}, "tone_ordering": True}},
     ],
-    ids=["clipping", "given rate", "ADC", "radio in the ADC", "fixed", "fixed gain", "training", "short words"],
+    ids=[
+        "clipping",
+        "given rate",
+        "ADC",
+        "radio in the ADC",
+        "fixed",
+        "fixed gain",
+        "training",
+        "short words",
+    ],
 )
 def test_the_margin_allows_for_what_is_not_gaussian_noise(keys):
     counted = just_inside_the_margin(keys)
@@ -102,7 +113,10 @@ def test_steady_errors_lessen_the_stated_protection():
         ("timeline-one-impulse", {}),
         ("timeline-rein", {}),
         ("timeline-rein", {"noise__impulses__0__psd": -122}),
-        ("timeline-rein", {"noise__impulses__0__psd": -50, "clock": {"recovery": "decisions", "feq_step": 0.01}}),
+        (
+            "timeline-rein",
+            {"noise__impulses__0__psd": -50, "clock": {"recovery": "decisions", "feq_step": 0.01}},
+        ),
     ],
 )
 def test_corrected_impulses_leave_a_timeline_alone(name, overrides):
@@ -115,7 +129,9 @@ def test_corrected_impulses_leave_a_timeline_alone(name, overrides):
 
 @pytest.mark.parametrize(("window", "length_m"), [(64, 400), (0, 30)])
 def test_the_signal_keeps_to_the_back_off(window, length_m):
-    link = dmtsim.build_link(case("back-off-exceeded"), {"profile.transmit_window": window, "channel.length": length_m})
+    link = dmtsim.build_link(
+        case("back-off-exceeded"), {"profile.transmit_window": window, "channel.length": length_m}
+    )
     frequency_hz, v2_hz = welch(link.transmit(bytes(200_000)), link.sample_rate_hz, "blackmanharris", 1024)
     for (low_hz, high_hz), (a, b) in ETSI_C.items():
         inside = (low_hz + 1e5 < frequency_hz) & (frequency_hz < high_hz - 1e5)
@@ -178,7 +194,9 @@ def test_an_inherited_limit_on_power_is_named(tmp_path):
     ],
 )
 def test_neighbours_that_send_the_wrong_way_get_a_note(kind, disturber, rate_bps, advice):
-    facts = summary(case("self-next"), noise__crosstalk__0={"type": kind, "disturber": disturber, "count": 12})
+    facts = summary(
+        case("self-next"), noise__crosstalk__0={"type": kind, "disturber": disturber, "count": 12}
+    )
     notes = [note for note in facts["notes"] if "neighbours" in note]
     assert [advice in note for note in notes] == ([True] if advice else [])
     assert rate_bps is None or facts["net_rate_bps"] == pytest.approx(rate_bps, rel=0.03)

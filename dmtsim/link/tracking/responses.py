@@ -70,7 +70,13 @@ def worst_margin_db(table: Allocation, snr: FloatArray, gap_db: float) -> float:
 
 
 def respond(
-    table: Allocation, snr: FloatArray, scatter_db: float, timers: Timers, seconds: float, profile: Profile, showtime: Showtime
+    table: Allocation,
+    snr: FloatArray,
+    scatter_db: float,
+    timers: Timers,
+    seconds: float,
+    profile: Profile,
+    showtime: Showtime,
 ) -> tuple[str | None, Allocation, Timers]:
     """After so many more seconds at this SNR: what the receiver does, if anything, and the table then.
 

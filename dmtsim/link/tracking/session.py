@@ -51,7 +51,9 @@ class Session:
         noise, used = 1 / trained.training.snr, loaded.table.bits > 0
         if loaded.was_corrected:  # part of that is interference, which the receiver will measure itself
             bare = replace(self.showtime, impulses=(), other_noise=(), boost_db=0.0)
-            measured = steady_noise(np.abs(data_path(trained, bare, loaded).errors(_BASELINE_SYMBOLS)) ** 2)[0]
+            measured = steady_noise(np.abs(data_path(trained, bare, loaded).errors(_BASELINE_SYMBOLS)) ** 2)[
+                0
+            ]
             noise[used] = np.maximum(noise[used], measured * loaded.table.gains[used])
         return np.maximum(1 / loaded.snr - noise, 0)
 

@@ -155,13 +155,21 @@ class TimelineBlocks:
         return counts, Record(timing_sums(errors), series, vars(state))
 
     def _answered(
-        self, state: _State, table: Allocation, snr: FloatArray, scatter_db: float, seconds: float, time_s: float
+        self,
+        state: _State,
+        table: Allocation,
+        snr: FloatArray,
+        scatter_db: float,
+        seconds: float,
+        time_s: float,
     ) -> tuple[_State, list[dict[str, Any]]]:
         if (retraining := self._plan.retraining) and state.severe_run >= retraining.after_seconds:
             return _State(down_until_s=time_s + retraining.takes_s), [self._event(time_s, "link down", None)]
         session = self._trained(state.trained_at_s).session
         profile = session.lock.trained.profile
-        action, new, timers = respond(table, snr, scatter_db, Timers(**state.timers), seconds, profile, session.showtime)
+        action, new, timers = respond(
+            table, snr, scatter_db, Timers(**state.timers), seconds, profile, session.showtime
+        )
         state = replace(state, timers=asdict(timers))
         if not action:
             return state, []

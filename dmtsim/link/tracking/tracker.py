@@ -76,7 +76,9 @@ class TrackedPath:
 class Watched:
     """Squared errors, in pieces of (symbols, tones)."""
 
-    data: list[np.ndarray] = field(default_factory=list)  # on the loaded tones' grids, then the others' in volts
+    data: list[np.ndarray] = field(
+        default_factory=list
+    )  # on the loaded tones' grids, then the others' in volts
     sync: list[np.ndarray] = field(default_factory=list)  # on the loaded tones' grids
 
 
@@ -208,7 +210,9 @@ class Tracker:
         self._mapper.place(labels, self._layout, np.arange(len(points)), decided)
         return decided
 
-    def _watch(self, points: ComplexArray, decided: ComplexArray, received: ComplexArray, rows: IntArray) -> None:
+    def _watch(
+        self, points: ComplexArray, decided: ComplexArray, received: ComplexArray, rows: IntArray
+    ) -> None:
         squares = np.empty((len(rows), self._profile.data_tones.size), np.float32)
         _square_errors(points, decided, received, rows, squares)
         self.watched.data.append(squares)
