@@ -34,7 +34,7 @@ def measure(bits: int, gain_db: float, enough_events: int = 2000, most_points: f
     """Tones of one size. Wrong bytes no more than four tone pairs apart belong to one event."""
     table = np.full(_TONES, bits)
     trellis, slicer = Trellis(table, np.arange(_TONES)), CosetSlicer(table, np.ones(_TONES))
-    widths, sigmas = trellis.field_widths, half_distance_sigmas(gain_db)
+    widths, sigmas = trellis.field_widths, float(half_distance_sigmas(gain_db))
     fields = np.random.default_rng(bits).integers(2**widths, size=(_SYMBOLS, len(widths))).astype(np.uint32)
     labels = trellis.to_labels(fields)
     clean = adsl_constellation(bits).points[labels]
@@ -51,7 +51,7 @@ def measure(bits: int, gain_db: float, enough_events: int = 2000, most_points: f
             events += 1 + int(np.sum(np.diff(places) > bits))
             wrong_bytes += len(places)
             wrong_bits += int(np.bitwise_count(errors).sum())
-    multiplicity = events / points / q_function(2 * sigmas)
+    multiplicity = float(events / points / q_function(2 * sigmas))
     return Measurement(events, events / points, multiplicity, wrong_bytes / events, wrong_bits / wrong_bytes)
 
 

@@ -46,12 +46,11 @@ def spectrum(subject: Subject) -> Finding | None:
 
 
 def _welch(samples: FloatArray, rate_hz: float, size: int) -> tuple[FloatArray, FloatArray]:
-    """As scipy.signal.welch with a Blackman-Harris window, which takes ten times as long on short segments."""
+    """As scipy.signal.welch with a Blackman-Harris window, but ten times as fast on short segments."""
     window = blackmanharris(size, sym=False)
     spectra = np.fft.rfft(sliding_window_view(samples, size)[:: size // 2] * window)
-    return np.fft.rfftfreq(size, 1 / rate_hz), 2 * np.mean(np.abs(spectra) ** 2, axis=0) / (
-        rate_hz * window @ window
-    )
+    v2_hz = 2 * np.mean(np.abs(spectra) ** 2, axis=0) / (rate_hz * window @ window)
+    return np.linspace(0, rate_hz / 2, v2_hz.size), v2_hz
 
 
 def _power_doubt_db(subject: Subject) -> float:
@@ -71,7 +70,7 @@ def _psd_limits(
         for low_hz, high_hz in NOTCHES.pairs(keys.notches):
             inside = (low_hz <= frequency_hz) & (frequency_hz <= high_hz)
             yield f"the notch at {low_hz:g} Hz", inside, np.full(frequency_hz.size, _NOTCH_DBM_HZ)
-    if keys.back_off:
+    if keys.back_off and length_db is not None:
         for (low_hz, high_hz), (a, b) in zip(_UPSTREAM_BANDS_HZ, NAMED_SETS[keys.back_off], strict=True):
             inside = is_active & (low_hz <= frequency_hz) & (frequency_hz <= high_hz)
             yield f"the back-off at {low_hz:g} Hz", inside, -a + (length_db - b) * np.sqrt(frequency_hz / 1e6)

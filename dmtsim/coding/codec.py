@@ -190,7 +190,7 @@ class Codec:
     def _corrected(
         self, words: ByteArray, slicer_errors: FloatArray | None, span: range
     ) -> tuple[IntArray, dict[str, int]]:
-        """Correct the words in place. Returns the bytes changed in each, and a count of the struck symbols."""
+        """Correct the words in place. Returns the bytes changed in each, and the struck symbols' count."""
         assert self._reed_solomon
         if not self.plan.erasures or slicer_errors is None:
             return self._reed_solomon.correct(words), {}

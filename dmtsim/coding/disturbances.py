@@ -22,8 +22,9 @@ _MIDDLES, _CHANCES = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(ndtr(_EDGES))
 _ALONG_AN_AXIS = np.cos(np.pi / 8 * (np.arange(4) + 0.5))  # a shift's parts, at evenly spread phases
 _TRELLIS_STEPS = 4  # the code's nearest wrong paths differ from the right one by four steps along the axes
 _SHARES = np.array([0, 0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.999])
-# The harm is tabulated against the disturbance's share of the power. For that, its power is judged by the size
-# that it exceeds in one symbol of 1e8, where a Gaussian has 33 times its mean square. Rarer sizes do no harm.
+# The harm is tabulated against the disturbance's share of the power. For that, its power is judged by the
+# size that it exceeds in one symbol of 1e8, where a Gaussian has 33 times its mean square. Sizes that are
+# rarer than that do no harm.
 _RARE, _RARE_OVER_MEAN = 1e-8, 33
 _LEVEL_RANGE_DB, _HALVINGS = (-30.0, 30.0), 14  # of the search for the bearable level, to 0.004 dB
 

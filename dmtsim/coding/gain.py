@@ -173,7 +173,7 @@ def mixed_ber(
 
 
 def steady_wrong_bytes(plan: CodingPlan, gain_db: float, bits: IntArray) -> int:
-    """How many wrong bytes a codeword may have at this noise level. Their check bytes are lost to impulses."""
+    """How many wrong bytes a codeword may have at this noise level. Each takes two check bytes."""
     events, size = _events(plan, gain_db, float(bits.mean()), float(bits.sum())), plan.codeword
     goes_on = (1 - 1 / events.wrong_bytes) ** plan.interleaver_depth
     runs = size.n * events.per_byte * events.wrong_bytes * (1 - goes_on)
@@ -183,7 +183,7 @@ def steady_wrong_bytes(plan: CodingPlan, gain_db: float, bits: IntArray) -> int:
 
 @cache
 def error_free_gain_db(trellis: bool) -> float:
-    """The noise level up to which steady errors leave all check bytes to impulses, with any tones and codeword.
+    """The noise level up to which steady errors take no check byte, with any tones and any codeword.
 
     >>> round(error_free_gain_db(trellis=False), 1), round(error_free_gain_db(trellis=True), 1)
     (-0.6, 4.7)
@@ -224,7 +224,7 @@ def _wrong_byte_probabilities(runs: FloatArray, goes_on: FloatArray | float, mos
 
 
 def _sum_of_many(single: list[FloatArray], count: float) -> list[FloatArray]:
-    """P(0), P(1), ... of the sum of `count` independent numbers, by Miller's recursion for a series' power."""
+    """P(0), P(1), ... of the sum of `count` independent numbers, by Miller's recursion for powers."""
     summed = [single[0] ** count]
     for total in range(1, len(single)):
         terms = ((i * count - total + i) * single[i] * summed[total - i] for i in range(1, total + 1))

@@ -54,8 +54,8 @@ class CodingPlan:
     def promised_inp(self) -> float:
         """The length in symbols of an impulse that must do no harm, wherever it falls; 0 for no such promise.
 
-        An impulse touches more symbols than it lasts. Only erasures that the framing does not already count on
-        make up for that.
+        An impulse touches more symbols than it lasts. Only erasures that the framing does not already count
+        on make up for that.
         """
         request = self.request
         is_promised = request and request.inp >= 1 and self.erasures and not request.counts_erasures

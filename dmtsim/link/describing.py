@@ -126,7 +126,7 @@ def _loading_notes(path: DataPath, showtime: Showtime, loaded: Loaded) -> Iterat
     if path.channel.impulses:
         yield "Margin and theory hold for the steady noise alone, without the impulses."
     if path.channel.dac:
-        yield "The margin allows for clipping. Theory takes all errors as Gaussian, and the BER can lie above it."
+        yield "The margin allows for clipping. Theory does not, so the BER can lie above theory."
 
 
 def _framing_notes(profile: Profile, showtime: Showtime, table: Allocation) -> Iterator[str]:

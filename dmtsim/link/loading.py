@@ -1,4 +1,4 @@
-"""Loading a trained channel: the tones that fall short in the margin test are loaded again, until none does."""
+"""Loading a trained channel: tones that fall short in the margin test are loaded again."""
 
 from dataclasses import dataclass, replace
 
@@ -111,7 +111,7 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
 
 
 def _ranged(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> tuple[Loaded, DataPath]:
-    """With the gain control set for this table and its margin, and the path on which that margin is tested."""
+    """With the gain control set for this table and its margin, and the path for the margin test."""
     plan, front, table = trained.plan, trained.plan.front_end, loaded.table
     key = stream_key(plan.training.key, "margin test")
     bare = replace(

@@ -1,7 +1,7 @@
 """The margin test: what harm the loaded signal meets on each tone, once the noise has been raised.
 
 Training measures with equal power on all tones, and loading takes all that it measured for independent
-Gaussian noise. Here the loaded signal is sent through the whole front end, as in a laboratory's test, and each
+Gaussian noise. Here the loaded signal is sent through the whole front end, as in a laboratory's test. Each
 tone's error is split into such noise and the disturbances that do more harm than their power says: what many
 tones share, fixed-point rounding, and clipping.
 """
@@ -58,7 +58,7 @@ class MarginTest:
         self._training_symbols = (plan.symbols or np.inf) - trained.training.demodulator.differences
         self._symbols = int(np.clip(_SAMPLES // length, *_SYMBOLS))
         self._long_symbols = max(self._symbols, min(_LONG_SYMBOLS, _LONG_SAMPLES // length))
-        # Of each data tone's rounding noise. It hardly depends on the table, and a new estimate would scatter.
+        # Of each data tone's rounding noise. It hardly depends on the table, so it is measured once.
         self._spreads = np.full(trained.profile.data_tones.size, np.nan)
 
     def run(self, path: DataPath, table: Allocation, boost_db: float) -> Outcome:
@@ -92,7 +92,7 @@ class MarginTest:
         errors, used = path.errors(self._symbols), table.bits > 0
         power = np.maximum(np.mean(np.abs(errors) ** 2, axis=0, dtype=float), 1e-30)
         share = self._shared_share(errors / np.sqrt(power, dtype=np.float32))
-        # Training has measured each tone for longer, and what has changed since then varies slowly with the tone.
+        # Training has measured each tone for longer. What has changed since varies slowly with the tone.
         expected = 1 / (self._trained.training.snr_with(boost_db) * table.gains)[used]
         power = expected * _smooth(power / expected, self._width)
         harm = _with(

@@ -25,7 +25,7 @@ def protecting(trained: TrainedChannel, showtime: Showtime) -> Showtime:
 
 
 def taps_within_protection(trained: TrainedChannel, inp: float) -> int | None:
-    """The longest equalizer that needs a symbol less of protection than this one, where that saves check bytes."""
+    """The longest equalizer with which an impulse strikes a symbol less, where that saves check bytes."""
     demodulator, length = trained.training.demodulator, trained.profile.symbol_samples
     exposed, taps = _exposed_samples(trained, inp), demodulator.teq.size + demodulator.differences
     struck = -(-(exposed + taps - 1) // length)

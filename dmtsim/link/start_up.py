@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import islice
 
+from dmtsim.arrays import FloatArray
 from dmtsim.link.loading import Loaded, load
 from dmtsim.link.plan import Showtime, StartUp
 from dmtsim.link.protection import protecting, taps_within_protection
@@ -10,10 +11,10 @@ from dmtsim.link.training import TrainedChannel, trained_channels
 from dmtsim.modem.bit_table import allocate
 
 _RUNNERS_UP = 5
-_NOTABLE_LOSS = 0.985
+_CLEAR_WIN = 1.015  # a runner-up that promises less is not worth its training and its margin test
 _SHORTENED = (
-    "A longer equalizer would draw an impulse out into one more symbol, and protecting that symbol would cost "
-    "more than the taps gain; `equalizer.taps` in the results gives the length in use."
+    "A longer equalizer would draw an impulse out into one more symbol, and protecting that symbol would "
+    "cost more than the taps gain; `equalizer.taps` in the results gives the length in use."
 )
 
 
@@ -32,16 +33,15 @@ def train_channel(plan: StartUp) -> TrainedChannel:
 
 def _best_receiver(plan: StartUp) -> TrainedChannel:
     """Training ranks receivers by their SNR. Where the margin test takes bits, the next may lose fewer."""
-    candidates = trained_channels(plan)
-    best = next(candidates)
-    if not plan.training.aim.goal.follows_snr or not _loaded(best).was_corrected:
-        return best
-    if _loaded(best).table.payload_bits >= _NOTABLE_LOSS * _promised_bits(best):
-        return best
-    for other in islice(candidates, _RUNNERS_UP):
-        if _promised_bits(other) <= _loaded(best).table.payload_bits:
-            break
-        best = max(best, other, key=lambda each: _loaded(each).table.payload_bits)
+
+    def could_win(snr: FloatArray) -> bool:
+        return _promised_bits(best, snr) > _CLEAR_WIN * _loaded(best).table.payload_bits
+
+    candidates = trained_channels(plan, could_win)
+    best: TrainedChannel = next(candidates)
+    if plan.training.aim.goal.follows_snr and _loaded(best).was_corrected and could_win(best.training.snr):
+        for other in islice(candidates, _RUNNERS_UP):
+            best = max(best, other, key=lambda each: _loaded(each).table.payload_bits)
     return best
 
 
@@ -56,7 +56,7 @@ def _loaded(trained: TrainedChannel) -> Loaded:
     return load(trained, _showtime(trained))
 
 
-def _promised_bits(trained: TrainedChannel) -> float:
-    """By training's SNR, before the margin test."""
+def _promised_bits(trained: TrainedChannel, snr: FloatArray) -> float:
+    """By this SNR alone, before the margin test."""
     showtime = protecting(trained, _showtime(trained))
-    return allocate(trained.training.snr, trained.profile, showtime.goal, showtime.plan).payload_bits
+    return allocate(snr, trained.profile, showtime.goal, showtime.plan).payload_bits

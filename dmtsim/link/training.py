@@ -1,6 +1,6 @@
 """Training a link: the modems settle their spectrum, and the receiver learns the assembled channel."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -39,8 +39,8 @@ class TrainedChannel:
     loadings: dict[Any, Any] = field(default_factory=dict)  # those that have passed their margin test
 
 
-def trained_channels(plan: StartUp) -> Iterator[TrainedChannel]:
-    """With the best receiver, and on demand with the next best."""
+def trained_channels(plan: StartUp, could_win: Callable[[FloatArray], bool]) -> Iterator[TrainedChannel]:
+    """With the best receiver, and on demand with runners-up whose SNR `could_win`."""
     assembly, front = Assembly(plan), plan.front_end
     profile, aim = assembly.profile, plan.training.aim
     if plan.may_idle_tones:
@@ -65,7 +65,7 @@ def trained_channels(plan: StartUp) -> Iterator[TrainedChannel]:
     if plan.echo:
         sounder.channel = with_canceller(sounder.channel, plan.echo.canceller_taps, plan.training.key)
     training_plan = replace(plan.training, aim=aim.as_margin(clean_snr, profile))
-    for training in trainings(profile, sounder, training_plan, clean_snr):
+    for training in trainings(profile, sounder, training_plan, clean_snr, could_win):
         notes = (
             *plan.notes,
             *profile.notes,
@@ -89,8 +89,8 @@ def trained_channels(plan: StartUp) -> Iterator[TrainedChannel]:
 def _spectrum_notes(profile: Profile) -> Iterator[str]:
     if (cut_db := -10 * np.log10(profile.side_lobe_cut)) > _TOLERATED_LOSS_DB:
         yield (
-            f"The bands without a back-off are sent {cut_db:.1f} dB lower, or their side lobes would exceed the "
-            "back-off in the others. A longer `profile.transmit_window` lowers the side lobes instead."
+            f"The bands without a back-off are sent {cut_db:.1f} dB lower, or their side lobes would "
+            "exceed the back-off in the others. A longer `profile.transmit_window` lowers them instead."
         )
 
 
@@ -119,7 +119,7 @@ def _training_notes(plan: StartUp, channel: Channel, training: Training) -> Iter
     symbols, is_fixed_point = plan.training.symbols, plan.training.is_fixed_point
     if symbols is None:
         if is_fixed_point:
-            yield "Ideal training knows nothing of fixed point, so SNR, theory and margin leave its rounding out."
+            yield "Ideal training knows nothing of fixed point, so SNR, theory and margin leave it out."
         if channel.dac:
             yield "Ideal training knows nothing of clipping, so SNR and theory leave it out."
         return

@@ -34,8 +34,8 @@ class Residuals:
     def of(
         cls, points: ComplexArray, decided: ComplexArray, variance: FloatArray | None = None
     ) -> "Residuals":
-        """Given each tone's expected variance, a symbol's errors are scaled down where they lie far above both
-        that and the other symbols'. An impulse then cannot throw the timing loop or the FEQ."""
+        """Given each tone's expected variance, a symbol's errors are scaled down where they lie far above
+        both that and the other symbols'. An impulse then cannot throw the timing loop or the FEQ."""
         scales = np.ones(len(points))
         if variance is not None:
             levels = _error_levels(points, decided, np.repeat(1 / variance, 2))

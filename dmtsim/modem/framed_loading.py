@@ -108,7 +108,7 @@ class FramedLoader:
         self, r: int, margin_db: float, cap_bits: float, gain_db: float, given_db: float | None
     ) -> Framed | None:
         """The gain depends on the framing, the framing on the bits, and the bits on the gain."""
-        # Check bytes cannot serve twice: before the noise rises, steady errors must leave them all to impulses.
+        # Check bytes cannot serve twice: without a boost, steady errors must leave them all to impulses.
         highest_db = error_free_gain_db(self._plan.trellis) if self._plan.promised_inp else math.inf
         for attempt in count():
             loading = self._paired(self._loader.max_rate(-min(gain_db - margin_db, highest_db)))

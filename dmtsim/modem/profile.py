@@ -118,7 +118,7 @@ class Profile:
 
     @cached_property
     def side_lobe_cut(self) -> float:
-        """The factor on the bands without a back-off that holds their side lobes under the others' back-off."""
+        """The factor on bands without a back-off that holds their side lobes under the others' back-off."""
         tones = self.active_tones
         limits_w_hz = self._backed_off_w_hz(tones)
         limited = np.isfinite(limits_w_hz)

@@ -62,27 +62,43 @@ class TrainingPlan:
     is_fixed_point: bool
 
 
+@dataclass(frozen=True, eq=False)
+class Finalist:
+    demodulator: Demodulator
+    moments: Moments  # over the trainer's `final_symbols`
+    snr: FloatArray
+    worth: float  # in bits
+
+
 def trainings(
-    profile: Profile, sounder: Sounder, plan: TrainingPlan, clean_snr: FloatArray
+    profile: Profile,
+    sounder: Sounder,
+    plan: TrainingPlan,
+    clean_snr: FloatArray,
+    could_win: Callable[[FloatArray], bool],
 ) -> Iterator[Training]:
-    """The best, and on demand the next best that differ from those before.
+    """The best, and on demand those runners-up that differ from the ones before and whose SNR `could_win`.
 
     `clean_snr` is per data tone, from loss and noise alone.
     """
     trainer = Trainer(sounder, plan, clean_snr)
     ideal = plan.symbols is None
-    ranked = trainer.choose(trainer.truth if ideal else trainer.estimate())
+    [best, *others], reserves = trainer.choose(trainer.truth if ideal else trainer.estimate())
     other_worth = None
     if plan.equalizer.kind == "mssnr":
-        other_worth = trainer.choose(trainer.estimate() if ideal else trainer.truth)[0][2] / max(
-            ranked[0][2], 1e-9
-        )
-    offered_db: list[FloatArray] = []
-    for demodulator, moments, _ in ranked:
-        snr_db = to_db(moments.solve(trainer.final_symbols)[1][trainer.hopeful])
-        if all(np.sqrt(np.mean((snr_db - each) ** 2)) > _SAME_SNR_DB for each in offered_db):
-            offered_db.append(snr_db)
-            yield _finished(profile, trainer, demodulator, moments, other_worth)
+        rival = trainer.choose(trainer.estimate() if ideal else trainer.truth)[0][0]
+        other_worth = rival.worth / max(best.worth, 1e-9)
+    yield _finished(profile, trainer, best.demodulator, best.moments, other_worth)
+
+    # Equalizers of one length leave much the same interference, so the best of each other length comes first.
+    others = sorted(others + trainer.measured(reserves), key=lambda each: -each.worth)
+    leaders = {each.demodulator.teq.size: each for each in reversed([best, *others])}.values()
+    offered = [best]
+    for each in sorted(others, key=lambda each: each not in leaders):
+        apart_db = (to_db(each.snr / known.snr)[trainer.hopeful] for known in offered)
+        if all(np.mean(db**2) > _SAME_SNR_DB**2 for db in apart_db) and could_win(each.snr):
+            offered.append(each)
+            yield _finished(profile, trainer, each.demodulator, each.moments, other_worth)
 
 
 def _finished(
@@ -168,8 +184,8 @@ class Trainer:
             profile.tone_energy_v2(profile.data_tones),
         )
 
-    def choose(self, knowledge: ChannelKnowledge) -> list[tuple[Demodulator, Moments, float]]:
-        """From the best down: demodulators, their moments over `final_symbols`, and their worth in bits."""
+    def choose(self, knowledge: ChannelKnowledge) -> tuple[list[Finalist], list[Demodulator]]:
+        """The finalists from the best down, and the reserves, which are not measured yet."""
         profile, choice = self.profile, self.plan.equalizer
         tones = profile.data_tones[self.hopeful]
         delays = likely_delays(choice, profile, knowledge.response, tones)
@@ -177,7 +193,7 @@ class Trainer:
         trial = self.sounder.trial(self.trial_symbols, tones[::stride], delays, choice.taps)
         problem = self.problem(knowledge)
         share = tones.size / profile.data_tones.size
-        finalists = shortlist(
+        finalists, reserves = shortlist(
             choice,
             problem,
             trial,
@@ -185,14 +201,17 @@ class Trainer:
             lambda snr: self.aim.estimate(snr, profile, share),
             self._rounding(trial, delays[0]),
         )
-        measured = self.sounder.measured_moments(finalists, range(self.final_symbols))
-        snrs = [moments.solve(self.final_symbols)[1] for moments in measured]
-        worths = [self.aim.worth(snr, profile) for snr in snrs]
-        merits = [
-            worth + self._preference(each, snr, worth)
-            for each, snr, worth in zip(finalists, snrs, worths, strict=True)
-        ]
-        return [(finalists[n], measured[n], worths[n]) for n in np.argsort(-np.array(merits), kind="stable")]
+        ranked = sorted(self.measured(finalists), key=lambda each: -each.worth - self._preference(each))
+        return ranked, reserves
+
+    def measured(self, demodulators: list[Demodulator]) -> list[Finalist]:
+        if not demodulators:
+            return []
+        moments = self.sounder.measured_moments(demodulators, range(self.final_symbols))
+        snrs = [each.solve(self.final_symbols)[1] for each in moments]
+        return list(
+            map(Finalist, demodulators, moments, snrs, (self.aim.worth(each, self.profile) for each in snrs))
+        )
 
     def own_feq(
         self, design: Callable[[ComplexArray, ComplexArray], ComplexArray], demodulator: Demodulator
@@ -217,14 +236,14 @@ class Trainer:
             weights[tap] += trial.turn * weights[tap + 1]
         return Feq(weights[0], weights[1:])
 
-    def _preference(self, demodulator: Demodulator, snr: FloatArray, worth: float) -> float:
+    def _preference(self, finalist: Finalist) -> float:
         """In bits. A TEQ must clearly beat none, and a shorter one the length that was asked for."""
         if self.plan.equalizer.own_teq:
             return 0.0
-        asked = _CLEAR_GAIN_SHARE * worth
+        demodulator, asked = finalist.demodulator, _CLEAR_GAIN_SHARE * finalist.worth
         if demodulator.teq.size > 1:
             return asked * (demodulator.teq.size == self.plan.equalizer.taps)
-        bits = np.log2(1 + snr / self.aim.gap)
+        bits = np.log2(1 + finalist.snr / self.aim.gap)
         luck = np.where(bits < self.profile.max_bits, 1, SURPLUS_WORTH)[bits > 1]
         return asked + _CLEAR_GAIN_BITS * float(luck.sum())
 

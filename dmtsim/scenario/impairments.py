@@ -49,7 +49,7 @@ def crosstalk_of(
 
 
 def direction_notes(listed: Iterable[CrosstalkKeys], profile: Profile) -> list[str]:
-    """Neighbours on a system like this link's send its direction from the far end, and the other from the near."""
+    """Real neighbours send this link's direction from the far end, and the other from the near end."""
     if not profile.is_standard:
         return []
     own, other = (
@@ -69,8 +69,8 @@ def direction_notes(listed: Iterable[CrosstalkKeys], profile: Profile) -> list[s
             )
         elif keys.count and keys.type == "fext" and keys.disturber == other:
             notes.append(
-                f"FEXT from `{other}` has the neighbours send the other direction's band from the transmitter's "
-                "end. Real ones send this link's direction there: that is `disturber: self`."
+                f"FEXT from `{other}` has the neighbours send the other direction's band from the "
+                "transmitter's end. Real ones send this link's direction there: that is `disturber: self`."
             )
     return list(dict.fromkeys(notes))
 

@@ -120,8 +120,8 @@ def _with_back_off(profile: Profile, given: str | list[list[float]]) -> Profile:
         pair = pairs[0] if len(pairs) == 1 else next(iter(pairs[number:]), None)
         if pair is None:
             notes.append(
-                f"`profile.back_off` has no [a, b] for the band from {low_hz / 1e6:.1f} MHz, so that band is not "
-                "backed off. Give a list with a pair for each band above US0."
+                f"`profile.back_off` has no [a, b] for the band from {low_hz / 1e6:.1f} MHz, so that "
+                "band is not backed off. Give a list with a pair for each band above US0."
             )
         elif pair != (40, 0):  # the standard's way to say off
             back_off.append(BackOff(low_hz, high_hz, *pair))

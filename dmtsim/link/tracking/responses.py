@@ -33,7 +33,7 @@ class Monitors:
 
     @property
     def scatter_db(self) -> float:
-        """How far the worst tone's figure lies above its true noise by chance, as the largest of so many does."""
+        """How far the worst tone's measured noise lies too high by chance, as the largest of many does."""
         symbols = self._decided.symbols
         return float(to_db(1 + np.sqrt(2 * np.log(symbols.size) / np.median(symbols))))
 
