@@ -96,7 +96,8 @@ def trainings(
     offered = [best]
     for each in sorted(others, key=lambda each: each not in leaders):
         apart_db = (to_db(each.snr / known.snr)[trainer.hopeful] for known in offered)
-        if all(np.mean(db**2) > _SAME_SNR_DB**2 for db in apart_db) and could_win(each.snr):
+        differs = each in leaders or all(np.mean(db**2) > _SAME_SNR_DB**2 for db in apart_db)
+        if differs and could_win(each.snr):
             offered.append(each)
             yield _finished(profile, trainer, each.demodulator, each.moments, other_worth)
 
