@@ -45,7 +45,7 @@ def clippings(path: DataPath, feq: Feq) -> Iterator[Clipping]:
     channel, demodulator, fft = path.channel, path.receiver.demodulator, path.receiver.transform
     fft_scale_v = None
     if isinstance(fft, FixedPointTransform) and fft.backoff_db is not None and fft.sample_rms:
-        fft_scale_v = fft.sample_rms * float(from_db(fft.backoff_db / 2))
+        fft_scale_v = fft.sample_rms * float(from_db((fft.backoff_db + fft.spare_db) / 2))
     if not (channel.dac or channel.adc or fft_scale_v):
         return
     profile, transmitter = demodulator.profile, path.transmitter

@@ -123,6 +123,12 @@ def _loading_notes(path: DataPath, showtime: Showtime, loaded: Loaded) -> Iterat
             "Measured again with the loaded signal, the line had less margin than training's SNR promised. "
             "Bit table and margin allow for that; `tones.snr_db` and theory do not."
         )
+    spare_db = [getattr(each.transform, "spare_db", 0.0) for each in (path.transmitter, path.receiver)]
+    if max(spare_db) > _NOTABLE_GAIN_DB:
+        yield (
+            "Static scaling would saturate on this signal, so the inputs are lowered: the IFFT's by {:.1f} dB "
+            "and the FFT's by {:.1f} dB.".format(*spare_db)
+        )
     if path.channel.impulses:
         yield "Margin and theory hold for the steady noise alone, without the impulses."
     if path.channel.dac:

@@ -15,7 +15,14 @@ from dmtsim.modem.payload import random_labels
 from dmtsim.modem.receiver import Demodulator
 from dmtsim.modem.transmitter import Transmitter
 from dmtsim.transforms.numpy_fft import NumpyTransform
-from dmtsim.transforms.protocol import Transform, has_fixed_gain, ranged
+from dmtsim.transforms.protocol import (
+    EXAMPLE_SYMBOLS,
+    Transform,
+    can_saturate,
+    has_fixed_gain,
+    ranged,
+    with_room_for,
+)
 
 _SAMPLES, _LEAST_SYMBOLS = 280_000, 64
 
@@ -38,9 +45,9 @@ def with_adc(
 def fft_for(
     demodulator: Demodulator, channel: Channel, transmitter: Transmitter, key: int, room_db: float = 0.0
 ) -> Transform:
-    """The transmitter's transform, with its FFT's fixed gain, if it has one, set for what this TEQ passes."""
-    if not has_fixed_gain(transmitter.transform):
-        return transmitter.transform
+    """The transmitter's transform, with its FFT's input gain, if it needs one, set for what this TEQ passes."""
+    if not (has_fixed_gain(transform := transmitter.transform) or can_saturate(transform)):
+        return transform
     before, after = demodulator.context(channel)
     symbols = max(_SAMPLES // transmitter.profile.symbol_samples, _LEAST_SYMBOLS)
     labels = random_labels(
@@ -49,4 +56,9 @@ def fft_for(
     received = replace(channel, impulses=(), boost_db=room_db).carry(transmitter.send(labels, 0), key)
     spectra, _ = demodulator.demodulate(received, before, symbols, NumpyTransform())
     rms = float(np.sqrt(np.mean(np.abs(spectra) ** 2) / transmitter.profile.fft_size))  # by Parseval
-    return ranged(transmitter.transform, sample_rms=rms or 1.0)
+    transform = ranged(transform, sample_rms=rms or 1.0)
+    if can_saturate(transform):
+        return with_room_for(
+            transform, "fft", np.fft.irfft(spectra[:EXAMPLE_SYMBOLS], transmitter.profile.fft_size)
+        )
+    return transform

@@ -8,10 +8,18 @@ from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
 from dmtsim.channel.propagation import Stage, Stream
 from dmtsim.kernels.buffers import next_stage
 from dmtsim.modem.mapper import ToneLayout, ToneMapper
+from dmtsim.modem.payload import random_labels
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.symbol import fill_prefixes
 from dmtsim.modem.windows import extend_and_overlap, taper
-from dmtsim.transforms.protocol import Transform, ifft_into, ranged
+from dmtsim.transforms.protocol import (
+    EXAMPLE_SYMBOLS,
+    Transform,
+    can_saturate,
+    ifft_into,
+    ranged,
+    with_room_for,
+)
 
 # d[n] = d[n - a] ^ d[n - b], from b ones
 _SYNC_RECURRENCE = {"down": (4, 9), "up": (5, 6)}
@@ -40,6 +48,9 @@ class Transmitter:
         self._sync = idle.copy()
         self._sync[tones] = sync_points(profile.sync_sequence, idle.size)[tones] * np.sqrt(energy_v2 / 2)
         self.transform = ranged(transform, tone_rms=float(np.abs(self._sync).max()))
+        if can_saturate(transform):
+            examples = self.spectra(random_labels(0, 0, EXAMPLE_SYMBOLS, mapper.bits), 0)
+            self.transform = with_room_for(self.transform, "ifft", examples)
 
     def with_transform(self, transform: Transform) -> "Transmitter":
         """A copy that uses this float transform."""

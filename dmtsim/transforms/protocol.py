@@ -11,6 +11,7 @@ from dmtsim.errors import InputError
 MIN_POINTS = 8
 MAX_POINTS = 16384
 SCALINGS = ("stage", "sub-block", "static", "halving")  # of a fixed-point transform
+EXAMPLE_SYMBOLS = 128  # for `with_room_for`: they give each word's rms to 6%, and the largest errs upward
 MAX_BACKOFF_DB = 60
 
 
@@ -64,6 +65,16 @@ def ranged(transform: Transform, tone_rms: float | None = None, sample_rms: floa
 def has_fixed_gain(transform: Transform) -> bool:
     """Whether it must be `ranged` before use."""
     return getattr(transform, "backoff_db", None) is not None and hasattr(transform, "ranged")
+
+
+def can_saturate(transform: Transform) -> bool:
+    """Whether it must be given `with_room_for` its input, in a link."""
+    return getattr(transform, "scaling", None) == "static" and hasattr(transform, "with_room_for")
+
+
+def with_room_for(transform: Transform, direction: str, examples: ComplexArray | FloatArray) -> Transform:
+    """For a transform that `can_saturate`: with its input lowered until symbols like these no longer do."""
+    return transform.with_room_for(direction, examples)  # type: ignore[attr-defined]
 
 
 def as_tones(tones: ArrayLike) -> ComplexArray:

@@ -30,21 +30,35 @@ class Rows(IntEnum):
     WORDS = 2  # integers, laid out as the program has them; the output is then not scaled
 
 
-def run_plan(plan: Plan, rows: Rows, gain: float, values: FloatArray, out: FloatArray) -> IntArray:
+def run_plan(
+    plan: Plan, rows: Rows, gain: float, share: float, values: FloatArray, out: FloatArray
+) -> IntArray:
     """Transform (symbols, 2N) values into `out`, and return by how many bits each symbol's words grew.
 
-    The input is multiplied by `gain`, or, if that is 0, each symbol by a power of two of its own.
+    The input is multiplied by `gain`, or, if that is 0, each symbol by a power of two of its own; and then
+    by `share`.
     """
     memory = scratch("fixed point", (memory_rows(plan), LANES), plan.terms.dtype)
     exponents = np.empty(len(values), np.int64)
-    if not _compiled(typeof(plan), typeof(memory))(plan, int(rows), gain, values, out, exponents, memory):
+    if not _compiled(typeof(plan), typeof(memory))(
+        plan, int(rows), gain, share, values, out, exponents, memory
+    ):
         raise InputError("a fixed-point transform needs finite input, but got NaN or infinity")
     return exponents
 
 
 @cache
 def _compiled(plan: types.Type, memory: types.Type) -> Callable[..., bool]:
-    signature = plan, types.int64, types.float64, INPUT_ROWS, OUTPUT_ROWS, types.int64[::1], memory
+    signature = (
+        plan,
+        types.int64,
+        types.float64,
+        types.float64,
+        INPUT_ROWS,
+        OUTPUT_ROWS,
+        types.int64[::1],
+        memory,
+    )
     return compiled_for(signature, _run_batches)
 
 
@@ -52,6 +66,7 @@ def _run_batches(
     plan: Plan,
     rows: int,
     gain: float,
+    share: float,
     values: FloatArray,
     out: FloatArray,
     out_exponents: IntArray,
@@ -65,7 +80,7 @@ def _run_batches(
             if not math.isfinite(peak):
                 return False
             bits = plan.wordlength - 1 - max(math.frexp(peak)[1], _LOWEST_EXPONENT)
-            scales[lane] = gain if gain else math.ldexp(1.0, bits)
+            scales[lane] = share * (gain if gain else math.ldexp(1.0, bits))
         _to_words(batch, rows == Rows.TONES, scales, 2.0 ** (plan.wordlength - 1) - 1, memory)
         exponents = run_stages(plan, memory)
         for lane in range(len(batch)):

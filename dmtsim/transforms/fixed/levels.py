@@ -24,14 +24,18 @@ def expected_peaks(program: Program, direction: str) -> Iterator[FloatArray]:
     draws = splitmix64(np.arange(1, size + 1, dtype=np.uint64) * np.uint64(GAMMA))
     probes = np.zeros((size, min(size, _MOST_PROBE_VALUES // size)))
     probes[np.argsort(draws), np.arange(size) % probes.shape[1]] = np.where(draws & 1, 1, -1)
-    machine = _LevelMachine({program.input: _Level(probes, np.ones(size))})
+    return peaks_for(program, probes, _CREST_FACTOR * _INPUT_RMS[direction])
+
+
+def peaks_for(program: Program, probes: FloatArray, factor: float) -> Iterator[FloatArray]:
+    """For each stage: `factor` times the norm of each word's responses to (input words, probes), or its bound."""
+    machine = _LevelMachine({program.input: _Level(probes, np.ones(len(probes)))})
     for stage in program.stages:
         machine.clear(program.accumulators, probes.shape[1])
         for step in stage.steps:
             step.run(machine)
         level = machine.words[stage.target] = machine.accumulators[: stage.target.length]
-        rms = _INPUT_RMS[direction] * np.linalg.norm(level.responses, axis=-1)
-        yield np.minimum(_CREST_FACTOR * rms, level.bound)
+        yield np.minimum(factor * np.linalg.norm(level.responses, axis=-1), level.bound)
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,12 @@ import numpy as np
 from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.errors import InputError
 from dmtsim.transforms.fixed.arithmetic import GUARD_BITS
-from dmtsim.transforms.fixed.levels import expected_peaks
+from dmtsim.transforms.fixed.levels import expected_peaks, peaks_for
 from dmtsim.transforms.protocol import MIN_POINTS, SCALINGS
 from dmtsim.transforms.stages.catalog import build_program
 from dmtsim.transforms.stages.program import Buffer, Program, Stage
+
+_SAFE_CREST = 6.0  # a Gaussian word exceeds so many times its rms in 2 symbols of 1e9
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,16 @@ def build_design(algorithm: str, direction: str, size: int, scaling: str) -> Des
             np.zeros(target.count, np.int64) if scaled.exponents is None else scaled.exponents
         )
     return Design(program, scaling, tuple(stages))
+
+
+def overflow_factor(design: Design, words: FloatArray) -> float:
+    """By what factor inputs like these (symbols, words), in units of full scale, overflow a static design."""
+    peaks = peaks_for(design.program, np.ascontiguousarray(words.T), _SAFE_CREST / np.sqrt(len(words)))
+    return max(
+        float(np.max(scaled.target.largest(each) / 2.0**scaled.exponents))
+        for scaled, each in zip(design.stages, peaks, strict=True)
+        if scaled.exponents is not None
+    )
 
 
 def working_exponents(scaled: ScaledStage, exponents: dict[Buffer, IntArray]) -> IntArray:

@@ -1,7 +1,7 @@
 """Bit-true fixed-point transforms that take and return floats. `arithmetic` and `scaling` state the rules."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from numbers import Real
 
@@ -13,7 +13,7 @@ from dmtsim.errors import InputError
 from dmtsim.transforms.fixed.arithmetic import checked_algorithm, checked_wordlength
 from dmtsim.transforms.fixed.kernel import Rows, run_plan
 from dmtsim.transforms.fixed.plan import Plan, build_plan
-from dmtsim.transforms.fixed.scaling import build_design, checked_scaling
+from dmtsim.transforms.fixed.scaling import build_design, checked_scaling, overflow_factor
 from dmtsim.transforms.protocol import MAX_BACKOFF_DB, as_samples, as_tones
 from dmtsim.transforms.stages.catalog import checked_size
 
@@ -39,6 +39,7 @@ class FixedPointTransform:
     backoff_db: float | None = None
     tone_rms: float | None = None
     sample_rms: float | None = None
+    spare_db: float = field(default=0.0, repr=False)  # lowers the input further; see `with_room_for`
 
     def __post_init__(self) -> None:
         checked_algorithm(self.backend)
@@ -66,6 +67,26 @@ class FixedPointTransform:
             tone_rms=self.tone_rms if tone_rms is None else tone_rms,
             sample_rms=self.sample_rms if sample_rms is None else sample_rms,
         )
+
+    def with_room_for(self, direction: str, examples: ComplexArray | FloatArray) -> "FixedPointTransform":
+        """A copy whose input is lowered until symbols like these (symbols, tones or samples) saturate no word.
+
+        Only static scaling needs that. Its shifts are made for a white input, and a narrow band overflows them.
+
+        >>> sines = np.cos(np.pi / 4 * np.arange(512) + np.arange(100)[:, None])
+        >>> static = FixedPointTransform("split-radix", 16, "static")
+        >>> [round(abs(each.fft(sines)[0, 64])) for each in (static.with_room_for("fft", sines), static)]
+        [256, 128]
+        """
+        if self.scaling != "static":
+            return self
+        is_tones = direction == "ifft"
+        values = np.hstack([examples.real, examples.imag]) if is_tones else examples.real
+        # Ranging each symbol puts its peak at full scale at the most.
+        gain = self._gain(Rows.TONES if is_tones else Rows.SAMPLES) / 2 ** (self.wordlength - 1)
+        words = values * (gain or 1 / np.maximum(np.abs(values).max(axis=1, keepdims=True), 1e-300))
+        design = build_design(self.backend, direction, values.shape[1], self.scaling)
+        return replace(self, spare_db=20 * math.log10(max(overflow_factor(design, words), 1)))
 
     def ifft(self, tones: ArrayLike) -> FloatArray:
         tones = as_tones(tones)
@@ -112,7 +133,8 @@ class FixedPointTransform:
         if values.shape != out.shape:
             raise InputError(f"an input of {values.shape} floats needs an output as large, not {out.shape}")
         plan = _plan(self.backend, direction, values.shape[-1], self.wordlength, self.scaling)
-        return run_plan(plan, rows, self._gain(rows), values, out)
+        share = 1.0 if rows == Rows.WORDS else 10 ** (-self.spare_db / 20)
+        return run_plan(plan, rows, self._gain(rows), share, values, out)
 
     def _gain(self, rows: Rows) -> float:
         """From the input to words, or 0 to range each symbol."""
