@@ -1,10 +1,14 @@
 """Importance sampling against counting and against theory, and how often its interval holds the truth.
 
-It takes about ten minutes. python -m benchmarks.importance [agreement] [coverage] [time] picks parts.
+python -m benchmarks.importance [agreement] [reed-solomon] [coverage] [time] picks parts. All of them take
+about 45 minutes of processor time. `--help` lists the options of `coverage`.
 """
 
-import sys
+import argparse
+import math
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,12 +39,38 @@ _WITH_REED_SOLOMON = [
     ),
 ]
 _TARGETS = (5e-6, 3e-7)
-_SEEDS = 100
+
+_GRAY_16_QAM: Keys = {
+    "channel": "flat",
+    "equalizer": "none",
+    "mapping": "gray",
+    "loading": {"bits": 4},
+    "noise": {"snr": 24},
+}
+_GRAY_16_QAM_BER = 0.75 * float(ndtr(-math.sqrt(10**2.4 / 5)))
+# Links on CSA 6: the codes, the BER that the boost is set for, and the estimator and the precision of the
+# truth. Each truth is at least four times as precise as the intervals that are held against it.
+_COVERED: dict[str, tuple[Keys, float, str, float]] = {
+    "trellis": ({"trellis": True}, 1e-6, "count", 0.03),
+    "rs": ({"reed_solomon": True, "interleaver_depth": 8}, 3e-6, "count", 0.05),
+    "trellis-rs": ({"trellis": True, "reed_solomon": True, "interleaver_depth": 16}, 3e-6, "count", 0.06),
+    "trellis-deep": ({"trellis": True}, 1e-10, "importance", 0.015),
+}
+_LOOSE_PRECISION = 0.5  # the runs are then as short as they can be, which is hardest for an interval
+_MODEL_BER, _MODEL_PRECISION = 1e-5, 0.06  # such a count takes about 20 s
+_NO_LIMIT_BITS = 1e12
+_OPTIONS: Keys = {"progress": False}  # of every run; the command line adds `workers`
 
 
 def _point(keys: Keys, **overrides: Any) -> Keys:
     paths = {key.replace("__", "."): value for key, value in overrides.items()}
-    return dmtsim.run(keys, overrides=paths, progress=False).points[0]
+    return dmtsim.run(keys, overrides=paths, **_OPTIONS).points[0]
+
+
+def _at_ber(keys: Keys, ber: float) -> Keys:
+    """The same link, with the boost that gives about this BER."""
+    boost_db = _point(keys, estimator="importance", find={"ber": ber, "tolerance": 0.2})["found"]["value"]
+    return keys | {"noise": keys.get("noise", {}) | {"boost": round(boost_db, 2)}}
 
 
 def _text(point: Keys) -> str:
@@ -69,28 +99,75 @@ def agreement() -> None:
             )
 
 
-def coverage() -> None:
-    """Ideal training makes the link the same for every seed."""
-    flat = {
-        "channel": "flat",
-        "equalizer": "none",
-        "mapping": "gray",
-        "loading": {"bits": 4},
-        "noise": {"snr": 24},
+def reed_solomon() -> None:
+    """How far the model of independent events lies from a count, with the scatter of both kept small."""
+
+    def code(n: int = 255, r: int = 16, depth: int = 1, **others: bool) -> Keys:
+        return {"coding": {"reed_solomon": {"n": n, "r": r}, "interleaver_depth": depth, **others}}
+
+    uneven = {"loading": {"bits": 6}}
+    links = {
+        "RS(255, 239)": code(),
+        "RS(255, 253)": code(r=2),
+        "RS(32, 16), depth 16": code(n=32, depth=16),
+        "CSA 4, crosstalk, depth 8, scrambler": _LINKS["CSA 4, crosstalk"] | code(depth=8, scrambler=True),
+        "6 bits on every tone": uneven | code(),
+        "6 bits on every tone, depth 8": uneven | code(depth=8),
+        "trellis": code(trellis=True),
+        "trellis, depth 4": code(depth=4, trellis=True),
+        "trellis, depth 16": code(depth=16, trellis=True),
+        "trellis, RS(255, 251), depth 8": code(r=4, depth=8, trellis=True),
+        "trellis, 6 bits on every tone, depth 4": uneven | code(depth=4, trellis=True),
     }
-    coded = {"coding": {"trellis": True}, "noise": {"boost": 5}}
-    for name, keys, exact in (
-        ("16-QAM", flat, 0.75 * ndtr(-np.sqrt(10**2.4 / 5))),
-        ("CSA 6, trellis", coded, None),
-    ):
-        common = {"training": "ideal", "estimator": "importance", "stop": {"precision": 0.5, "bits": 1e9}}
-        points = dmtsim.run(keys | common | {"sweep": {"seed": range(_SEEDS)}}, progress=False).points
-        assert {each["estimator"] for each in points} == {"importance"}
-        pooled = np.average([each["ber"] for each in points], weights=[each["symbols"] for each in points])
-        inside = sum(each["ber_low"] <= (exact or pooled) <= each["ber_high"] for each in points)
-        truth = f"theory {exact:.3e}" if exact else "that mean"
+    stop = {"precision": _MODEL_PRECISION, "bits": _NO_LIMIT_BITS}
+    for name, link in links.items():
+        keys = _at_ber(link | {"training": "ideal"}, _MODEL_BER)
+        estimate, count = _point(keys, estimator="importance", stop=stop), _point(keys, stop=stop)
         print(
-            f"{name}: all seeds together give {pooled:.3e}; {inside} of {_SEEDS} intervals hold {truth}",
+            f"{name}: {estimate['estimator']} {_text(estimate)}, count {_text(count)}; "
+            f"logarithm of the ratio {math.log(estimate['ber'] / count['ber']):+.2f}",
+            flush=True,
+        )
+
+
+def coverage(links: list[str], seeds: range) -> None:
+    """How many intervals hold a truth that comes from a closed form, or from a long run with another seed.
+
+    Only the truth of `trellis-deep` is itself an estimate, since no count reaches so low a BER.
+    """
+    for name in links:
+        started = time.process_time()
+        keys: Keys = {
+            "training": "ideal",
+            "seed": seeds.stop,
+        }  # ideal training gives every seed the same link
+        if name in _COVERED:
+            coding, wanted_ber, estimator, precision = _COVERED[name]
+            keys = _at_ber(keys | {"coding": coding}, wanted_ber)
+            stop = {"precision": precision, "bits": _NO_LIMIT_BITS}
+            long = _point(keys, estimator=estimator, stop=stop)
+            truth, source = (
+                long["ber"],
+                f"at a boost of {keys['noise']['boost']} dB, {estimator} {_text(long)}",
+            )
+        else:
+            keys, truth = keys | _GRAY_16_QAM, _GRAY_16_QAM_BER
+            source = f"closed form {truth:.2e}"
+        stop = {"precision": _LOOSE_PRECISION, "bits": _NO_LIMIT_BITS}
+        keys |= {"estimator": "importance", "stop": stop, "sweep": {"seed": seeds}}
+        points = dmtsim.run(keys, **_OPTIONS).points
+        assert {each["estimator"] for each in points} == {"importance"}
+        tables = {(*each["tones"]["bits"], *np.nan_to_num(each["tones"]["gain_db"])) for each in points}
+        assert len(tables) == 1, "the link differs between seeds"
+        ber, low, high = (np.array([each[key] for each in points]) for key in ("ber", "ber_low", "ber_high"))
+        print(
+            f"{name}: {source}\n"
+            f"  seeds {seeds.start} to {seeds.stop - 1}: {np.sum((low <= truth) & (truth <= high))} of "
+            f"{len(points)} hold it, {np.sum(high < truth)} lie below, {np.sum(low > truth)} above\n"
+            f"  over the truth: mean estimate {ber.mean() / truth:.3f}, standard deviation "
+            f"{ber.std() / truth:.3f}, mean half width {np.mean(high - low) / (2 * truth):.3f}\n"
+            f"  {np.mean([each['symbols'] for each in points]):.0f} symbols a seed, "
+            f"{time.process_time() - started:.0f} s of processor time",
             flush=True,
         )
 
@@ -111,9 +188,26 @@ def seconds() -> None:
 
 
 def main() -> None:
-    parts = {"agreement": agreement, "coverage": coverage, "time": seconds}
-    for name in [name for name in sys.argv[1:] if name in parts] or parts:
-        parts[name]()
+    names, links = ["agreement", "reed-solomon", "coverage", "time"], ["uncoded", *_COVERED]
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.importance", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(names)}; by default all")
+    parser.add_argument("--links", nargs="+", choices=links, default=links, help="the links of `coverage`")
+    parser.add_argument("--first", type=int, default=0, help="the first seed of `coverage`")
+    parser.add_argument("--count", type=int, default=400, help="the number of its seeds")
+    parser.add_argument("--workers", type=int, help="by default, one for each core")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(names):
+        parser.error(f"there is no part {unknown.pop()}")
+    _OPTIONS["workers"] = options.workers
+    seeds = range(options.first, options.first + options.count)
+    parts: list[Callable[[], None]] = [
+        agreement,
+        reed_solomon,
+        partial(coverage, options.links, seeds),
+        seconds,
+    ]
+    for name in options.parts or names:
+        parts[names.index(name)]()
 
 
 if __name__ == "__main__":

@@ -5,7 +5,9 @@ import pytest
 from scipy.special import ndtr
 
 import dmtsim
+from dmtsim.coding.plan import CodingPlan, ReedSolomonSize
 from dmtsim.link.importance.covariance import NoiseCovariance
+from dmtsim.link.importance.patterns import Patterns
 from dmtsim.link.verdict import likely_cause
 
 FLAT = {
@@ -83,7 +85,7 @@ def test_estimates_do_not_depend_on_workers_or_on_a_restart(tmp_path):
         return [found[key] for key in ("symbols", "ber", "ber_low", "ber_high")]
 
     loose = run(0.6, workers=1, out=tmp_path)
-    assert run(0.25, workers=2, out=tmp_path) == run(0.25, workers=1) != loose
+    assert run(0.1, workers=2, out=tmp_path) == run(0.1, workers=1) != loose
     assert run(0.6, workers=2, out=tmp_path) == loose
     assert dmtsim.load_results(tmp_path).points[0]["estimator"] == "importance"
 
@@ -139,3 +141,50 @@ def test_clusters_of_trellis_errors_are_not_taken_apart():
     """The limits are the interval of a count of 60 failures; with clusters split, the estimate is 2.8e-7."""
     coding = {"trellis": True, "reed_solomon": True, "interleaver_depth": 16}
     assert 4.7e-7 < estimate({"coding": coding, "noise": {"boost": 6.23}})["ber"] < 9.3e-7
+
+
+@pytest.mark.slow
+def test_no_single_block_decides_a_trellis_estimate_near_1e_10():
+    """Windows alone give weights so uneven that blocks scatter by several times their mean."""
+    keys = {"coding": {"trellis": True}, "noise": {"boost": 5}, "training": "ideal"}
+    link = dmtsim.build_link(keys | {"estimator": "importance"})
+    sums = np.array([link.run_block(index).rates[0] for index in range(100)])
+    assert sums.std() < 0.5 * sums.mean()
+
+
+@pytest.mark.slow
+def test_aimed_noise_agrees_with_counting_on_small_constellations_in_coloured_noise():
+    """The 25 tones have 1 to 4 bits. Their 21 entries for the trellis need the empty entry as well."""
+    scenario = {
+        "profile": "adsl-up",
+        "channel": {"length": 4000},
+        "training": "ideal",
+        "loading": {"bits": [4] * 6 + [3] * 6 + [2] * 5 + [1] * 8 + [0]},
+        "coding": {"trellis": True, "tone_ordering": True},
+        "noise": {"crosstalk": HDSL},
+    }
+    keys = {"estimator": "importance", "find": {"ber": 1e-4, "tolerance": 1}}
+    scenario["noise"]["boost"] = point(scenario | keys)["found"]["value"]
+    found, counted = estimate(scenario, 0.06), point(scenario, stop={"errors": 1500})
+    assert found["estimator"] == "importance"
+    assert found["ber"] == pytest.approx(counted["ber"], rel=0.1)
+
+
+@pytest.mark.slow
+def test_reed_solomon_agrees_with_counting_when_the_errors_crowd_on_the_weakest_tones():
+    scenario = {"training": "ideal", "loading": {"bits": 6}, "coding": {"reed_solomon": True}}
+    keys = {"estimator": "importance", "find": {"ber": 2e-5, "tolerance": 0.3}}
+    scenario["noise"] = {"boost": point(scenario | keys)["found"]["value"]}
+    found, counted = estimate(scenario), point(scenario, stop={"errors": 300})
+    assert found["estimator"] == "importance"
+    assert found["ber_low"] < counted["ber_low"] and counted["ber_high"] < found["ber_high"]
+    assert found["ber"] == pytest.approx(
+        counted["ber"], rel=0.8
+    )  # even tones would give three times the count
+
+
+@pytest.mark.parametrize(("bad_bytes", "places"), [(255, 255), (40, 40), (10, 10), (8, None)])
+def test_only_bytes_that_can_be_wrong_are_places_for_events(bad_bytes, places):
+    patterns = Patterns(CodingPlan(reed_solomon=ReedSolomonSize(255, 16)), np.full(255, 8))
+    correction = patterns.allow_for_uneven_tones((np.arange(255) < bad_bytes) * 1e-3)
+    assert (patterns.model()["places_for_events"] if correction < np.inf else None) == places

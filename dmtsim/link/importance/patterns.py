@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import binom
+from scipy.special import bdtrc, binom
 
 from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.coding.bit_fields import FieldArray
@@ -22,15 +22,15 @@ _DESCRAMBLER_LAGS = np.array([0, 18, 23])
 _PLACES = 8  # of a codeword's start within a symbol: short codewords meet only some of the tones
 _ALIGNMENTS = 4
 _TRELLIS_GAP_FIELDS = 8  # one error event can leave so many fields between its wrong ones untouched
-_MOST_EVENTS = 60
 _MANY_SYMBOLS = 5
+_TRIED_CODEWORDS = 256  # consecutive ones, which start at enough different tones to give a steady mean
 
 
 class Patterns:
     """For a stream that is cut into fields of these widths in each symbol."""
 
     def __init__(self, plan: CodingPlan, field_widths: IntArray) -> None:
-        self._plan, self._size = plan, plan.codeword
+        self._plan, self._size, self._widths = plan, plan.codeword, field_widths
         self._first_bits, self._stream_bits = np.cumsum(field_widths) - field_widths, int(field_widths.sum())
         self._offsets = Interleaver(self._size.n, plan.interleaver_depth).offsets
         self._byte_at = np.argsort(self._offsets % self._size.n)
@@ -45,6 +45,29 @@ class Patterns:
     @property
     def symbols_a_codeword_spans(self) -> float:
         return float(8 * (self._offsets[-1] + 1) / self._stream_bits)
+
+    def allow_for_uneven_tones(self, error_chances: FloatArray) -> float:
+        """Without the trellis code: take fewer places for events if some fields are likelier to be wrong.
+
+        Errors that crowd on a few tones often share a byte, and so break fewer codewords. The places become
+        that number of equally likely bytes in which the t + 1 errors of a failure lie apart as often as they
+        do in the real bytes. Returns the size of this correction, as the logarithm of its factor on the BER,
+        or infinity if even t + 1 places would be too many.
+        """
+        n, most = self._size.n, self._size.correctable_bytes + 1
+        per_bit = np.repeat(error_chances / self._widths, self._widths)
+        stream_bytes = n * np.arange(_TRIED_CODEWORDS)[:, None] + self._offsets
+        per_byte = per_bit[(8 * stream_bytes[..., None] + np.arange(8)) % self._stream_bits].sum(axis=2)
+        per_byte /= per_byte.sum(axis=1).max()
+        # Column k becomes the sum, over all sets of k different bytes, of the product of their chances.
+        products = np.tile(np.eye(most + 1)[0], (_TRIED_CODEWORDS, 1))
+        for chances in per_byte.T:
+            products[:, 1:] += products[:, :-1] * chances[:, None]
+        apart = products[:, most].sum() / np.sum(per_byte.sum(axis=1) ** most)
+        places = np.arange(most, n + 1.0)
+        apart_if_even = binom(places, most) / places**most
+        self._places_for_events = float(np.interp(apart, apart_if_even, places))
+        return max(math.log(apart_if_even[-1] / apart), 0.0) if apart >= apart_if_even[0] else math.inf
 
     def model(self) -> dict[str, Any]:
         """What `ber_from_rates` needs to know of the code."""
@@ -122,15 +145,15 @@ def ber_from_rates(rates: FloatArray, model: Mapping[str, Any]) -> float:
         return float(rates[0])
     events, bits = rates.reshape(2, _PLACES, most)
     others, ber = model["places_for_events"] - 1, 0.0
-    count = np.arange(min(others, _MOST_EVENTS) + 1)
+    count = np.arange(min(others + 1, most))
     for sizes, wrong_bits in zip(events, bits, strict=True):
         if not (mean := sizes.sum()):
             continue
         chance = min(mean / (others + 1), 1)
         of_count = binom(others, count) * chance**count * (1 - chance) ** (others - count)
-        of_count[-1] += (1 - of_count.sum()) * (mean > _MOST_EVENTS / 4)
         # The distribution of the others' bytes, with all from `most` on in its last place.
         spoilt, total = np.eye(most + 1)[0], np.zeros(most + 1)
+        total[most] = bdtrc(count[-1], others, chance)  # more events than those spoil too many bytes anyway
         for share in of_count:
             total += share * spoilt
             longer = np.convolve(spoilt, np.concatenate([[0], sizes / mean]))

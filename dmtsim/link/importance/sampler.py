@@ -14,24 +14,36 @@ from dmtsim.channel.noise import ColouredNoise, WhiteNoise
 from dmtsim.channel.propagation import Stream
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.coding.tone_order import PlainLabels, tone_order
+from dmtsim.coding.wei_code import list_entries
 from dmtsim.kernels.buffers import next_stage
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.data_path import BlockCounts, DataPath
 from dmtsim.link.importance.covariance import NoiseCovariance
+from dmtsim.link.importance.events import ErrorEvents
 from dmtsim.link.importance.interference import STRIDE, BiasedData, fit_disturbance
 from dmtsim.link.importance.patterns import Patterns
 from dmtsim.link.importance.windows import BiasedNoise, WindowKind
 from dmtsim.modem.constellations import Mapping
 
 # A slicer errs beyond a distance of 1. The trellis code's shortest errors are 2 away and span one pair of
-# tones; each longer kind is a little further off, and there are far more of them.
+# tones; each longer kind is a little further off, and there are far more of them. The shares decide only how
+# fast an estimate converges, not its mean.
 _SLICER_WINDOWS = [WindowKind(1, 1, 1.0)]
+# Half of the biased symbols are left for the short error events. The windows reach all other errors.
 _TRELLIS_WINDOWS = [
-    WindowKind(1, 4, 0.05),
-    WindowKind(2, 4, 0.15),
-    WindowKind(4, 5, 0.15),
-    WindowKind(8, 5, 0.45),
-    WindowKind(16, 6, 0.2),
+    WindowKind(1, 4, 0.025),
+    WindowKind(2, 4, 0.075),
+    WindowKind(4, 5, 0.075),
+    WindowKind(8, 5, 0.225),
+    WindowKind(16, 6, 0.1),
+]
+# Reed-Solomon corrects most short events. Its failures come from clusters that span dozens of tones.
+_TRELLIS_WINDOWS_WITH_REED_SOLOMON = [
+    WindowKind(2, 4, 0.05),
+    WindowKind(8, 5, 0.1),
+    WindowKind(16, 6, 0.15),
+    WindowKind(32, 8, 0.25),
+    WindowKind(64, 10, 0.25),
 ]
 _PLAIN_SHARE, _PLAIN_SHARE_WITH_REED_SOLOMON = 0.1, 0.4
 _PILOT_SYMBOLS = 256
@@ -43,7 +55,10 @@ _FREE_SIGMAS, _COMMON_SIGMAS, _LARGE_SHARE = 3.7, 2.5, 0.35
 _WORTHWHILE_SIGMAS = 0.4
 _FITTED_SYMBOLS, _MOST_FITTED_TONES = 6144, 512
 _NEGLIGIBLE_SHARE = 0.03
-_REED_SOLOMON_DOUBT = 0.15
+# How far the model of Reed-Solomon's failures can lie from a count, as a natural logarithm, beside the errors
+# that have terms of their own. `python -m benchmarks.importance reed-solomon` measures up to 0.11, with a
+# standard deviation of 0.04; this is their sum.
+_MEASURED_MODEL_ERROR = 0.15
 _MOST_DEPENDENCE = 0.7
 BOUND = 1e-20
 _BOUND_SIGMAS, _MOST_SIGMAS = 10, 34  # beyond the second, weights leave the range of floats
@@ -106,22 +121,32 @@ class Sampler:
         least_symbols = _SIGHTINGS / max(ndtr(-needed_sigmas), 1e-30)
         if least_symbols > _MOST_LEAST_SYMBOLS:
             raise NotEstimable("at this `noise.boost`, interference or radio decides its errors")
+        model_error = (
+            self._model_error(errors, noise + rest) + self._unevenness(noise + rest) if corrects else 0.0
+        )
         self.model: dict[str, Any] = self._patterns.model() | {
             "least_symbols": max(_LEAST_SYMBOLS, math.ceil(least_symbols)),
-            "model_error": self._model_error(errors, noise + rest) if corrects else 0.0,
+            "model_error": model_error,
         }
         order = (
             self._order
             if self._trellis is None
             else self._order[np.argsort(mapper.bits[self._order] == 1, kind="stable")]
         )
+        windows, events = _SLICER_WINDOWS, None
+        if self._trellis:
+            windows = _TRELLIS_WINDOWS_WITH_REED_SOLOMON if corrects else _TRELLIS_WINDOWS
+            # The decoder weighs the tones by what training measured, which was before the boost.
+            trained = noise / 10 ** (channel.boost_db / 10) + rest
+            events = ErrorEvents(covariance, list_entries(mapper.bits, self._order), trained, rest)
         self._biased = BiasedNoise(
             covariance,
             order,
-            _TRELLIS_WINDOWS if self._trellis else _SLICER_WINDOWS,
+            windows,
             noise,
             noise + rest,
             _PLAIN_SHARE_WITH_REED_SOLOMON if corrects else _PLAIN_SHARE,
+            events,
         )
 
     def run(self, first_symbol: int, symbols: int) -> BlockCounts:
@@ -136,7 +161,7 @@ class Sampler:
         else:
             weights = np.ones(symbols)
             sent, points, noise = self._carry(path, first_symbol, self._labels(path, first_symbol, symbols))
-        shifts = self._biased.shifts(noise, random)
+        shifts, aims = self._biased.shifts(noise, random)
         points += shifts
         if self._trellis and path.coset_slicer:
             decided = self._trellis.decode(*path.coset_slicer.slice(points.view(complex)))
@@ -144,7 +169,10 @@ class Sampler:
             decided = path.transmitter.mapper.slice(points.view(complex))
         failed = np.flatnonzero((decided != sent).any(axis=1))
         wrong = self._labeller.to_fields(decided[failed]) ^ self._labeller.to_fields(sent[failed])
-        weights = weights[failed] * self._biased.weights(noise[failed] + shifts[failed])
+        errors = path.transmitter.mapper.points(decided[failed]) - path.transmitter.mapper.points(
+            sent[failed]
+        )
+        weights = weights[failed] * self._biased.weights(noise[failed] + shifts[failed], aims[failed], errors)
         rates = self._patterns.rates(wrong, weights, random)
         unit_errors = np.zeros(symbols, np.int64)
         unit_errors[failed] = np.bitwise_count(wrong).sum(axis=1)
@@ -208,6 +236,16 @@ class Sampler:
         most = needed[rising[np.searchsorted(shares, (1 - _NEGLIGIBLE_SHARE) * shares[-1])]]
         return math.sqrt(squared_sigmas.min()), float(most)
 
+    def _unevenness(self, variance: FloatArray) -> float:
+        """Correct the model for unequal tones. That is exact only for rare errors of one byte each, so the
+        whole correction, which is returned as a logarithm, also counts as an error of the model."""
+        if self._trellis:
+            return 0.0
+        correction = self._patterns.allow_for_uneven_tones(ndtr(-1 / np.sqrt(variance))[self._order])
+        if math.isinf(correction):
+            raise NotEstimable("nearly all errors fall on fewer bytes than Reed-Solomon corrects")
+        return correction
+
     def _model_error(self, errors: FloatArray, variance: FloatArray) -> float:
         """How wrong, as a logarithm, it may be to take the events that a codeword fails by for independent.
 
@@ -224,7 +262,7 @@ class Sampler:
         dependence = pairs * correlation * float(shares[::2] @ squared_sigmas * 2) ** 2 / 2
         if dependence > _MOST_DEPENDENCE:
             raise NotEstimable("a disturbance that many tones share brings several errors into one codeword")
-        return _REED_SOLOMON_DOUBT + dependence
+        return _MEASURED_MODEL_ERROR + dependence
 
 
 def _on_the_worse_axis(variances: FloatArray) -> FloatArray:

@@ -1,8 +1,12 @@
-"""The biased noise: in each symbol, its variance is raised on one window of neighbouring tones.
+"""The biased noise: in each symbol it is raised on a window of tones, aimed at an error event, or plain.
 
-The other tones follow as their covariance with the window demands, so the likelihood ratio depends on the
-window alone and is exact. A symbol's weight is one over the mean ratio of all windows that might have been
-drawn, and of none; that keeps weights below 1 / `plain_share`, whichever way an error came about.
+The other tones follow as their covariance with the biased ones demands, so the likelihood ratio is exact. A
+symbol's weight is one over the mean ratio of all the draws that might have given its error. That keeps
+weights below 1 / `plain_share`, whichever way an error came about.
+
+There are too many error events to sum their ratios for each symbol. A symbol that was aimed at an event
+therefore counts only if the decoder makes exactly that error, and so only that event's ratio enters the sum.
+This is multiple importance sampling with weights that add up to one for every error, and it is unbiased.
 """
 
 from dataclasses import dataclass
@@ -10,8 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from dmtsim.arrays import FloatArray, IntArray
+from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.link.importance.covariance import NoiseCovariance
+from dmtsim.link.importance.events import LARGEST_EXPONENT, NO_EVENT, ErrorEvents
 
 _SYMBOLS_A_DRAW = 16  # they share a window, whose covariance with all tones is costly
 _EVEN_SHARE = 0.15  # of the draws go to any place, in case the likely ones are misjudged
@@ -33,7 +38,10 @@ class _Windows:
 
 
 class BiasedNoise:
-    """`order` lists the loaded tones as the decoder meets them. Variances are per tone and real part."""
+    """`order` lists the loaded tones as the decoder meets them. Variances are per tone and real part.
+
+    What the shares of the `kinds` leave of the biased symbols is aimed at the `events`.
+    """
 
     def __init__(
         self,
@@ -43,8 +51,11 @@ class BiasedNoise:
         noise: FloatArray,
         total: FloatArray,
         plain_share: float,
+        events: ErrorEvents | None,
     ) -> None:
         self._covariance, self._all, self._plain_share = covariance, np.arange(order.size), plain_share
+        self._events = events
+        self._event_share = (1 - plain_share) * (1 - sum(kind.share for kind in kinds))
         self._kinds = []
         for kind in kinds:
             width = min(kind.tones, order.size)
@@ -62,33 +73,43 @@ class BiasedNoise:
         self._choices = [(kind, number) for kind in self._kinds for number in range(len(kind.tones))]
         self._limits = np.cumsum(np.concatenate([kind.chance for kind in self._kinds]))
 
-    def shifts(self, noise: FloatArray, random: np.random.Generator) -> FloatArray:
-        """What to add to (symbols, 2 tones) plain noise, to make it biased."""
-        shifts = np.zeros(noise.shape)
+    def shifts(self, noise: FloatArray, random: np.random.Generator) -> tuple[FloatArray, IntArray]:
+        """What to add to (symbols, 2 tones) plain noise to bias it, and the event that each is aimed at."""
+        shifts, aims = np.zeros(noise.shape), np.full(len(noise), NO_EVENT)
         draws = -(-len(noise) // _SYMBOLS_A_DRAW)
         # One draw from each equal slice of the distribution, in any order, scatters less than free draws do.
         uniform = (random.permutation(draws) + random.random(draws)) / draws
         for draw, choice in enumerate(np.searchsorted(self._limits, uniform).tolist()):
-            if choice == len(self._choices):
-                continue
-            (kind, number), rows = (
-                self._choices[choice],
-                slice(draw * _SYMBOLS_A_DRAW, (draw + 1) * _SYMBOLS_A_DRAW),
-            )
-            tones, whitening = kind.tones[number], kind.whitening[number]
-            pull = (np.sqrt(kind.raised[number]) - 1) * noise[rows, _parts(tones)] @ whitening @ whitening.T
-            shifts[rows] = pull @ self._covariance.between(tones, self._all)
-        return shifts
+            rows = slice(draw * _SYMBOLS_A_DRAW, (draw + 1) * _SYMBOLS_A_DRAW)
+            if choice < len(self._choices):
+                kind, number = self._choices[choice]
+                tones, whitening = kind.tones[number], kind.whitening[number]
+                white = noise[rows, _parts(tones)] @ whitening
+                pull = (np.sqrt(kind.raised[number]) - 1) * white @ whitening.T
+                shifts[rows] = pull @ self._covariance.between(tones, self._all)
+            elif self._events and uniform[draw] < self._limits[-1] + self._event_share:
+                aims[rows] = event = self._events.draw(random)
+                shifts[rows] = np.outer(random.choice((-1, 1), len(noise[rows])), self._events.shift(event))
+        return shifts, aims
 
-    def weights(self, biased: FloatArray) -> FloatArray:
-        """For each row of biased noise: its true density over the density that it was drawn with."""
+    def weights(self, biased: FloatArray, aims: IntArray, errors: ComplexArray) -> FloatArray:
+        """For the biased noise of failed symbols: its true density over the density that it was drawn with.
+
+        `errors` are the (symbols, tones) decided points minus the sent ones.
+        """
         by_part, ratio = np.ascontiguousarray(biased.T), np.full(len(biased), self._plain_share)
         for kind in self._kinds:
             white = np.swapaxes(kind.whitening, 1, 2) @ by_part[_parts(kind.tones)]
             raised = kind.raised[:, None]
             exponent = np.einsum("wps,wps->ws", white, white) * (1 - 1 / raised) / 2
-            ratio += kind.chance @ np.exp(np.minimum(exponent - kind.tones.shape[1] * np.log(raised), 690))
-        return 1 / ratio
+            exponent -= kind.tones.shape[1] * np.log(raised)
+            ratio += kind.chance @ np.exp(np.minimum(exponent, LARGEST_EXPONENT))
+        if not self._events:
+            return 1 / ratio
+        made = self._events.identify(errors)
+        short = made != NO_EVENT
+        ratio[short] += self._event_share * self._events.ratios(made[short], biased[short].view(complex))
+        return ((aims == NO_EVENT) | (aims == made)) / ratio
 
 
 def _parts(tones: IntArray) -> IntArray:

@@ -10,25 +10,46 @@ from dmtsim.link.importance.patterns import ber_from_rates
 from dmtsim.runner.statistics.interval import gamma_interval, student_factor
 from dmtsim.runner.statistics.tally import Tally
 
-_FEWEST_GROUPS = 4
-# Weights are skewed, so a run that has missed the rare large ones shows too little scatter, and stops early.
-_SKEW_ALLOWANCE = 1.3
-_LOWEST_BER = 1e-290
+_FEWEST_GROUPS = 4  # with fewer, Student's factor on the variance is 4.8 or more
+_LOWEST_BER = 1e-290  # near the smallest float, with room left for the limits
+_LEAST_VARIANCE = 1e-12  # keeps the gamma distribution defined if all groups are equal
 
 
 def estimate_interval(tally: Tally, model: Mapping[str, Any]) -> tuple[float, float, float]:
-    """The BER and its limits, from the scatter alone. A run too short to show that gets the widest ones."""
+    """The BER and its limits, from the scatter alone. A run too short to show that gets the widest ones.
+
+    The estimate is a sum of positive weights, so its distribution is skewed, and a run that has missed the
+    largest weights is both too low and too sure of itself. Fay and Feuer's gamma interval is made for such
+    sums: its upper limit allows for one more term as large as the largest. Here that term is what the
+    largest group adds to the estimate beyond the average group.
+    """
     groups = np.array(tally.rate_groups)
     groups = groups[groups[:, 0] > 0]
     total = groups.sum(axis=0)
     ber = min(max(ber_from_rates(total[1:] / total[0], model), _LOWEST_BER), 1.0) if tally.bit_errors else 0.0
     if len(groups) < _FEWEST_GROUPS or ber <= _LOWEST_BER:
         return ber, 0.0, 1.0
-    count = len(groups)
+    freedom = len(groups) - 1
+    # The estimates that leave out one group each, relative to the estimate from all groups.
     others = np.array([ber_from_rates(rest[1:] / rest[0], model) / ber for rest in total - groups])
-    variance = max((count - 1) * float(others.var()) * student_factor(count - 1) * _SKEW_ALLOWANCE, 1e-12)
+    variance = max(freedom * float(others.var()) * student_factor(freedom), _LEAST_VARIANCE)
     if "correctable_bytes" in model and others.all():
-        # A high power of a noisy rate is too large on average.
-        ber *= math.exp(np.clip((count - 1) * (1 - others.mean()), -1, 0))
-    low, high = gamma_interval(1.0, variance, variance)
+        # A high power of a noisy rate is too large on average. This is the jackknife's correction of a bias.
+        ber *= math.exp(np.clip(freedom * (1 - others.mean()), -1, 0))
+    # Terms of equal size would each be as large as the relative variance, so the largest is no smaller.
+    largest_term = max(float(others.mean() - others.min()), variance)
+    low, high = gamma_interval(1.0, variance, largest_term)
     return ber, ber * low, min(ber * high, 1.0)
+
+
+def model_factors(tally: Tally, model: Mapping[str, Any]) -> tuple[float, float]:
+    """The factors on the lower and the upper limit that allow for errors of the Reed-Solomon model.
+
+    The model takes a byte that the decoder miscorrects to be random. A code that corrects only one byte adds
+    the sum of the true errors instead, which has fewer bits. Its lower limit leaves miscorrections out.
+    """
+    widening, total = math.exp(model["model_error"]), np.sum(tally.rate_groups, axis=0)
+    rates, sure_share = total[1:] / total[0], 1.0
+    if model.get("correctable_bytes") == 1 and (ber := ber_from_rates(rates, model)):
+        sure_share = ber_from_rates(rates, {**model, "miscorrected_ber": 0.0}) / ber
+    return sure_share / widening, widening

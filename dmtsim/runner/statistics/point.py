@@ -16,7 +16,7 @@ from dmtsim.runner.statistics.blocks import (
     BlockSource,
     Task,
 )
-from dmtsim.runner.statistics.estimate import estimate_interval
+from dmtsim.runner.statistics.estimate import estimate_interval, model_factors
 from dmtsim.runner.statistics.interval import Bursts, ber_interval
 from dmtsim.runner.statistics.tally import RATE_GROUPS, Limits, Tally
 from dmtsim.runner.strict_json import Tones, plain
@@ -117,7 +117,8 @@ class PointState:
         summary |= reported(summary, tally.record)
         ber, low, high = self.interval(tally) if tally.bits else (None, None, None)
         if (model := summary.get("estimate")) and low is not None and high is not None:
-            low, high = low * math.exp(-model["model_error"]), min(high * math.exp(model["model_error"]), 1.0)
+            down, up = model_factors(tally, model)
+            low, high = low * down, min(high * up, 1.0)
             if tally.symbols < model["least_symbols"]:
                 summary["notes"] = [*summary["notes"], _TOO_SHORT.format(**model)]
         point = {
