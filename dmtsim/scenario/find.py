@@ -13,7 +13,8 @@ from dmtsim.scenario.sweeps import parse_step, quantity_of
 
 _TOLERANCE_DB, _STEP_DB = 0.1, 1.0
 _STEP_SHARE = 0.1
-_LOWEST_COUNTED_BER = 1e-10
+# Counting 20 errors at this BER takes about a quarter of an hour, and a search needs several such counts.
+LOWEST_COUNTED_BER = 1e-10
 _STARTS = {"dB": 10.0, "dBm/Hz": -140.0, "m": 2000.0, "bits": 12.0}
 
 
@@ -27,6 +28,7 @@ class Target:
     highest: float
     tolerance: float | None  # None: 0.5% of the value
     is_whole: bool
+    is_estimated: bool  # the scenario asks for importance sampling
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
     quantity = _quantity(path)
     if path in fixed:
         raise KeyProblem(("find", "key"), f"{dotted(path)} is also swept; take it out of the sweep")
-    if keys.ber < _LOWEST_COUNTED_BER and parts.settings.estimator == "count":
+    if keys.ber < LOWEST_COUNTED_BER and parts.settings.estimator == "count":
         raise KeyProblem(("find", "ber"), "is too low to be counted; add `estimator: importance`")
     try:
         lowest, highest = (
@@ -67,9 +69,11 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
     start = round(start) if is_whole else start
     parts_at(start)
     step = max(step, 1) if is_whole else step
-    return Find(
-        Target(dotted(path), keys.ber, start, step, lowest, highest, tolerance or None, is_whole), parts_at
+    is_estimated = parts.settings.estimator == "importance"
+    target = Target(
+        dotted(path), keys.ber, start, step, lowest, highest, tolerance or None, is_whole, is_estimated
     )
+    return Find(target, parts_at)
 
 
 def _quantity(path: KeyPath) -> Quantity:

@@ -8,6 +8,8 @@ from dmtsim.link.importance.sampler import BOUND, FarBelow, NotEstimable, Sample
 from dmtsim.link.plan import Showtime, StartUp
 from dmtsim.modem.constellations import MAPPINGS
 
+_COUNTED = "The BER is counted: importance sampling is not valid for this link, since {}."
+
 
 def sampler_for(
     path: DataPath, start_up: StartUp, showtime: Showtime
@@ -27,19 +29,16 @@ def sampler_for(
         or not all(isinstance(each, RadioIngress) for each in start_up.noise.others),
         "a stage of your own": front.transmit_stages or front.receive_stages,
     }
+    if found := [name for name, applies in obstacles.items() if applies]:
+        # These hold at any level of noise, which tells a search not to look for a value where they do not.
+        return None, {"not_estimable": found}, _COUNTED.format(f"it has {' and '.join(found)}")
     try:
-        if found := [name for name, applies in obstacles.items() if applies]:
-            raise NotEstimable(f"it has {' and '.join(found)}")
         sampler = Sampler(path, MAPPINGS[showtime.mapping])
     except FarBelow:
         note = f"The BER lies below {BOUND:g}, by a Gaussian bound on noise and interference."
         return None, {"estimator": "importance", "ber_bound": BOUND}, note
     except NotEstimable as reason:
-        return (
-            None,
-            {},
-            f"The BER is counted: importance sampling is not valid for this link, since {reason}.",
-        )
+        return None, {}, _COUNTED.format(reason)
     note = "The BER is estimated by importance sampling; the errors shown are those under the biased noise."
     if "correctable_bytes" in sampler.model:
         note += " Reed-Solomon's failures follow from the error patterns, taken as independent."

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.lines import Line2D
 
 from dmtsim.figures import MOST_CURVES, LegendEntry, Plot, add_legend, dense_curve_style, new_plot, tidy
 from dmtsim.report.labels import axis_label, key_title, value_text
@@ -11,10 +12,12 @@ from dmtsim.report.plots.curves import Panel, share_text, spread_over
 from dmtsim.report.plots.x_axis import XAxis
 from dmtsim.report.study import Row, Study
 
+_END_MARKER: dict[str, Any] = {"marker": "x", "linestyle": "none"}
+
 
 def found_rows(rows: Sequence[Row]) -> list[Row]:
-    """Those with a crossing, for the key that the first of them sought."""
-    found = [row for row in rows if (row.point.get("found") or {}).get("value") is not None]
+    """Those with a crossing or an end, for the key that the first of them sought."""
+    found = [row for row in rows if (each := row.point.get("found")) and _place(each) is not None]
     return [row for row in found if row.point["found"]["key"] == found[0].point["found"]["key"]]
 
 
@@ -22,7 +25,13 @@ def found_text(found: dict[str, Any]) -> str:
     """
     >>> found_text({"key": "noise.boost", "value": 6.1754, "low": 6.088, "high": 6.261})
     '6.175 dB (6.088 dB to 6.261 dB)'
+    >>> end = {"value": 7050.0, "beyond": 7087.5, "reason": "no link"}
+    >>> found_text({"key": "channel.length", "value": None, "end": end})
+    'no crossing found; the link ends at 7.05 km'
     """
+    if end := found.get("end"):
+        last = value_text(found["key"], float(f"{end['value']:.4g}"))
+        return f"no crossing found; {_end_text(end)} at {last}"
     if found["value"] is None:
         return "not found"
     value, low, high = (
@@ -31,20 +40,32 @@ def found_text(found: dict[str, Any]) -> str:
     return f"{value} ({low} to {high})"
 
 
+def _end_text(end: dict[str, Any]) -> str:
+    return "the link ends" if end["reason"] == "no link" else "the allowed values end"
+
+
+def _place(found: dict[str, Any]) -> float | None:
+    """The crossing, or else the last value before the end."""
+    return found["end"]["value"] if found.get("end") else found["value"]
+
+
 def draw_found(study: Study, panel: Panel) -> Plot:
     every_curve, key = panel.curves(), panel.rows[0].point["found"]["key"]
     curves, targets = spread_over(every_curve, MOST_CURVES), {row.point["found"]["ber"] for row in panel.rows}
     target = f"a BER of {targets.pop():g}" if len(targets) == 1 else "the target BER"
     estimated = any(row.point.get("estimator") == "importance" for row in panel.rows)
     subject = f"{key_title(key)} for {target}{', by importance sampling' * estimated}"
+    ends = sorted({_end_text(end) for row in panel.rows if (end := row.point["found"].get("end"))})
+    if all(row.point["found"]["value"] is None for row in panel.rows):
+        subject = f"{key_title(key)} at which {' or '.join(ends)}; no crossing found for {target}"
     figure = new_plot(study.title(subject + share_text(len(curves), len(every_curve), "curves")))
     axes, x_axis = figure.subplots(), XAxis(panel, study.name)
-    scale, label = axis_label(key, (row.point["found"]["value"] for row in panel.rows))
+    scale, label = axis_label(key, (_place(row.point["found"]) or 0 for row in panel.rows))
     entries: list[LegendEntry] = []
     for number, curve in enumerate(curves):
         x, style = x_axis.places(curve.rows, number, len(curves)), dense_curve_style(number, len(curve.rows))
         value, low, high = (
-            np.array([row.point["found"][name] for row in curve.rows]) / scale
+            np.array([row.point["found"][name] for row in curve.rows], float) / scale
             for name in ("value", "low", "high")
         )
         if not panel.numeric:
@@ -52,6 +73,13 @@ def draw_found(study: Study, panel: Panel) -> Plot:
         (line,) = axes.plot(x, value, **style)
         axes.vlines(x, low, high, color=style["color"], linewidth=0.9)
         entries.append((line, curve.label))
+        if (has_end := np.isnan(value)).any():
+            last = np.array([_place(row.point["found"]) for row in curve.rows]) / scale
+            axes.plot(x[has_end], last[has_end], color=style["color"], **_END_MARKER)
+    if ends:
+        entries.append(
+            (Line2D([], [], color="black", **_END_MARKER), f"no crossing found; {' or '.join(ends)}")
+        )
     axes.margins(y=0.08)
     tidy(axes, x_axis.label, label)
     x_axis.finish(axes)

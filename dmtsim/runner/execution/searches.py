@@ -111,6 +111,6 @@ def _result(job: _Job) -> dict[str, Any] | None:
     return dict(nearest.point) | {
         "found": search.found() | {"shown_at": nearest.value},
         "notes": [*nearest.point["notes"], *filter(None, [search.remark])],
-        "seconds": sum(probe.point["seconds"] for probe in search.probes.values()),
+        "seconds": sum(search.seconds.values()),
         "stop_reason": nearest.point["stop_reason"] if job.is_finished else "interrupted",
     }
