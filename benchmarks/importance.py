@@ -1,7 +1,7 @@
 """Importance sampling against counting and against theory, and how often its interval holds the truth.
 
-python -m benchmarks.importance [agreement] [reed-solomon] [coverage] [time] picks parts. All of them take
-about 45 minutes of processor time. `--help` lists the options of `coverage`.
+python -m benchmarks.importance [agreement] [reed-solomon] [coverage] [time] picks parts. `coverage` takes
+about 50 minutes of processor time, and `reed-solomon` about 12. `--help` lists the options of `coverage`.
 """
 
 import argparse

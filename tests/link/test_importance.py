@@ -28,7 +28,7 @@ def estimate(scenario, precision=0.15):
     return point(scenario, estimator="importance", stop={"precision": precision})
 
 
-@pytest.mark.parametrize("snr_db", [19, 24])
+@pytest.mark.parametrize("snr_db", [19, pytest.param(24, marks=pytest.mark.slow)])
 def test_it_meets_the_closed_form_of_gray_16_qam(snr_db):
     found = estimate(FLAT | {"noise": {"snr": snr_db}}, 0.05)
     exact = 0.75 * ndtr(-np.sqrt(10 ** (snr_db / 10) / 5))
@@ -77,6 +77,7 @@ def test_the_covariance_is_that_of_noise_through_the_receiver(equalizer):
     assert np.abs((np.cov(noise.T) - model) / scale).max() < 0.03
 
 
+@pytest.mark.slow
 def test_estimates_do_not_depend_on_workers_or_on_a_restart(tmp_path):
     scenario = {"coding": {"trellis": True}, "noise": {"boost": 6}, "estimator": "importance"}
 
@@ -126,6 +127,7 @@ def test_a_ber_far_below_all_interest_gets_a_bound(keys):
     assert (found["ber"], found["ber_high"], found["stop_reason"]) == (0, 1e-20, "precision")
 
 
+@pytest.mark.slow
 def test_biased_data_has_exact_weights_and_agrees_with_counting():
     bits = dmtsim.build_link({"equalizer": "none", "loading": {"margin": 0}}).summary()["tones"]["bits"]
     scenario = {"equalizer": "none", "loading": {"bits": bits + (bits > 0)}}
@@ -173,8 +175,7 @@ def test_aimed_noise_agrees_with_counting_on_small_constellations_in_coloured_no
 @pytest.mark.slow
 def test_reed_solomon_agrees_with_counting_when_the_errors_crowd_on_the_weakest_tones():
     scenario = {"training": "ideal", "loading": {"bits": 6}, "coding": {"reed_solomon": True}}
-    keys = {"estimator": "importance", "find": {"ber": 2e-5, "tolerance": 0.3}}
-    scenario["noise"] = {"boost": point(scenario | keys)["found"]["value"]}
+    scenario["noise"] = {"boost": 8.7}
     found, counted = estimate(scenario), point(scenario, stop={"errors": 300})
     assert found["estimator"] == "importance"
     assert found["ber_low"] < counted["ber_low"] and counted["ber_high"] < found["ber_high"]

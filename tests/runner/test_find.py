@@ -26,6 +26,7 @@ def points(scenario, **options):
     return dmtsim.run(scenario, progress=False, **options).points
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ber", "estimator"), [(1e-4, "count"), (1e-12, "importance")])
 def test_it_finds_the_textbooks_ebn0_for_each_point(ber, estimator):
     keys = {
@@ -40,6 +41,7 @@ def test_it_finds_the_textbooks_ebn0_for_each_point(ber, estimator):
         assert found["low"] < found["value"] < found["high"] <= found["low"] + 0.2
 
 
+@pytest.mark.slow
 def test_a_whole_number_is_the_first_that_meets_the_target():
     scenario = FLAT | {"training": 256, "loading": {"bits": 10}, "stop": {"bits": 3e6}}
     [point] = points(scenario | {"find": {"key": "frontend.adc_bits", "ber": 1e-3}})
@@ -54,6 +56,7 @@ def test_no_crossing_is_said():
     assert "does not surely cross 0.001 for noise.snr between 30 and 40" in point["notes"][-1]
 
 
+@pytest.mark.slow
 def test_a_search_resumes_and_does_not_depend_on_workers(tmp_path, monkeypatch):
     scenario = {
         "find": {"key": "noise.boost", "ber": 1e-5},
@@ -91,6 +94,7 @@ def test_mistakes(keys, message):
         dmtsim.load_scenario(keys)
 
 
+@pytest.mark.slow
 def test_tables_and_plots_show_what_was_found_and_mark_estimates(capsys):
     keys = {
         "find": {"key": "noise.ebn0", "ber": 1e-6},

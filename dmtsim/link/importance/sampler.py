@@ -169,9 +169,8 @@ class Sampler:
             decided = path.transmitter.mapper.slice(points.view(complex))
         failed = np.flatnonzero((decided != sent).any(axis=1))
         wrong = self._labeller.to_fields(decided[failed]) ^ self._labeller.to_fields(sent[failed])
-        errors = path.transmitter.mapper.points(decided[failed]) - path.transmitter.mapper.points(
-            sent[failed]
-        )
+        points_of = path.transmitter.mapper.points
+        errors = points_of(decided[failed]) - points_of(sent[failed])
         weights = weights[failed] * self._biased.weights(noise[failed] + shifts[failed], aims[failed], errors)
         rates = self._patterns.rates(wrong, weights, random)
         unit_errors = np.zeros(symbols, np.int64)
@@ -237,8 +236,10 @@ class Sampler:
         return math.sqrt(squared_sigmas.min()), float(most)
 
     def _unevenness(self, variance: FloatArray) -> float:
-        """Correct the model for unequal tones. That is exact only for rare errors of one byte each, so the
-        whole correction, which is returned as a logarithm, also counts as an error of the model."""
+        """Correct the Reed-Solomon model for unequal tones, and return the correction as a logarithm.
+
+        The correction is exact only for rare errors of one byte each, so all of it counts as a model error.
+        """
         if self._trellis:
             return 0.0
         correction = self._patterns.allow_for_uneven_tones(ndtr(-1 / np.sqrt(variance))[self._order])
