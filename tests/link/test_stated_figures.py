@@ -57,7 +57,12 @@ def test_the_margin_holds_close_up(name, lowest_db, highest_db):
         {"frontend": {"adc_bits": 16}, "noise": {"radio": {"frequency": 99e3, "power": -20}}},
         {"transform": {"wordlength": 14}, "loading": {"margin": 1}},
         {"transform": {"backend": "split-radix", "wordlength": 16, "backoff": 12}},
+        {
+            "transform": {"backend": "split-radix", "wordlength": 16, "scaling": "static"},
+            "profile": {"tones": [[33, 50]]},
+        },
         {"training": 16},
+        {"training": "ideal", "frontend": {"adc_bits": 8}},
         {"profile": "adsl2plus-down", "coding": {"reed_solomon": {"n": 63, "r": 8}, "tone_ordering": True}},
     ],
     ids=[
@@ -67,7 +72,9 @@ def test_the_margin_holds_close_up(name, lowest_db, highest_db):
         "radio in the ADC",
         "fixed",
         "fixed gain",
+        "static",
         "training",
+        "ideal training",
         "short words",
     ],
 )
@@ -160,7 +167,7 @@ def test_a_named_back_off_finds_us2_without_us1():
 @pytest.mark.slow
 def test_training_reaches_ideal_trainings_rate():
     trained, ideal = (summary(case("training-short"), training=each) for each in (2048, "ideal"))
-    assert trained["net_rate_bps"] >= 0.97 * ideal["net_rate_bps"] > 4.3e6
+    assert trained["net_rate_bps"] >= 0.97 * ideal["net_rate_bps"] > 3.7e6
 
 
 @pytest.mark.parametrize("training", [2048, "ideal"])

@@ -100,7 +100,7 @@ def test_a_given_rate_gets_the_margin_that_is_really_there():
 
 
 def test_errors_that_contradict_the_margin_are_told_everywhere(capsys):
-    scenario = {"frontend": {"clipping": 13}, "coding": {"trellis": True}}
+    scenario = {"frontend": {"clipping": 13}, "coding": {"trellis": True, "gain": 16}}
     assert any("clipping" in note for note in summary(scenario)["notes"])
     results = run(scenario, errors=20)
     [point] = results.points
@@ -117,8 +117,11 @@ def test_errors_that_contradict_the_margin_are_told_everywhere(capsys):
         ({"noise": {"impulses": [{"psd": -70}]}}, "impulses"),
         ({"loading": {"gap": 1, "margin": 1}}, "a `loading.gap`"),
         ({"coding": {"crc": True, "gain": 12}}, "a `coding.gain`"),
-        ({"training": "ideal", "frontend": {"adc_bits": 8}}, "clipping or rounding"),
-        ({"frontend": {"adc_bits": 16, "headroom": 11}, "channel": "flat"}, "clipping in the ADC"),
+        ({"training": "ideal", "transform": {"wordlength": 10}}, "fixed point"),
+        (
+            {"frontend": {"adc_bits": 16, "headroom": 11}, "channel": "flat", "loading": {"gap": 0}},
+            "clipping in the ADC",
+        ),
         ({"noise": {"boost": 12}}, None),
     ],
 )

@@ -104,6 +104,12 @@ class _Papr(_Part):
         return self
 
 
+class _End(_Part):
+    value: _Number
+    beyond: _Number
+    reason: str
+
+
 class _Found(_Part):
     key: str
     ber: _Ratio
@@ -111,6 +117,7 @@ class _Found(_Part):
     value: _Number | None
     low: _Number | None
     high: _Number | None
+    end: _End | None = None
 
     @model_validator(mode="after")
     def _all_or_none(self) -> Self:
