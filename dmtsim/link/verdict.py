@@ -14,7 +14,7 @@ from dmtsim.coding.gain import TARGET_BER, UNCODED_GAP_DB
 _SHORT_TRAINING_SYMBOLS = 256
 _NOTABLY_SHARED = 0.3
 _CERTAIN = ("the receiver's clock", "the timeline")
-_SURER_THAN_CLIPPING = (*_CERTAIN, "impulses")
+_SURER_THAN_CLIPPING = (*_CERTAIN, "impulses", "a `loading.gap`", "a `coding.gain`", "fixed point")
 _REFUTED = "The counted errors contradict the margin, which promises a BER below 1e-7. Likely cause: "
 
 
@@ -29,6 +29,9 @@ def suspects(trained: "TrainedChannel", showtime: "Showtime", loaded: "Loaded") 
         "the receiver's clock, which is not recovered": clock and not clock.is_recovered,
         "the timeline's noise, which has changed since training": timeline and timeline.events,
         "impulses, which training never meets": showtime.impulses,
+        "fixed point, of which ideal training knows nothing": plan.symbols is None and plan.is_fixed_point,
+        f"a `loading.gap` below {UNCODED_GAP_DB} dB": goal.gap_db < UNCODED_GAP_DB,
+        "a `coding.gain` that the codes do not give": goal.coding_gain_db,
         "your noise that is not steady, which training never meets": showtime.other_noise,
         "the timing loop, whose error is at times far above its mean": clock and clock.is_recovered,
         "the adapting FEQ, which wrong decisions mislead": clock and clock.feq_step,
@@ -36,9 +39,6 @@ def suspects(trained: "TrainedChannel", showtime: "Showtime", loaded: "Loaded") 
         "your stage, whose rare errors may be far above their mean": front.transmit_stages
         + front.receive_stages,
         "your noise, if it is not Gaussian": has_own_noise,
-        "fixed point, of which ideal training knows nothing": plan.symbols is None and plan.is_fixed_point,
-        f"a `loading.gap` below {UNCODED_GAP_DB} dB": goal.gap_db < UNCODED_GAP_DB,
-        "a `coding.gain` that the codes do not give": goal.coding_gain_db,
         "clipping at the fixed-point input, which more `transform.backoff` lessens": has_fixed_gain,
         "rounding in fixed point, whose errors are at times far above their mean": plan.is_fixed_point,
         "a training too short to measure each tone": (plan.symbols or 2**30) < _SHORT_TRAINING_SYMBOLS,

@@ -32,7 +32,7 @@ def estimate(scenario, precision=0.15):
 def test_it_meets_the_closed_form_of_gray_16_qam(snr_db):
     found = estimate(FLAT | {"noise": {"snr": snr_db}}, 0.05)
     exact = 0.75 * ndtr(-np.sqrt(10 ** (snr_db / 10) / 5))
-    assert found["ber"] == pytest.approx(exact, rel=0.08)
+    assert found["ber"] == pytest.approx(exact, rel=0.08, abs=0)
     assert (found["estimator"], found["stop_reason"]) == ("importance", "precision")
     assert found["ber_high"] - found["ber_low"] <= 0.1 * found["ber"]
 

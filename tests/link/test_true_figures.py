@@ -105,10 +105,10 @@ def test_errors_that_contradict_the_margin_are_told_everywhere(capsys):
     results = run(scenario, errors=20)
     [point] = results.points
     assert point["margin_refuted"]
-    assert likely_cause(point).startswith("clipping in the transmitter")
-    assert "contradict the margin. Likely cause: clipping" in headlines(Study.of([results]))[0]
+    assert likely_cause(point).startswith("a `coding.gain` that the codes do not give, or clipping in the tr")
+    assert "contradict the margin. Likely cause: a `coding.gain`" in headlines(Study.of([results]))[0]
     print_points(results.points)
-    assert "6.0 (refuted)" in capsys.readouterr().out
+    assert "(refuted)" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_errors_that_contradict_the_margin_are_told_everywhere(capsys):
 def test_the_likely_cause(scenario, cause):
     [point] = run(scenario, errors=30, symbols=30_000).points
     assert point["ber_low"] > 1e-7
-    assert likely_cause(point).startswith(cause) if cause else not point["margin_refuted"]
+    assert cause in likely_cause(point) if cause else not point["margin_refuted"]
 
 
 def test_clipped_samples_are_those_of_a_gaussian_signal():

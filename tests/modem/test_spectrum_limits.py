@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dmtsim
-from dmtsim.modem.back_off import BackOff, backed_off, electrical_length_db
+from dmtsim.modem.back_off import BackOff, limit_w_hz, electrical_length_db
 from dmtsim.modem.notches import level_dbm_hz
 
 
@@ -33,7 +33,7 @@ def test_the_notch_of_a_bridged_tap_leaves_the_electrical_length_alone():
 
 def test_a_backed_off_signal_arrives_at_the_reference_level_within_its_band():
     mhz, length_db = np.array([2.0, 4.0, 5.0, 9.0]), 5.0
-    sent_w_hz = backed_off(np.full(4, 1e-7), 1e6 * mhz, [BackOff(3e6, 6e6, 47.3, 21.14)], length_db)
+    sent_w_hz = np.minimum(1e-7, limit_w_hz(1e6 * mhz, [BackOff(3e6, 6e6, 47.3, 21.14)], length_db))
     sent_dbm_hz = 10 * np.log10(sent_w_hz) + 30
     assert (sent_dbm_hz - length_db * np.sqrt(mhz))[1:3] == pytest.approx(-47.3 - 21.14 * np.sqrt(mhz[1:3]))
     assert sent_dbm_hz[[0, 3]] == pytest.approx([-40, -40])
