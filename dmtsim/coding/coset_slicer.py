@@ -36,7 +36,7 @@ class CosetSlicer:
         self._labels = np.concatenate(tables)
         # Only ratios matter, and a noiseless line's infinite weights must not reach the sums.
         bounded = np.clip(weights, 1e-100, 1e100)
-        self._weights = np.maximum(bounded / bounded.max(), 1 / _WEIGHT_RANGE).astype(np.float32)
+        self.weights = np.maximum(bounded / bounded.max(), 1 / _WEIGHT_RANGE).astype(np.float32)
 
     def slice(self, points: ComplexArray) -> tuple[MetricArray, Candidates, int]:
         """(symbols, tones) points -> the arguments of `Trellis.decode`: metrics, candidates and symbols.
@@ -44,12 +44,12 @@ class CosetSlicer:
         Metrics are weighted squared distances. They and the cells are scratch buffers of (batches, tones, 4,
         BATCH), with symbol s in lane s % BATCH of batch s // BATCH. On a 1-bit tone, coset c is label c % 2.
         """
-        if points.shape[1] != len(self._weights):
-            raise ValueError(f"expected points on {len(self._weights)} tones, not {points.shape[1]}")
+        if points.shape[1] != len(self.weights):
+            raise ValueError(f"expected points on {len(self.weights)} tones, not {points.shape[1]}")
         shape = (-(-len(points) // BATCH), points.shape[1], 4, BATCH)
         metrics, cells = scratch("coset metrics", shape, np.float32), scratch("coset cells", shape, np.int16)
         parts = np.ascontiguousarray(points, complex).view(float)
-        _slice(parts, self._geometry, self._shares_axes.view(np.uint8), self._weights, metrics, cells)
+        _slice(parts, self._geometry, self._shares_axes.view(np.uint8), self.weights, metrics, cells)
         return metrics, Candidates(cells, self._first_cells, self._labels), len(points)
 
 

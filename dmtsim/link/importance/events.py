@@ -28,7 +28,7 @@ _AXES_A_PAIR = 4
 _LONGEST_SQUARED_DISTANCE = 6
 
 
-class ErrorEvents:
+class ShortEvents:
     """All short events of a symbol, by number. An event and its mirror image share a number.
 
     `entries` are those of `list_entries`. The variances are per tone and real part, and halved on a 1-bit

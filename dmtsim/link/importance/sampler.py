@@ -19,7 +19,7 @@ from dmtsim.kernels.buffers import next_stage
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.data_path import BlockCounts, DataPath
 from dmtsim.link.importance.covariance import NoiseCovariance
-from dmtsim.link.importance.events import ErrorEvents
+from dmtsim.link.importance.events import ShortEvents
 from dmtsim.link.importance.interference import STRIDE, BiasedData, fit_disturbance
 from dmtsim.link.importance.patterns import Patterns
 from dmtsim.link.importance.windows import BiasedNoise, WindowKind
@@ -134,11 +134,10 @@ class Sampler:
             else self._order[np.argsort(mapper.bits[self._order] == 1, kind="stable")]
         )
         windows, events = _SLICER_WINDOWS, None
-        if self._trellis:
+        if path.coset_slicer:
             windows = _TRELLIS_WINDOWS_WITH_REED_SOLOMON if corrects else _TRELLIS_WINDOWS
-            # The decoder weighs the tones by what training measured, which was before the boost.
-            trained = noise / 10 ** (channel.boost_db / 10) + rest
-            events = ErrorEvents(covariance, list_entries(mapper.bits, self._order), trained, rest)
+            assumed = 1 / (path.coset_slicer.weights.astype(float) * unit)
+            events = ShortEvents(covariance, list_entries(mapper.bits, self._order), assumed, rest)
         self._biased = BiasedNoise(
             covariance,
             order,

@@ -16,7 +16,7 @@ from scipy.special import logsumexp
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.link.importance.covariance import NoiseCovariance
-from dmtsim.link.importance.events import LARGEST_EXPONENT, NO_EVENT, ErrorEvents
+from dmtsim.link.importance.events import LARGEST_EXPONENT, NO_EVENT, ShortEvents
 
 _SYMBOLS_A_DRAW = 16  # they share a window, whose covariance with all tones is costly
 _EVEN_SHARE = 0.15  # of the draws go to any place, in case the likely ones are misjudged
@@ -51,7 +51,7 @@ class BiasedNoise:
         noise: FloatArray,
         total: FloatArray,
         plain_share: float,
-        events: ErrorEvents | None,
+        events: ShortEvents | None,
     ) -> None:
         self._covariance, self._all, self._plain_share = covariance, np.arange(order.size), plain_share
         self._events = events
