@@ -72,11 +72,8 @@ def test_only_impulses_beyond_the_protection_are_excused():
     ],
 )
 def test_a_spectrum_beyond_a_limit_is_found(monkeypatch, profile, name, planted, limit):
-    keys = {
-        "profile": profile,
-        "channel": {"length": 30},
-        "noise": {"awgn": -120 + 40 * ("base" not in profile)},
-    }
+    line = {"channel": {"length": 30}, "noise": {"awgn": -90 if name == "side_lobe_cut" else -120}}
+    keys = {"profile": profile} | (line if "back_off" in profile else {})
     assert spectrum(Subject(keys)).passed
     monkeypatch.setattr(Profile, name, property(planted))
     finding = spectrum(Subject(keys))

@@ -18,6 +18,7 @@ _LINE_OHM = 100
 _NOTCH_DBM_HZ = -80
 _UPSTREAM_BANDS_HZ = ((3.75e6, 5.2e6), (8.5e6, 12e6))  # US1 and US2 of band plan 998
 _SMOOTHED_TONES = 5
+_ROUNDING_DB = 0.001
 # Five standard deviations of the estimate on 300 symbols and five tones. A band's mean scatters far less.
 _SCATTER_DB, _MEAN_SCATTER_DB = 0.7, 0.1
 
@@ -36,11 +37,15 @@ def spectrum(subject: Subject) -> Finding | None:
     excess_db = {"the stated power": abs(power_dbm - stated["transmit_power_dbm"]) - _power_doubt_db(subject)}
     if subject.parts.goal.bits is None:  # given bits are sent at the nominal PSD, whatever its power
         excess_db["max_power"] = power_dbm - profile.max_power_dbm - _MEAN_SCATTER_DB
+    tones, table_dbm_hz = stated["tones"], np.full(frequency_hz.size, -np.inf)
+    table_dbm_hz[tones["index"]] = tones["psd_dbm_hz"] + tones["gain_db"]
     for name, inside, limit_dbm_hz in _psd_limits(subject, frequency_hz, stated["electrical_length_db"]):
         if inside.any():
             over = (1e3 * v2_hz / _LINE_OHM / 10 ** (limit_dbm_hz / 10))[inside]
             highest_db = 10 * np.log10(uniform_filter1d(over, _SMOOTHED_TONES).max()) - _SCATTER_DB
-            excess_db[name] = max(highest_db, 10 * np.log10(over.mean()) - _MEAN_SCATTER_DB)
+            # The window blurs single tones, so those are read from the bit table.
+            single_db = np.max((table_dbm_hz - limit_dbm_hz)[inside]) - _ROUNDING_DB
+            excess_db[name] = max(highest_db, single_db, 10 * np.log10(over.mean()) - _MEAN_SCATTER_DB)
     exceeded = [f"{name} by {db:.2f} dB" for name, db in excess_db.items() if db > 0]
     return Finding(not exceeded, None, f"beyond {', '.join(exceeded)}")
 

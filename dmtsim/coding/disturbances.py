@@ -21,12 +21,12 @@ _EDGES = np.linspace(-7, 7, 57)
 _MIDDLES, _CHANCES = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(ndtr(_EDGES))
 _ALONG_AN_AXIS = np.cos(np.pi / 8 * (np.arange(4) + 0.5))  # a shift's parts, at evenly spread phases
 _TRELLIS_STEPS = 4  # the code's nearest wrong paths differ from the right one by four steps along the axes
-_SHARES = np.array([0, 0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.999])
-# The harm is tabulated against the disturbance's share of the power. For that, its power is judged by the
-# size that it exceeds in one symbol of 1e8, where a Gaussian has 33 times its mean square. Sizes that are
-# rarer than that do no harm.
+# The harm is tabulated at these ratios of the disturbance's power to the noise's. For that, its power is
+# judged by the size that it exceeds in one symbol of 1e8, where a Gaussian has 33 times its mean square.
+# Sizes that are rarer than that do no harm.
+_RATIOS = np.array([0, 0.01, 0.03, 0.08, 0.2, 0.45, 1, 2.5, 6, 20, 100, 1e3, 1e5, 1e8])
 _RARE, _RARE_OVER_MEAN = 1e-8, 33
-_LEVEL_RANGE_DB, _HALVINGS = (-30.0, 30.0), 14  # of the search for the bearable level, to 0.004 dB
+_LEVEL_RANGE_DB, _HALVINGS = (-110.0, 20.0), 15  # of the search for the bearable noise, to 0.004 dB
 
 
 @dataclass(frozen=True)
@@ -80,28 +80,29 @@ def equivalent_noise(
     """
     if not disturbance.scale:
         return noise
-    total = noise + disturbance.scale * strength
+    noise = np.maximum(noise, disturbance.scale * strength / _RATIOS[-1])
     # Rounding the table's figures lets one curve serve the similar tables that loading tries in turn.
-    harm = _harm(disturbance, plan, round(float(bits.mean())), float(f"{bits.sum():.2g}"))
-    return np.asarray(total * np.interp(1 - noise / total, _SHARES, harm))
+    harm_db = _harm_db(disturbance, plan, round(float(bits.mean())), float(f"{bits.sum():.2g}"))
+    ratio = disturbance.scale * strength / noise
+    return np.asarray(noise * 10 ** (np.interp(np.log1p(ratio), np.log1p(_RATIOS), harm_db) / 10))
 
 
 @lru_cache(maxsize=256)
-def _harm(
+def _harm_db(
     disturbance: Disturbance, plan: CodingPlan, bits_per_tone: int, bits_per_symbol: float
 ) -> FloatArray:
-    """For each share of the disturbance: by what factor the total power must be lower than without it."""
+    """For each ratio: by how much the noise must be lower than without the disturbance."""
     squares, chances = np.square(disturbance.sizes) / disturbance.scale, np.array(disturbance.chances)
-    low_db, high_db = (np.full(_SHARES.size, each) for each in _LEVEL_RANGE_DB)
+    low_db, high_db = (np.full(_RATIOS.size, each) for each in _LEVEL_RANGE_DB)
     for _ in range(_HALVINGS):
         middle_db = (low_db + high_db) / 2
-        power = 2 / half_distance_sigmas(middle_db) ** 2  # on the grid, where a border lies 1 away
-        steady, added = (power * (1 - _SHARES))[:, None], (power * _SHARES)[:, None] * squares
+        steady = 2 / half_distance_sigmas(middle_db)[:, None] ** 2  # on the grid, where a border lies 1 away
+        added = steady * _RATIOS[:, None] * squares
         variance, shift = (steady + added, 0 * added) if disturbance.is_noise else (steady, np.sqrt(added))
         levels_db = _equivalent_gain_db(variance, shift, _TRELLIS_STEPS if plan.trellis else 1)
         is_borne = mixed_ber(plan, levels_db, chances, bits_per_tone, bits_per_symbol) < TARGET_BER
         low_db, high_db = np.where(is_borne, middle_db, low_db), np.where(is_borne, high_db, middle_db)
-    return np.asarray(10 ** ((low_db[0] - low_db) / 10))
+    return low_db[0] - low_db
 
 
 def _equivalent_gain_db(variance: FloatArray, shift: FloatArray, steps: int) -> FloatArray:

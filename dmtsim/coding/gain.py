@@ -48,6 +48,7 @@ _BYTES_PER_EVENT = (
 )
 _TRELLIS_BITS_PER_BYTE = 1.9
 
+_Sizes = float | tuple[float, ...]  # of the tones; several stand for equal shares of the bytes
 _Table = tuple[tuple[float, ...], ...]
 TARGET_BER = 1e-7
 _TYPICAL_BITS_PER_TONE, _TYPICAL_BITS_PER_SYMBOL = 8, 2000
@@ -58,7 +59,7 @@ _COARSE_STEP = 32  # of those steps; the search then refines one such interval
 # to half of all codewords meet an impulse. So this chance of steady errors brings the BER to its target.
 _NEGLIGIBLE_CHANCE = 20 * TARGET_BER
 _WHOLE_EVENT_BITS = 100  # a symbol of more bits cuts no event of the table short, and its size has no effect
-_MOST_PARTS = 4  # of a symbol that holds many codewords; more change the gain by under 0.03 dB
+_QUARTERS = 4
 
 
 @dataclass(frozen=True)
@@ -97,63 +98,67 @@ def viterbi_events(gain_db: ArrayLike, bits_per_tone: float, bits_per_symbol: fl
 
 
 def _look_up(table: _Table, gain_db: ArrayLike, bits: float) -> FloatArray:
-    by_gain = [np.interp(bits, CALIBRATED_BITS, column) for column in np.log(table).T]
-    return np.asarray(np.exp(np.interp(np.asarray(gain_db), CALIBRATED_GAINS_DB, by_gain)))
+    return np.asarray(np.exp(np.interp(np.asarray(gain_db), CALIBRATED_GAINS_DB, _logarithms(table, bits))))
+
+
+@lru_cache(maxsize=1024)
+def _logarithms(table: _Table, bits: float) -> FloatArray:
+    return np.array([np.interp(bits, CALIBRATED_BITS, column) for column in np.log(table).T])
 
 
 def coding_gain_db(
     plan: CodingPlan,
-    bits_per_tone: ArrayLike = _TYPICAL_BITS_PER_TONE,
+    mean_bits_per_tone: float = _TYPICAL_BITS_PER_TONE,
     bits_per_symbol: float = _TYPICAL_BITS_PER_SYMBOL,
 ) -> float:
     """The gross gain over the 9.8 dB gap (tone sizes include the redundancy); 0 if nothing corrects.
 
-    `bits_per_tone` is the mean size, or a list of them for equal parts of the codewords.
-
     >>> round(coding_gain_db(CodingPlan(trellis=True)), 1)
     5.6
     """
-    if not (plan.trellis or plan.codeword.correctable_bytes):
-        return 0.0
+    return _gain_db(plan, ((mean_bits_per_tone,),), min(round(bits_per_symbol), _WHOLE_EVENT_BITS))
+
+
+def table_gain_db(plan: CodingPlan, bits: IntArray | FloatArray) -> float:
+    """The gain on a bit table, whose tones are sorted by size into quarters that carry equally many bits.
+
+    A codeword that spans a whole symbol has bytes from all quarters. A shorter one may meet only the worst.
+    """
+    sizes = np.sort(bits[bits > 0])
+    if not sizes.size:
+        return coding_gain_db(plan)
+    carried = np.concatenate([[0], np.cumsum(sizes)])
+    tones = np.diff(np.interp(np.linspace(0, carried[-1], _QUARTERS + 1), carried, np.arange(carried.size)))
     # The search for a framing asks for many tables that are nearly alike. Rounding costs under 0.01 dB.
-    sizes = np.round(np.atleast_1d(bits_per_tone), 1).tolist()
-    return _gain_db(plan, tuple(sizes), min(round(bits_per_symbol), _WHOLE_EVENT_BITS))
+    means = np.round(carried[-1] / _QUARTERS / tones, 1)
+    met = next((each for each in (4, 2) if _symbols_spanned(plan, carried[-1]) >= each / _QUARTERS), 1)
+    codewords = tuple(map(tuple, means.reshape(-1, met).tolist()))
+    return _gain_db(plan, codewords, min(round(carried[-1]), _WHOLE_EVENT_BITS))
 
 
 @lru_cache(maxsize=4096)
-def _gain_db(plan: CodingPlan, sizes: tuple[float, ...], bits_per_symbol: int) -> float:
+def _gain_db(plan: CodingPlan, codewords: tuple[tuple[float, ...], ...], bits_per_symbol: int) -> float:
+    """For equally frequent kinds of codewords, each with equally many bytes on tones of the sizes listed."""
+    if not (plan.trellis or plan.codeword.correctable_bytes):
+        return 0.0
+
     def last_good(gains_db: FloatArray) -> int:
-        ber = np.mean([decoded_ber(plan, gains_db, bits, bits_per_symbol) for bits in sizes], axis=0)
+        ber = np.mean([decoded_ber(plan, gains_db, sizes, bits_per_symbol) for sizes in codewords], axis=0)
         return max(int(np.count_nonzero(ber < TARGET_BER)) - 1, 0)
 
     fine_db = _SEARCHED_GAINS_DB[_COARSE_STEP * last_good(_SEARCHED_GAINS_DB[:-1:_COARSE_STEP]) :]
     return float(fine_db[last_good(fine_db[:_COARSE_STEP])])
 
 
-def table_gain_db(plan: CodingPlan, bits: IntArray | FloatArray) -> float:
-    """The gain on a bit table.
-
-    A codeword that is shorter than a symbol meets only some of its tones, and these may all be small. A byte
-    then spans more tones, and is wrong more often than on the table's average.
-    """
-    sizes = np.sort(bits[bits > 0])
-    if not sizes.size:
-        return coding_gain_db(plan)
-    parts = int(np.clip(np.ceil(1 / _symbols_spanned(plan, sizes.sum())), 1, _MOST_PARTS))
-    part_of_tone = (np.cumsum(sizes) - 1) * parts // sizes.sum()
-    means = [sizes[part_of_tone == part].mean() for part in np.unique(part_of_tone)]
-    return coding_gain_db(plan, means, float(sizes.sum()))
-
-
 def decoded_ber(
-    plan: CodingPlan, gain_db: ArrayLike, bits_per_tone: float, bits_per_symbol: float
+    plan: CodingPlan, gain_db: ArrayLike, bits_per_tone: _Sizes, bits_per_symbol: float
 ) -> FloatArray:
     """The model's payload BER in steady Gaussian noise, at each of these levels."""
     return mixed_ber(plan, np.asarray(gain_db)[..., None], np.ones(1), bits_per_tone, bits_per_symbol)
 
 
 def mixed_ber(
-    plan: CodingPlan, gain_db: FloatArray, chances: FloatArray, bits_per_tone: float, bits_per_symbol: float
+    plan: CodingPlan, gain_db: FloatArray, chances: FloatArray, bits_per_tone: _Sizes, bits_per_symbol: float
 ) -> FloatArray:
     """The same where each symbol draws its own noise level: (..., levels) with their chances -> (...)."""
     events, size = _events(plan, gain_db, bits_per_tone, bits_per_symbol), plan.codeword
@@ -186,7 +191,7 @@ def error_free_gain_db(trellis: bool) -> float:
     """The noise level up to which steady errors take no check byte, with any tones and any codeword.
 
     >>> round(error_free_gain_db(trellis=False), 1), round(error_free_gain_db(trellis=True), 1)
-    (-0.6, 4.7)
+    (-1.0, 4.6)
     """
     levels_db, plan = _SEARCHED_GAINS_DB - 3, CodingPlan(trellis=trellis)
     events = [_events(plan, levels_db, bits, _TYPICAL_BITS_PER_SYMBOL) for bits in CALIBRATED_BITS]
@@ -202,12 +207,17 @@ def bits_per_failure(plan: CodingPlan) -> float:
     return max(float(bits) * size.k / size.n, 1) * _multiplication(plan)
 
 
-def _events(
-    plan: CodingPlan, gain_db: ArrayLike, bits_per_tone: float, bits_per_symbol: float
-) -> ErrorEvents:
-    if plan.trellis:
-        return viterbi_events(gain_db, bits_per_tone, bits_per_symbol)
-    return slicer_events(gain_db, bits_per_tone)
+def _events(plan: CodingPlan, gain_db: ArrayLike, sizes: _Sizes, bits_per_symbol: float) -> ErrorEvents:
+    parts = [
+        viterbi_events(gain_db, bits, bits_per_symbol) if plan.trellis else slicer_events(gain_db, bits)
+        for bits in (sizes if isinstance(sizes, tuple) else [sizes])
+    ]
+    if len(parts) == 1:
+        return parts[0]
+    events = sum((each.per_byte for each in parts), np.full(np.shape(gain_db), 1e-300))
+    wrong_bytes = sum(each.per_byte * each.wrong_bytes for each in parts) / events
+    wrong_bits = sum(each.per_byte * each.wrong_bits for each in parts) / events
+    return ErrorEvents(events / len(parts), np.maximum(wrong_bytes, 1), wrong_bits)
 
 
 def _symbols_spanned(plan: CodingPlan, bits_per_symbol: float) -> float:

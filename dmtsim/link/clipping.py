@@ -54,8 +54,9 @@ def clippings(path: DataPath, feq: Feq) -> Iterator[Clipping]:
 
     def at(stream: Stream, full_scale_v: float, taps: FloatArray, receiver: Demodulator) -> Clipping:
         """A pulse passes these taps and this receiver. White noise is one such pulse on every sample."""
-        white = Moments.of_noise(autocorrelation(taps, lags), receiver).power_after(feq)[used]
-        strength = white * full_scale_v**2 / (length * transmitter.grid_unit_v**2 * transmitter.mapper.energy)
+        white = Moments.of_noise(autocorrelation(taps, lags), receiver)
+        power = white.power_after(Feq(feq.gains, feq.weights[: receiver.differences]))[used]
+        strength = power * full_scale_v**2 / (length * transmitter.grid_unit_v**2 * transmitter.mapper.energy)
         whole = stream.samples[: stream.samples.size // length * length]
         disturbance, mean_square = _peaks(whole.reshape(-1, length) / full_scale_v)
         return Clipping(disturbance, strength, mean_square)
@@ -67,7 +68,9 @@ def clippings(path: DataPath, feq: Feq) -> Iterator[Clipping]:
         analogue = replace(channel, adc=None, stages=(), echo=channel.echo and channel.echo.uncancelled())
         yield at(analogue.carry(sent.copy(), path.key), channel.adc.full_scale_v, PASS_THROUGH, demodulator)
     if fft_scale_v:
-        behind_teq = Demodulator(profile, PASS_THROUGH, demodulator.delay, demodulator.differences)
+        behind_teq = Demodulator(
+            profile, PASS_THROUGH, demodulator.delay
+        )  # and beside a per-tone's differences
         yield at(demodulator.shorten(channel.carry(sent, path.key)), fft_scale_v, PASS_THROUGH, behind_teq)
 
 

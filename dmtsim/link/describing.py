@@ -118,6 +118,9 @@ def _loading_notes(path: DataPath, showtime: Showtime, loaded: Loaded) -> Iterat
         yield "The margin is negative: the line does not carry this rate reliably."
     if showtime.goal.rule or showtime.goal.bits is not None:
         yield from _beyond_the_profile(path.transmitter.profile, loaded.table)
+    if loaded.power_share < 1:
+        less_db = -to_db(loaded.power_share)
+        yield f"Loading spends {less_db:.1f} dB less power than it may, so that fewer peaks clip."
     if loaded.was_corrected:
         yield (
             "Measured again with the loaded signal, the line had less margin than training's SNR promised. "
@@ -126,8 +129,8 @@ def _loading_notes(path: DataPath, showtime: Showtime, loaded: Loaded) -> Iterat
     spare_db = [getattr(each.transform, "spare_db", 0.0) for each in (path.transmitter, path.receiver)]
     if max(spare_db) > _NOTABLE_GAIN_DB:
         yield (
-            "Static scaling would saturate on this signal, so the inputs are lowered: the IFFT's by {:.1f} dB "
-            "and the FFT's by {:.1f} dB.".format(*spare_db)
+            "Static scaling would saturate on this signal, so the inputs are lowered: the IFFT's by "
+            "{:.1f} dB and the FFT's by {:.1f} dB.".format(*spare_db)
         )
     if path.channel.impulses:
         yield "Margin and theory hold for the steady noise alone, without the impulses."

@@ -1,6 +1,8 @@
 """Loading a trained channel: tones that fall short in the margin test are loaded again."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from dmtsim.link.margin_test import MarginTest
 from dmtsim.link.plan import Showtime
 from dmtsim.link.protection import protecting
 from dmtsim.link.training import TrainedChannel
-from dmtsim.modem.bit_table import Allocation, allocate
+from dmtsim.modem.bit_table import Allocation, LoadingGoal, allocate
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.modem.gain_control import fft_for, with_adc
 from dmtsim.modem.mapper import ToneMapper
@@ -30,6 +32,9 @@ from dmtsim.modem.transmitter import Transmitter
 _CHUNK_SAMPLES = 290_000
 _MOST_LOADINGS, _ENOUGH_PASSES = 12, 3  # of tables that are tried, and of those that pass
 _TIGHT = 0.97  # tones that bear 97% of what they could have under 0.05 bits each to win back
+# The clipping level over the signal's rms that loading tries. At the first, under 1e-10 of the samples clip.
+_CRESTS_DB = np.arange(16.5, 0, -1)
+_MARGIN_SLACK_DB = 0.3  # by which the final table's coding gain may lie below what the search assumed
 _LAST_RISE = 6  # from this loading on no tone wins anything back, and the steps grow, so that the search ends
 
 
@@ -39,6 +44,7 @@ class Loaded:
     channel: Channel  # with the ADC ranged on this table's signal
     snr: FloatArray  # that loading took each data tone to have
     room_db: float = 0.0  # that the gain control leaves for the noise to rise
+    power_share: float = 1.0  # of the profile's power, that loading could spend
     was_corrected: bool = False  # by the margin test
     shared_share: float = 0.0  # the most that a tone shares of its error's power with many others
 
@@ -46,7 +52,7 @@ class Loaded:
 def load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     key = showtime.goal, showtime.plan, showtime.mapping
     if key not in trained.loadings:
-        trained.loadings[key] = _load(trained, protecting(trained, showtime))
+        trained.loadings[key] = _load_at_best_power(trained, protecting(trained, showtime))
     return trained.loadings[key]
 
 
@@ -76,18 +82,37 @@ def data_path(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> Da
     return DataPath(transmitter, channel, receiver, codec, coset_slicer, showtime.key, chunk_symbols)
 
 
+def _load_at_best_power(trained: TrainedChannel, showtime: Showtime) -> Loaded:
+    """A transmitter that clips may carry more with less power, since its peaks then stay below the limit."""
+    full, profile, dac = _load(trained, showtime), trained.profile, trained.channel.dac
+    if not (dac and full.was_corrected) or showtime.goal.bits is not None or showtime.goal.rule:
+        return full
+    nominal_w_hz = profile.nominal_psd_w_hz
+    # The share of the loading's power at which the signal's rms is the clipping level.
+    at_full_scale = dac.full_scale_v**2 / profile.power_through(np.ones(1))
+    at_full_scale *= nominal_w_hz.sum() * profile.tone_spacing_hz / profile.data_power_w
+    lowered: list[Loaded] = []
+    for share in takewhile(lambda each: each < 1, (at_full_scale / from_db(_CRESTS_DB)).tolist()):
+        goal = replace(showtime.goal, power_share=share)
+        lowered.append(replace(_load(trained, replace(showtime, goal=goal)), was_corrected=True))
+        if _merit(lowered[-1], goal) < max(_merit(each, goal) for each in lowered):
+            break
+    return max([full, *lowered], key=lambda each: _merit(each, showtime.goal))
+
+
 def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     goal, snr = showtime.goal, trained.training.snr
     test = MarginTest(trained, goal.gap_db)
     passed: list[Loaded] = []
+    merit = partial(_merit, goal=goal)
     for attempt in range(1, _MOST_LOADINGS + 1):
         table = allocate(snr, trained.profile, goal, showtime.plan)
-        loaded = Loaded(table, trained.channel, snr, was_corrected=attempt > 1)
+        loaded = Loaded(table, trained.channel, snr, power_share=goal.power_share, was_corrected=attempt > 1)
         if table.payload_bits <= 0:
-            return _best(passed) or loaded
+            return max(passed, key=merit, default=loaded)
         loaded, path = _ranged(trained, showtime, loaded)
         if not 0 <= table.margin_db < np.inf:
-            return _best(passed) or loaded
+            return max(passed, key=merit, default=loaded)
         used = table.bits > 0
         outcome = test.run(path, table, table.margin_db)
         loaded = replace(loaded, shared_share=outcome.shared_share)
@@ -101,11 +126,13 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         snr = snr.copy()
         if attempt < _LAST_RISE:
             # Less power and fewer tones also interfere less, so a tone may win back some of what it gave up.
-            snr[used] = np.minimum(outcome.snr, trained.training.snr[used])
+            # After a pass it takes only half of that step, lest it return to a table that has failed.
+            found = np.minimum(outcome.snr, trained.training.snr[used])
+            snr[used] = np.sqrt(snr[used] * found) if outcome.passed else found
         else:
             snr[used] *= np.minimum(outcome.snr / snr[used], 1) ** (1 + attempt - _LAST_RISE)
-    if best := _best(passed):
-        return best
+    if passed:
+        return max(passed, key=merit)
     margin_db = _margin_db(test.run(path, table, 0.0).shortfall, outcome.shortfall, table.margin_db)
     return replace(loaded, table=replace(table, margin_db=margin_db), was_corrected=True)
 
@@ -127,9 +154,14 @@ def _ranged(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> tupl
     return loaded, path
 
 
-def _best(passed: list[Loaded]) -> Loaded | None:
-    """The highest rate, and then the highest margin."""
-    return max(passed, key=lambda each: (each.table.payload_bits, each.table.margin_db), default=None)
+def _merit(loaded: Loaded, goal: LoadingGoal) -> tuple[float, ...]:
+    """The rate and then the margin; the margin alone where the rate is given or the margin falls short."""
+    table = loaded.table
+    if table.payload_bits <= 0:
+        return (-1,)
+    if goal.follows_snr and table.margin_db > goal.margin_db - _MARGIN_SLACK_DB:
+        return 1, table.payload_bits, table.margin_db
+    return 0, table.margin_db
 
 
 def _margin_db(unboosted: FloatArray, boosted: FloatArray, boost_db: float) -> float:

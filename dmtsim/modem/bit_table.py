@@ -63,6 +63,8 @@ class LoadingGoal:
     # In place of Levin-Campello: (SNR, profile, gap less the coding gain in dB) -> bits and gains.
     rule: Callable[[FloatArray, Profile, float], tuple[IntArray, FloatArray]] | None = None
     max_rate_bps: float | None = None  # an operator's cap on the best rate; the surplus becomes margin
+    # Of the profile's power. Loading lowers it to escape clipping, so it is no part of a point's identity.
+    power_share: float = field(default=1.0, repr=False)
 
     @property
     def follows_snr(self) -> bool:
@@ -275,7 +277,7 @@ def _framed_loader(
     sizes = np.arange(profile.min_bits, profile.max_bits + 1)
     sizes = sizes[sizes % 2 == 0] if goal.even_sizes else sizes
     gains = from_db(profile.min_gain_db), profile.max_gains
-    loader = _loader(over_gap, _nominal_w(profile), sizes, profile.data_power_w, gains)
+    loader = _loader(over_gap, _nominal_w(profile), sizes, goal.power_share * profile.data_power_w, gains)
     return FramedLoader(loader, plan, np.full(over_gap.size, sizes[-1]), size_step=1 + goal.even_sizes)
 
 

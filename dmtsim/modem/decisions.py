@@ -138,7 +138,7 @@ def steady_noise(squares: np.ndarray) -> tuple[FloatArray, int]:
     >>> squares[::40] *= 1000
     >>> noise, symbols = steady_noise(squares)
     >>> round(float(noise.mean()), 1), symbols
-    (1.0, 975)
+    (1.0, 974)
     """
     tones = squares.shape[1]
     bands = np.arange(tones) * max(tones // _BAND_TONES, 1) // tones

@@ -45,7 +45,7 @@ def with_adc(
 def fft_for(
     demodulator: Demodulator, channel: Channel, transmitter: Transmitter, key: int, room_db: float = 0.0
 ) -> Transform:
-    """The transmitter's transform, with its FFT's input gain, if it needs one, set for what this TEQ passes."""
+    """The transmitter's transform, with any gain at its FFT's input set for what this TEQ passes."""
     if not (has_fixed_gain(transform := transmitter.transform) or can_saturate(transform)):
         return transform
     before, after = demodulator.context(channel)

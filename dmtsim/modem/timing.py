@@ -84,9 +84,8 @@ def shortlist(
     delays: range,
     score: Callable[[FloatArray], FloatArray],
     rounding: FloatArray,
-) -> tuple[list[Demodulator], list[Demodulator]]:
-    """The few demodulators that deserve a long measurement, among them the best with all taps and with none;
-    and as reserves, the best of each other length.
+) -> list[Demodulator]:
+    """The few demodulators that deserve a long measurement, among them the best with all taps and with none.
 
     `score` gives the bits for (..., tones) SNRs. `rounding` is the FFT's error on each tone, over the mean
     power of all tones.
@@ -145,16 +144,15 @@ def shortlist(
     scores = np.array([tried[delay][0] for delay in order])
     ranked = np.argsort(-scores, axis=None, kind="stable")[:places_wanted]
     places = [divmod(int(place), scores.shape[1]) for place in ranked]
-    best_by_length = [(int(row), column) for column, row in enumerate(scores.argmax(axis=0))]
-    finalists = [
-        place
-        for place in dict.fromkeys([*places, best_by_length[0], best_by_length[-1]])
-        if scores[place] >= _SURELY_WORSE * scores.max()
+    places += [(int(scores[:, column].argmax()), column) for column in (0, scores.shape[1] - 1)]
+    differences = choice.taps - 1 if choice.is_per_tone else 0
+    return [
+        Demodulator(
+            trial.profile,
+            tried[order[row]][1][column, : 1 if choice.is_per_tone else lengths[column]].copy(),
+            order[row],
+            differences,
+        )
+        for row, column in dict.fromkeys(places)
+        if scores[row, column] >= _SURELY_WORSE * scores.max()
     ]
-
-    def demodulator(row: int, column: int) -> Demodulator:
-        teq = tried[order[row]][1][column, : 1 if choice.is_per_tone else lengths[column]].copy()
-        return Demodulator(trial.profile, teq, order[row], choice.taps - 1 if choice.is_per_tone else 0)
-
-    reserves = [place for place in best_by_length if place not in finalists]
-    return [demodulator(*place) for place in finalists], [demodulator(*place) for place in reserves]

@@ -83,21 +83,16 @@ def trainings(
     """
     trainer = Trainer(sounder, plan, clean_snr)
     ideal = plan.symbols is None
-    [best, *others], reserves = trainer.choose(trainer.truth if ideal else trainer.estimate())
+    best, *others = trainer.choose(trainer.truth if ideal else trainer.estimate())
     other_worth = None
     if plan.equalizer.kind == "mssnr":
-        rival = trainer.choose(trainer.estimate() if ideal else trainer.truth)[0][0]
+        rival = trainer.choose(trainer.estimate() if ideal else trainer.truth)[0]
         other_worth = rival.worth / max(best.worth, 1e-9)
     yield _finished(profile, trainer, best.demodulator, best.moments, other_worth)
-
-    # Equalizers of one length leave much the same interference, so the best of each other length comes first.
-    others = sorted(others + trainer.measured(reserves), key=lambda each: -each.worth)
-    leaders = {each.demodulator.teq.size: each for each in reversed([best, *others])}.values()
     offered = [best]
-    for each in sorted(others, key=lambda each: each not in leaders):
+    for each in others:
         apart_db = (to_db(each.snr / known.snr)[trainer.hopeful] for known in offered)
-        differs = each in leaders or all(np.mean(db**2) > _SAME_SNR_DB**2 for db in apart_db)
-        if differs and could_win(each.snr):
+        if all(np.mean(db**2) > _SAME_SNR_DB**2 for db in apart_db) and could_win(each.snr):
             offered.append(each)
             yield _finished(profile, trainer, each.demodulator, each.moments, other_worth)
 
@@ -185,8 +180,8 @@ class Trainer:
             profile.tone_energy_v2(profile.data_tones),
         )
 
-    def choose(self, knowledge: ChannelKnowledge) -> tuple[list[Finalist], list[Demodulator]]:
-        """The finalists from the best down, and the reserves, which are not measured yet."""
+    def choose(self, knowledge: ChannelKnowledge) -> list[Finalist]:
+        """From the best down."""
         profile, choice = self.profile, self.plan.equalizer
         tones = profile.data_tones[self.hopeful]
         delays = likely_delays(choice, profile, knowledge.response, tones)
@@ -194,7 +189,7 @@ class Trainer:
         trial = self.sounder.trial(self.trial_symbols, tones[::stride], delays, choice.taps)
         problem = self.problem(knowledge)
         share = tones.size / profile.data_tones.size
-        finalists, reserves = shortlist(
+        finalists = shortlist(
             choice,
             problem,
             trial,
@@ -202,17 +197,10 @@ class Trainer:
             lambda snr: self.aim.estimate(snr, profile, share),
             self._rounding(trial, delays[0]),
         )
-        ranked = sorted(self.measured(finalists), key=lambda each: -each.worth - self._preference(each))
-        return ranked, reserves
-
-    def measured(self, demodulators: list[Demodulator]) -> list[Finalist]:
-        if not demodulators:
-            return []
-        moments = self.sounder.measured_moments(demodulators, range(self.final_symbols))
-        snrs = [each.solve(self.final_symbols)[1] for each in moments]
-        return list(
-            map(Finalist, demodulators, moments, snrs, (self.aim.worth(each, self.profile) for each in snrs))
-        )
+        measured = self.sounder.measured_moments(finalists, range(self.final_symbols))
+        snrs = [moments.solve(self.final_symbols)[1] for moments in measured]
+        ranked = map(Finalist, finalists, measured, snrs, (self.aim.worth(snr, profile) for snr in snrs))
+        return sorted(ranked, key=lambda each: -each.worth - self._preference(each))
 
     def own_feq(
         self, design: Callable[[ComplexArray, ComplexArray], ComplexArray], demodulator: Demodulator

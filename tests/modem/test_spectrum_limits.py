@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dmtsim
-from dmtsim.modem.back_off import BackOff, limit_w_hz, electrical_length_db
+from dmtsim.modem.back_off import BackOff, electrical_length_db, limit_w_hz
 from dmtsim.modem.notches import level_dbm_hz
 
 

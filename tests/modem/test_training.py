@@ -85,7 +85,7 @@ def test_data_meets_the_snr_that_training_found_and_the_feq_costs_under_a_tenth_
 
 
 def test_short_training_says_what_it_costs():
-    assert "0.26 dB" in dmtsim.build_link({"training": 16}).summary()["notes"][0]
+    assert any("0.26 dB" in note for note in dmtsim.build_link({"training": 16}).summary()["notes"])
 
 
 @pytest.mark.parametrize("training", [2048, "ideal"])

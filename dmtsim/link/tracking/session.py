@@ -106,6 +106,7 @@ def session_of(trained: TrainedChannel, showtime: Showtime) -> Session:
     )
     if trained.receive_filter:
         noise = tuple(FilteredStationaryNoise(each, trained.receive_filter) for each in noise)
+    showtime = replace(showtime, goal=replace(showtime.goal, power_share=loaded.power_share))
     return Session(protecting(trained, showtime), lock, loaded, replace(loaded.channel, noise=noise))
 
 

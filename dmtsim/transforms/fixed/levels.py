@@ -28,7 +28,7 @@ def expected_peaks(program: Program, direction: str) -> Iterator[FloatArray]:
 
 
 def peaks_for(program: Program, probes: FloatArray, factor: float) -> Iterator[FloatArray]:
-    """For each stage: `factor` times the norm of each word's responses to (input words, probes), or its bound."""
+    """For each stage: `factor` times the norm of each word's responses to the probes, or else its bound."""
     machine = _LevelMachine({program.input: _Level(probes, np.ones(len(probes)))})
     for stage in program.stages:
         machine.clear(program.accumulators, probes.shape[1])

@@ -69,9 +69,10 @@ class FixedPointTransform:
         )
 
     def with_room_for(self, direction: str, examples: ComplexArray | FloatArray) -> "FixedPointTransform":
-        """A copy whose input is lowered until symbols like these (symbols, tones or samples) saturate no word.
+        """A copy whose input is lowered until rows like these, of tones or samples, saturate no word.
 
-        Only static scaling needs that. Its shifts are made for a white input, and a narrow band overflows them.
+        Only static scaling needs that. Its shifts are made for a white input, and a narrow band
+        overflows them.
 
         >>> sines = np.cos(np.pi / 4 * np.arange(512) + np.arange(100)[:, None])
         >>> static = FixedPointTransform("split-radix", 16, "static")
