@@ -1,14 +1,18 @@
 # Needs only Python 3.11 or later. Everything is installed into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test lint lab bench soak faults browser-check docs site
+.PHONY: run test test-slow lint lab bench soak faults browser-check docs site
 
 run: .venv/base
 	$(BIN)/dmtsim run quickstart
 
 test: .venv/dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/dev
+	$(PYTEST) -m slow
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -22,7 +26,7 @@ lab: .venv/notebook
 bench: .venv/bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
-# 300 random scenarios take about a quarter of an hour. SOAK="--first 300 --count 50 --only delay" picks others.
+# 300 random scenarios take about 45 minutes on two cores. SOAK="--first 300 --count 50 --only delay" picks others.
 soak: .venv/dev
 	$(BIN)/python -m benchmarks.soak $(SOAK)
 
@@ -56,5 +60,5 @@ PACKAGES_bench := -e '.[cluster,notebook]' pyfftw ducc0
 PACKAGES_browser := -e '.[notebook]' playwright
 
 .venv/base .venv/dev .venv/notebook .venv/site .venv/bench .venv/browser: .venv/%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet $(PACKAGES_$*)
+	$(BIN)/python -m pip install --quiet --no-compile $(PACKAGES_$*)
 	@touch $@

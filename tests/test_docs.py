@@ -38,6 +38,7 @@ def test_the_patterns_find_examples_and_links():
     assert any(path and anchor for name in PAGES for path, anchor in links(name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
 def test_python_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -49,6 +50,7 @@ def test_python_examples_run(name, tmp_path, monkeypatch):
         exec(compile(code, name, "exec"), namespace)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "yaml")])
 def test_scenario_examples_run(name, tmp_path):
     for text in blocks(name, "yaml"):

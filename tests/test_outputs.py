@@ -75,6 +75,7 @@ def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "files"),
     [
@@ -165,6 +166,7 @@ def act_as_user(action, path, mark):
     path.write_bytes(content)
 
 
+@pytest.mark.slow
 @settings(max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(steps=st.lists(STEPS, min_size=4, max_size=10))
 @example(steps=[*(("write", name) for name in NAMES), *COMMANDS, "save"])

@@ -61,6 +61,7 @@ def wheel(tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
+@pytest.mark.slow
 def test_a_wheel_runs_quickstart_from_a_read_only_install_with_a_read_only_home(wheel, tmp_path):
     site, home, work = (tmp_path / name for name in ("site", "home", "work"))
     python = [*unprivileged(), sys.executable]
@@ -87,6 +88,7 @@ def test_a_wheel_runs_quickstart_from_a_read_only_install_with_a_read_only_home(
     assert not [*home.iterdir(), *site.rglob("*.kernel")]
 
 
+@pytest.mark.slow
 def test_a_wheel_installed_over_another_runs_its_own_kernels(wheel, tmp_path):
     """The wheels differ only in the polynomial of the field, which the decoder takes from another module."""
     other, site = tmp_path / wheel.name, tmp_path / "site"
@@ -110,6 +112,7 @@ def test_a_wheel_installed_over_another_runs_its_own_kernels(wheel, tmp_path):
     assert not before & after
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("git") and (ROOT / ".git").exists()), reason="not a git checkout")
 def test_an_install_from_git_has_every_bundled_file(tmp_path):
     pip("install", f"git+{ROOT.as_uri()}", "--target", tmp_path / "site")

@@ -45,12 +45,14 @@ def test_hidden_noise_fails_the_margin_whatever_the_notes_say(monkeypatch, hidde
     assert margin(Subject(TYPICAL)).passed == (hidden_db == 0)
 
 
+@pytest.mark.slow
 def test_impulses_that_move_bits_are_found(monkeypatch):
     assert impulses(Subject(REIN)).passed
     monkeypatch.setattr(responses, "steady_noise", lambda squares: (squares.mean(axis=0), len(squares)))
     assert not impulses(Subject(REIN)).passed
 
 
+@pytest.mark.slow
 def test_only_impulses_beyond_the_protection_are_excused():
     for duration_s, rate_hz, is_judged in ((500e-6, 50, True), (1.2e-3, 50, False), (100e-6, 400, False)):
         keys = REIN | {"noise": {"impulses": [{"rate": rate_hz, "duration": duration_s}]}}

@@ -14,7 +14,7 @@ from dmtsim.modem.back_off import BackOff, limit_w_hz
 
 TONE_SPACING_HZ = 4312.5  # of ADSL and most of VDSL2, and so of modems' and users' per-tone tables
 _IDLE_GAIN = 1e-3
-_SIDE_LOBE_SHARE = 0.02  # of a back-off's limit is left to other bands' side lobes, which costs under 0.1 dB
+_SIDE_LOBE_SHARE = 0.01  # of a back-off's limit is left to other bands' side lobes, which costs 0.04 dB
 _PROBED_TONES = 64
 
 

@@ -47,6 +47,7 @@ def test_adds_scaled_noise_to_a_strided_view_only():
     assert (out[1::2] == 1).all()
 
 
+@pytest.mark.slow
 def test_variance_and_tails_of_two_billion_samples():
     chunk, chunks = 2**16, 2**15
     total, power, outliers = chunk * chunks, 0.0, []

@@ -131,6 +131,7 @@ def test_a_bridged_tap_matches_scikit_rf():
     np.testing.assert_allclose(ours.insertion_gain(f), network.s[:, 1, 0], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "length_m"),
     [("adsl-down", each) for each in (100, 300, 1000, 2000, 3000, 4000, 5000)]

@@ -23,6 +23,7 @@ def dmtsim(tmp_path, monkeypatch, capsys):
     return command
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled_files(SCENARIOS))
 def test_a_copy_is_the_same_study_under_its_own_name(name, dmtsim):
     assert dmtsim(f"new deep/mine.yaml --from {name}")[0] == 0
@@ -45,6 +46,7 @@ def test_no_file_is_replaced(dmtsim):
     assert [path.read_text() for path in mine] == ["mine"] * 3
 
 
+@pytest.mark.slow
 def test_figures_for_print_are_written_and_never_lost(dmtsim):
     Path("my.yaml").write_text(
         "{channel: flat, training: ideal, loading: {bits: 2}, stop: {symbols: 20}, "

@@ -108,6 +108,7 @@ def test_blocks_add_up_to_one_long_run(size):
     assert abs(parts[-1] - whole[-1]) <= 2 * 12  # errors on both sides of one boundary mix their echoes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [1, 64])
 @pytest.mark.parametrize("scrambler", [False, True])
 def test_short_blocks_do_not_bias_the_error_rate(scrambler, depth):

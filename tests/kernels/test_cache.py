@@ -65,6 +65,7 @@ def kernels(package):
     return set(package.rglob("*.kernel"))
 
 
+@pytest.mark.slow
 def test_only_a_change_that_can_reach_a_kernel_compiles_it_again(package):
     (package / "coding/__pycache__").mkdir()
     (package / "coding/__pycache__/galois.multiply-29.py311.nbi").touch()
@@ -88,6 +89,7 @@ def test_code_from_before_an_upgrade_is_not_stored_as_the_new(package):
     assert not kernels(package)
 
 
+@pytest.mark.slow
 def test_damaged_files_are_replaced_with_one_message(package):
     outcome(start(package))
     emptied, flipped = kernels(package)

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import dmtsim
 
 CHECKS = """
@@ -30,6 +32,7 @@ assert abs(noise - plain_gaussian(3, -99, 10000)).max() < 1e-10
 """
 
 
+@pytest.mark.slow
 def test_kernels_are_right_on_a_generic_cpu_and_compile_only_once(tmp_path):
     settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
     command = [sys.executable, "-c", CHECKS]
@@ -42,6 +45,7 @@ def test_kernels_are_right_on_a_generic_cpu_and_compile_only_once(tmp_path):
     assert "data saved" not in warm.stdout
 
 
+@pytest.mark.slow
 def test_a_change_in_traced_code_is_not_hidden_by_the_cache(tmp_path):
     package = tmp_path / "dmtsim"
     shutil.copytree(Path(dmtsim.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))

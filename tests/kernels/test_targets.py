@@ -53,6 +53,7 @@ def test_the_random_streams_are_those_of_the_release(found):
         assert found["noise"] == RELEASED["noise"]
 
 
+@pytest.mark.slow
 def test_the_other_width_gives_the_same_streams_and_counts(found, tmp_path):
     other = 4 if LANES == 8 else 8
     # Without AVX-512, LLVM cuts the wide vectors in two.

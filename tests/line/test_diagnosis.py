@@ -70,6 +70,7 @@ def test_a_modem_beyond_the_mandatory_framing_is_predicted_with_the_optional(tmp
     assert analysis.downstream.framed.net_bps == pytest.approx(facts["net_rate_bps"], rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_35b_dump_is_simulated_whole(tmp_path):
     quick = {"training": 32, "equalizer": {"type": "none", "delay": -600}}
     path, facts = dump_of(tmp_path, {"profile": "vdsl2-35b-down", "channel": {"length": 150}} | quick)

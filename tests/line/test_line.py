@@ -19,6 +19,7 @@ def link_of(*files):
     return dmtsim.build_link({"channel": {"modem": [str(file) for file in files]}}).summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "cable", "length_m", "noise"),
     [

@@ -23,6 +23,7 @@ def snr_db_at(facts, tones):
     return facts["tones"]["snr_db"][np.isin(facts["tones"]["index"], tones)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ppm", [50, -200])
 def test_undoing_the_rotation_leaves_the_leakage_between_tones(ppm):
     tones = np.array([100, 180, 247])
@@ -42,6 +43,7 @@ def test_the_pilot_keeps_the_rate_and_the_margin(loop, ppm):
     assert 0 < abs(point["clock"]["acquired_offset_ppm"] - ppm) < 0.01
 
 
+@pytest.mark.slow
 def test_vdsl2_follows_its_decisions():
     keys = {"profile": "vdsl2-17a-down", "channel": {"length": 500}, "noise": {"boost": 6}}
     point = run(keys | {"clock": {"offset": -50, "bandwidth": 20}})
@@ -69,6 +71,7 @@ def test_a_free_clock_without_offset_gives_the_common_clocks_counts():
     assert free["clipped_samples"] == common["clipped_samples"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("recovery", "bandwidth_hz"), [("pilot", 4), ("pilot", 100), ("decisions", 20)])
 def test_the_jitter_follows_the_loops_formula(recovery, bandwidth_hz):
     clock = run(FLAT | {"clock": {"recovery": recovery, "bandwidth": bandwidth_hz}}, 400_000 // bandwidth_hz)[
@@ -93,6 +96,7 @@ def test_jitter_of_single_samples_is_white_noise_by_the_signals_slope():
     assert np.mean(facts["tones"]["snr_db"]) == pytest.approx(-10 * np.log10(slope * 1e-18), abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_wider_loop_follows_wander_by_its_formula():
     clock = run(FLAT | {"clock": {"wander": "10 ns", "bandwidth": 20, "recovery": "decisions"}}, 80_000)[
         "clock"
@@ -116,6 +120,7 @@ def test_an_adapting_feq_follows_a_slow_clock_alone():
     assert run(FLAT | {"clock": clock | {"feq_step": 0.005}}, 12_000)["ber"] < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

@@ -21,6 +21,7 @@ def flat_scenario(bits, coding):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bits", "trellis", "size", "depth"),
     [
@@ -65,6 +66,7 @@ def test_gain_grows_with_check_bytes_and_depth_and_is_zero_without_correction():
     assert coding_gain_db(CodingPlan(True, True, ReedSolomonSize(255, 1), 64, True)) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("codes", CODES)
 def test_a_six_db_margin_fails_a_db_above_and_holds_a_db_below(codes):
     scenario = {"coding": CODES[codes], "loading": {"margin": 6}, "stop": {"errors": 20, "bits": 1e8}}
@@ -74,6 +76,7 @@ def test_a_six_db_margin_fails_a_db_above_and_holds_a_db_below(codes):
     assert not any(link.run_block(index).unit_errors.any() for index in blocks)
 
 
+@pytest.mark.slow
 def test_net_gain_at_equal_rate_is_most_of_its_final_value_at_a_high_error_rate():
     loading = {"mode": "max-margin", "rate": 4e6}
     uncoded, trellis, both = (
@@ -91,6 +94,7 @@ def test_a_silent_line_delivers_every_bit(profile):
     assert block.unit_errors.sum() == block.counters["crc_errors"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trellis", [False, True])
 @pytest.mark.parametrize("at_block_edge", [False, True])
 def test_an_impulse_within_the_protection_leaves_no_error_and_a_longer_one_does(trellis, at_block_edge):

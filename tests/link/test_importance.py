@@ -37,6 +37,7 @@ def test_it_meets_the_closed_form_of_gray_16_qam(snr_db):
     assert found["ber_high"] - found["ber_low"] <= 0.1 * found["ber"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [
@@ -139,6 +140,7 @@ def test_biased_data_has_exact_weights_and_agrees_with_counting():
     assert counted["errors"] > 20
 
 
+@pytest.mark.slow
 def test_clusters_of_trellis_errors_are_not_taken_apart():
     """The limits are the interval of a count of 60 failures; with clusters split, the estimate is 2.8e-7."""
     coding = {"trellis": True, "reed_solomon": True, "interleaver_depth": 16}

@@ -99,6 +99,7 @@ def test_other_links_carry_data_too(scenario):
     assert link.receive(sent) == data
 
 
+@pytest.mark.slow
 def test_every_combination_of_codes_carries_any_length():
     codes = ALL_CODES | {"reed_solomon": {"n": 40, "r": 4}, "interleaver_depth": 8}
     for switches in itertools.product([False, True], repeat=len(codes)):

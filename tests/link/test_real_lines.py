@@ -63,6 +63,7 @@ def test_g992_1_stops_at_its_ceiling_and_a_link_above_it_is_told():
     assert not summary({"channel": {"length": 4000}})["notes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "coding", [None, {"trellis": True, "reed_solomon": True}, {"inp": 1, "trellis": True}]
 )

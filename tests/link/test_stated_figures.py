@@ -48,6 +48,7 @@ def test_the_margin_holds_close_up(name, lowest_db, highest_db):
     assert counted["ber_low"] < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -92,12 +93,19 @@ def test_the_margin_allows_for_what_is_not_gaussian_noise(keys):
 
 
 def test_the_allowance_for_clipping_is_not_wasteful():
-    """Two bits more on each tone, which is 6 dB, bring the errors back."""
+    """On a line so quiet that only clipping can make errors, one bit above the last with a margin they come."""
     keys = {"channel": "flat", "equalizer": "none", "frontend": {"clipping": 13}}
-    bits = round(summary(keys)["tones"]["bits"].mean())
-    assert point(keys, loading={"bits": bits + 2}, stop={"errors": 10, "bits": 3e8})["ber_low"] > 1e-7
+    assert [summary(keys, loading={"bits": each})["margin_db"] > 0 for each in (8, 9)] == [True, False]
+    assert point(keys, loading={"bits": 10}, stop={"errors": 10, "bits": 3e8})["ber_low"] > 1e-7
 
 
+def test_less_power_escapes_clipping():
+    clipped, free = summary({"frontend": {"clipping": 13}}), summary({})
+    assert 1.5 < free["transmit_power_dbm"] - clipped["transmit_power_dbm"] < 3.6
+    assert clipped["net_rate_bps"] > 0.85 * free["net_rate_bps"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -121,6 +129,7 @@ def test_steady_errors_lessen_the_stated_protection():
     assert scant["coding"]["protected_symbols"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "overrides"),
     [
@@ -141,6 +150,7 @@ def test_corrected_impulses_leave_a_timeline_alone(name, overrides):
     assert counted["coding"]["symbols_erased"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("window", "length_m"), [(64, 400), (0, 30)])
 def test_the_signal_keeps_to_the_back_off(window, length_m):
     link = dmtsim.build_link(
@@ -156,6 +166,7 @@ def test_the_signal_keeps_to_the_back_off(window, length_m):
     assert any("side lobes" in note for note in link.summary()["notes"]) == (window == 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("back_off", ["etsi-c", [[47.3, 21.14], [54, 16.29]]])
 def test_a_band_that_the_back_off_does_not_name_carries_bits(back_off):
     facts = summary(case("us3-dead"), profile__back_off=back_off)

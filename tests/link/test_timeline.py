@@ -129,6 +129,7 @@ def test_a_line_that_is_too_bad_stays_down_until_it_recovers():
     assert point["timeline"]["final_net_rate_bps"] == pytest.approx(point["net_rate_bps"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_counts_are_the_same_on_two_workers_and_after_a_kill(eventful, tmp_path):
     (tmp_path / "study.yaml").write_text(json.dumps(EVENTFUL))
     with subprocess.Popen([sys.executable, "-c", SAVING_OFTEN], cwd=tmp_path) as process:
@@ -142,6 +143,7 @@ def test_counts_are_the_same_on_two_workers_and_after_a_kill(eventful, tmp_path)
     assert run(tmp_path / "study.yaml", out=tmp_path / "out", workers=2) == eventful
 
 
+@pytest.mark.slow
 def test_a_longer_run_continues_a_shorter_one_and_is_drawn_from_its_files(eventful, tmp_path):
     for seconds in (1.3, 2.4, 4.5):
         point = run(EVENTFUL, overrides={"timeline.duration": seconds}, out=tmp_path)

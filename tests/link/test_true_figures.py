@@ -77,6 +77,7 @@ def test_vdsl2_spends_its_power_where_it_carries_bits():
     assert 10 * np.log10(np.sum(10 ** (tones["psd_dbm_hz"] / 10)) * 4312.5) <= 14.5 + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [

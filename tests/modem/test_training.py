@@ -122,6 +122,7 @@ def test_training_survives_a_signal_that_is_lost_in_noise(seed):
     assert "no tone can carry" in link.no_link_reason
 
 
+@pytest.mark.slow
 def test_training_in_fixed_point_meets_the_rounding_that_data_meets():
     link = dmtsim.build_link({"channel": "flat", "transform": {"wordlength": 14}, "loading": {"bits": 8}})
     signals = link.signals(3000)

@@ -17,6 +17,7 @@ def code_cells(notebook):
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
+@pytest.mark.slow
 @each_notebook
 def test_it_runs_without_warnings_and_shows_a_plot_in_any_folder(path):
     # The site shows this run, so that CI needs no second one.

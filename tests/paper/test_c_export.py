@@ -27,6 +27,7 @@ def build_and_run(paths, options):
     return subprocess.run([program], capture_output=True, text=True)
 
 
+@pytest.mark.slow
 @needs_compiler
 @pytest.mark.parametrize(
     ("backend", "scaling", "size", "wordlength"),

@@ -16,6 +16,7 @@ def firmware(algorithm, scaling, size, wordlength):
     return cortex_m4.Firmware(CLibrary(get_transform(algorithm, wordlength, scaling), size, "dmt"))
 
 
+@pytest.mark.slow
 @needs_tools
 @pytest.mark.parametrize(("algorithm", "scaling"), [(a, s) for a in ALGORITHMS for s in scalings_of(a)])
 def test_every_form_passes_its_vectors_and_has_a_plausible_cost(algorithm, scaling):

@@ -14,6 +14,7 @@ from dmtsim.paper.tables import timing_table, trial_table
 from dmtsim.paper.trial import Contender, Trial
 
 
+@pytest.mark.slow
 def test_without_a_compiler_all_else_is_still_measured(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("CC", raising=False)

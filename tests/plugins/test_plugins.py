@@ -59,6 +59,7 @@ def test_a_built_in_equalizer_written_again_gives_its_rate(channel, own, built_i
     assert ours == pytest.approx(theirs, rel=0.005)
 
 
+@pytest.mark.slow
 def test_counts_are_equal_from_python_the_command_line_and_a_cluster(tmp_path):
     distributed = pytest.importorskip("distributed")
     local = dmtsim.run(EVERY_KIND, progress=False).points
@@ -71,6 +72,7 @@ def test_counts_are_equal_from_python_the_command_line_and_a_cluster(tmp_path):
         assert counts(dmtsim.run(EVERY_KIND, scheduler=client, progress=False).points) == counts(local)
 
 
+@pytest.mark.slow
 def test_an_installed_package_needs_no_flag_and_a_scenario_alone_runs_no_code(tmp_path):
     (tmp_path / "s.yaml").write_text("stages: {transmit: limiter}")
     site = tmp_path / "site"

@@ -22,6 +22,7 @@ def panel():
     return Panel()
 
 
+@pytest.mark.slow
 def test_each_control_changes_rate_and_picture_and_the_file_gives_that_rate(panel, tmp_path):
     line = {"Cable": "24awg", "Length": 4000, "Bridged": 100, "Noise": -120, "Crosstalk": "next hdsl"}
     for label, value in (line | {"Margin": 9, "Equalizer": "none", "Profile": "adsl-up"}).items():

@@ -98,6 +98,7 @@ def test_results_hold_that_note_and_the_versions(dmtsim):
     assert "Note" not in checked
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status", "written"),
     [

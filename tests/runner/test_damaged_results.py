@@ -60,6 +60,7 @@ def use(results):
     return [plot.draw() for plot in planned_plots(study)]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(data=st.data())
 def test_no_damage_ends_in_a_traceback(stored, load_with, data):

@@ -35,6 +35,7 @@ def test_training_and_blocks_can_be_cancelled():
             cancellable(cancel, work)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="no SIGINT for a child")
 def test_a_script_exits_after_ctrl_c_without_waiting_for_its_training():
     script = (

@@ -100,6 +100,7 @@ def command_past_a_new_checkpoint(folder):
             process.kill()
 
 
+@pytest.mark.slow
 def test_killed_at_random_moments_then_terminated_then_restarted(expected, tmp_path):
     (tmp_path / "study.yaml").write_text(json.dumps(STUDY))
     moments = random.Random(1)
@@ -117,6 +118,7 @@ def test_killed_at_random_moments_then_terminated_then_restarted(expected, tmp_p
     assert not (tmp_path / "out/earlier").exists()
 
 
+@pytest.mark.slow
 def test_a_cluster_uses_every_worker(expected, cluster):
     counts(scheduler=cluster.address)  # or one may do all the work while the other still loads its kernels
     before = cluster.client.run(lambda dask_worker: dask_worker.state.executed_count)
@@ -170,6 +172,7 @@ def test_an_unreachable_scheduler_is_reported(monkeypatch, listening):
             counts(scheduler=address)
 
 
+@pytest.mark.slow
 def test_links_that_other_processes_set_up_count_the_same(monkeypatch):
     monkeypatch.setattr("dmtsim.runner.execution.workers._SECONDS_WORTH_A_PROCESS", 0.01)
     monkeypatch.setattr("dmtsim.runner.execution.workers.usable_cores", lambda: 2)

@@ -28,6 +28,7 @@ def test_every_profile_gets_codes_framing_and_neighbours(preset):
         assert bool(own.profile.back_off) == (name.startswith("vdsl2") and name.endswith("up"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "cable", "length_m", "published_mbps"),
     [

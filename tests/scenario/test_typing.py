@@ -227,6 +227,7 @@ VALUES = st.recursive(
 KEYS = [".".join(map(str, path)) for path, _ in all_keys(Settings)] + ["name", "description", "also", "sweep"]
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(st.dictionaries(st.sampled_from(KEYS), VALUES, min_size=1, max_size=2), st.booleans())
 def test_any_value_at_any_key_is_read_or_refused(values, swept):

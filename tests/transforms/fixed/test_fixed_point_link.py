@@ -30,6 +30,7 @@ def test_16_bit_mdct_with_sub_block_scaling_costs_little_of_the_rate(channel):
     assert 0 < 0.985 * exact <= fixed <= exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gain", [1.0, 0.01])
 def test_the_fixed_gains_follow_the_level_at_each_transform(gain):
     # Halving shows every dB by which a gain is wrong. Without noise, rounding is all that training sees.
@@ -42,6 +43,7 @@ def test_the_fixed_gains_follow_the_level_at_each_transform(gain):
     assert not link.run_block(0).unit_errors.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"equalizer": "mmse"}, {"equalizer": "per-tone"}, {"training": "ideal"}])
 def test_a_fixed_gain_with_ample_back_off_costs_a_long_loop_nothing(keys):
     exact, fixed = (
