@@ -27,6 +27,8 @@ adsl:
 adsl2plus-down:
   profile:
     max_codewords: 16        # an option of G.992.5; without it, this protection would stop at 11 Mbit/s
+  frontend:
+    headroom: 17 dB          # at 16 dB, a signal this wide would clip often enough to cost margin
 
 adsl-up:
   noise:

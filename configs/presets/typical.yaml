@@ -28,6 +28,10 @@ adsl-down:
   noise:
     awgn: -140 dBm/Hz        # the cable's background, which a home's receiver about reaches
 
+adsl2plus-down:
+  frontend:
+    headroom: 17 dB          # at 16 dB, a signal this wide would clip often enough to cost margin
+
 adsl-up:
   noise:
     awgn: -115 dBm/Hz        # at the exchange: the rest of its own echo, and what its neighbours' downstream leaks

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import takewhile
 
 import numpy as np
 
@@ -32,8 +31,9 @@ from dmtsim.modem.transmitter import Transmitter
 _CHUNK_SAMPLES = 290_000
 _MOST_LOADINGS, _ENOUGH_PASSES = 12, 3  # of tables that are tried, and of those that pass
 _TIGHT = 0.97  # tones that bear 97% of what they could have under 0.05 bits each to win back
-# The clipping level over the signal's rms that loading tries. At the first, under 1e-10 of the samples clip.
-_CRESTS_DB = np.arange(16.5, 0, -1)
+# The clipping level over the signal's rms that loading tries. At the first, 3e-10 of the samples clip.
+_CRESTS_DB = np.arange(16.0, 0, -1)
+_NEARLY_ALL_POWER = 0.9  # within half of such a step
 _MARGIN_SLACK_DB = 0.3  # by which the final table's coding gain may lie below what the search assumed
 _LAST_RISE = 6  # from this loading on no tone wins anything back, and the steps grow, so that the search ends
 
@@ -84,20 +84,20 @@ def data_path(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> Da
 
 def _load_at_best_power(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     """A transmitter that clips may carry more with less power, since its peaks then stay below the limit."""
-    full, profile, dac = _load(trained, showtime), trained.profile, trained.channel.dac
-    if not (dac and full.was_corrected) or showtime.goal.bits is not None or showtime.goal.rule:
-        return full
-    nominal_w_hz = profile.nominal_psd_w_hz
-    # The share of the loading's power at which the signal's rms is the clipping level.
+    profile, dac, goal = trained.profile, trained.channel.dac, showtime.goal
+    if not dac or goal.bits is not None or goal.rule:
+        return _load(trained, showtime)
+    # At this share of the power that loading may spend, the signal's rms would be the clipping level.
     at_full_scale = dac.full_scale_v**2 / profile.power_through(np.ones(1))
-    at_full_scale *= nominal_w_hz.sum() * profile.tone_spacing_hz / profile.data_power_w
-    lowered: list[Loaded] = []
-    for share in takewhile(lambda each: each < 1, (at_full_scale / from_db(_CRESTS_DB)).tolist()):
-        goal = replace(showtime.goal, power_share=share)
-        lowered.append(replace(_load(trained, replace(showtime, goal=goal)), was_corrected=True))
-        if _merit(lowered[-1], goal) < max(_merit(each, goal) for each in lowered):
+    at_full_scale *= profile.nominal_psd_w_hz.sum() * profile.tone_spacing_hz / profile.data_power_w
+    shares = [each for each in (at_full_scale / from_db(_CRESTS_DB)).tolist() if each < _NEARLY_ALL_POWER]
+    best = None
+    for share in [*shares, 1.0]:
+        loaded = _load(trained, replace(showtime, goal=replace(goal, power_share=share)))
+        if best and _merit(loaded, goal) < _merit(best, goal):
             break
-    return max([full, *lowered], key=lambda each: _merit(each, showtime.goal))
+        best = loaded
+    return best or loaded
 
 
 def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:

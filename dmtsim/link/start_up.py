@@ -11,14 +11,13 @@ from dmtsim.link.training import TrainedChannel, trained_channels
 from dmtsim.modem.bit_table import allocate
 
 _RUNNERS_UP = 3  # each costs about as much as all the rest of the start-up
+_NOTABLY_SHARED = 0.03  # of a tone's error; less does no harm beyond its power, with any code
 _CLEAR_WIN = 1.015  # a runner-up that promises less is not worth its training and its margin test
 _CLEAR_WIN_OF_FEWER_TAPS = 1.005  # as training itself asks of a shorter equalizer
 
 
 def train_channel(plan: StartUp) -> TrainedChannel:
-    """Training ranks receivers by their SNR. Where loading then takes bits, another may lose fewer."""
-    best = _best_receiver(plan, 0.0)
-    assert best
+    best = _best_receiver(plan, None)
     if (taps := best.plan.training.equalizer.taps) == plan.training.equalizer.taps:
         return best
     note = (
@@ -28,31 +27,38 @@ def train_channel(plan: StartUp) -> TrainedChannel:
     return replace(best, plan=plan, notes=(*best.notes, note))
 
 
-def _best_receiver(plan: StartUp, bits_to_beat: float) -> TrainedChannel | None:
-    """None if its SNR does not promise more than so many bits."""
+def _best_receiver(plan: StartUp, longer: TrainedChannel | None) -> TrainedChannel:
+    """The best with at most the plan's taps, or else the `longer` one that was found before.
+
+    Training ranks receivers by their SNR. The margin test then takes bits for what their tones share, and the
+    framing for the symbols into which they draw an impulse out. Another delay, or fewer taps, may lose less.
+    """
 
     def could_win(snr: FloatArray) -> bool:
-        return _promised_bits(best, snr) > _CLEAR_WIN * max(_bits(best), bits_to_beat)
+        return _promised_bits(own, snr) > _CLEAR_WIN * max(_bits(each) for each in (*tried, longer) if each)
 
     candidates, equalizer = trained_channels(plan, could_win), plan.training.equalizer
-    best: TrainedChannel = next(candidates)
+    own: TrainedChannel = next(candidates)
+    tried: list[TrainedChannel] = []
     if not plan.training.aim.goal.follows_snr:
-        return best
-    if bits_to_beat and _promised_bits(best, best.training.snr) <= _CLEAR_WIN * bits_to_beat:
-        return None
-    # A shorter equalizer draws an impulse out less, and may leave less that the tones share.
-    shorter = [taps_within_protection(best, plan.training.aim.plan.promised_inp)]
-    if _loaded(best).was_corrected and could_win(best.training.snr):
-        shorter.append(-(-equalizer.taps // 2) * (equalizer.taps > 1))
-        for other in islice(candidates, _RUNNERS_UP):
-            best = max(best, other, key=_bits)
-    if equalizer.kind == "none" or equalizer.own_teq or equalizer.own_per_tone:
-        return best
-    for taps in sorted(set(filter(None, shorter)), reverse=True):
-        limited = replace(plan, training=replace(plan.training, equalizer=replace(equalizer, taps=taps)))
-        rival = _best_receiver(limited, max(_bits(best), bits_to_beat))
-        if rival and _bits(rival) > _CLEAR_WIN_OF_FEWER_TAPS * _bits(best):
-            best = rival
+        return own
+    if longer and not could_win(own.training.snr):
+        return longer
+    tried.append(own)
+    shorter = [taps_within_protection(own, plan.training.aim.plan.promised_inp)]
+    if _loaded(own).shared_share > _NOTABLY_SHARED and could_win(own.training.snr):
+        for other in islice(candidates, 1 if longer else _RUNNERS_UP):
+            tried.append(other)  # at once, so that the next must beat it too
+        # Halving goes on only while it does about as well as the longer equalizer.
+        if equalizer.taps > 1 and not (longer and _CLEAR_WIN * _bits(own) < _bits(longer)):
+            shorter.append(-(-equalizer.taps // 2))
+    best = max(tried, key=_bits)
+    if longer and _bits(best) <= _CLEAR_WIN_OF_FEWER_TAPS * _bits(longer):
+        best = longer
+    if equalizer.kind != "none" and not (equalizer.own_teq or equalizer.own_per_tone):
+        for taps in sorted(set(filter(None, shorter)), reverse=True):
+            training = replace(plan.training, equalizer=replace(equalizer, taps=taps))
+            best = _best_receiver(replace(plan, training=training), best)
     return best
 
 

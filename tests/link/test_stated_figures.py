@@ -93,7 +93,7 @@ def test_the_margin_allows_for_what_is_not_gaussian_noise(keys):
 
 
 def test_the_allowance_for_clipping_is_not_wasteful():
-    """On a line so quiet that only clipping can make errors, one bit above the last with a margin they come."""
+    """On a line where only clipping can make errors, they come two bits above the last size with a margin."""
     keys = {"channel": "flat", "equalizer": "none", "frontend": {"clipping": 13}}
     assert [summary(keys, loading={"bits": each})["margin_db"] > 0 for each in (8, 9)] == [True, False]
     assert point(keys, loading={"bits": 10}, stop={"errors": 10, "bits": 3e8})["ber_low"] > 1e-7
