@@ -68,9 +68,8 @@ def clippings(path: DataPath, feq: Feq) -> Iterator[Clipping]:
         analogue = replace(channel, adc=None, stages=(), echo=channel.echo and channel.echo.uncancelled())
         yield at(analogue.carry(sent.copy(), path.key), channel.adc.full_scale_v, PASS_THROUGH, demodulator)
     if fft_scale_v:
-        behind_teq = Demodulator(
-            profile, PASS_THROUGH, demodulator.delay
-        )  # and beside a per-tone's differences
+        # This pulse arises behind the TEQ, and a per-tone equalizer's differences do not see it.
+        behind_teq = Demodulator(profile, PASS_THROUGH, demodulator.delay)
         yield at(demodulator.shorten(channel.carry(sent, path.key)), fft_scale_v, PASS_THROUGH, behind_teq)
 
 
@@ -92,10 +91,8 @@ def _peaks(symbols: FloatArray) -> tuple[Disturbance, float]:
     width = -(-_SMOOTHED_SAMPLES // len(symbols))
     variance = uniform_filter1d(np.mean(symbols**2, axis=0), width, mode="wrap")
     groups = np.array_split(np.sort(variance), min(_PLACES, length))
-    sigma, places = (
-        np.sqrt([each.mean() for each in groups]) + 1e-30,
-        np.array([each.size for each in groups]),
-    )
+    sigma = np.sqrt([each.mean() for each in groups]) + 1e-30
+    places = np.array([each.size for each in groups])
     if _HIGHEST_SIGMAS * sigma.max() <= 1:
         return Disturbance((0.0,), (1.0,)), 0.0
     # Around a high peak, a Gaussian signal follows its own autocorrelation.

@@ -30,7 +30,7 @@ from dmtsim.modem.transmitter import Transmitter
 # Two buffers of this size stay in the L3 cache. Smaller chunks make threads wait for the GIL more often.
 _CHUNK_SAMPLES = 290_000
 _MOST_LOADINGS, _ENOUGH_PASSES = 12, 3  # of tables that are tried, and of those that pass
-_TIGHT = 0.97  # tones that bear 97% of what they could have under 0.05 bits each to win back
+_TIGHT = 0.97  # of the harm that they can bear: such tones have under 0.05 bits each to win back
 # The clipping level over the signal's rms that loading tries. At the first, 3e-10 of the samples clip.
 _CRESTS_DB = np.arange(16.0, 0, -1)
 _NEARLY_ALL_POWER = 0.9  # within half of such a step

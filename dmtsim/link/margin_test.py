@@ -35,7 +35,8 @@ _SHARE_SCATTER = np.sqrt(4 / _SMOOTHED_VALUES)  # of a tone's shared power, wher
 _STEEPNESS = 10
 _DIRECTIONS, _ITERATIONS = 8, 3  # of the search for shared disturbances; weaker ones do little harm
 # The tail of rounding noise is a ladder of binary exponents, which reaches further than its kurtosis shows.
-# With these, the log-normal model covers the highest symbol of 30,000 for every algorithm and scaling.
+# So the spread is raised, to cover mdct's symbols of 12 times the mean power, which come once in 30,000; and
+# it has a floor, for an exponent so rare that the test does not meet it.
 _SPREAD_FACTOR, _LEAST_SPREAD = 1.3, 0.2
 
 
@@ -95,9 +96,8 @@ class MarginTest:
         # Training has measured each tone for longer. What has changed since varies slowly with the tone.
         expected = 1 / (self._trained.training.snr_with(boost_db) * table.gains)[used]
         power = expected * _smooth(power / expected, self._width)
-        harm = _with(
-            power * (1 - share), power * share * _strength_doubt(len(errors)), SHARED_GAUSSIAN, table
-        )
+        shared = power * share * _strength_doubt(len(errors))
+        harm = _with(power * (1 - share), shared, SHARED_GAUSSIAN, table)
         if isinstance(path.receiver.transform, FixedPointTransform):
             harm = self._with_rounding(harm, path, table)
         return power, harm, float(share.max())
@@ -129,14 +129,12 @@ class MarginTest:
             transmitter=path.transmitter.with_transform(get_transform("mdct")),
             receiver=replace(path.receiver, transform=get_transform("mdct")),
         )
-        squares = (
-            np.abs(rounded.errors(self._symbols) - exact.errors(self._symbols)).astype(float) ** 2 + 1e-30
-        )
+        rounding = rounded.errors(self._symbols) - exact.errors(self._symbols)
+        squares = np.abs(rounding).astype(float) ** 2 + 1e-30
         # Gaussian noise whose power is log-normal with a spread s has a fourth moment of 2 exp(s^2).
         kurtosis = _smooth(np.mean(squares**2, axis=0) / (2 * squares.mean(axis=0) ** 2), self._width)
-        spreads = np.maximum(_SPREAD_FACTOR * np.sqrt(np.log(np.maximum(kurtosis, 1))), _LEAST_SPREAD).round(
-            1
-        )
+        spreads = np.sqrt(np.log(np.maximum(kurtosis, 1)))
+        spreads = np.maximum(_SPREAD_FACTOR * spreads, _LEAST_SPREAD).round(1)  # so that tones share curves
         if self._symbols == self._long_symbols:
             known = self._spreads[table.bits > 0]
             spreads = self._spreads[table.bits > 0] = np.where(np.isnan(known), spreads, known)
