@@ -142,9 +142,9 @@ def test_biased_data_has_exact_weights_and_agrees_with_counting():
 
 @pytest.mark.slow
 def test_clusters_of_trellis_errors_are_not_taken_apart():
-    """The limits are the interval of a count of 60 failures; with clusters split, the estimate is 2.8e-7."""
+    """The truth is a count of 300 failures, good to 14%, and the estimate is good to 15%."""
     coding = {"trellis": True, "reed_solomon": True, "interleaver_depth": 16}
-    assert 4.7e-7 < estimate({"coding": coding, "noise": {"boost": 6.23}})["ber"] < 9.3e-7
+    assert estimate({"coding": coding, "noise": {"boost": 6.3}})["ber"] == pytest.approx(1.84e-6, rel=0.25)
 
 
 @pytest.mark.slow

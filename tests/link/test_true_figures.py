@@ -101,15 +101,15 @@ def test_a_given_rate_gets_the_margin_that_is_really_there():
 
 
 def test_errors_that_contradict_the_margin_are_told_everywhere(capsys):
-    scenario = {"frontend": {"clipping": 13}, "coding": {"trellis": True, "gain": 16}}
+    scenario = {"frontend": {"clipping": 10}, "loading": {"gap": 0}}
     assert any("clipping" in note for note in summary(scenario)["notes"])
     results = run(scenario, errors=20)
     [point] = results.points
     assert point["margin_refuted"]
-    assert likely_cause(point).startswith("a `coding.gain` that the codes do not give, or clipping in the tr")
-    assert "contradict the margin. Likely cause: a `coding.gain`" in headlines(Study.of([results]))[0]
+    assert likely_cause(point) == "a `loading.gap` below 9.8 dB, or clipping in the transmitter."
+    assert "contradict the margin. Likely cause: a `loading.gap`" in headlines(Study.of([results]))[0]
     print_points(results.points)
-    assert "(refuted)" in capsys.readouterr().out
+    assert "6.0 (refuted)" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
