@@ -13,16 +13,18 @@ from dmtsim.link.bit_energy import bit_energy_j
 from dmtsim.link.data_path import DataPath
 from dmtsim.link.echo import describe_echo
 from dmtsim.link.loading import Loaded
-from dmtsim.link.measuring import measure_papr
+from dmtsim.link.measuring import measure_notch_filling_dbm_hz, measure_papr
 from dmtsim.link.plan import Showtime
 from dmtsim.link.training import TrainedChannel
 from dmtsim.link.verdict import suspects
 from dmtsim.modem.bit_table import Allocation, water_filled_bits
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.modem.error_rates import bit_error_rate
+from dmtsim.modem.notches import NOTCH_DBM_HZ
 from dmtsim.modem.profile import Profile
 
 _NOTABLE_GAIN_DB = 0.2
+_NOTCH_ROOM_DB = 3.0  # the tones' side lobes usually take up to half of a notch's limit
 _RESPONSE_BEFORE, _RESPONSE_AFTER = 32, 128  # samples kept on each side of the equalizer's window
 
 
@@ -121,6 +123,11 @@ def _loading_notes(path: DataPath, showtime: Showtime, loaded: Loaded) -> Iterat
     if loaded.power_share < 1:
         less_db = -to_db(loaded.power_share)
         yield f"Loading spends {less_db:.1f} dB less power than it may, so that fewer peaks clip."
+    elif _is_short_of_power(path.transmitter.profile, showtime, loaded.table):
+        yield (
+            "`profile.max_power` is too low to load all tones even at `min_gain`. "
+            "With `profile.fit_power` the PSD is lowered first, and more tones can carry bits."
+        )
     if loaded.was_corrected:
         yield (
             "Measured again with the loaded signal, the line had less margin than training's SNR promised. "
@@ -135,7 +142,22 @@ def _loading_notes(path: DataPath, showtime: Showtime, loaded: Loaded) -> Iterat
     if path.channel.impulses:
         yield "Margin and theory hold for the steady noise alone, without the impulses."
     if path.channel.dac:
-        yield "The margin allows for clipping. Theory does not, so the BER can lie above theory."
+        yield (
+            "The margin allows for clipping at the transmitter's full scale. Theory does not, so the BER can "
+            "lie above theory."
+        )
+    if (level_dbm_hz := measure_notch_filling_dbm_hz(path)) > NOTCH_DBM_HZ - _NOTCH_ROOM_DB:
+        yield (
+            f"Clipping and the DAC alone fill a notch to {level_dbm_hz:.0f} dBm/Hz, and its limit is "
+            f"{NOTCH_DBM_HZ:g}. Raise `frontend.clipping` or `frontend.dac_bits`."
+        )
+
+
+def _is_short_of_power(profile: Profile, showtime: Showtime, table: Allocation) -> bool:
+    if showtime.goal.rule or showtime.goal.bits is not None or table.bits.all() or profile.fit_power:
+        return False
+    nominal_w = profile.nominal_psd_w_hz[profile.data_tones].sum() * profile.tone_spacing_hz
+    return bool(profile.data_power_w < nominal_w * from_db(profile.min_gain_db))
 
 
 def _framing_notes(profile: Profile, showtime: Showtime, table: Allocation) -> Iterator[str]:

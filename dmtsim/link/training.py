@@ -100,7 +100,7 @@ def _equalizer_notes(plan: StartUp, training: Training) -> Iterator[str]:
         and len(plan.training.equalizer.lengths) > 1
     ):
         yield (
-            "With all its taps this design carried less than with fewer, so the shorter one is used; "
+            "With all its taps the equalizer carried less than with fewer, so the shorter one is used; "
             "`equalizer.taps` in the results gives its length."
         )
     if (

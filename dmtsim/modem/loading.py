@@ -15,6 +15,8 @@ from dmtsim.arrays import FloatArray, IntArray
 
 _MARGIN_RANGE_DB = (-200.0, 200.0)
 _MARGIN_STEP_DB = 1e-3
+# Of the budget. Floors that together take less only reorder steps which every full table contains anyway.
+_NOTABLE_FLOORS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +44,8 @@ class Loader:
         self._energy = np.pad(energy, ((0, 0), (1, 0)))
         self._budget = budget
         self._floor, self._cap = np.broadcast_to(floor, len(energy)), np.broadcast_to(cap, len(energy))
-        # The running maximum keeps each tone's steps in order where rounding would swap equal ones.
-        price = np.maximum.accumulate(np.diff(self._energy) / np.diff(self._sizes), axis=1)
-        self._tone, self._level = np.divmod(np.argsort(price, axis=None, kind="stable"), sizes.size)
+        self._floors_matter = self._floor.sum() > _NOTABLE_FLOORS * budget
+        self._steps = self._sorted_steps(self._energy)
 
     def max_rate(self, margin_db: float) -> Loading:
         """The most bits at this margin. Energy that is left over raises the margin."""
@@ -90,9 +91,19 @@ class Loader:
     def _energy_at(self, margin_db: float) -> FloatArray:
         return np.maximum(self._energy * 10 ** (margin_db / 10), self._floor[:, None] * (self._sizes > 0))
 
+    def _sorted_steps(self, energy: FloatArray) -> tuple[IntArray, IntArray]:
+        """The tone and the level of each step, the cheapest first."""
+        price = np.diff(energy) / np.diff(self._sizes)
+        # A floor is paid with a tone's first step, and its price is shared by all the bits that it covers.
+        price[:, 0] = np.min(energy[:, 1:] / self._sizes[1:], axis=1)
+        # The running maximum keeps each tone's steps in order.
+        order = np.argsort(np.maximum.accumulate(price, axis=1), axis=None, kind="stable")
+        return np.divmod(order, price.shape[1])
+
     def _steps_within_cap(self, margin_db: float) -> tuple[IntArray, IntArray]:
-        allowed = self._energy[self._tone, self._level + 1] * 10 ** (margin_db / 10) <= self._cap[self._tone]
-        return self._tone[allowed], self._level[allowed]
+        tone, level = self._sorted_steps(self._energy_at(margin_db)) if self._floors_matter else self._steps
+        allowed = self._energy[tone, level + 1] * 10 ** (margin_db / 10) <= self._cap[tone]
+        return tone[allowed], level[allowed]
 
     def _cheapest(self, bits: int, margin_db: float) -> IntArray | None:
         """Each tone's index into the sizes, or None if the bits do not fit at this margin."""

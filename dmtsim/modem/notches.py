@@ -39,7 +39,8 @@ def notched(profile: Profile, notches: Sequence[Notch], guards: Sequence[int]) -
         tones = np.intersect1d(tones, _outside(profile, notch, guard))
     runs = np.split(tones, np.flatnonzero(np.diff(tones) > 1) + 1)
     bands = tuple((int(run[0]), int(run[-1])) for run in runs if run.size)
-    return replace(profile, bands=bands, pilot=profile.pilot if profile.pilot in tones.tolist() else None)
+    pilot = profile.pilot if profile.pilot in tones.tolist() else None
+    return replace(profile, bands=bands, pilot=pilot, notches_hz=tuple(notches))
 
 
 def level_dbm_hz(profile: Profile, notch: Notch, tones: IntArray) -> float:

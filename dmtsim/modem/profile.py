@@ -1,6 +1,6 @@
 """What both ends of a link agree on: tones, levels, limits and the timing of symbols."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -45,6 +45,7 @@ class Profile:
     receive_window: int = 0
     back_off: tuple[BackOff, ...] = ()
     electrical_length_db: float | None = None  # kl0, once the modems have measured it
+    notches_hz: tuple[tuple[float, float], ...] = field(default=(), repr=False)  # `bands` leaves them out
     notes: tuple[str, ...] = ()
 
     @property

@@ -141,10 +141,19 @@ def test_biased_data_has_exact_weights_and_agrees_with_counting():
 
 
 @pytest.mark.slow
-def test_clusters_of_trellis_errors_are_not_taken_apart():
+def test_it_agrees_with_a_count_with_both_codes():
     """The truth is a count of 300 failures, good to 14%, and the estimate is good to 15%."""
     coding = {"trellis": True, "reed_solomon": True, "interleaver_depth": 16}
     assert estimate({"coding": coding, "noise": {"boost": 6.3}})["ber"] == pytest.approx(1.84e-6, rel=0.25)
+
+
+def test_the_trellis_errors_of_one_symbol_are_one_event_in_a_codeword_that_spans_many_symbols():
+    plan = CodingPlan(reed_solomon=ReedSolomonSize(255, 16), interleaver_depth=16, trellis=True)
+    patterns = Patterns(plan, np.full(255, 8))
+    wrong = np.zeros((1, 255), np.uint32)
+    wrong[0, [3, 3 + 160]] = 1  # a multiple of the depth apart, and so in one codeword
+    events, _ = patterns.rates(wrong, np.ones(1), np.random.default_rng(1)).reshape(2, -1, 9).sum(axis=1)
+    assert events[1] > 0 == events[0]  # of two bytes, and of one
 
 
 @pytest.mark.slow

@@ -225,3 +225,22 @@ def test_neighbours_that_send_the_wrong_way_get_a_note(kind, disturber, rate_bps
     notes = [note for note in facts["notes"] if "neighbours" in note]
     assert [advice in note for note in notes] == ([True] if advice else [])
     assert rate_bps is None or facts["net_rate_bps"] == pytest.approx(rate_bps, rel=0.03)
+
+
+@pytest.mark.parametrize("margin_db", [6, 2])
+def test_a_strongly_coded_link_sees_a_steady_margin_in_steady_noise(margin_db):
+    keys = {"profile": "adsl2-down", "channel": {"length": 4000}, "loading": {"margin": margin_db}, "seed": 4}
+    keys |= {"coding": {"trellis": True, "reed_solomon": True, "interleaver_depth": 32}}
+    found = point(keys | {"timeline": {"duration": 2, "rate_adaptation": False}})
+    assert not found["timeline"]["events"]
+    assert found["timeline"]["margin_db"] == pytest.approx([found["margin_db"] - 0.3] * 8, abs=0.4)
+
+
+@pytest.mark.parametrize(("bits", "is_filled"), [(7, True), (12, False)])
+def test_a_dac_that_fills_a_notch_is_named_with_its_level(bits, is_filled):
+    profile = {"base": "adsl2plus-down", "notches": "amateur", "transmit_window": 16}
+    link = dmtsim.build_link({"profile": profile, "frontend": {"dac_bits": bits}})
+    notes = [note for note in link.summary()["notes"] if "fill a notch" in note]
+    # Rounding is white up to 2.208 MHz, with a twelfth of the squared step.
+    w_hz = (2 * link.path.channel.dac.full_scale_v / 2**bits) ** 2 / 12 / 100 / 2.208e6
+    assert [f"to {10 * np.log10(1e3 * w_hz):.0f} dBm/Hz" in note for note in notes] == [True] * is_filled

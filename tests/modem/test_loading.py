@@ -24,6 +24,34 @@ def at_margin(loading, margin_db):
     return loading.energy * 10 ** ((margin_db - loading.margin_db) / 10)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_floors_that_strain_the_budget_go_to_the_tones_that_carry_most(seed):
+    random, sizes = np.random.default_rng(seed), np.arange(2, 9)
+    energy = np.outer(10 ** random.uniform(-3, -1, 4), 2.0**sizes - 1)
+    budget, costs = random.uniform(1, 5), np.pad(np.maximum(energy, 1.0), ((0, 0), (1, 0)))
+    most = max(
+        sum(sizes[level - 1] for level in levels if level)
+        for levels in itertools.product(range(sizes.size + 1), repeat=4)
+        if costs[range(4), levels].sum() <= budget
+    )
+    loading = Loader(sizes, energy, budget, floor=1.0).max_rate(0.0)
+    # The last tone's floor may not fit, and the others can then spend what is left on a bit or two.
+    assert most - 2 <= loading.bits.sum() <= most
+    assert loading.energy.sum() <= budget * (1 + 1e-9)
+    assert loading.margin_db >= -1e-9
+
+
+def test_the_rate_has_no_cliff_where_the_power_falls_below_that_of_the_least_gains():
+    more, less = (
+        dmtsim.build_link({"channel": {"length": 2000}, "profile": {"max_power": power_dbm}}).summary()
+        for power_dbm in (6, 5)
+    )
+    # One decibel less leaves 79% of the tones, and they are the best ones.
+    assert less["net_rate_bps"] > 0.79 * more["net_rate_bps"]
+    assert less["margin_db"] < 6.5
+    assert any("`profile.fit_power`" in note for note in less["notes"])
+
+
 def test_water_filling_example():
     bits = water_fill(GAINS, 8, DIMENSIONS)
     assert bits / DIMENSIONS == pytest.approx([2.3436, 2.2297, 1.8456, 0.9693, 0], abs=1e-4)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import dmtsim
+from dmtsim.modem.windows import folded, window_weights
 
 TYPES = ["mmse", "mssnr", "min-isi", "per-tone"]
 # Tones 33 to 255 without a pilot, in kbit/s, from a separate simulation.
@@ -128,3 +129,18 @@ def test_training_in_fixed_point_meets_the_rounding_that_data_meets():
     signals = link.signals(3000)
     seen_db = -10 * np.log10(np.mean(np.abs(signals.equalized - signals.points) ** 2, axis=0) / 170)
     assert np.abs(seen_db - link.summary()["tones"]["snr_db"]).max() < 1.5
+
+
+def test_the_receive_windows_weights_do_what_folding_the_samples_does():
+    size, window, tones = 64, 6, np.arange(1, 32)
+    samples = np.random.default_rng(1).standard_normal((3, window + size))
+    differences = samples[:, window - 1 :: -1] - samples[:, : -window - 1 : -1]
+    weighted = np.fft.rfft(samples[:, window:])[:, tones] + differences @ window_weights(window, tones, size)
+    assert weighted == pytest.approx(np.fft.rfft(folded(samples, size, window))[:, tones])
+
+
+def test_the_adcs_full_scale_lies_the_headroom_above_what_arrives():
+    link = dmtsim.build_link({"channel": "flat", "frontend": {"adc_bits": 12, "headroom": 18}})
+    power_dbm = 10 * np.log10(1e3 * link.path.channel.adc.full_scale_v**2 / 100)
+    # The gain control takes the place in the symbol where the power is highest, which scatters upwards.
+    assert power_dbm - link.summary()["transmit_power_dbm"] == pytest.approx(18.15, abs=0.2)

@@ -53,7 +53,7 @@ def test_a_whole_number_is_the_first_that_meets_the_target():
 def test_no_crossing_is_said():
     [point] = points(FLAT | {"find": {"key": "noise.snr", "ber": 1e-3, "between": ["30 dB", 40]}})
     assert point["found"]["value"] is None
-    assert "does not surely cross 0.001 for noise.snr between 30 and 40" in point["notes"][-1]
+    assert "No crossing of 0.001 was found for noise.snr between 30 and 40" in point["notes"][-1]
 
 
 @pytest.mark.slow

@@ -14,7 +14,9 @@ from dmtsim.modem.profile import Profile
 
 _DOUBT_DB = 3.0  # of the SNR while decisions fail; a swap that leaves no margin must gain more
 _SYNC_MEMORY = 256
-_TRUSTED_VARIANCE = 0.25  # on the grid of odd integers. Wrong decisions hide 3% of this, and more of more
+# On the grid of odd integers. Wrong decisions hide 0.5 dB of so much noise, and soon more. Below it they
+# tell more than the few sync symbols do. Even the strongest codes stay below it while they have a margin.
+_TRUSTED_VARIANCE = 0.4
 
 
 class Monitors:
@@ -46,7 +48,8 @@ class Monitors:
         noise[~used] = unloaded_v2 / profile.tone_energy_v2(profile.data_tones[~used])
         self._decided.learn(noise, symbols)
         is_doubtful = np.zeros(used.size, bool)
-        is_doubtful[used] = on_grid > _TRUSTED_VARIANCE
+        # The two points of a one-bit tone lie on a diagonal, at twice the squared distance.
+        is_doubtful[used] = on_grid > _TRUSTED_VARIANCE * np.where(table.bits[used] == 1, 2, 1)
         if watched.sync:
             on_grid, symbols = steady_noise(np.concatenate(watched.sync))
             noise[used] = on_grid * table.gains[used] / energy

@@ -42,7 +42,7 @@ def draw_ber(study: Study, panel: Panel) -> Plot:
     curves = spread_over(every_curve, MOST_CURVES)
     rows = [row for curve in curves for row in curve.rows]
     size, labels = _modulation(study, rows)
-    subject = ", ".join(filter(None, ["bit error rate", size, labels]))
+    subject = ", ".join(filter(None, ["bit error ratio", size, labels]))
     figure = new_plot(study.title(subject + share_text(len(curves), len(every_curve), "curves")))
     axes, x_axis = figure.subplots(), XAxis(panel, study.name)
     use_decades(axes, *_measured_range(rows))

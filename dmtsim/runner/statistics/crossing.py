@@ -387,13 +387,13 @@ class Search:
             return _UNCOUNTABLE.format(f" at values of {key} between {blind[0]:g} and {blind[-1]:g}")
         if any(not probe.side(ber) and self._is_capped(probe) for probe in self.probes.values()):
             return f"`stop` ends probes before they can tell whether the BER lies below {ber:g}; allow more."
-        return f"The BER does not surely cross {ber:g} for {key} between {linked[0]:g} and {linked[-1]:g}."
+        return f"No crossing of {ber:g} was found for {key} between {linked[0]:g} and {linked[-1]:g}."
 
     def _end_remark(self) -> str:
         if not (end := self._end()):
             return ""
         if beyond := self.probes.get(end["beyond"]):
-            return f"The link has ended at {beyond.value:g}: {beyond.point['no_link_reason']}."
+            return f"There is no link at the next value, {beyond.value:g}: {beyond.point['no_link_reason']}."
         return f"The scenario's other keys do not allow a value of {end['beyond']:g}."
 
 

@@ -85,7 +85,7 @@ class FindKeys(Section):
     short_key = "key"
 
     key: Annotated[str, Text()] = "noise.boost"
-    """The dotted path of a key that takes a number. The search starts from its value in the scenario."""
+    """The dotted path of a key that takes a number. Without `between`, the search starts from its value."""
     ber: Annotated[float, Quantity("", 1e-18, 0.1)] = 1e-7
     """The target."""
     between: Annotated[list[Annotated[str, Text()]], Field(min_length=2, max_length=2)] | None = None
