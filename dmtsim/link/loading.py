@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -29,13 +30,15 @@ from dmtsim.modem.transmitter import Transmitter
 
 # Two buffers of this size stay in the L3 cache. Smaller chunks make threads wait for the GIL more often.
 _CHUNK_SAMPLES = 290_000
-_MOST_LOADINGS, _ENOUGH_PASSES = 12, 3  # of tables that are tried, and of those that pass
+# The search ends once so many tables have passed, and tones may win bits back for so many loadings. On a
+# small table one tone's gain can double the interference, and a bit is 1% of the rate: it needs more tries.
+_PASSES_AND_RISES, _PASSES_AND_RISES_IF_SMALL, _SMALL_BITS = (3, 6), (8, 12), 300
+_FALLS = 6  # further loadings if none has passed. Their steps down grow, so that the search ends
 _TIGHT = 0.97  # of the harm that they can bear: such tones have under 0.05 bits each to win back
 # The clipping level over the signal's rms that loading tries. At the first, 3e-10 of the samples clip.
 _CRESTS_DB = np.arange(16.0, 0, -1)
 _NEARLY_ALL_POWER = 0.9  # within half of such a step
 _MARGIN_SLACK_DB = 0.3  # by which the final table's coding gain may lie below what the search assumed
-_LAST_RISE = 6  # from this loading on no tone wins anything back, and the steps grow, so that the search ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,9 +108,10 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     test = MarginTest(trained, goal.gap_db)
     passed: list[Loaded] = []
     merit = partial(_merit, goal=goal)
-    for attempt in range(1, _MOST_LOADINGS + 1):
+    shared_share = 0.0
+    for attempt in count(1):
         table = allocate(snr, trained.profile, goal, showtime.plan)
-        loaded = Loaded(table, trained.channel, snr, power_share=goal.power_share, was_corrected=attempt > 1)
+        loaded = Loaded(table, trained.channel, snr, 0.0, goal.power_share, attempt > 1, shared_share)
         if table.payload_bits <= 0:
             return max(passed, key=merit, default=loaded)
         loaded, path = _ranged(trained, showtime, loaded)
@@ -115,22 +119,24 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
             return max(passed, key=merit, default=loaded)
         used = table.bits > 0
         outcome = test.run(path, table, table.margin_db)
-        loaded = replace(loaded, shared_share=outcome.shared_share)
+        shared_share = outcome.shared_share  # if the next table is empty, start-up must still know the cause
+        loaded = replace(loaded, shared_share=shared_share)
         if outcome.passed:
             passed.append(loaded)
         if attempt == 1 and (passed or goal.bits is not None or goal.rule):
             break
         is_tight = outcome.passed and outcome.shortfall.mean() > _TIGHT
-        if is_tight or len(passed) == _ENOUGH_PASSES or (passed and attempt >= _LAST_RISE):
+        passes, rises = _PASSES_AND_RISES_IF_SMALL if table.bits.sum() < _SMALL_BITS else _PASSES_AND_RISES
+        if is_tight or len(passed) >= passes or attempt >= rises + (0 if passed else _FALLS):
             break
         snr = snr.copy()
-        if attempt < _LAST_RISE:
+        if attempt < rises:
             # Less power and fewer tones also interfere less, so a tone may win back some of what it gave up.
             # After a pass it takes only half of that step, lest it return to a table that has failed.
             found = np.minimum(outcome.snr, trained.training.snr[used])
             snr[used] = np.sqrt(snr[used] * found) if outcome.passed else found
         else:
-            snr[used] *= np.minimum(outcome.snr / snr[used], 1) ** (1 + attempt - _LAST_RISE)
+            snr[used] *= np.minimum(outcome.snr / snr[used], 1) ** (1 + attempt - rises)
     if passed:
         return max(passed, key=merit)
     margin_db = _margin_db(test.run(path, table, 0.0).shortfall, outcome.shortfall, table.margin_db)
