@@ -14,6 +14,8 @@ from benchmarks.soak.checks import CHECKS, examine
 from benchmarks.soak.scenarios import draw
 from benchmarks.soak.subject import Finding
 
+_PROGRESS_EVERY = 25
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Hold seeded random scenarios to what must always be true.")
@@ -35,6 +37,8 @@ def main() -> None:
                         f"FAILED {number} {name}: {finding.remark}\n    {json.dumps(draw(number))}",
                         flush=True,
                     )
+            if (done := numbers.index(number) + 1) % _PROGRESS_EVERY == 0:
+                print(f"{done} of {len(numbers)} scenarios examined", file=sys.stderr)
     for name in names:
         shares = [each.share for each in findings[name] if each.share is not None]
         lowest = f"; lowest share {min(shares):.1%}" if shares else ""

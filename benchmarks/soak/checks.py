@@ -8,13 +8,14 @@ from benchmarks.soak.rates import delay, length, taps, training
 from benchmarks.soak.scenarios import draw
 from benchmarks.soak.spectrum import spectrum
 from benchmarks.soak.staying_up import staying_up
-from benchmarks.soak.subject import Finding, Subject
+from benchmarks.soak.subject import Finding, Subject, shared_trainings
 
 CHECKS: dict[str, Callable[[Subject], Finding | None]] = {
     check.__name__: check for check in (margin, impulses, spectrum, delay, training, taps, length, staying_up)
 }
 
 
+@shared_trainings()
 def examine(number: int, names: Iterable[str] = tuple(CHECKS)) -> dict[str, Finding]:
     """The findings on the scenario with this number. A refusal or a crash is a failure."""
     subject, findings = Subject(draw(number)), {}

@@ -4,7 +4,7 @@ import numpy as np
 
 import dmtsim
 from benchmarks.soak.scenarios import Keys
-from dmtsim.link.start_up import train_channel
+from dmtsim.link.training import trained_channels
 from dmtsim.modem.equalizers import PASS_THROUGH, TEQ_COSTS
 from dmtsim.modem.receiver import Demodulator
 from dmtsim.modem.sounder import Sounder
@@ -22,7 +22,7 @@ def promising_delays(keys: Keys) -> list[int]:
     except at the sample rates of ADSL2+ and VDSL2, where it takes 400 and then every one around the best.
     """
     plan = next(dmtsim.load_scenario(keys).points()).parts.start_up()
-    trained, choice = train_channel(plan), plan.training.equalizer
+    trained, choice = next(trained_channels(plan, lambda _: False)), plan.training.equalizer
     profile = trained.profile
     sounder = Sounder(profile, trained.channel, plan.transform, plan.training.key, 2)
     trainer = Trainer(sounder, plan.training, trained.training.snr)

@@ -2,12 +2,19 @@
 
 import copy
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+from unittest.mock import patch
 
 import dmtsim
 from benchmarks.soak.scenarios import Keys
+from dmtsim.link.link import Link
+from dmtsim.link.start_up import train_channel
+from dmtsim.link.training import TrainedChannel
+from dmtsim.scenario.points import Point
 
 
 @dataclass(frozen=True)
@@ -47,3 +54,17 @@ def without(keys: Keys, *paths: str) -> Keys:
 
 def run(keys: Keys, out: str | None = None) -> list[Keys]:
     return [dict(point) for point in dmtsim.run(keys, out=out, workers=1, progress=False).points]
+
+
+@contextmanager
+def shared_trainings() -> Iterator[None]:
+    """Links that train alike do so only once, as the points of a sweep do. That halves the soak's time."""
+    known: dict[str, TrainedChannel] = {}
+
+    def build_link(point: Point, _elsewhere: Any = None, kind: type[Link] = Link) -> Link:
+        if (identity := point.parts.training_identity) not in known:
+            known[identity] = train_channel(point.parts.start_up())
+        return kind(known[identity], point.parts.showtime())
+
+    with patch.object(Point, "build_link", build_link):
+        yield

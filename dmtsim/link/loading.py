@@ -59,6 +59,11 @@ def load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     return trained.loadings[key]
 
 
+def has_its_margin(table: Allocation, goal: LoadingGoal) -> bool:
+    """False where no table passed the margin test, and the last one states what little it has."""
+    return table.margin_db > goal.margin_db - _MARGIN_SLACK_DB
+
+
 def data_path(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> DataPath:
     profile, training, table = trained.profile, trained.training, loaded.table
     used = np.flatnonzero(table.bits)
@@ -165,7 +170,7 @@ def _merit(loaded: Loaded, goal: LoadingGoal) -> tuple[float, ...]:
     table = loaded.table
     if table.payload_bits <= 0:
         return (-1,)
-    if goal.follows_snr and table.margin_db > goal.margin_db - _MARGIN_SLACK_DB:
+    if goal.follows_snr and has_its_margin(table, goal):
         return 1, table.payload_bits, table.margin_db
     return 0, table.margin_db
 

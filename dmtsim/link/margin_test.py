@@ -9,10 +9,9 @@ tones share, fixed-point rounding, and clipping.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtri, stdtrit
 
-from dmtsim.arrays import FloatArray
+from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.channel.levels import from_db
 from dmtsim.coding.disturbances import SHARED_GAUSSIAN, Disturbance, equivalent_noise
 from dmtsim.coding.gain import TARGET_BER
@@ -50,6 +49,22 @@ class Outcome:
     shared_share: float  # the most that a tone shares of its error's power with many others
 
 
+class _Neighbours:
+    """For each loaded tone, those that lie within `width` tones around it. Another band's are not."""
+
+    def __init__(self, tones: IntArray, width: int) -> None:
+        lowest = tones - width // 2
+        self._first, self._end = np.searchsorted(tones, lowest), np.searchsorted(tones, lowest + width)
+        self.counts = self._end - self._first
+
+    def mean(self, values: FloatArray) -> FloatArray:
+        """Along the first axis, which has the loaded tones."""
+        # Differences of a running sum would lose small values that follow a huge one.
+        edges = np.column_stack([self._first, self._end]).ravel()
+        sums = np.add.reduceat(np.concatenate([values, values[:1]]), edges)[::2]
+        return np.asarray((sums.T / self.counts).T)
+
+
 class MarginTest:
     """Of the tables that loading tries in turn on one trained channel."""
 
@@ -74,7 +89,8 @@ class MarginTest:
         if self._symbols < self._long_symbols and matters.any():
             self._symbols = self._long_symbols
             power, harm, shared_share = self._measured(path, table, boost_db)
-        scatter = np.sqrt(1 / (self._symbols * self._width) + 1 / self._training_symbols)
+        values = self._symbols * self._neighbours(table).counts
+        scatter = np.sqrt(1 / values + 1 / self._training_symbols)
         scatter += _SHARE_SCATTER * np.maximum(1 - power / harm, 0)
         for each in clippings(replace(path, channel=channel), trained.training.feq):
             harm = _with(harm + each.mean_square * each.strength, each.strength, each.disturbance, table)
@@ -92,34 +108,16 @@ class MarginTest:
         """Each tone's error power over its signal's, and the independent noise that would do as much harm."""
         errors, used = path.errors(self._symbols), table.bits > 0
         power = np.maximum(np.mean(np.abs(errors) ** 2, axis=0, dtype=float), 1e-30)
-        share = self._shared_share(errors / np.sqrt(power, dtype=np.float32))
+        neighbours = self._neighbours(table)
+        share = _shared_share(errors / np.sqrt(power, dtype=np.float32), neighbours)
         # Training has measured each tone for longer. What has changed since varies slowly with the tone.
         expected = 1 / (self._trained.training.snr_with(boost_db) * table.gains)[used]
-        power = expected * _smooth(power / expected, self._width)
+        power = expected * neighbours.mean(power / expected)
         shared = power * share * _strength_doubt(len(errors))
         harm = _with(power * (1 - share), shared, SHARED_GAUSSIAN, table)
         if isinstance(path.receiver.transform, FixedPointTransform):
             harm = self._with_rounding(harm, path, table)
         return power, harm, float(share.max())
-
-    def _shared_share(self, errors: np.ndarray) -> FloatArray:
-        """Of each tone's error, which has unit power: the share of the strongest disturbance common to many.
-
-        Interference between symbols, noise that leaks past the FFT's window, and echo enter through a few
-        samples at the window's edges. So they are the principal components of the errors.
-        """
-        parts = errors.view(np.float32)
-        symbols, size = parts.shape
-        directions = np.random.default_rng(0).standard_normal((size, min(_DIRECTIONS, size)), np.float32)
-        for _ in range(_ITERATIONS):
-            amplitudes = np.linalg.qr(parts @ directions)[0]
-            directions = parts.T @ amplitudes
-        directions = directions @ np.linalg.eigh(directions.T @ directions)[1]
-        by_direction = (directions**2).reshape(size // 2, 2, -1).sum(axis=1) / symbols
-        shares = _smooth(by_direction, self._width).max(axis=1)
-        # Independent noise has a strongest direction too, of this share (Marchenko and Pastur's upper edge).
-        by_chance = (size**-0.5 + symbols**-0.5) ** 2
-        return np.clip((shares - by_chance) / (1 - by_chance), 0, 0.999).astype(float)
 
     def _with_rounding(self, harm: FloatArray, path: DataPath, table: Allocation) -> FloatArray:
         """Fixed point scales each symbol by its own powers of two, so its noise varies between symbols."""
@@ -132,7 +130,7 @@ class MarginTest:
         rounding = rounded.errors(self._symbols) - exact.errors(self._symbols)
         squares = np.abs(rounding).astype(float) ** 2 + 1e-30
         # Gaussian noise whose power is log-normal with a spread s has a fourth moment of 2 exp(s^2).
-        kurtosis = _smooth(np.mean(squares**2, axis=0) / (2 * squares.mean(axis=0) ** 2), self._width)
+        kurtosis = self._neighbours(table).mean(np.mean(squares**2, axis=0) / (2 * squares.mean(axis=0) ** 2))
         spreads = np.sqrt(np.log(np.maximum(kurtosis, 1)))
         spreads = np.maximum(_SPREAD_FACTOR * spreads, _LEAST_SPREAD).round(1)  # so that tones share curves
         if self._symbols == self._long_symbols:
@@ -144,18 +142,33 @@ class MarginTest:
             worse[tones] = _with(harm - power, power, Disturbance.varying_noise(spread), table)[tones]
         return worse
 
-    @property
-    def _width(self) -> int:
-        """Over how many neighbouring tones an estimate is smoothed."""
-        return max(3, -(-_SMOOTHED_VALUES // self._symbols))
+    def _neighbours(self, table: Allocation) -> _Neighbours:
+        width = max(3, -(-_SMOOTHED_VALUES // self._symbols))
+        return _Neighbours(self._trained.profile.data_tones[table.bits > 0], width)
+
+
+def _shared_share(errors: np.ndarray, neighbours: _Neighbours) -> FloatArray:
+    """Of each tone's error, which has unit power: the share of the strongest disturbance common to many.
+
+    Interference between symbols, noise that leaks past the FFT's window, and echo enter through a few
+    samples at the window's edges. So they are the principal components of the errors.
+    """
+    parts = errors.view(np.float32)
+    symbols, size = parts.shape
+    directions = np.random.default_rng(0).standard_normal((size, min(_DIRECTIONS, size)), np.float32)
+    for _ in range(_ITERATIONS):
+        amplitudes = np.linalg.qr(parts @ directions)[0]
+        directions = parts.T @ amplitudes
+    directions = directions @ np.linalg.eigh(directions.T @ directions)[1]
+    by_direction = (directions**2).reshape(size // 2, 2, -1).sum(axis=1) / symbols
+    shares = neighbours.mean(by_direction).max(axis=1)
+    # Independent noise has a strongest direction too, of this share (Marchenko and Pastur's upper edge).
+    by_chance = (size**-0.5 + symbols**-0.5) ** 2
+    return np.clip((shares - by_chance) / (1 - by_chance), 0, 0.999).astype(float)
 
 
 def _with(noise: FloatArray, strength: FloatArray, disturbance: Disturbance, table: Allocation) -> FloatArray:
     return equivalent_noise(noise, strength, disturbance, table.plan, table.bits[table.bits > 0])
-
-
-def _smooth(values: FloatArray, tones: int) -> FloatArray:
-    return np.asarray(uniform_filter1d(values, min(tones, len(values)), axis=0, mode="reflect"))
 
 
 def _strength_doubt(symbols: int) -> float:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import islice
 
 from dmtsim.arrays import FloatArray
-from dmtsim.link.loading import Loaded, load
+from dmtsim.link.loading import Loaded, has_its_margin, load
 from dmtsim.link.plan import Showtime, StartUp
 from dmtsim.link.protection import protecting, taps_within_protection
 from dmtsim.link.training import TrainedChannel, trained_channels
@@ -49,8 +49,7 @@ def _best_receiver(plan: StartUp, longer: TrainedChannel | None) -> TrainedChann
     if _loaded(own).shared_share > _NOTABLY_SHARED and could_win(own.training.snr):
         for other in islice(candidates, 1 if longer else _RUNNERS_UP):
             tried.append(other)  # at once, so that the next must beat it too
-        # Halving goes on only while it does about as well as the longer equalizer.
-        if equalizer.taps > 1 and not (longer and _CLEAR_WIN * _bits(own) < _bits(longer)):
+        if equalizer.taps > 1:
             shorter.append(-(-equalizer.taps // 2))
     best = max(tried, key=_bits)
     if longer and _bits(best) <= _CLEAR_WIN_OF_FEWER_TAPS * _bits(longer):
@@ -63,7 +62,9 @@ def _best_receiver(plan: StartUp, longer: TrainedChannel | None) -> TrainedChann
 
 
 def _bits(trained: TrainedChannel) -> float:
-    return _loaded(trained).table.payload_bits
+    """That it carries with the margin that was asked for."""
+    table = _loaded(trained).table
+    return table.payload_bits * has_its_margin(table, trained.plan.training.aim.goal)
 
 
 def _showtime(trained: TrainedChannel) -> Showtime:

@@ -127,12 +127,13 @@ def mmse(problem: Shortening, window: slice) -> FloatArray:
 def min_isi(problem: Shortening, window: slice) -> FloatArray:
     """The spectrum outside the window on the data tones, each weighted by its signal-to-noise PSD ratio.
 
-    What lies between and beside the tones leaks into them, by about one part in `fft_size`. Were it free, a
-    long equalizer would null the tones' own frequencies and pile up energy everywhere else.
+    What lies between and beside the tones leaks into them, by about one part in `fft_size`, and so does the
+    noise. Were that free, a long equalizer would null the tones' own frequencies and pile up energy
+    everywhere else, even on a radio station.
     """
     spectrum = problem.spectrum_outside(window) * np.sqrt(problem.tone_weights)[:, None]
     parts = np.concatenate([spectrum.real, spectrum.imag])
-    return parts.T @ parts + problem.energy_outside(window) / problem.fft_size
+    return parts.T @ parts + mmse(problem, window) / problem.fft_size
 
 
 TEQ_COSTS: dict[str, Cost] = {"mmse": mmse, "mssnr": mssnr, "min-isi": min_isi}

@@ -13,12 +13,15 @@ from dmtsim.arrays import FloatArray
 from dmtsim.channel.propagation import Stream
 from dmtsim.channel.taps import ImpulseResponse
 from dmtsim.modem.moments import noise_after_fft
+from dmtsim.modem.windows import taper
 
 # Keeps the normal equations solvable where a band carries no signal at all.
 _RIDGE = 1e-9
 _FIRST_TAPS, _MOST_DIRECT_TAPS = (256, 4096), 2048
 _LEAST_SAMPLES_A_TAP = 4
 _LEAST_FRAME = 32
+# A second look takes frames so much shorter. They cannot tell the tail from the noise in their lowest bins.
+_FINER, _UNRESOLVED_BINS = 8, 3
 # A cell of the estimate's spectrogram stands out at the first of these times its error. Among thousands of
 # cells a few do so by chance, so it must also be connected to one that reaches the second.
 _ABOVE_ERROR, _FAR_ABOVE_ERROR = 12.0, 100.0
@@ -59,15 +62,22 @@ def estimate_channel(
     residual = y - x * fft.rfft(np.bincount(places % size, estimate, size))
     noise = fft.irfft(residual.real**2 + residual.imag**2, size)[: max(lags, taps)] / received.samples.size
     error_psd = noise_after_fft(noise, taps) / noise_after_fft(auto, taps)
-    cleaned = _without_noise(estimate, error_psd, max(fft_size // 8, _LEAST_FRAME))
+    frame = max(fft_size // 8, _LEAST_FRAME)
+    cleaned = _without_noise(estimate, error_psd, frame)
+    if frame // _FINER >= _LEAST_FRAME:
+        # A long frame finds a weak tail, but leaves noise for a whole frame around the main pulse.
+        cleaned = _without_noise(cleaned, error_psd, frame // _FINER, _UNRESOLVED_BINS)
+    if places[-1] < delays[-1]:  # a tail below the noise of other bands may go on, and must not end in a step
+        cleaned[-(taps // _STRETCHES) :] *= taper(taps // _STRETCHES)[::-1]
     return ChannelKnowledge(ImpulseResponse(cleaned, -int(places[0])), noise[:lags])
 
 
-def _without_noise(estimate: FloatArray, error_psd: FloatArray, frame: int) -> FloatArray:
+def _without_noise(estimate: FloatArray, error_psd: FloatArray, frame: int, kept_bins: int = 0) -> FloatArray:
     """Keep what stands out of the estimate's own error, in time and frequency.
 
     That error is large in bands that carry no signal, and fills every tap. A design takes it for a response
-    that must be shortened, while a real one is soon over at all but the lowest frequencies.
+    that must be shortened, while a real one is soon over at all but the lowest frequencies. The
+    lowest `kept_bins` of each frame stay as they are.
     """
     hop, window = frame // 4, np.hanning(frame + 1)[:-1]
     spectra = fft.rfft(sliding_window_view(np.pad(estimate, frame), frame)[::hop] * window)
@@ -76,6 +86,7 @@ def _without_noise(estimate: FloatArray, error_psd: FloatArray, frame: int) -> F
     power = np.abs(spectra) ** 2
     stands_out, is_sure = power > _ABOVE_ERROR * error, power > _FAR_ABOVE_ERROR * error
     kept = binary_propagation(is_sure, mask=stands_out) if is_sure.any() else stands_out
+    kept[:, :kept_bins] = True
     frames = fft.irfft(spectra * kept) * window
     total = np.zeros((len(frames) + 3, hop))
     for quarter in range(4):

@@ -244,3 +244,53 @@ def test_a_dac_that_fills_a_notch_is_named_with_its_level(bits, is_filled):
     # Rounding is white up to 2.208 MHz, with a twelfth of the squared step.
     w_hz = (2 * link.path.channel.dac.full_scale_v / 2**bits) ** 2 / 12 / 100 / 2.208e6
     assert [f"to {10 * np.log10(1e3 * w_hz):.0f} dBm/Hz" in note for note in notes] == [True] * is_filled
+
+
+@pytest.mark.slow
+def test_a_long_vdsl2_loop_on_us0_alone_trains_as_well_as_with_the_true_response():
+    keys = {"profile": {"base": "vdsl2-17a-up", "receive_window": 80}, "frontend": {"splitter": True}}
+    keys |= {"channel": {"cable": "0.4mm", "length": 1343}, "seed": 2048}
+    keys |= {"noise": {"awgn": -130, "crosstalk": [{"type": "fext", "disturber": "self", "count": 14}]}}
+    assert summary(keys)["net_rate_bps"] > 0.98 * summary(keys, training="ideal")["net_rate_bps"]
+
+
+@pytest.mark.slow
+def test_what_the_tones_of_one_band_share_takes_no_bits_from_the_next_band():
+    tap = {"cable": "24awg", "length": 458, "bridged_tap": True}
+    keys = {"profile": "vdsl2-8a-up", "preset": "typical", "loading": {"margin": 1}, "seed": 2021}
+    keys |= {
+        "channel": {"segments": [{"cable": "24awg", "length": 356}, tap, {"cable": "24awg", "length": 1096}]}
+    }
+    keys |= {"noise": {"awgn": -150, "radio": [{"frequency": 43758, "power": -63}]}, "equalizer": {"taps": 8}}
+    keys |= {
+        "frontend": {
+            "transmit_filter": True,
+            "splitter": True,
+            "receive_filter": {"order": 3},
+            "adc_bits": 11,
+        }
+    }
+    facts = summary(keys)
+    assert facts["margin_db"] >= 1
+    assert facts["tones"]["bits"][facts["tones"]["index"] > 32][:8].all()
+
+
+@pytest.mark.slow
+def test_halving_the_taps_goes_on_past_a_length_that_carries_less():
+    neighbours = [{"type": "next", "disturber": name, "count": n} for name, n in (("isdn", 7), ("t1", 15))]
+    keys = {"profile": "vdsl2-17a-up", "preset": "typical", "channel": {"cable": "0.4mm", "length": 1836}}
+    keys |= {"noise": {"awgn": -120, "crosstalk": neighbours}, "frontend": {"transmit_filter": True}}
+    many, few = (summary(keys | {"equalizer": {"type": "per-tone", "taps": taps}}) for taps in (16, 2))
+    assert many["net_rate_bps"] > 0.985 * few["net_rate_bps"]
+
+
+def test_longer_training_leaves_the_rate_of_a_small_table_with_much_interference_alone():
+    keys = {
+        "profile": "adsl2plus-up",
+        "channel": {"length": 1771},
+        "frontend": {"splitter": True},
+        "seed": 393,
+    }
+    keys |= {"equalizer": "none", "loading": {"margin": 1}, "coding": {"trellis": True, "reed_solomon": True}}
+    rates = [summary(keys, training=each)["line_rate_bps"] for each in (2048, 8192)]
+    assert min(rates) >= 4000 * 118  # a search of three passes ends at about 110 bits

@@ -144,3 +144,11 @@ def test_the_adcs_full_scale_lies_the_headroom_above_what_arrives():
     power_dbm = 10 * np.log10(1e3 * link.path.channel.adc.full_scale_v**2 / 100)
     # The gain control takes the place in the symbol where the power is highest, which scatters upwards.
     assert power_dbm - link.summary()["transmit_power_dbm"] == pytest.approx(18.15, abs=0.2)
+
+
+@pytest.mark.parametrize("length_m", [1975, 2990])
+def test_min_isi_does_not_lift_a_radio_station_into_the_other_tones(length_m):
+    keys = {"channel": {"length": length_m}, "noise": {"radio": [{"frequency": 568e3, "power": -55}]}}
+    keys |= {"profile": {"transmit_window": 4}}
+    own, mmse = (dmtsim.build_link(keys | {"equalizer": each}).summary() for each in ("min-isi", "mmse"))
+    assert own["net_rate_bps"] > 0.985 * mmse["net_rate_bps"]
