@@ -284,13 +284,9 @@ def test_halving_the_taps_goes_on_past_a_length_that_carries_less():
     assert many["net_rate_bps"] > 0.985 * few["net_rate_bps"]
 
 
-def test_longer_training_leaves_the_rate_of_a_small_table_with_much_interference_alone():
-    keys = {
-        "profile": "adsl2plus-up",
-        "channel": {"length": 1771},
-        "frontend": {"splitter": True},
-        "seed": 393,
-    }
-    keys |= {"equalizer": "none", "loading": {"margin": 1}, "coding": {"trellis": True, "reed_solomon": True}}
-    rates = [summary(keys, training=each)["line_rate_bps"] for each in (2048, 8192)]
-    assert min(rates) >= 4000 * 118  # a search of three passes ends at about 110 bits
+def test_the_search_for_a_small_table_with_much_interference_does_not_end_by_chance():
+    keys = {"profile": "adsl2plus-up", "preset": "typical", "channel": {"length": 1771}, "seed": 393}
+    keys |= {"noise": {"awgn": -140}, "frontend": {"adc_bits": 15}, "equalizer": {"taps": 1}}
+    keys |= {"loading": {"margin": 1}, "coding": {"reed_solomon": True, "scrambler": False}}
+    rates = [summary(keys, training=each)["net_rate_bps"] for each in (2048, 8192, "ideal")]
+    assert min(rates) > 0.97 * max(rates)
