@@ -34,6 +34,8 @@ _CHUNK_SAMPLES = 290_000
 # small table one tone's gain can double the interference, and a bit is 1% of the rate: it needs more tries.
 _PASSES_AND_RISES, _PASSES_AND_RISES_IF_SMALL, _SMALL_BITS = (3, 6), (8, 12), 300
 _FALLS = 6  # further loadings if none has passed. Their steps down grow, so that the search ends
+_ROOM_A_LOADING = 0.02  # 0.09 dB, about what the test tolerates
+_MOST_SETTLINGS, _SETTLED_DB = 10, 0.15
 _TIGHT = 0.97  # of the harm that they can bear: such tones have under 0.05 bits each to win back
 # The clipping level over the signal's rms that loading tries. At the first, 3e-10 of the samples clip.
 _CRESTS_DB = np.arange(16.0, 0, -1)
@@ -113,9 +115,9 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     test = MarginTest(trained, goal.gap_db)
     passed: list[Loaded] = []
     merit = partial(_merit, goal=goal)
-    shared_share = 0.0
+    table = allocate(snr, trained.profile, goal, showtime.plan)
+    shared_share, noise_share = 0.0, np.ones(snr.size)
     for attempt in count(1):
-        table = allocate(snr, trained.profile, goal, showtime.plan)
         loaded = Loaded(table, trained.channel, snr, 0.0, goal.power_share, attempt > 1, shared_share)
         if table.payload_bits <= 0:
             return max(passed, key=merit, default=loaded)
@@ -142,10 +144,34 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
             snr[used] = np.sqrt(snr[used] * found) if outcome.passed else found
         else:
             snr[used] *= np.minimum(outcome.snr / snr[used], 1) ** (1 + attempt - rises)
+        noise_share[used] = outcome.noise_share
+        if not outcome.passed:
+            # A lower margin is no help to a tone that interference limits, so it needs some room of its own.
+            snr[used] /= 1 + _ROOM_A_LOADING * (attempt - 1) * (1 - outcome.noise_share)
+        table, snr = _settled(trained, showtime, snr, noise_share, table.margin_db)
     if passed:
         return max(passed, key=merit)
     margin_db = _margin_db(test.run(path, table, 0.0).shortfall, outcome.shortfall, table.margin_db)
     return replace(loaded, table=replace(table, margin_db=margin_db), was_corrected=True)
+
+
+def _settled(
+    trained: TrainedChannel, showtime: Showtime, snr: FloatArray, noise_share: FloatArray, tested_db: float
+) -> tuple[Allocation, FloatArray]:
+    """The table for an SNR that was found at a margin of `tested_db`, and that SNR at the table's own margin.
+
+    Under a cap or at a given rate the margin moves with the SNR. Interference does not rise with the noise,
+    so at a lower margin it weighs more, and that lowers the margin again.
+    """
+    boost_db = tested_db
+    for _ in range(_MOST_SETTLINGS):
+        weight = noise_share + (1 - noise_share) * from_db(tested_db - boost_db)
+        moved = np.minimum(snr / weight, trained.training.snr)
+        table = allocate(moved, trained.profile, showtime.goal, showtime.plan)
+        if not 0 <= table.margin_db < np.inf or abs(table.margin_db - boost_db) < _SETTLED_DB:
+            break
+        boost_db = table.margin_db
+    return table, moved
 
 
 def _ranged(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> tuple[Loaded, DataPath]:

@@ -44,6 +44,7 @@ class Outcome:
     """Per loaded tone, as power ratios."""
 
     snr: FloatArray  # at the nominal PSD, that would meet as much harm once its noise had risen by the boost
+    noise_share: FloatArray  # of the harm: the part that a boost raises
     shortfall: FloatArray  # the harm over what the tone can bear
     passed: bool
     shared_share: float  # the most that a tone shares of its error's power with many others
@@ -92,15 +93,18 @@ class MarginTest:
         values = self._symbols * self._neighbours(table).counts
         scatter = np.sqrt(1 / values + 1 / self._training_symbols)
         scatter += _SHARE_SCATTER * np.maximum(1 - power / harm, 0)
+        boost, training = from_db(boost_db), trained.training
+        boosted = harm * np.minimum(boost * (training.noise_share / training.snr)[used] / (power * gains), 1)
         for each in clippings(replace(path, channel=channel), trained.training.feq):
             harm = _with(harm + each.mean_square * each.strength, each.strength, each.disturbance, table)
-        harm = (harm + clock_noise / gains) * _scatter_cost(self._training_symbols)
+        harm = harm + clock_noise / gains
+        noise_share, harm = boosted / harm, harm * _scatter_cost(self._training_symbols)
         shortfall = harm / bearable
         mean = np.mean(np.minimum(shortfall, 1e6) ** _STEEPNESS) ** (1 / _STEEPNESS)
         passed = np.all(shortfall <= _TONE_TOLERANCE + _TONE_SIGMAS * scatter) and (
             mean <= _TOLERANCE + _MEAN_SIGMAS / np.sqrt(self._symbols * power.size)
         )
-        return Outcome(from_db(boost_db) / (harm * gains), shortfall, bool(passed), shared_share)
+        return Outcome(boost / (harm * gains), noise_share, shortfall, bool(passed), shared_share)
 
     def _measured(
         self, path: DataPath, table: Allocation, boost_db: float

@@ -134,12 +134,9 @@ def shortlist(
         shifts = range(1 - step, step, 1 + len(window) // 24)
         try_out(delays[::step][peak] + shift for peak in peaks for shift in shifts)
 
-    # With few tones, rounding to whole bits decides, and only the real loading shows it.
-    places_wanted = (
-        2
-        if choice.is_per_tone
-        else _FINALISTS * (3 if trial.tones.size <= _FEW_TONES and trial.profile.fft_size <= 1024 else 1)
-    )
+    # With few tones, whole bits and the margin test decide, and only the real loading shows how.
+    is_small = trial.tones.size <= _FEW_TONES and trial.profile.fft_size <= 1024
+    places_wanted = 2 if choice.is_per_tone else _FINALISTS * (3 if is_small else 1)
     order = sorted(tried)
     scores = np.array([tried[delay][0] for delay in order])
     ranked = np.argsort(-scores, axis=None, kind="stable")[:places_wanted]
@@ -154,5 +151,5 @@ def shortlist(
             differences,
         )
         for row, column in dict.fromkeys(places)
-        if scores[row, column] >= _SURELY_WORSE * scores.max()
+        if is_small or scores[row, column] >= _SURELY_WORSE * scores.max()
     ]
