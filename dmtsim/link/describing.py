@@ -214,7 +214,7 @@ def _describe_equalizer(trained: TrainedChannel) -> dict[str, Any]:
 
     return {
         "type": trained.plan.training.equalizer.kind,
-        "taps": demodulator.teq.size + demodulator.differences,
+        "taps": demodulator.taps,
         "delay": demodulator.delay,
         "window": window,
         "coefficients": demodulator.teq.tolist(),

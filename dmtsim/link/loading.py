@@ -32,10 +32,11 @@ from dmtsim.modem.transmitter import Transmitter
 _CHUNK_SAMPLES = 290_000
 # The search ends once so many tables have passed, and tones may win bits back for so many loadings. On a
 # small table one tone's gain can double the interference, and a bit is 1% of the rate: it needs more tries.
-_PASSES_AND_RISES, _PASSES_AND_RISES_IF_SMALL, _SMALL_BITS = (3, 6), (8, 12), 300
+_PASSES_AND_RISES, _PASSES_AND_RISES_IF_SMALL, SMALL_TABLE_BITS = (3, 6), (8, 12), 300
 _FALLS = 6  # further loadings if none has passed. Their steps down grow, so that the search ends
 _ROOM_A_LOADING = 0.02  # 0.09 dB, about what the test tolerates
 _MOST_SETTLINGS, _SETTLED_DB = 10, 0.15
+_SAME_GAINS = 0.01  # a table that has not moved by more will not win a bit back
 _TIGHT = 0.97  # of the harm that they can bear: such tones have under 0.05 bits each to win back
 # The clipping level over the signal's rms that loading tries. At the first, 3e-10 of the samples clip.
 _CRESTS_DB = np.arange(16.0, 0, -1)
@@ -133,7 +134,8 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         if attempt == 1 and (passed or goal.bits is not None or goal.rule):
             break
         is_tight = outcome.passed and outcome.shortfall.mean() > _TIGHT
-        passes, rises = _PASSES_AND_RISES_IF_SMALL if table.bits.sum() < _SMALL_BITS else _PASSES_AND_RISES
+        is_small = table.bits.sum() < SMALL_TABLE_BITS
+        passes, rises = _PASSES_AND_RISES_IF_SMALL if is_small else _PASSES_AND_RISES
         if is_tight or len(passed) >= passes or attempt >= rises + (0 if passed else _FALLS):
             break
         snr = snr.copy()
@@ -149,6 +151,8 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
             # A lower margin is no help to a tone that interference limits, so it needs some room of its own.
             snr[used] /= 1 + _ROOM_A_LOADING * (attempt - 1) * (1 - outcome.noise_share)
         table, snr = _settled(trained, showtime, snr, noise_share, table.margin_db)
+        if outcome.passed and np.allclose(table.gains, loaded.table.gains, rtol=_SAME_GAINS):
+            break
     if passed:
         return max(passed, key=merit)
     margin_db = _margin_db(test.run(path, table, 0.0).shortfall, outcome.shortfall, table.margin_db)

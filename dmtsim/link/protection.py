@@ -17,9 +17,7 @@ def protecting(trained: TrainedChannel, showtime: Showtime) -> Showtime:
     plan, demodulator = showtime.plan, trained.training.demodulator
     if not (plan.request and plan.promised_inp):
         return showtime
-    samples = (
-        _exposed_samples(trained, plan.promised_inp) + demodulator.teq.size - 1 + demodulator.differences
-    )
+    samples = _exposed_samples(trained, plan.promised_inp) + demodulator.taps - 1
     request = replace(plan.request, struck_symbols=-(-samples // trained.profile.symbol_samples))
     return replace(showtime, plan=replace(plan, request=request))
 
@@ -27,7 +25,7 @@ def protecting(trained: TrainedChannel, showtime: Showtime) -> Showtime:
 def taps_within_protection(trained: TrainedChannel, inp: float) -> int | None:
     """The longest equalizer with which an impulse strikes a symbol less, where that saves check bytes."""
     demodulator, length = trained.training.demodulator, trained.profile.symbol_samples
-    exposed, taps = _exposed_samples(trained, inp), demodulator.teq.size + demodulator.differences
+    exposed, taps = _exposed_samples(trained, inp), demodulator.taps
     struck = -(-(exposed + taps - 1) // length)
     shorter = (struck - 1) * length - exposed + 1
     # The standard's own formula, with erasures, already covers twice the `inp`.

@@ -4,13 +4,15 @@ from dataclasses import replace
 from itertools import islice
 
 from dmtsim.arrays import FloatArray
-from dmtsim.link.loading import Loaded, has_its_margin, load
+from dmtsim.link.loading import SMALL_TABLE_BITS, Loaded, has_its_margin, load
 from dmtsim.link.plan import Showtime, StartUp
 from dmtsim.link.protection import protecting, taps_within_protection
 from dmtsim.link.training import TrainedChannel, trained_channels
 from dmtsim.modem.bit_table import allocate
 
-_RUNNERS_UP = 3  # each costs about as much as all the rest of the start-up
+# Each costs about as much as all the rest of the start-up. Among few tones, receivers with the same SNR can
+# differ by a tenth in what the margin test leaves them.
+_RUNNERS_UP, _RUNNERS_UP_IF_SMALL = 3, 8
 _NOTABLY_SHARED = 0.03  # of a tone's error; less does no harm beyond its power, with any code
 _CLEAR_WIN = 1.015  # a runner-up that promises less is not worth its training and its margin test
 _CLEAR_WIN_OF_FEWER_TAPS = 1.005  # as training itself asks of a shorter equalizer
@@ -47,10 +49,12 @@ def _best_receiver(plan: StartUp, longer: TrainedChannel | None) -> TrainedChann
     tried.append(own)
     shorter = [taps_within_protection(own, plan.training.aim.plan.promised_inp)]
     if _loaded(own).shared_share > _NOTABLY_SHARED and could_win(own.training.snr):
-        for other in islice(candidates, 1 if longer else _RUNNERS_UP):
+        is_small = _loaded(own).table.bits.sum() < SMALL_TABLE_BITS
+        runners_up = _RUNNERS_UP_IF_SMALL if is_small else _RUNNERS_UP
+        for other in islice(candidates, runners_up // 2 if longer else runners_up):
             tried.append(other)  # at once, so that the next must beat it too
-        if equalizer.taps > 1:
-            shorter.append(-(-equalizer.taps // 2))
+        if (longest := max(each.training.demodulator.taps for each in tried)) > 1:
+            shorter.append(-(-longest // 2))
     best = max(tried, key=_bits)
     if longer and _bits(best) <= _CLEAR_WIN_OF_FEWER_TAPS * _bits(longer):
         best = longer

@@ -29,6 +29,11 @@ class Demodulator:
         self.reach = max(differences, profile.receive_window)  # samples read before the FFT's window
         self._filter = FirFilter(teq) if teq.tolist() != [1.0] else None
 
+    @property
+    def taps(self) -> int:
+        """Of the TEQ, or of each tone's own equalizer."""
+        return self.teq.size + self.differences
+
     def context(self, channel: Channel) -> tuple[int, int]:
         """How many symbols before and after a symbol reach its window through this line."""
         length, flat = self.profile.symbol_samples, self.profile.cyclic_prefix - self.profile.transmit_window

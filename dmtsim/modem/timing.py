@@ -135,7 +135,7 @@ def shortlist(
         try_out(delays[::step][peak] + shift for peak in peaks for shift in shifts)
 
     # With few tones, whole bits and the margin test decide, and only the real loading shows how.
-    is_small = trial.tones.size <= _FEW_TONES and trial.profile.fft_size <= 1024
+    is_small = trial.tones.size <= _FEW_TONES
     places_wanted = 2 if choice.is_per_tone else _FINALISTS * (3 if is_small else 1)
     order = sorted(tried)
     scores = np.array([tried[delay][0] for delay in order])
