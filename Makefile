@@ -1,7 +1,8 @@
 # Needs only Python 3.11 or later. Everything is installed into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+# Each worker has a core of its own, so further BLAS threads would only wait for each other.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: run test test-slow lint lab bench soak faults browser-check docs site
 
@@ -26,7 +27,7 @@ lab: .venv/notebook
 bench: .venv/bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
-# 300 random scenarios take about 45 minutes on two cores. SOAK="--first 300 --count 50 --only delay" picks others.
+# 300 random scenarios take about 40 minutes on two cores. SOAK="--first 300 --count 50 --only delay" picks others.
 soak: .venv/dev
 	$(BIN)/python -m benchmarks.soak $(SOAK)
 

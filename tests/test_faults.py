@@ -122,6 +122,7 @@ def test_a_fault_reaches_a_tests_subprocess_and_never_the_working_tree(project, 
     assert contents(project) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "word"),
     [

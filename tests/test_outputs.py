@@ -125,6 +125,7 @@ def test_nothing_is_lost_from_a_folder_without_a_ledger(command, name):
     assert ("papr.svg" in after) == (name == "save")  # it would pass for a plot of the new report
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_no_command_writes_to_a_folder_that_a_run_holds(command, name, monkeypatch):
     monkeypatch.setattr(outputs, "_SHORT_WRITE_S", 0)

@@ -7,11 +7,12 @@ import pytest
 
 from benchmarks.soak.checks import examine
 from benchmarks.soak.errors import impulses, margin
-from benchmarks.soak.rates import reaches
+from benchmarks.soak.rates import delay, reaches
 from benchmarks.soak.spectrum import spectrum
 from benchmarks.soak.subject import Subject
 from dmtsim.link.data_path import DataPath
 from dmtsim.link.tracking import responses
+from dmtsim.modem import training
 from dmtsim.modem.profile import Profile
 
 TYPICAL = {"preset": "typical", "profile": "adsl2-down", "channel": {"length": 3500}}
@@ -59,6 +60,7 @@ def test_only_impulses_beyond_the_protection_are_excused():
         assert (impulses(Subject(keys)) is not None) == is_judged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "name", "planted", "limit"),
     [
@@ -83,7 +85,24 @@ def test_a_spectrum_beyond_a_limit_is_found(monkeypatch, profile, name, planted,
     assert limit in finding.remark
 
 
-def test_a_rate_that_falls_short_is_found():
-    subject = Subject({})
-    assert not reaches(subject, {"net_rate_bps": 960e3}, {"net_rate_bps": 1e6}).passed
-    assert reaches(subject, {"net_rate_bps": 32e3}, {"net_rate_bps": 40e3}).passed
+@pytest.mark.parametrize(
+    ("own_seed_bps", "other_seeds_bps", "rival_bps", "passes"),
+    [(960e3, 960e3, 1e6, False), (960e3, 990e3, 1e6, True), (32e3, 32e3, 40e3, True)],
+)
+def test_a_rate_that_falls_short_on_other_seeds_too_is_found(
+    own_seed_bps, other_seeds_bps, rival_bps, passes
+):
+    def ours(seed=None):
+        return {"net_rate_bps": other_seeds_bps if seed else own_seed_bps}
+
+    finding = reaches(Subject({}), ours, lambda seed=None: {"net_rate_bps": rival_bps})
+    assert (finding.passed, finding.was_repeated) == (passes, own_seed_bps == 960e3)
+
+
+@pytest.mark.slow
+def test_a_search_that_misses_the_best_delay_is_found(monkeypatch):
+    keys = {"channel": {"length": 3000}, "equalizer": {"type": "mmse", "taps": 2}}
+    assert delay(Subject(keys)).passed
+    honest = training.likely_delays
+    monkeypatch.setattr(training, "likely_delays", lambda *given: honest(*given)[:12])
+    assert not delay(Subject(keys)).passed

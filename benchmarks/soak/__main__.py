@@ -33,16 +33,19 @@ def main() -> None:
             for name, finding in found.items():
                 findings[name].append(finding)
                 if not finding.passed:
-                    print(
-                        f"FAILED {number} {name}: {finding.remark}\n    {json.dumps(draw(number))}",
-                        flush=True,
-                    )
+                    print(f"FAILED {number} {name}: {finding.remark}")
+                    print(f"    {json.dumps(draw(number))}", flush=True)
+                elif finding.was_repeated:
+                    print(f"chance {number} {name}: {finding.remark}", flush=True)
             if (done := numbers.index(number) + 1) % _PROGRESS_EVERY == 0:
                 print(f"{done} of {len(numbers)} scenarios examined", file=sys.stderr)
     for name in names:
         shares = [each.share for each in findings[name] if each.share is not None]
         lowest = f"; lowest share {min(shares):.1%}" if shares else ""
-        print(f"{name}: {sum(each.passed for each in findings[name])} of {len(findings[name])} hold{lowest}")
+        held = [each for each in findings[name] if each.passed]
+        repeated = sum(each.was_repeated for each in held)
+        on_average = f", {repeated} of them only on other seeds" if repeated else ""
+        print(f"{name}: {len(held)} of {len(findings[name])} hold{on_average}{lowest}")
     sys.exit(not all(each.passed for some in findings.values() for each in some))
 
 

@@ -1,21 +1,36 @@
 """The rate that start-up finds is as high as that of any rival that cannot know more."""
 
+from statistics import fmean
+
 from benchmarks.soak.scan import promising_delays
 from benchmarks.soak.scenarios import Keys
-from benchmarks.soak.subject import Finding, Subject, without
+from benchmarks.soak.subject import Finding, Subject, Summary, without
 
 SHARE = 0.97
+_OTHER_SEEDS = (1_000_001, 1_000_002, 1_000_003)
 # On a line that carries only a few bits, the smallest step of the rate is more than 3%.
 _SMALLEST_STEP_BITS = 2  # a 4-QAM tone
 _FRAME_STEP_BITS = 8  # G.992.1's framing puts whole bytes into each symbol
 
 
-def reaches(subject: Subject, ours: Keys, theirs: Keys, remark: str = "") -> Finding:
-    """Within 3% of the other rate, or within the smallest step that the rate can take."""
+def reaches(subject: Subject, ours: Summary, theirs: Summary, remark: str = "") -> Finding:
+    """Within 3% of the other rate, or within the smallest step that the rate can take.
+
+    A rate rests on what start-up measured, so a table of 100 bits moves by a few bits from seed to seed, and
+    the best of several rivals is also the luckiest. So a miss is judged again, by the mean on other seeds.
+    """
+    first = _compared(subject, ours()["net_rate_bps"], theirs()["net_rate_bps"], remark)
+    if first.passed:
+        return first
+    rate, other = (fmean(each(seed=seed)["net_rate_bps"] for seed in _OTHER_SEEDS) for each in (ours, theirs))
+    again = _compared(subject, rate, other, " on other seeds")
+    return Finding(again.passed, first.share, f"{first.remark}, and {again.remark}", was_repeated=True)
+
+
+def _compared(subject: Subject, rate: float, other: float, remark: str) -> Finding:
     profile = subject.parts.profile
     has_frames = subject.parts.plan.request and profile.limits.generation == "adsl"
     step_bps = (_FRAME_STEP_BITS if has_frames else _SMALLEST_STEP_BITS) * profile.symbol_rate_hz
-    rate, other = ours["net_rate_bps"], theirs["net_rate_bps"]
     is_close = other - rate <= step_bps * (1 + 1e-9)
     share = None if (is_close and rate < SHARE * other) or not other else rate / other
     remark = f"{rate / 1e3:.0f} against {other / 1e3:.0f} kbit/s{remark}"
@@ -26,9 +41,10 @@ def delay(subject: Subject) -> Finding | None:
     """The automatic delay is as good as the best of an exhaustive scan."""
     if not (keys := _adaptive(subject)):
         return None
-    rivals = [subject.summary(keys, equalizer__delay=each) for each in promising_delays(keys)]
-    own, best = subject.summary(keys), max(rivals, key=lambda each: each["net_rate_bps"])
-    return reaches(subject, own, best, f" (delays {own['equalizer']['delay']}, {best['equalizer']['delay']})")
+    rivals = [subject.link(keys, equalizer__delay=each) for each in promising_delays(keys)]
+    own, best = subject.link(keys), max(rivals, key=lambda each: each()["net_rate_bps"])
+    delays = [each()["equalizer"]["delay"] for each in (own, best)]
+    return reaches(subject, own, best, f" (delays {delays[0]}, {delays[1]})")
 
 
 def training(subject: Subject) -> Finding | None:
@@ -39,23 +55,23 @@ def training(subject: Subject) -> Finding | None:
     if not (keys := _adaptive(subject)):
         return None
     keys = without(keys, "transform", "echo", "frontend.clipping", "frontend.headroom")
-    return reaches(subject, subject.summary(keys), subject.summary(keys, training="ideal"))
+    return reaches(subject, subject.link(keys), subject.link(keys, training="ideal"))
 
 
 def taps(subject: Subject) -> Finding | None:
     """Twice the taps carry no less."""
     if not (keys := _adaptive(subject)) or keys["equalizer"]["type"] == "none":
         return None
-    longer = subject.summary(keys, equalizer__taps=2 * keys["equalizer"]["taps"])
-    return reaches(subject, longer, subject.summary(keys))
+    longer = subject.link(keys, equalizer__taps=2 * keys["equalizer"]["taps"])
+    return reaches(subject, longer, subject.link(keys))
 
 
 def length(subject: Subject) -> Finding | None:
     """A plain loop is no slower than a longer one."""
     if not (keys := _adaptive(subject)) or "length" not in keys["channel"]:
         return None
-    longer = subject.summary(keys, channel__length=1.05 * keys["channel"]["length"] + 50)
-    return reaches(subject, subject.summary(keys), longer)
+    longer = subject.link(keys, channel__length=1.05 * keys["channel"]["length"] + 50)
+    return reaches(subject, subject.link(keys), longer)
 
 
 def _adaptive(subject: Subject) -> Keys | None:

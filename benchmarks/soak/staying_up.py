@@ -33,10 +33,10 @@ def staying_up(subject: Subject) -> Finding | None:
     is_quieter = any("at" not in each and each.get("boost", 0) < 0 for each in timeline.get("events", ()))
     if is_quieter or not subject.parts.goal.follows_snr:
         return Finding(True)
-    plain = subject.summary(without(keys, *_KEYS, "noise.impulses"))
+    own, plain = subject.link(keys), subject.link(without(keys, *_KEYS, "noise.impulses"))
     if drawn == ["clock"] and _is_plain(keys["clock"]):
-        return reaches(subject, point, plain, " on a common clock")
-    return replace(reaches(subject, plain, point, f" with {' and '.join(drawn)}"), share=None)
+        return reaches(subject, own, plain, " on a common clock")
+    return replace(reaches(subject, plain, own, f" with {' and '.join(drawn)}"), share=None)
 
 
 def _is_plain(clock: Keys) -> bool:

@@ -2,10 +2,10 @@
 
 import copy
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from unittest.mock import patch
 
@@ -16,12 +16,15 @@ from dmtsim.link.start_up import train_channel
 from dmtsim.link.training import TrainedChannel
 from dmtsim.scenario.points import Point
 
+Summary = Callable[..., Keys]  # of one link, given any further overrides
+
 
 @dataclass(frozen=True)
 class Finding:
     passed: bool
     share: float | None = None  # of the rate that it is held to
     remark: str = ""
+    was_repeated: bool = False  # on other seeds, since the rate fell short on the scenario's own
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,9 @@ class Subject:
         if name not in self._summaries:
             self._summaries[name] = dmtsim.build_link(keys, paths).summary()
         return self._summaries[name]
+
+    def link(self, keys: Keys, **overrides: Any) -> Summary:
+        return partial(self.summary, keys, **overrides)
 
     @cached_property
     def parts(self) -> Any:

@@ -23,6 +23,7 @@ def tapped(tap_m):
     return {"segments": [{"length": 900}, {"length": tap_m, "bridged_tap": True}, {"length": 400}]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "kinds", "evidence"),
     [

@@ -73,6 +73,7 @@ def command(capsys, *arguments):
     return stopped.value.code, *capsys.readouterr()
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_scenario_that_runs_and_keeps_an_edited_one(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     dump = shutil.copy(EXAMPLE, "my {line}, no #1.txt")
@@ -136,6 +137,7 @@ def test_the_comtrend_line_gives_the_modems_figures(comtrend):
     assert report.predicted_attainable_bps == pytest.approx(49_240_000, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [("Hlog", "QLN", "pbParams"), ("Hlog", "QLN", "pbParams", "SNR", "Bits")])
 def test_the_link_finds_the_comtrend_snr_even_without_seeing_it(comtrend, names):
     summary = link_of(*(comtrend / f"{name}.txt" for name in names))

@@ -246,6 +246,7 @@ def test_a_warning_reaches_the_analysis_and_a_scenarios_notes(tmp_path):
         assert any("but the sync rate is 8000" in note for note in notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("profile", "length_m"), [("adsl-up", 3500), ("vdsl2-17a-up", 400)])
 def test_an_exported_upstream_link_reads_back_as_upstream(tmp_path, profile, length_m):
     scenario = {"profile": profile, "channel": {"length": length_m}, "noise": {"awgn": -120}}

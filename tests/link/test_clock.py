@@ -60,6 +60,7 @@ def test_a_free_clock_slips_at_its_offset_and_refutes_the_margin():
     assert point["clock"]["error_s"] == pytest.approx(-50e-6 * np.array(point["clock"]["time_s"]), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_free_clock_without_offset_gives_the_common_clocks_counts():
     keys = {
         "noise": {"boost": 10},

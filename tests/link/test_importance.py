@@ -92,6 +92,7 @@ def test_estimates_do_not_depend_on_workers_or_on_a_restart(tmp_path):
     assert dmtsim.load_results(tmp_path).points[0]["estimator"] == "importance"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [

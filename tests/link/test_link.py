@@ -131,6 +131,7 @@ def test_a_superframe_has_68_data_symbols_a_sync_symbol_a_pilot_and_prefixes():
     assert np.abs(tones[:, :33]).max() < 1e-9 * level
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "bands", "symbols", "rate_hz"),
     [

@@ -74,6 +74,7 @@ def test_it_reports_the_delay_and_gain_that_were_applied():
     assert (reception.start, reception.gain) == (777, pytest.approx(-0.25, rel=1e-4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [

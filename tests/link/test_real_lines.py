@@ -33,6 +33,7 @@ def errors_with_impulses(coding, symbols, starts):
     return [point["bit_errors"] for point in dmtsim.run(keys, workers=1, progress=False).points]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inp", [1, 2])
 def test_an_impulse_as_long_as_the_protection_does_no_harm_wherever_it_falls(inp):
     assert not any(errors_with_impulses({"inp": inp}, inp, np.arange(40, 41, 0.125)))

@@ -284,6 +284,7 @@ def test_halving_the_taps_goes_on_past_a_length_that_carries_less():
     assert many["net_rate_bps"] > 0.985 * few["net_rate_bps"]
 
 
+@pytest.mark.slow
 def test_the_search_for_a_small_table_with_much_interference_does_not_end_by_chance():
     keys = {"profile": "adsl2plus-up", "preset": "typical", "channel": {"length": 1771}, "seed": 393}
     keys |= {"noise": {"awgn": -140}, "frontend": {"adc_bits": 15}, "equalizer": {"taps": 1}}

@@ -52,6 +52,7 @@ def eventful():
     return run(EVENTFUL, workers=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coding", [None, CODES])
 def test_bit_swap_ends_a_stations_errors_at_the_same_rate(coding):
     timeline = {"duration": 5, "events": [STATION], "rate_adaptation": False}
@@ -66,6 +67,7 @@ def test_bit_swap_ends_a_stations_errors_at_the_same_rate(coding):
     assert "timeline" in likely_cause(rigid)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"coding": {"trellis": True, "inp": 1, "max_delay": "16 ms"}}])
 def test_after_a_rise_of_9_db_the_rate_ends_near_a_fresh_trainings(keys):
     point = run(
@@ -110,6 +112,7 @@ def test_a_crosstalker_that_training_met_goes_and_the_rate_rises():
     assert point["bit_errors"] == 0
 
 
+@pytest.mark.slow
 def test_a_retrain_meets_the_noise_of_its_moment(eventful):
     events = {each["type"]: each for each in eventful["timeline"]["events"]}
     assert [each for each in events if each != "bit swap"] == ["link down", "retrained", "rate up"]

@@ -26,12 +26,15 @@ def test_load_bits_takes_rows_a_total_and_unused_tones():
     assert table.margin_db[1] == load_bits(snr_db[1], total_bits=12).margin_db
 
 
-def test_design_teq_solves_the_generalized_eigenproblem():
+@pytest.mark.parametrize("noise", [1e-3, 1.0])
+def test_design_teq_solves_the_generalized_eigenproblem(noise):
     response = np.random.default_rng(1).normal(size=(2, 300)) * 0.95 ** np.arange(300)
-    for one, design in zip(response, design_teq(response, 8, 16, 5, noise_autocorrelation=1e-3), strict=True):
+    for one, design in zip(
+        response, design_teq(response, 8, 16, 5, noise_autocorrelation=noise), strict=True
+    ):
         matrix = scipy.linalg.convolution_matrix(one, 8)
         inside, outside = matrix[5:22], np.delete(matrix, slice(5, 22), axis=0)
-        best = scipy.linalg.eigh(inside.T @ inside, outside.T @ outside + 1e-3 * np.eye(8))[1][:, -1]
+        best = scipy.linalg.eigh(inside.T @ inside, outside.T @ outside + noise * np.eye(8))[1][:, -1]
         assert abs(design @ best) == pytest.approx(np.linalg.norm(best))
 
 

@@ -146,6 +146,7 @@ def test_the_adcs_full_scale_lies_the_headroom_above_what_arrives():
     assert power_dbm - link.summary()["transmit_power_dbm"] == pytest.approx(18.15, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length_m", [1975, 2990])
 def test_min_isi_does_not_lift_a_radio_station_into_the_other_tones(length_m):
     keys = {"channel": {"length": length_m}, "noise": {"radio": [{"frequency": 568e3, "power": -55}]}}

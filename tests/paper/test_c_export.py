@@ -43,6 +43,7 @@ def test_c_is_clean_and_matches_the_model_bit_for_bit(tmp_path, backend, scaling
     assert (done.returncode, done.stdout, done.stderr) == (0, "20 of 20 transforms match the model\n", "")
 
 
+@pytest.mark.slow
 @needs_compiler
 @pytest.mark.parametrize(("backend", "size", "wordlength"), [("mdct", 64, 16), ("cooley-tukey", 32, 24)])
 def test_vectors_of_the_first_release_still_pass(tmp_path, backend, size, wordlength):

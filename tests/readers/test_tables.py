@@ -103,6 +103,7 @@ def test_text_in_an_unknown_encoding_is_refused_as_such():
         file("f,psd\n# Ťuk ť Ź \n", "cp1250").text()
 
 
+@pytest.mark.slow
 def test_a_header_and_comments_do_not_count_against_the_row_limit():
     assert len(read_table(file("# title\nh\n" + "1\n" * MAX_ROWS + "END\n")).values) == MAX_ROWS
 

@@ -43,6 +43,7 @@ def test_tone_and_transform_leave_the_rate(panel):
     assert panel.explorer.scenario.resolved()["transform"] == "numpy"
 
 
+@pytest.mark.slow
 def test_a_dead_line_is_a_message_and_the_panel_recovers(panel):
     status = panel.status.value
     panel.set(Length=8000, Noise=-80)

@@ -129,6 +129,7 @@ def random_results(rng, point, results):
     return results(points[: rng.randint(1, 30)])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(12))
 def test_any_mixture_of_sweeps_cases_and_runs_is_drawn(seed, point, results):

@@ -36,6 +36,7 @@ def bursts(seed, units, rate, shortest, longest, errors_per_unit):
     return random.poisson(cover[longest:-longest] * errors_per_unit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "shortest", "longest", "errors_per_unit", "block_units", "stop_errors"),
     [
@@ -107,6 +108,7 @@ def test_the_allowance_for_a_whole_impulse_fades_once_many_have_passed():
     assert unseen > 3 * 1000 / tally.bits
 
 
+@pytest.mark.slow
 def test_impulses_on_the_real_link_are_covered():
     """An impulse 40 dB above the signal makes half the bits wrong for as long as it lasts."""
     rate_hz, duration_s, symbol_s = 10, 0.005, 544 / 2.208e6

@@ -65,6 +65,7 @@ def at_merge(monkeypatch, number, action):
     monkeypatch.setattr(PointRun, "merge", counted)
 
 
+@pytest.mark.slow
 def test_two_workers_on_another_thread(expected):
     found = []
     thread = threading.Thread(target=lambda: found.extend(counts(workers=2)))
@@ -190,6 +191,7 @@ def test_links_that_other_processes_set_up_count_the_same(monkeypatch):
     assert sum(point["bit_errors"] for point in one) > 0
 
 
+@pytest.mark.slow
 def test_the_next_run_takes_an_idle_process_and_not_a_busy_one():
     def other_process():
         processes = Processes(1)

@@ -150,6 +150,7 @@ def test_a_registered_transform_runs_the_link_and_its_training(monkeypatch):
     assert not link.run_block(0).unit_errors.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled_files(SCENARIOS))
 def test_a_bundled_scenario_asks_a_question_and_loads_again_from_its_resolved_form(name, monkeypatch):
     scenario = dmtsim.load_scenario(name)
@@ -162,6 +163,7 @@ def test_a_bundled_scenario_asks_a_question_and_loads_again_from_its_resolved_fo
         ]
 
 
+@pytest.mark.slow
 def test_the_json_schema_accepts_the_bundled_scenarios_and_refuses_a_misspelt_key():
     import jsonschema
     import yaml

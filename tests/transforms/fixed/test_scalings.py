@@ -41,6 +41,7 @@ def assert_equals_twin(form, direction, size, wordlength):
     assert -(2 ** (wordlength - 1)) <= words.min() < words.max() < 2 ** (wordlength - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS, ids="-".join)
 @pytest.mark.parametrize(("size", "wordlength"), [(8, 8), (16, 32), (512, 8), (128, 17)])
 @both_directions
