@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import convolve1d, uniform_filter1d
 from scipy.signal.windows import blackmanharris
 
 import dmtsim
@@ -18,6 +18,8 @@ _LINE_OHM = 100
 _NOTCH_DBM_HZ = -80
 _UPSTREAM_BANDS_HZ = ((3.75e6, 5.2e6), (8.5e6, 12e6))  # US1 and US2 of band plan 998
 _SMOOTHED_TONES = 5
+# A tone as the analysis sees it: a main lobe of a few tones, and side lobes that fall as the distance squared.
+_SKIRT = 1 / (np.pi * (1 + np.arange(-32, 33) ** 2))
 _ROUNDING_DB = 0.001
 # Five standard deviations of the estimate on 300 symbols and five tones. A band's mean scatters far less.
 _SCATTER_DB, _MEAN_SCATTER_DB = 0.7, 0.1
@@ -41,7 +43,10 @@ def spectrum(subject: Subject) -> Finding | None:
     table_dbm_hz[tones["index"]] = tones["psd_dbm_hz"] + tones["gain_db"]
     for name, inside, limit_dbm_hz in _psd_limits(subject, frequency_hz, stated["electrical_length_db"]):
         if inside.any():
-            over = (1e3 * v2_hz / _LINE_OHM / 10 ** (limit_dbm_hz / 10))[inside]
+            limit_mw_hz = 10 ** (limit_dbm_hz / 10)
+            if name == "the PSD":  # it gives each tone's level, and no sum of tones can follow a step in it
+                limit_mw_hz = np.maximum(limit_mw_hz, convolve1d(limit_mw_hz, _SKIRT))
+            over = (1e3 * v2_hz / _LINE_OHM / limit_mw_hz)[inside]
             highest_db = 10 * np.log10(uniform_filter1d(over, _SMOOTHED_TONES).max()) - _SCATTER_DB
             # The window blurs single tones, so those are read from the bit table.
             single_db = np.max((table_dbm_hz - limit_dbm_hz)[inside]) - _ROUNDING_DB

@@ -19,7 +19,7 @@ from dmtsim.modem.sliding import Trial
 from dmtsim.modem.sounder import Sounder
 from dmtsim.modem.timing import EqualizerChoice, likely_delays, shortlist
 from dmtsim.modem.windows import folded
-from dmtsim.transforms.protocol import ranged
+from dmtsim.transforms.protocol import EXAMPLE_SYMBOLS, can_saturate, ranged, with_room_for
 
 _BURST_SAMPLES, _LEAST_BURST_SYMBOLS = 140_000, 32
 _TRIAL_SAMPLES, _TRIAL_SYMBOLS = 280_000, (64, 2048)
@@ -242,6 +242,8 @@ class Trainer:
             return np.zeros(trial.tones.size)
         samples = trial.windows(delay, self.profile.fft_size)
         transform = ranged(self.sounder.transmitter.transform, sample_rms=float(samples.std()) or 1.0)
+        if can_saturate(transform):
+            transform = with_room_for(transform, "fft", samples[:EXAMPLE_SYMBOLS])
         exact = np.fft.rfft(samples)[:, trial.tones]
         error = transform.fft(samples)[:, trial.tones] - exact
         return np.mean(np.abs(error) ** 2, axis=0) / np.mean(np.abs(exact) ** 2)

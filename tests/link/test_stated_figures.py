@@ -291,3 +291,19 @@ def test_the_search_for_a_small_table_with_much_interference_does_not_end_by_cha
     keys |= {"loading": {"margin": 1}, "coding": {"reed_solomon": True, "scrambler": False}}
     rates = [summary(keys, training=each)["net_rate_bps"] for each in (2048, 8192, "ideal")]
     assert min(rates) > 0.97 * max(rates)
+
+
+@pytest.mark.slow
+def test_the_search_for_a_delay_takes_no_saturation_for_rounding():
+    tap = {"cable": "26awg", "length": 389, "bridged_tap": True}
+    keys = {"profile": {"base": "vdsl2-8a-up", "notches": "amateur"}, "frontend": {"splitter": True}}
+    keys |= {
+        "channel": {"segments": [{"cable": "26awg", "length": 316}, tap, {"cable": "26awg", "length": 356}]}
+    }
+    keys |= {"transform": {"backend": "cooley-tukey", "wordlength": 16, "scaling": "static"}, "seed": 174}
+    keys |= {
+        "noise": {"crosstalk": [{"type": "fext", "disturber": "self", "count": 4}]},
+        "coding": {"trellis": True},
+    }
+    own, given = (summary(keys | {"equalizer": {"type": "mssnr"} | each}) for each in ({}, {"delay": 39}))
+    assert own["net_rate_bps"] > 0.99 * given["net_rate_bps"]
