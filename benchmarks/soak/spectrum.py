@@ -18,7 +18,7 @@ _LINE_OHM = 100
 _NOTCH_DBM_HZ = -80
 _UPSTREAM_BANDS_HZ = ((3.75e6, 5.2e6), (8.5e6, 12e6))  # US1 and US2 of band plan 998
 _SMOOTHED_TONES = 5
-# A tone as the analysis sees it: a main lobe of a few tones, and side lobes that fall as the distance squared.
+# A tone as the analysis sees it: a main lobe, and side lobes that fall as the square of the distance.
 _SKIRT = 1 / (np.pi * (1 + np.arange(-32, 33) ** 2))
 _ROUNDING_DB = 0.001
 # Five standard deviations of the estimate on 300 symbols and five tones. A band's mean scatters far less.
