@@ -8,6 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dmtsim
+from dmtsim.coding.gain import table_gain_db
+from dmtsim.modem.bit_table import allocate
 from dmtsim.modem.loading import Loader, water_fill
 
 # The channel 1 + 0.9 D^-1 on eight dimensions, with a noise of 0.181 in each.
@@ -139,3 +141,11 @@ def test_max_margin_carries_the_net_rate_and_undoes_max_rate(profile, coding):
     slower = dmtsim.build_link(base, {"loading.rate": "2 Mbit/s"}).summary()
     assert 2e6 <= slower["net_rate_bps"] <= 2e6 + 8000
     assert slower["margin_db"] > 20
+
+
+def test_a_capped_table_is_allowed_only_the_coding_gain_of_its_own_small_tones():
+    keys = {"coding": {"inp": 2, "max_delay": 2e-3, "trellis": False}, "loading": {"max_rate": 130e3}}
+    parts = next(dmtsim.load_scenario(keys).points()).parts
+    snr = np.logspace(7, 1, parts.profile.data_tones.size)
+    table = allocate(snr, parts.profile, parts.goal, parts.plan)
+    assert table.coding_gain_db == pytest.approx(table_gain_db(table.plan, table.bits), abs=0.03)
