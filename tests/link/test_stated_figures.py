@@ -8,6 +8,9 @@ import yaml
 from scipy.signal import welch
 
 import dmtsim
+from dmtsim.link.protection import protecting
+from dmtsim.link.start_up import train_channel
+from dmtsim.transforms.fixed.transform import FixedPointTransform
 
 CASES = Path(__file__).parent / "cases"
 ETSI_C = {(3.75e6, 5.2e6): (47.3, 21.14), (8.5e6, 12e6): (54, 16.29)}
@@ -307,3 +310,24 @@ def test_the_search_for_a_delay_takes_no_saturation_for_rounding():
     }
     own, given = (summary(keys | {"equalizer": {"type": "mssnr"} | each}) for each in ({}, {"delay": 39}))
     assert own["net_rate_bps"] > 0.99 * given["net_rate_bps"]
+
+
+def test_static_scaling_with_room_saturates_on_no_further_symbol_of_a_narrow_band():
+    tones = np.zeros((3000, 257), complex)
+    tones[:, 33:51] = np.random.default_rng(1).normal(size=(3000, 36)).view(complex)
+    samples = np.fft.irfft(tones)
+    fft = FixedPointTransform("split-radix", 16, "static").with_room_for("fft", samples[:128])
+    errors = np.mean(np.abs(fft.fft(samples)[:, :256] - tones[:, :256]) ** 2, axis=1)
+    assert errors.max() < 30 * np.median(errors)
+
+
+def test_the_framing_is_asked_for_every_symbol_that_a_ringing_filter_carries_an_impulse_into():
+    keys = {"profile": "adsl2-up", "equalizer": "none", "frontend": {"receive_filter": {"order": 5}}}
+    parts = next(dmtsim.load_scenario(keys | {"coding": {"inp": 1, "max_delay": 16e-3}}).points()).parts
+    trained = train_channel(parts.start_up())
+    power = np.convolve(np.ones(69), trained.receive_filter.taps**2)  # of an impulse one symbol long
+    length = np.flatnonzero(power > 1e-7 * power.max())[-1] + 1
+    # Each symbol has 68 samples, and the FFT reads the last 64.
+    touched = max(len({n // 68 for n in range(first, first + length) if n % 68 >= 4}) for first in range(68))
+    assert touched > 3
+    assert protecting(trained, parts.showtime()).plan.request.struck_symbols == touched
