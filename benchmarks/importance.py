@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import ndtr
 
 import dmtsim
+from benchmarks.soak.subject import shared_trainings
 
 Keys = dict[str, Any]
 
@@ -136,40 +137,43 @@ def coverage(links: list[str], seeds: range) -> None:
     Only the truth of `trellis-deep` is itself an estimate, since no count reaches so low a BER.
     """
     for name in links:
-        started = time.process_time()
-        keys: Keys = {
-            "training": "ideal",
-            "seed": seeds.stop,
-        }  # ideal training gives every seed the same link
-        if name in _COVERED:
-            coding, wanted_ber, estimator, precision = _COVERED[name]
-            keys = _at_ber(keys | {"coding": coding}, wanted_ber)
-            stop = {"precision": precision, "bits": _NO_LIMIT_BITS}
-            long = _point(keys, estimator=estimator, stop=stop)
-            truth, source = (
-                long["ber"],
-                f"at a boost of {keys['noise']['boost']} dB, {estimator} {_text(long)}",
-            )
-        else:
-            keys, truth = keys | _GRAY_16_QAM, _GRAY_16_QAM_BER
-            source = f"closed form {truth:.2e}"
-        stop = {"precision": _LOOSE_PRECISION, "bits": _NO_LIMIT_BITS}
-        keys |= {"estimator": "importance", "stop": stop, "sweep": {"seed": seeds}}
-        points = dmtsim.run(keys, **_OPTIONS).points
-        assert {each["estimator"] for each in points} == {"importance"}
-        tables = {(*each["tones"]["bits"], *np.nan_to_num(each["tones"]["gain_db"])) for each in points}
-        assert len(tables) == 1, "the link differs between seeds"
-        ber, low, high = (np.array([each[key] for each in points]) for key in ("ber", "ber_low", "ber_high"))
-        print(
-            f"{name}: {source}\n"
-            f"  seeds {seeds.start} to {seeds.stop - 1}: {np.sum((low <= truth) & (truth <= high))} of "
-            f"{len(points)} hold it, {np.sum(high < truth)} lie below, {np.sum(low > truth)} above\n"
-            f"  over the truth: mean estimate {ber.mean() / truth:.3f}, standard deviation "
-            f"{ber.std() / truth:.3f}, mean half width {np.mean(high - low) / (2 * truth):.3f}\n"
-            f"  {np.mean([each['symbols'] for each in points]):.0f} symbols a seed, "
-            f"{time.process_time() - started:.0f} s of processor time",
-            flush=True,
+        # The seed also draws the margin test's noise, and one truth holds for only one bit table.
+        with shared_trainings(by_all=True):
+            _coverage_of(name, seeds)
+
+
+def _coverage_of(name: str, seeds: range) -> None:
+    started = time.process_time()
+    keys: Keys = {"training": "ideal", "seed": seeds.stop}
+    if name in _COVERED:
+        coding, wanted_ber, estimator, precision = _COVERED[name]
+        keys = _at_ber(keys | {"coding": coding}, wanted_ber)
+        stop = {"precision": precision, "bits": _NO_LIMIT_BITS}
+        long = _point(keys, estimator=estimator, stop=stop)
+        truth, source = (
+            long["ber"],
+            f"at a boost of {keys['noise']['boost']} dB, {estimator} {_text(long)}",
         )
+    else:
+        keys, truth = keys | _GRAY_16_QAM, _GRAY_16_QAM_BER
+        source = f"closed form {truth:.2e}"
+    stop = {"precision": _LOOSE_PRECISION, "bits": _NO_LIMIT_BITS}
+    keys |= {"estimator": "importance", "stop": stop, "sweep": {"seed": seeds}}
+    points = dmtsim.run(keys, **_OPTIONS).points
+    assert {each["estimator"] for each in points} == {"importance"}
+    tables = {(*each["tones"]["bits"], *np.nan_to_num(each["tones"]["gain_db"])) for each in points}
+    assert len(tables) == 1, "the link differs between seeds"
+    ber, low, high = (np.array([each[key] for each in points]) for key in ("ber", "ber_low", "ber_high"))
+    print(
+        f"{name}: {source}\n"
+        f"  seeds {seeds.start} to {seeds.stop - 1}: {np.sum((low <= truth) & (truth <= high))} of "
+        f"{len(points)} hold it, {np.sum(high < truth)} lie below, {np.sum(low > truth)} above\n"
+        f"  over the truth: mean estimate {ber.mean() / truth:.3f}, standard deviation "
+        f"{ber.std() / truth:.3f}, mean half width {np.mean(high - low) / (2 * truth):.3f}\n"
+        f"  {np.mean([each['symbols'] for each in points]):.0f} symbols a seed, "
+        f"{time.process_time() - started:.0f} s of processor time",
+        flush=True,
+    )
 
 
 def seconds() -> None:

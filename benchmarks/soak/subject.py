@@ -63,12 +63,12 @@ def run(keys: Keys, out: str | None = None) -> list[Keys]:
 
 
 @contextmanager
-def shared_trainings() -> Iterator[None]:
-    """Links that train alike do so only once, as the points of a sweep do. That halves the soak's time."""
+def shared_trainings(by_all: bool = False) -> Iterator[None]:
+    """Links that train alike do so only once, as the points of a sweep do. Or all take the first one's."""
     known: dict[str, TrainedChannel] = {}
 
     def build_link(point: Point, _elsewhere: Any = None, kind: type[Link] = Link) -> Link:
-        if (identity := point.parts.training_identity) not in known:
+        if (identity := "" if by_all else point.parts.training_identity) not in known:
             known[identity] = train_channel(point.parts.start_up())
         return kind(known[identity], point.parts.showtime())
 
