@@ -19,7 +19,9 @@ from dmtsim.kernels.compiling import (
 )
 from dmtsim.kernels.vectors import LANES, Pointer, Value
 
-MAX_TAPS = 65536
+MAX_TAPS = 65536  # of a line's response, and of each front-end filter's
+# Those follow each other in one filter. At this length a quarter of the largest FFT is left for outputs.
+MAX_TAPS_IN_SERIES = 3 * SIZES[-1] // 4
 _MAX_DIRECT_TAPS = 32
 _TAP_GROUP = 16
 _DIRECT_VECTORS = 10  # enough sums to keep the multipliers busy, and few enough for 16 registers
@@ -39,8 +41,8 @@ class FirFilter:
 
     def __init__(self, taps: ArrayLike) -> None:
         self.taps = _real_vector(taps, "a filter's taps").copy()
-        if not 1 <= len(self.taps) <= MAX_TAPS:
-            raise InputError(f"a filter needs from 1 to {MAX_TAPS} taps, not {len(self.taps)}")
+        if not 1 <= len(self.taps) <= MAX_TAPS_IN_SERIES:
+            raise InputError(f"a filter needs from 1 to {MAX_TAPS_IN_SERIES} taps, not {len(self.taps)}")
         if not np.isfinite(self.taps).all():
             raise InputError("a filter's taps must all be finite")
         self.taps.flags.writeable = False

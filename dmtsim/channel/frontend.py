@@ -77,7 +77,7 @@ class EdgeFilter:
                 taps = signal.sosfilt(sections, taps)
         remaining = np.cumsum(taps[::-1] ** 2)[::-1]
         length = max(1, int(np.sum(remaining > _TAIL_ENERGY * remaining[0])))
-        if length > MAX_TAPS:
+        if length == taps.size:
             raise InputError(
                 f"a front-end filter rings for over {MAX_TAPS} samples; raise its edge or lower its order"
             )

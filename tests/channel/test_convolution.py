@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import fftconvolve
 
-from dmtsim.channel.convolution import MAX_TAPS, FirFilter
+from dmtsim.channel.convolution import MAX_TAPS_IN_SERIES, FirFilter
 from dmtsim.channel.convolution_fft import SIZES, filter_segments, filter_spectrum
 from dmtsim.errors import InputError
 
@@ -39,7 +39,9 @@ def test_equals_numpy_at_any_length(tap_count, outputs):
     assert_filters_within_bounds(tap_count, outputs, np.convolve)
 
 
-@pytest.mark.parametrize(("tap_count", "outputs"), [(2048, 150_001), (16384, 400_000), (MAX_TAPS, 3)])
+@pytest.mark.parametrize(
+    ("tap_count", "outputs"), [(2048, 150_001), (16384, 400_000), (MAX_TAPS_IN_SERIES, 3)]
+)
 def test_long_filters_equal_scipy(tap_count, outputs):
     assert_filters_within_bounds(tap_count, outputs, fftconvolve)
 
@@ -91,7 +93,7 @@ def test_a_warm_call_allocates_little():
     assert peak < 50_000
 
 
-@pytest.mark.parametrize("taps", [[], [[1.0]], [1j], [np.nan], ["1"], np.ones(MAX_TAPS + 1)])
+@pytest.mark.parametrize("taps", [[], [[1.0]], [1j], [np.nan], ["1"], np.ones(MAX_TAPS_IN_SERIES + 1)])
 def test_bad_taps_are_refused(taps):
     with pytest.raises(InputError, match="taps"):
         FirFilter(taps)

@@ -331,3 +331,13 @@ def test_the_framing_is_asked_for_every_symbol_that_a_ringing_filter_carries_an_
     touched = max(len({n // 68 for n in range(first, first + length) if n % 68 >= 4}) for first in range(68))
     assert touched > 3
     assert protecting(trained, parts.showtime()).plan.request.struck_symbols == touched
+
+
+@pytest.mark.parametrize("name", ["transmit_filter", "splitter", "receive_filter"])
+def test_a_filter_may_follow_a_response_of_the_greatest_length(name):
+    taps = np.zeros(65536)
+    taps[[0, -1]] = 0.01, 1e-4
+    keys = {"channel": {"taps": taps.tolist()}, "frontend": {name: True}, "equalizer": {"type": "none"}}
+    both = dmtsim.build_link(keys).path.channel.response.taps
+    alone = dmtsim.build_link(keys | {"channel": {"taps": [1.0]}}).path.channel.response.taps
+    assert both[65535:][:100] == pytest.approx(1e-4 * alone[:100], rel=1e-6, abs=1e-15)
