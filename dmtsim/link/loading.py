@@ -17,7 +17,7 @@ from dmtsim.coding.plan import CodingPlan
 from dmtsim.coding.viterbi import LANES
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.data_path import DataPath
-from dmtsim.link.margin_test import MarginTest
+from dmtsim.link.margin_test import MarginTest, Outcome
 from dmtsim.link.plan import Showtime
 from dmtsim.link.protection import protecting
 from dmtsim.link.training import TrainedChannel
@@ -139,17 +139,8 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         if is_tight or len(passed) >= passes or attempt >= rises + (0 if passed else _FALLS):
             break
         snr = snr.copy()
-        if attempt < rises:
-            # Less power and fewer tones also interfere less, so a tone may win back some of what it gave up.
-            # After a pass it takes only half of that step, lest it return to a table that has failed.
-            found = np.minimum(outcome.snr, trained.training.snr[used])
-            snr[used] = np.sqrt(snr[used] * found) if outcome.passed else found
-        else:
-            snr[used] *= np.minimum(outcome.snr / snr[used], 1) ** (1 + attempt - rises)
+        snr[used] = _next_snr(snr[used], trained.training.snr[used], outcome, attempt, rises)
         noise_share[used] = outcome.noise_share
-        if not outcome.passed:
-            # A lower margin is no help to a tone that interference limits, so it needs some room of its own.
-            snr[used] /= 1 + _ROOM_A_LOADING * (attempt - 1) * (1 - outcome.noise_share)
         table, snr = _settled(trained, showtime, snr, noise_share, table.margin_db)
         if outcome.passed and np.allclose(table.gains, loaded.table.gains, rtol=_SAME_GAINS):
             break
@@ -157,6 +148,23 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         return max(passed, key=merit)
     margin_db = _margin_db(test.run(path, table, 0.0).shortfall, outcome.shortfall, table.margin_db)
     return replace(loaded, table=replace(table, margin_db=margin_db), was_corrected=True)
+
+
+def _next_snr(
+    assumed: FloatArray, trained: FloatArray, outcome: Outcome, attempt: int, rises: int
+) -> FloatArray:
+    """What the next loading takes the used tones to have. Only the first `rises` loadings may raise it."""
+    if attempt < rises:
+        # Less power and fewer tones also interfere less, so a tone may win back some of what it gave up.
+        # After a pass it takes only half of that step, lest it return to a table that has failed.
+        found = np.minimum(outcome.snr, trained)
+        snr = np.sqrt(assumed * found) if outcome.passed else found
+    else:
+        snr = assumed * np.minimum(outcome.snr / assumed, 1) ** (1 + attempt - rises)
+    if outcome.passed:
+        return snr
+    # A lower margin is no help to a tone that interference limits, so it needs some room of its own.
+    return snr / (1 + _ROOM_A_LOADING * (attempt - 1) * (1 - outcome.noise_share))
 
 
 def _settled(
