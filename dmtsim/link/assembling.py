@@ -8,7 +8,7 @@ import numpy as np
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.convolution import FirFilter
 from dmtsim.channel.crosstalk import Crosstalker, crosstalk_psd
-from dmtsim.channel.frontend import Converter, FilteredStationaryNoise
+from dmtsim.channel.frontend import FilteredStationaryNoise
 from dmtsim.channel.levels import from_db, from_dbm, sample_variance_v2
 from dmtsim.channel.loops import Loop
 from dmtsim.channel.noise import ColouredNoise, StationaryNoise, WhiteNoise
@@ -16,6 +16,7 @@ from dmtsim.channel.propagation import Channel
 from dmtsim.channel.radio import RadioIngress
 from dmtsim.channel.taps import ImpulseResponse, sample_response
 from dmtsim.link.echo import echo_of
+from dmtsim.link.leakage import with_ceiling
 from dmtsim.link.plan import StartUp
 from dmtsim.modem.back_off import electrical_length_db
 from dmtsim.modem.moments import noise_after_fft
@@ -42,7 +43,7 @@ class Assembly:
         # Per data tone, as power ratios: without the front end's filters, and with them.
         self.pair_gain = self._gain(self._tones_hz)
         self._filtered_gain = np.abs(self._response.at_tones(profile.fft_size)[profile.data_tones]) ** 2
-        self.profile = profile = _backed_off(profile, self._gain)
+        self.profile = profile = with_ceiling(_backed_off(profile, self._gain), plan)
         self.receive_filter = None
         if receive_filter := plan.front_end.receive_filter:
             self._response = receive_filter.after(self._response, profile.sample_rate_hz)
@@ -96,12 +97,7 @@ class Assembly:
         if self.receive_filter:
             noise = tuple(FilteredStationaryNoise(each, self.receive_filter) for each in noise)
         reach = max(profile.symbol_samples, _LEAST_STAGE_REACH) if front.receive_stages else 0
-        dac = None
-        if front.clipping_db is not None or front.dac_bits:
-            peak_db = front.headroom_db if front.clipping_db is None else front.clipping_db
-            dac = Converter(
-                float(np.sqrt(profile.power_through(np.ones(1)) * from_db(peak_db))), front.dac_bits
-            )
+        dac = front.dac_for(profile)
         return Channel(
             self._response, noise, dac=dac, stages=front.receive_stages, stage_reach=reach, echo=echo
         )

@@ -12,19 +12,19 @@ from dmtsim.coding.gain import UNCODED_GAP_DB, error_free_gain_db, steady_wrong_
 from dmtsim.link.bit_energy import bit_energy_j
 from dmtsim.link.data_path import DataPath
 from dmtsim.link.echo import describe_echo
+from dmtsim.link.leakage import leakage_w_hz, limits_w_hz
 from dmtsim.link.loading import Loaded
-from dmtsim.link.measuring import measure_notch_filling_dbm_hz, measure_papr
+from dmtsim.link.measuring import measure_papr
 from dmtsim.link.plan import Showtime
 from dmtsim.link.training import TrainedChannel
 from dmtsim.link.verdict import suspects
 from dmtsim.modem.bit_table import Allocation, water_filled_bits
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.modem.error_rates import bit_error_rate
-from dmtsim.modem.notches import NOTCH_DBM_HZ
 from dmtsim.modem.profile import Profile
 
 _NOTABLE_GAIN_DB = 0.2
-_NOTCH_ROOM_DB = 3.0  # the tones' side lobes usually take up to half of a notch's limit
+_NOTABLE_LEAKAGE = 0.5  # of a limit; the tones' side lobes usually take up to the other half of a notch's
 _RESPONSE_BEFORE, _RESPONSE_AFTER = 32, 128  # samples kept on each side of the equalizer's window
 
 
@@ -92,6 +92,7 @@ def describe_path(
     facts["notes"] = [
         *facts["notes"],
         *_loading_notes(path, showtime, loaded),
+        *_leakage_notes(path, trained.plan.training.is_fixed_point),
         *_framing_notes(trained.profile, showtime, table),
     ]
     if path.transmitter.stages:
@@ -146,10 +147,20 @@ def _loading_notes(path: DataPath, showtime: Showtime, loaded: Loaded) -> Iterat
             "The margin allows for clipping at the transmitter's full scale. Theory does not, so the BER can "
             "lie above theory."
         )
-    if (level_dbm_hz := measure_notch_filling_dbm_hz(path)) > NOTCH_DBM_HZ - _NOTCH_ROOM_DB:
+
+
+def _leakage_notes(path: DataPath, is_fixed_point: bool) -> Iterator[str]:
+    """For a bit table that loading did not choose, or a transform that training did not meet."""
+    limits = limits_w_hz(path.transmitter.profile)
+    if not (path.channel.dac or is_fixed_point) or np.isinf(limits).all():
+        return
+    levels = leakage_w_hz(path.transmitter, path.channel.dac)
+    tone = np.argmax(levels / limits)
+    if levels[tone] > _NOTABLE_LEAKAGE * limits[tone]:
         yield (
-            f"Clipping and the DAC alone fill a notch to {level_dbm_hz:.0f} dBm/Hz, and its limit is "
-            f"{NOTCH_DBM_HZ:g}. Raise `frontend.clipping` or `frontend.dac_bits`."
+            f"Clipping and rounding alone reach {to_dbm(levels[tone]):.0f} dBm/Hz at tone {tone}, where a "
+            f"notch or the back-off allows {to_dbm(limits[tone]):.0f}. "
+            "Raise `frontend.clipping` or the word lengths."
         )
 
 

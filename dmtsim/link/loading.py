@@ -17,6 +17,7 @@ from dmtsim.coding.plan import CodingPlan
 from dmtsim.coding.viterbi import LANES
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.data_path import DataPath
+from dmtsim.link.leakage import leaks_too_much
 from dmtsim.link.margin_test import MarginTest, Outcome
 from dmtsim.link.plan import Showtime
 from dmtsim.link.protection import protecting
@@ -106,6 +107,9 @@ def _load_at_best_power(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     for share in [*shares, 1.0]:
         loaded = _load(trained, replace(showtime, goal=replace(goal, power_share=share)))
         if best and _merit(loaded, goal) < _merit(best, goal):
+            break
+        is_sent = best and loaded.table.payload_bits > 0
+        if is_sent and leaks_too_much(data_path(trained, showtime, loaded).transmitter, dac):
             break
         best = loaded
     return best or loaded

@@ -76,19 +76,6 @@ def measure_papr(path: DataPath) -> dict[str, Any]:
     }
 
 
-def measure_notch_filling_dbm_hz(path: DataPath) -> float:
-    """The highest mean PSD that clipping and the DAC's rounding put into one of the profile's notches."""
-    profile, dac = path.transmitter.profile, path.channel.dac
-    if not dac or not profile.notches_hz:
-        return -np.inf
-    sent = path.transmitter.send(path.labels(0, path.chunk_symbols), 0).samples
-    converted = sent.copy()
-    dac.apply(converted)
-    v2_hz = 2 * np.abs(np.fft.rfft(converted - sent)) ** 2 / (sent.size * profile.sample_rate_hz)
-    edges = np.round(np.array(profile.notches_hz) * sent.size / profile.sample_rate_hz).astype(int)
-    return float(to_dbm(max(v2_hz[low : high + 1].mean() for low, high in edges) / LINE_OHM))
-
-
 def _chunks(path: DataPath, symbols: int) -> Iterator[tuple[int, int]]:
     for first in range(0, symbols, path.chunk_symbols):
         yield first, min(path.chunk_symbols, symbols - first)

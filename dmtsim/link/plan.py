@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.crosstalk import Crosstalker
-from dmtsim.channel.frontend import EdgeFilter
+from dmtsim.channel.frontend import Converter, EdgeFilter
 from dmtsim.channel.impulses import ImpulseNoise
-from dmtsim.channel.levels import TabulatedPsd
+from dmtsim.channel.levels import TabulatedPsd, from_db
 from dmtsim.channel.loops import Loop
 from dmtsim.channel.noise import NoiseSource, StationaryNoise
 from dmtsim.channel.propagation import Stage
@@ -44,6 +46,13 @@ class FrontEndPlan:
     transmit_stages: tuple[Stage, ...]
     receive_stages: tuple[Stage, ...]
     receive_filter: EdgeFilter | None = None  # unlike the others, it also shapes the noise
+
+    def dac_for(self, profile: Profile) -> Converter | None:
+        """Ranged on the profile's nominal signal. None if the transmitter neither clips nor rounds."""
+        if self.clipping_db is None and not self.dac_bits:
+            return None
+        peak_db = self.headroom_db if self.clipping_db is None else self.clipping_db
+        return Converter(float(np.sqrt(profile.power_through(np.ones(1)) * from_db(peak_db))), self.dac_bits)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.convolution import FirFilter
+from dmtsim.channel.levels import to_dbm
 from dmtsim.channel.propagation import Channel
 from dmtsim.link.assembling import Assembly
 from dmtsim.link.echo import with_canceller
@@ -91,6 +92,12 @@ def _spectrum_notes(profile: Profile) -> Iterator[str]:
         yield (
             f"The bands without a back-off are sent {cut_db:.1f} dB lower, or their side lobes would "
             "exceed the back-off in the others. A longer `profile.transmit_window` lowers them instead."
+        )
+    if np.isfinite(profile.ceiling_w_hz):
+        yield (
+            f"The PSD is held to {to_dbm(profile.ceiling_w_hz):.1f} dBm/Hz, or the transmitter's rounding "
+            "noise would exceed a notch or the back-off. A larger `transform.wordlength` or "
+            "`frontend.dac_bits` lowers that noise instead."
         )
 
 

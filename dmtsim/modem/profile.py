@@ -47,6 +47,7 @@ class Profile:
     electrical_length_db: float | None = None  # kl0, once the modems have measured it
     notches_hz: tuple[tuple[float, float], ...] = field(default=(), repr=False)  # `bands` leaves them out
     notes: tuple[str, ...] = ()
+    ceiling_w_hz: float = field(default=np.inf, repr=False)  # on the PSD; see link/leakage.py
 
     @property
     def guard_samples(self) -> int:
@@ -114,14 +115,14 @@ class Profile:
         """For each data tone, as a power ratio. The back-off limits what is sent, with its gain."""
         tones = self.data_tones
         return np.minimum(
-            from_db(self.max_gain_db), self._backed_off_w_hz(tones) / self.nominal_psd_w_hz[tones]
+            from_db(self.max_gain_db), self.backed_off_w_hz(tones) / self.nominal_psd_w_hz[tones]
         )
 
     @cached_property
     def side_lobe_cut(self) -> float:
         """The factor on bands without a back-off that holds their side lobes under the others' back-off."""
         tones = self.active_tones
-        limits_w_hz = self._backed_off_w_hz(tones)
+        limits_w_hz = self.backed_off_w_hz(tones)
         limited = np.isfinite(limits_w_hz)
         if limited.all() or not limited.any():
             return 1.0
@@ -133,10 +134,9 @@ class Profile:
 
     def mask_w_hz(self, tones: IntArray) -> FloatArray:
         """The PSD before any cut for the power limit."""
-        psd_w_hz, limits_w_hz = self.psd(self.frequency_hz(tones)), self._backed_off_w_hz(tones)
-        return np.where(
-            np.isinf(limits_w_hz), psd_w_hz * self.side_lobe_cut, np.minimum(psd_w_hz, limits_w_hz)
-        )
+        psd_w_hz, limits_w_hz = self.psd(self.frequency_hz(tones)), self.backed_off_w_hz(tones)
+        limits_w_hz = np.where(np.isinf(limits_w_hz), psd_w_hz * self.side_lobe_cut, limits_w_hz)
+        return np.minimum(np.minimum(psd_w_hz, limits_w_hz), self.ceiling_w_hz)
 
     def side_lobes(self, places: FloatArray, tones: IntArray) -> FloatArray:
         """(places, tones): each tone's PSD at these frequencies in tones, over that of a flat band.
@@ -149,7 +149,7 @@ class Profile:
         tapered = np.pi / 4 * (np.sinc(x + 0.5) + np.sinc(x - 0.5))
         return np.sum((np.sinc(cycles * length) / np.sinc(cycles) * tapered) ** 2 * length / size, axis=0)
 
-    def _backed_off_w_hz(self, tones: IntArray) -> FloatArray:
+    def backed_off_w_hz(self, tones: IntArray) -> FloatArray:
         """The most that the back-off lets each tone send; infinite where none applies."""
         bands = () if self.electrical_length_db is None else self.back_off
         return (1 - _SIDE_LOBE_SHARE) * limit_w_hz(

@@ -239,14 +239,58 @@ def test_a_strongly_coded_link_sees_a_steady_margin_in_steady_noise(margin_db):
     assert found["timeline"]["margin_db"] == pytest.approx([found["margin_db"] - 0.3] * 8, abs=0.4)
 
 
-@pytest.mark.parametrize(("bits", "is_filled"), [(7, True), (12, False)])
-def test_a_dac_that_fills_a_notch_is_named_with_its_level(bits, is_filled):
-    profile = {"base": "adsl2plus-down", "notches": "amateur", "transmit_window": 16}
-    link = dmtsim.build_link({"profile": profile, "frontend": {"dac_bits": bits}})
-    notes = [note for note in link.summary()["notes"] if "fill a notch" in note]
-    # Rounding is white up to 2.208 MHz, with a twelfth of the squared step.
-    w_hz = (2 * link.path.channel.dac.full_scale_v / 2**bits) ** 2 / 12 / 100 / 2.208e6
-    assert [f"to {10 * np.log10(1e3 * w_hz):.0f} dBm/Hz" in note for note in notes] == [True] * is_filled
+NOTCHED = {"profile": {"base": "adsl2plus-down", "notches": "amateur", "transmit_window": 16}}
+
+
+def sent_dbm_hz(link, low_hz, high_hz):
+    payload = np.random.default_rng(0).bytes(int(0.1 * link.summary()["net_rate_bps"] / 8))
+    samples, profile = link.transmit(payload), link.path.transmitter.profile
+    if dac := link.path.channel.dac:
+        dac.apply(samples)
+    hz, v2_hz = welch(samples, profile.sample_rate_hz, "blackmanharris", profile.fft_size)
+    return 10 * np.log10(1e3 * v2_hz[(low_hz <= hz) & (hz <= high_hz)].mean() / 100)
+
+
+@pytest.mark.parametrize(
+    "coarse",
+    [
+        {"frontend": {"dac_bits": 7}},
+        {"transform": {"backend": "mdct", "wordlength": 9}},
+        pytest.param({"frontend": {"clipping": 5}, "channel": {"length": 4500}}, marks=pytest.mark.slow),
+    ],
+)
+def test_rounding_and_clipping_leave_a_notch_deep_enough(coarse):
+    link = dmtsim.build_link(NOTCHED | {"equalizer": {"type": "none"}} | coarse)
+    assert link.summary()["net_rate_bps"] > 0
+    assert sent_dbm_hz(link, 1.85e6, 1.95e6) < -82
+    assert not any("alone reach" in note for note in link.summary()["notes"])
+
+
+def test_the_psd_is_cut_no_further_than_the_dac_needs():
+    fine, coarse = (dmtsim.build_link(NOTCHED | {"frontend": {"dac_bits": bits}}) for bits in (12, 7))
+    assert [any("PSD is held" in note for note in each.summary()["notes"]) for each in (fine, coarse)] == [
+        0,
+        1,
+    ]
+    # Rounding is white up to 2.208 MHz, with a twelfth of the squared step, and may take a quarter.
+    w_hz = (2 * coarse.path.channel.dac.full_scale_v / 2**7) ** 2 / 12 / 100 / 2.208e6
+    assert 10 * np.log10(1e3 * w_hz) == pytest.approx(-86, abs=0.5)
+
+
+@pytest.mark.slow
+def test_a_short_word_keeps_to_the_back_off_of_a_short_line():
+    keys = {"profile": {"base": "vdsl2-8a-up", "back_off": "etsi-a", "transmit_window": 64}}
+    link = dmtsim.build_link(
+        keys | {"channel": {"length": 20}, "transform": {"backend": "mdct", "wordlength": 13}}
+    )
+    limit_dbm_hz = -47.3 + (link.summary()["electrical_length_db"] - 28.01) * np.sqrt(5.0)
+    assert sent_dbm_hz(link, 4.95e6, 5.05e6) < limit_dbm_hz + 0.2
+
+
+def test_clipping_that_fills_a_notch_under_a_given_bit_table_is_named_with_its_level():
+    link = dmtsim.build_link(NOTCHED | {"frontend": {"clipping": 5}, "loading": {"bits": 2}})
+    [note] = [note for note in link.summary()["notes"] if "alone reach" in note]
+    assert float(note.split()[5]) == pytest.approx(sent_dbm_hz(link, 1.85e6, 1.95e6), abs=1.5)
 
 
 @pytest.mark.slow
