@@ -10,6 +10,7 @@ from benchmarks.soak.subject import Finding, Subject, run, without
 
 _KEYS = ("clock", "echo", "timeline")
 _SYMBOLS = 2000
+_UNCLIPPED_DB = 20  # ten times the rms, which a Gaussian signal does not reach
 
 
 def staying_up(subject: Subject) -> Finding | None:
@@ -33,6 +34,10 @@ def staying_up(subject: Subject) -> Finding | None:
     is_quieter = any("at" not in each and each.get("boost", 0) < 0 for each in timeline.get("events", ()))
     if is_quieter or not subject.parts.goal.follows_snr:
         return Finding(True)
+    if "echo" in keys:
+        # Echo turns the gain control down, and so can add rate where the receiver would otherwise clip.
+        keys = without(keys, "transform.backoff")
+        keys["frontend"] = keys.get("frontend", {}) | {"headroom": _UNCLIPPED_DB}
     own, plain = subject.link(keys), subject.link(without(keys, *_KEYS, "noise.impulses"))
     if drawn == ["clock"] and _is_plain(keys["clock"]):
         return reaches(subject, own, plain, " on a common clock")
