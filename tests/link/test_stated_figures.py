@@ -256,7 +256,7 @@ def sent_dbm_hz(link, low_hz, high_hz):
     [
         {"frontend": {"dac_bits": 7}},
         {"transform": {"backend": "mdct", "wordlength": 9}},
-        pytest.param({"frontend": {"clipping": 5}, "channel": {"length": 4500}}, marks=pytest.mark.slow),
+        {"frontend": {"clipping": 5}, "channel": {"length": 100}, "noise": {"awgn": -70}},
     ],
 )
 def test_rounding_and_clipping_leave_a_notch_deep_enough(coarse):
@@ -281,7 +281,7 @@ def test_the_psd_is_cut_no_further_than_the_dac_needs():
 def test_a_short_word_keeps_to_the_back_off_of_a_short_line():
     keys = {"profile": {"base": "vdsl2-8a-up", "back_off": "etsi-a", "transmit_window": 64}}
     link = dmtsim.build_link(
-        keys | {"channel": {"length": 20}, "transform": {"backend": "mdct", "wordlength": 13}}
+        keys | {"channel": {"length": 20}, "transform": {"backend": "mdct", "wordlength": 11}}
     )
     limit_dbm_hz = -47.3 + (link.summary()["electrical_length_db"] - 28.01) * np.sqrt(5.0)
     assert sent_dbm_hz(link, 4.95e6, 5.05e6) < limit_dbm_hz + 0.2
