@@ -146,12 +146,17 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         snr[used] = _next_snr(snr[used], trained.training.snr[used], outcome, attempt, rises)
         noise_share[used] = outcome.noise_share
         table, snr = _settled(trained, showtime, snr, noise_share, table.margin_db)
-        if outcome.passed and np.allclose(table.gains, loaded.table.gains, rtol=_SAME_GAINS):
+        if outcome.passed and _is_no_step(table, loaded.table):
             break
     if passed:
         return max(passed, key=merit)
     margin_db = _margin_db(test.run(path, table, 0.0).shortfall, outcome.shortfall, table.margin_db)
     return replace(loaded, table=replace(table, margin_db=margin_db), was_corrected=True)
+
+
+def _is_no_step(table: Allocation, last: Allocation) -> bool:
+    """With the same gains a table may still carry more, under a lighter code."""
+    return table.payload_bits <= last.payload_bits and np.allclose(table.gains, last.gains, rtol=_SAME_GAINS)
 
 
 def _next_snr(
