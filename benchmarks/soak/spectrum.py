@@ -11,6 +11,7 @@ import dmtsim
 from benchmarks.soak.subject import Finding, Subject, without
 from dmtsim.arrays import FloatArray
 from dmtsim.modem.back_off import NAMED_SETS
+from dmtsim.modem.profile import Profile
 from dmtsim.scenario.schema.spectrum import NOTCHES
 
 _SAMPLES, _LEAST_SYMBOLS = 1_500_000, 300
@@ -35,10 +36,10 @@ def spectrum(subject: Subject) -> Finding | None:
     if dac := link.path.channel.dac:
         dac.apply(samples)
     frequency_hz, v2_hz = _welch(samples, profile.sample_rate_hz, profile.fft_size)
-    power_dbm = 10 * np.log10(1e3 * np.mean(samples**2) / _LINE_OHM)
-    excess_db = {"the stated power": abs(power_dbm - stated["transmit_power_dbm"]) - _power_doubt_db(subject)}
+    error_db = abs(_tones_power_dbm(samples, profile) - stated["transmit_power_dbm"])
+    excess_db = {"the stated power": error_db - _MEAN_SCATTER_DB}
     if subject.parts.goal.bits is None:  # given bits are sent at the nominal PSD, whatever its power
-        excess_db["max_power"] = power_dbm - profile.max_power_dbm - _MEAN_SCATTER_DB
+        excess_db["max_power"] = _power_dbm(samples) - profile.max_power_dbm - _MEAN_SCATTER_DB
     tones, table_dbm_hz = stated["tones"], np.full(frequency_hz.size, -np.inf)
     table_dbm_hz[tones["index"]] = tones["psd_dbm_hz"] + tones["gain_db"]
     for name, inside, limit_dbm_hz in _psd_limits(subject, frequency_hz, stated["electrical_length_db"]):
@@ -63,10 +64,14 @@ def _welch(samples: FloatArray, rate_hz: float, size: int) -> tuple[FloatArray, 
     return np.linspace(0, rate_hz / 2, v2_hz.size), v2_hz
 
 
-def _power_doubt_db(subject: Subject) -> float:
-    """The measurement's scatter, and the quarter of the power that is lost while a transmit window fades."""
-    profile = subject.parts.profile
-    return float(_MEAN_SCATTER_DB - 10 * np.log10(1 - profile.transmit_window / profile.symbol_samples / 4))
+def _power_dbm(samples: FloatArray) -> float:
+    return float(10 * np.log10(1e3 * np.mean(samples**2) / _LINE_OHM))
+
+
+def _tones_power_dbm(samples: FloatArray, profile: Profile) -> float:
+    """The sum over the tones, from one period of each symbol. A prefix may hold more than its share of it."""
+    symbols = samples.reshape(-1, profile.symbol_samples)
+    return _power_dbm(symbols[:, -profile.fft_size :])
 
 
 def _psd_limits(
