@@ -10,7 +10,7 @@ from functools import lru_cache
 from math import comb
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import k0, ndtr, ndtri
 
 from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.coding.gain import TARGET_BER, half_distance_sigmas, mixed_ber
@@ -19,6 +19,7 @@ from dmtsim.coding.plan import CodingPlan
 # Standard deviations. Less than 3e-12 of a Gaussian lies beyond the last, which no BER of 1e-7 notices.
 _EDGES = np.linspace(-7, 7, 57)
 _MIDDLES, _CHANCES = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(ndtr(_EDGES))
+_PRODUCT_EDGES = np.linspace(1, 33, 33)  # fewer than one product in 1e15 lies beyond the last
 _ALONG_AN_AXIS = np.cos(np.pi / 8 * (np.arange(4) + 0.5))  # a shift's parts, at evenly spread phases
 _TRELLIS_STEPS = 4  # the code's nearest wrong paths differ from the right one by four steps along the axes
 # The harm is tabulated at these ratios of the disturbance's power to the noise's. For that, its power is
@@ -52,6 +53,17 @@ class Disturbance:
         """Noise of mean power one, whose power's logarithm has this standard deviation over the symbols."""
         powers = np.exp(spread * _MIDDLES - spread**2 / 2)
         return cls(tuple(np.sqrt(powers).tolist()), tuple(_CHANCES.tolist()), is_noise=True)
+
+    @classmethod
+    def largest_product(cls, count: int) -> "Disturbance":
+        """Shifts by the largest of so many products of two Gaussian numbers, each of unit variance."""
+        # A product's magnitude has the density 2 K0 / pi, and its tail lies just below that same curve.
+        below = np.exp(-count * 2 / np.pi * k0(_PRODUCT_EDGES))
+        return cls.with_tail((_PRODUCT_EDGES[1:] + _PRODUCT_EDGES[:-1]) / 2, np.diff(below))
+
+    @property
+    def mean_square(self) -> float:
+        return float(np.square(self.sizes) @ self.chances)
 
     @property
     def scale(self) -> float:

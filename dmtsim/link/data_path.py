@@ -1,5 +1,6 @@
 """Transmitter -> line -> receiver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
@@ -67,8 +68,11 @@ class DataPath:
         key, bits = stream_key(self.key, "labels"), self.transmitter.mapper.bits
         return random_labels(key, first_symbol - before, before + symbols + after, bits)
 
-    def errors(self, symbols: int) -> np.ndarray:
-        """(symbols, tones): how far the received points lie from those sent, over the constellations' rms."""
+    def errors(self, symbols: int, received: Callable[[int, int], ComplexArray] | None = None) -> np.ndarray:
+        """(symbols, tones): how far the received points lie from those sent, over the constellations' rms.
+
+        `received(first_symbol, symbols)` gives the points of a receiver that is not on the sender's clock.
+        """
         mapper, before = self.transmitter.mapper, self.context[0]
         errors = np.empty((symbols, mapper.bits.size), np.complex64)
         for first in range(0, symbols, self.chunk_symbols):
@@ -76,7 +80,8 @@ class DataPath:
             count = min(self.chunk_symbols, symbols - first)
             labels = self.labels(first, count)
             sent = mapper.points(labels[before : before + count]).copy()
-            errors[first : first + count] = self.carry(labels, first) - sent
+            points = received(first, count) if received else self.carry(labels, first)
+            errors[first : first + count] = points - sent
         errors /= np.sqrt(mapper.energy, dtype=np.float32)
         return errors
 

@@ -3,7 +3,7 @@
 Training measures with equal power on all tones, and loading takes all that it measured for independent
 Gaussian noise. Here the loaded signal is sent through the whole front end, as in a laboratory's test. Each
 tone's error is split into such noise and the disturbances that do more harm than their power says: what many
-tones share, fixed-point rounding, and clipping.
+tones share, fixed-point rounding, jitter and clipping.
 """
 
 from dataclasses import dataclass, replace
@@ -17,6 +17,8 @@ from dmtsim.coding.disturbances import SHARED_GAUSSIAN, Disturbance, equivalent_
 from dmtsim.coding.gain import TARGET_BER
 from dmtsim.link.clipping import clippings, without_clipping
 from dmtsim.link.data_path import DataPath
+from dmtsim.link.tracking.plan import ClockPlan
+from dmtsim.link.tracking.sampling import locked_errors
 from dmtsim.link.training import TrainedChannel
 from dmtsim.modem.bit_table import Allocation, needed_snr
 from dmtsim.transforms.fixed.transform import FixedPointTransform
@@ -82,7 +84,7 @@ class MarginTest:
         """On a path that carries this table, without codes or impulses."""
         trained, used = self._trained, table.bits > 0
         channel = replace(path.channel, boost_db=boost_db)
-        gains, clock_noise = table.gains[used], np.broadcast_to(trained.clock_noise, used.shape)[used]
+        gains, loop_noise = table.gains[used], np.broadcast_to(trained.loop_noise, used.shape)[used]
         bearable = from_db(table.coding_gain_db - self._gap_db) / needed_snr(table.bits[used])
         path = replace(path, channel=without_clipping(channel))
         power, harm, shared_share = self._measured(path, table, boost_db)
@@ -97,7 +99,7 @@ class MarginTest:
         boosted = harm * np.minimum(boost * (training.noise_share / training.snr)[used] / (power * gains), 1)
         for each in clippings(replace(path, channel=channel), trained.training.feq):
             harm = _with(harm + each.mean_square * each.strength, each.strength, each.disturbance, table)
-        harm = harm + clock_noise / gains
+        harm = harm + loop_noise / gains
         noise_share, harm = boosted / harm, harm * _scatter_cost(self._training_symbols)
         shortfall = harm / bearable
         mean = np.mean(np.minimum(shortfall, 1e6) ** _STEEPNESS) ** (1 / _STEEPNESS)
@@ -110,7 +112,8 @@ class MarginTest:
         self, path: DataPath, table: Allocation, boost_db: float
     ) -> tuple[FloatArray, FloatArray, float]:
         """Each tone's error power over its signal's, and the independent noise that would do as much harm."""
-        errors, used = path.errors(self._symbols), table.bits > 0
+        clock, used = self._trained.clock, table.bits > 0
+        errors = locked_errors(path, clock, self._symbols)
         power = np.maximum(np.mean(np.abs(errors) ** 2, axis=0, dtype=float), 1e-30)
         neighbours = self._neighbours(table)
         share = _shared_share(errors / np.sqrt(power, dtype=np.float32), neighbours)
@@ -121,6 +124,8 @@ class MarginTest:
         harm = _with(power * (1 - share), shared, SHARED_GAUSSIAN, table)
         if isinstance(path.receiver.transform, FixedPointTransform):
             harm = self._with_rounding(harm, path, table)
+        if clock and clock.jitter_s:
+            harm = self._with_jitter(harm, path, clock, table)
         return power, harm, float(share.max())
 
     def _with_rounding(self, harm: FloatArray, path: DataPath, table: Allocation) -> FloatArray:
@@ -145,6 +150,26 @@ class MarginTest:
             tones = spreads == spread
             worse[tones] = _with(harm - power, power, Disturbance.varying_noise(spread), table)[tones]
         return worse
+
+    def _with_jitter(
+        self, harm: FloatArray, path: DataPath, clock: ClockPlan, table: Allocation
+    ) -> FloatArray:
+        """A sample's error is its jitter times the signal's slope, and now and then both are large."""
+        linear = replace(
+            path,
+            channel=replace(path.channel, adc=None),
+            receiver=replace(path.receiver, transform=get_transform("mdct")),
+        )
+        errors = locked_errors(linear, clock, self._symbols)
+        errors -= locked_errors(linear, replace(clock, jitter_s=0.0), self._symbols)
+        power = np.maximum(np.mean(np.abs(errors) ** 2, axis=0, dtype=float), 1e-30)
+        # Slopes are steepest between symbols, and an equalizer weighs some samples more. So the error is
+        # taken to come from fewer samples than the FFT's, each as strong as the strongest.
+        share = _shared_share(errors / np.sqrt(power, dtype=np.float32), self._neighbours(table))
+        share = np.minimum(share + 1 / self._trained.profile.fft_size, 1)
+        largest = Disturbance.largest_product(round(1 / share.max()))
+        strength = share * np.minimum(power, harm)
+        return _with(np.maximum(harm - largest.mean_square * strength, 1e-3 * harm), strength, largest, table)
 
     def _neighbours(self, table: Allocation) -> _Neighbours:
         width = max(3, -(-_SMOOTHED_VALUES // self._symbols))

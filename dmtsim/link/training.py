@@ -13,6 +13,7 @@ from dmtsim.channel.propagation import Channel
 from dmtsim.link.assembling import Assembly
 from dmtsim.link.echo import with_canceller
 from dmtsim.link.plan import StartUp
+from dmtsim.link.tracking.plan import ClockPlan
 from dmtsim.modem.gain_control import with_adc
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.sounder import Sounder
@@ -36,7 +37,8 @@ class TrainedChannel:
     received_w_hz: FloatArray  # per data tone, at the nominal PSD
     notes: tuple[str, ...]
     receive_filter: FirFilter | None
-    clock_noise: FloatArray | float = 0.0  # the part of each tone's 1 / SNR that a common clock does not show
+    clock: ClockPlan | None = None  # the receiver's own, once it is locked
+    loop_noise: FloatArray | float = 0.0  # the part of each tone's 1 / SNR that its timing loop adds
     loadings: dict[Any, Any] = field(default_factory=dict)  # those that have passed their margin test
 
 

@@ -31,8 +31,8 @@ def point(keys, **overrides):
     return dmtsim.run(keys, overrides=paths, workers=1, progress=False).points[0]
 
 
-def just_inside_the_margin(keys):
-    return point(keys, noise__boost=summary(keys)["margin_db"] - 0.2, stop={"errors": 20, "bits": 6e7})
+def just_inside_the_margin(keys, bits=6e7):
+    return point(keys, noise__boost=summary(keys)["margin_db"] - 0.2, stop={"errors": 20, "bits": bits})
 
 
 @pytest.mark.slow
@@ -91,6 +91,23 @@ def test_the_margin_holds_close_up(name, lowest_db, highest_db):
 )
 def test_the_margin_allows_for_what_is_not_gaussian_noise(keys):
     counted = just_inside_the_margin(keys)
+    assert counted["margin_db"] > 0.9
+    assert counted["ber_low"] < 1e-7
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("profile", "length_m", "clock", "coding"),
+    [
+        ("adsl2-down", 2757, {"offset": 82, "steer": False}, {"trellis": True}),
+        ("adsl2-up", 3500, {"jitter": "40 ns"}, {}),
+        ("adsl2-up", 3500, {"jitter": "40 ns"}, {"trellis": True}),
+    ],
+)
+def test_the_margin_allows_for_what_no_timing_loop_can_follow(profile, length_m, clock, coding):
+    keys = {"profile": profile, "channel": {"cable": "0.5mm", "length": length_m}, "noise": {"awgn": -120}}
+    keys |= {"frontend": {"receive_filter": {"order": 5}}, "loading": {"margin": 1}}
+    counted = just_inside_the_margin(keys | {"clock": clock, "coding": coding}, bits=1.5e8)
     assert counted["margin_db"] > 0.9
     assert counted["ber_low"] < 1e-7
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmtsim.arrays import FloatArray
+from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.cancelling import stop_if_cancelled
 from dmtsim.channel.gaussian import add_gaussian
 from dmtsim.channel.propagation import Stream
@@ -22,7 +22,7 @@ from dmtsim.link.loading import Loaded, data_path
 from dmtsim.link.plan import Showtime
 from dmtsim.link.tracking.pilot import pilot_phase_variance, train_pilot, without_sync
 from dmtsim.link.tracking.plan import ClockPlan
-from dmtsim.link.tracking.sampling import MOST_OFFSET, interpolation_reach, slip
+from dmtsim.link.tracking.sampling import MOST_OFFSET, interpolation_reach, locked_points, slip
 from dmtsim.link.tracking.tracker import ClockState, TrackedPath, Tracker
 from dmtsim.link.training import TrainedChannel
 from dmtsim.modem.bit_table import Allocation
@@ -123,14 +123,15 @@ def _lock(trained: TrainedChannel, showtime: Showtime, clock: ClockPlan, harm: f
         receiver=replace(path.receiver, transform=get_transform("mdct")),
     )
     tracked = lock.tracked(linear, training.snr)
-    tracker, added, settled = _run_loop(tracked, lock.state)
+    tracker, added, by_loop, settled = _run_loop(tracked, lock.state)
     errors = np.concatenate(tracker.errors)
     variance = float(np.mean(errors[profile.line_symbols(settled, 1)[0] :] ** 2))
     # So short a run knows its slow error only roughly. The formulas stand in, unless it contradicts them.
     lag, expected = loop_theory(tracked)
     expected = lag**2 + expected if variance < _CONTRADICTS * (lag**2 + expected) else variance
     turn = (2 * np.pi * profile.data_tones / profile.fft_size) ** 2
-    measured = _with_noise(trained, np.maximum(added - variance * turn, 0) + expected * turn)
+    added, by_loop = (np.maximum(each - variance * turn, 0) + expected * turn for each in (added, by_loop))
+    measured = _with_noise(replace(trained, clock=clock), added, by_loop)
     slow = (harm - 1) * expected * turn
     if variance > _UNLOCKED_SAMPLES**2:
         note = (
@@ -145,9 +146,8 @@ def _lock(trained: TrainedChannel, showtime: Showtime, clock: ClockPlan, harm: f
             "`clock.feq_step` the true margin is larger than stated."
         )
         measured = replace(measured, notes=(*measured.notes, note))
-    return replace(
-        lock, trained=measured, cautious=_with_noise(measured, slow), state=replace(tracker.state, feq=[])
-    )
+    cautious = _with_noise(measured, slow, slow)
+    return replace(lock, trained=measured, cautious=cautious, state=replace(tracker.state, feq=[]))
 
 
 def _training_path(trained: TrainedChannel, showtime: Showtime) -> DataPath:
@@ -167,30 +167,41 @@ def _training_path(trained: TrainedChannel, showtime: Showtime) -> DataPath:
     return data_path(trained, bare, Loaded(table, trained.channel, trained.training.snr))
 
 
-def _run_loop(tracked: TrackedPath, state: ClockState) -> tuple[Tracker, FloatArray, int]:
-    """The tracker, what it adds to each tone's 1 / SNR, and the symbols given it to settle."""
-    path, tracker = tracked.path, Tracker(tracked, state, knows_labels=True)
+def _run_loop(tracked: TrackedPath, state: ClockState) -> tuple[Tracker, FloatArray, FloatArray, int]:
+    """The tracker, what the clock adds to each tone's 1 / SNR, the loop's part of that, and the symbols that
+    the loop had to settle."""
+    path, clock, tracker = tracked.path, tracked.clock, Tracker(tracked, state, knows_labels=True)
+    assert clock
     chunk = path.chunk_symbols
     settled = chunk * math.ceil(_PULL_IN / tracked.bandwidth / chunk)
     end = settled + chunk * math.ceil(max(_MEASURED / tracked.bandwidth, _LEAST_MEASURED) / chunk)
     tracker.count(range(end))
     tracker.settle(range(settled))
-    added = np.zeros(path.transmitter.tones.size)
+    added, by_loop = np.zeros((2, path.transmitter.tones.size))
     for first in range(settled, end, chunk):
         stop_if_cancelled()
-        difference = tracker.points(first, chunk)
-        difference -= path.carry(path.labels(first, chunk), first)
-        added += (
-            np.einsum("sp,sp->p", difference.view(float), difference.view(float)).reshape(-1, 2).sum(axis=1)
-        )
-    return tracker, added / (path.transmitter.mapper.energy * (end - settled)), settled
+        points = tracker.points(first, chunk)
+        energy = _energy(points - path.carry(path.labels(first, chunk), first))
+        added += energy
+        if clock.errs_within_symbols:
+            energy = _energy(points - locked_points(path, clock, first, chunk))
+        by_loop += energy
+    sent = path.transmitter.mapper.energy * (end - settled)
+    return tracker, added / sent, by_loop / sent, settled
 
 
-def _with_noise(trained: TrainedChannel, added: FloatArray) -> TrainedChannel:
+def _energy(points: ComplexArray) -> FloatArray:
+    """Of each tone, summed over the symbols."""
+    parts = points.view(float)
+    return np.asarray(np.einsum("sp,sp->p", parts, parts).reshape(-1, 2).sum(axis=1))
+
+
+def _with_noise(trained: TrainedChannel, added: FloatArray, by_loop: FloatArray) -> TrainedChannel:
+    """The margin test measures the rest of what is added, but runs no loop, so it is told that part."""
     training = trained.training
     snr = 1 / (1 / training.snr + added)
     worse = replace(training, snr=snr, noise_share=training.noise_share * snr / training.snr)
-    return replace(trained, training=worse, clock_noise=trained.clock_noise + added, loadings={})
+    return replace(trained, training=worse, loop_noise=trained.loop_noise + by_loop, loadings={})
 
 
 def _acquire(path: DataPath, clock: ClockPlan) -> float:

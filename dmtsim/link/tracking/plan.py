@@ -22,6 +22,11 @@ class ClockPlan:
     def is_recovered(self) -> bool:
         return self.recovery != "none"
 
+    @property
+    def errs_within_symbols(self) -> bool:
+        """Whether its samples would miss their instants even under a loop that made no error."""
+        return bool(self.jitter_s) or not self.steers
+
 
 @dataclass(frozen=True)
 class NoiseEvent:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from dmtsim.arrays import FloatArray, LabelArray
+from dmtsim.arrays import ComplexArray, FloatArray, LabelArray
 from dmtsim.channel.gaussian import add_gaussian
 from dmtsim.channel.propagation import Clipped, Stream
 from dmtsim.channel.resampling import MOST_REACH, Interpolator
@@ -33,6 +34,28 @@ def slip(clock: ClockPlan, time_s: float) -> float:
     """By how many samples the free oscillator falls behind with each sample, so long after acquisition."""
     offset = min(max(clock.offset + clock.drift_per_s * time_s, -MOST_OFFSET), MOST_OFFSET)
     return -offset / (1 + offset)
+
+
+def unsteered(profile: Profile, late: FloatArray, slope: float) -> tuple[FloatArray, FloatArray]:
+    """For `Sampler.take`: `late` amid the FFT's window, and off by `slope` a sample beside it."""
+    middle = profile.symbol_samples - (profile.fft_size + 1) / 2
+    return late - slope * middle, np.full(late.size, slope)
+
+
+def locked_points(path: DataPath, clock: ClockPlan, first_symbol: int, symbols: int) -> ComplexArray:
+    """The points of the path's random labels, as received on this clock if its loop made no error."""
+    profile, sampler = path.transmitter.profile, Sampler(path, clock, Labelled(path))
+    lines = range(*profile.line_symbols(first_symbol, symbols + 1)[[0, -1]])
+    sampler.fetch(lines, 0.0, None)
+    late, slopes = unsteered(profile, np.zeros(len(lines)), 0.0 if clock.steers else slip(clock, 0.0))
+    return path.receiver.receive(sampler.take(lines, late, slopes, None), first_symbol, symbols)
+
+
+def locked_errors(path: DataPath, clock: ClockPlan | None, symbols: int) -> np.ndarray:
+    """As `path.errors`, with those of the clock's errors that no loop can follow."""
+    if clock and clock.errs_within_symbols:
+        return path.errors(symbols, partial(locked_points, path, clock))
+    return path.errors(symbols)
 
 
 @dataclass(frozen=True, eq=False)

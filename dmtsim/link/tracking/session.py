@@ -19,6 +19,7 @@ from dmtsim.link.protection import protecting
 from dmtsim.link.start_up import train_channel
 from dmtsim.link.tracking.locking import ClockLock, lock_clock
 from dmtsim.link.tracking.plan import NoiseEvent
+from dmtsim.link.tracking.sampling import locked_errors
 from dmtsim.link.tracking.tracker import TrackedPath
 from dmtsim.link.training import TrainedChannel
 from dmtsim.modem.bit_table import Allocation
@@ -51,9 +52,8 @@ class Session:
         noise, used = 1 / trained.training.snr, loaded.table.bits > 0
         if loaded.was_corrected:  # part of that is interference, which the receiver will measure itself
             bare = replace(self.showtime, impulses=(), other_noise=(), boost_db=0.0)
-            measured = steady_noise(np.abs(data_path(trained, bare, loaded).errors(_BASELINE_SYMBOLS)) ** 2)[
-                0
-            ]
+            errors = locked_errors(data_path(trained, bare, loaded), trained.clock, _BASELINE_SYMBOLS)
+            measured = steady_noise(np.abs(errors) ** 2)[0]
             noise[used] = np.maximum(noise[used], measured * loaded.table.gains[used])
         return np.maximum(1 / loaded.snr - noise, 0)
 

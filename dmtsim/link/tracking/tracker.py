@@ -17,7 +17,7 @@ from dmtsim.kernels.compiling import compiled
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.data_path import DataPath
 from dmtsim.link.tracking.plan import ClockPlan
-from dmtsim.link.tracking.sampling import Labelled, Sampler, Sent, slip
+from dmtsim.link.tracking.sampling import Labelled, Sampler, Sent, slip, unsteered
 from dmtsim.modem.decisions import AdaptiveFeq, Residuals
 from dmtsim.modem.mapper import ToneLayout
 from dmtsim.modem.receiver import Receiver
@@ -191,9 +191,7 @@ class Tracker:
             self.errors.append(ends - steps / 2)
         if clock.steers:
             return ends - steps, steps / length
-        # Right in the middle of the FFT's window, and off to both sides at the oscillator's own rate.
-        middle = length - (self._profile.fft_size + 1) / 2
-        return ends - steps / 2 - free * middle, np.full(len(lines), free)
+        return unsteered(self._profile, ends - steps / 2, free)
 
     def _pilot_error(self, pilots: ComplexArray) -> float:
         """An impulse must not throw the loop, so each symbol's say is limited."""
