@@ -40,6 +40,17 @@ def test_varying_noise_harms_as_its_mixture_does():
     assert found == pytest.approx(steady / varying, rel=0.05)
 
 
+def test_the_largest_product_is_that_of_a_simulation():
+    random, disturbance = np.random.default_rng(2), Disturbance.largest_product(32)
+    largest = np.abs(random.standard_normal((100_000, 32)) * random.standard_normal((100_000, 32))).max(
+        axis=1
+    )
+    assert 1 < disturbance.mean_square / np.mean(largest**2) < 1.1
+    for size in (4, 8):
+        chance = np.sum(disturbance.chances, where=np.array(disturbance.sizes) > size)
+        assert 0.95 < chance / np.mean(largest > size) < 1.15
+
+
 @pytest.mark.parametrize("depth", [1, 4])
 def test_a_codeword_collects_the_errors_of_the_symbols_that_it_spans(depth):
     plan = CodingPlan(reed_solomon=ReedSolomonSize(240, 16), interleaver_depth=depth)

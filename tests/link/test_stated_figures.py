@@ -119,6 +119,15 @@ def test_the_allowance_for_clipping_is_not_wasteful():
     assert point(keys, loading={"bits": 10}, stop={"errors": 10, "bits": 3e8})["ber_low"] > 1e-7
 
 
+@pytest.mark.slow
+def test_loading_tries_a_lighter_code_on_gains_that_have_passed():
+    """The third table passes with 16 check bytes and room to spare, at 340 kbit/s."""
+    keys = {"preset": "typical", "channel": {"cable": "24awg", "length": 2360}, "seed": 5159}
+    keys |= {"profile": {"base": "vdsl2-30a-down", "cyclic_prefix": 320, "suffix": 80, "notches": "amateur"}}
+    keys |= {"frontend": {"transmit_filter": True, "adc_bits": 16}, "equalizer": {"type": "mmse", "taps": 2}}
+    assert summary(keys, echo={"canceller": 512, "balance": 120})["net_rate_bps"] > 350e3
+
+
 def test_less_power_escapes_clipping():
     clipped, free = summary({"frontend": {"clipping": 13}}), summary({})
     assert 1.5 < free["transmit_power_dbm"] - clipped["transmit_power_dbm"] < 3.6
