@@ -31,9 +31,11 @@ from dmtsim.modem.transmitter import Transmitter
 
 # Two buffers of this size stay in the L3 cache. Smaller chunks make threads wait for the GIL more often.
 _CHUNK_SAMPLES = 290_000
-# The search ends once so many tables have passed, and tones may win bits back for so many loadings. On a
-# small table one tone's gain can double the interference, and a bit is 1% of the rate: it needs more tries.
-_PASSES_AND_RISES, _PASSES_AND_RISES_IF_SMALL, SMALL_TABLE_BITS = (3, 6), (8, 12), 300
+# The search ends once so many tables have passed, and tones may win bits back for so many loadings. It needs
+# more tries where one tone's gain can double the interference. That is so on a small table, where a bit is
+# also 1% of the rate, and it shows on a large one when a step down goes much too far.
+_PASSES_AND_RISES, _PASSES_AND_RISES_IF_ROUGH, SMALL_TABLE_BITS = (3, 6), (8, 12), 300
+_LOOSE = 0.8  # of the harm that it can bear: every tone then has 1 dB, or a third of a bit, to win back
 _FALLS = 6  # further loadings if none has passed. Their steps down grow, so that the search ends
 _ROOM_A_LOADING = 0.02  # 0.09 dB, about what the test tolerates
 _MOST_SETTLINGS, _SETTLED_DB = 10, 0.15
@@ -121,7 +123,7 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     passed: list[Loaded] = []
     merit = partial(_merit, goal=goal)
     table = allocate(snr, trained.profile, goal, showtime.plan)
-    shared_share, noise_share = 0.0, np.ones(snr.size)
+    shared_share, noise_share, is_rough = 0.0, np.ones(snr.size), False
     for attempt in count(1):
         loaded = Loaded(table, trained.channel, snr, 0.0, goal.power_share, attempt > 1, shared_share)
         if table.payload_bits <= 0:
@@ -138,8 +140,9 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         if attempt == 1 and (passed or goal.bits is not None or goal.rule):
             break
         is_tight = outcome.passed and outcome.shortfall.mean() > _TIGHT
+        is_rough = is_rough or (outcome.passed and outcome.shortfall.max() < _LOOSE)
         is_small = table.bits.sum() < SMALL_TABLE_BITS
-        passes, rises = _PASSES_AND_RISES_IF_SMALL if is_small else _PASSES_AND_RISES
+        passes, rises = _PASSES_AND_RISES_IF_ROUGH if is_small or is_rough else _PASSES_AND_RISES
         if is_tight or len(passed) >= passes or attempt >= rises + (0 if passed else _FALLS):
             break
         snr = snr.copy()

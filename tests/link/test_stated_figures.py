@@ -128,6 +128,17 @@ def test_loading_tries_a_lighter_code_on_gains_that_have_passed():
     assert summary(keys, echo={"canceller": 512, "balance": 120})["net_rate_bps"] > 350e3
 
 
+@pytest.mark.slow
+def test_loading_climbs_back_after_one_tone_has_spoilt_a_large_table():
+    """The first table has one tone more than the later ones, and three times their harm."""
+    keys = {"preset": "typical", "channel": {"cable": "26awg", "length": 541}, "seed": 6093}
+    keys |= {"profile": {"base": "vdsl2-8a-up", "transmit_window": 40}, "frontend": {"splitter": True}}
+    keys |= {"equalizer": {"type": "none", "delay": 55}, "coding": {"inp": 0.5, "max_delay": "16 ms"}}
+    isdn = {"type": "next", "disturber": "isdn", "count": 4}
+    noise = {"awgn": -120, "crosstalk": [isdn, {"type": "fext", "disturber": "self", "count": 9}]}
+    assert summary(keys, noise=noise)["net_rate_bps"] > 2.85e6
+
+
 def test_less_power_escapes_clipping():
     clipped, free = summary({"frontend": {"clipping": 13}}), summary({})
     assert 1.5 < free["transmit_power_dbm"] - clipped["transmit_power_dbm"] < 3.6
