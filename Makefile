@@ -27,7 +27,7 @@ lab: .venv/notebook
 bench: .venv/bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
-# 300 random scenarios take about 40 minutes on two cores. SOAK="--first 300 --count 50 --only delay" picks others.
+# 300 random scenarios take 20 to 45 minutes on two cores. SOAK="--first 300 --count 50 --only delay" picks others.
 soak: .venv/dev
 	$(BIN)/python -m benchmarks.soak $(SOAK)
 
