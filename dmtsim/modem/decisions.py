@@ -15,9 +15,8 @@ _CHANGE_SIGMAS = 4.0
 _OUTLIER = 4.0  # times the noise that was expected
 _FEWEST_FOR_A_MEDIAN = 8  # symbols, of which one impulse strikes well under half
 _BAND_TONES = 16  # an impulse may stand out of the noise on only a few tones, so each band is judged alone
-_STRUCK_SIGMAS = (
-    3.5  # steady noise lies beyond this in one band of 4000, and dropping those lowers it by 0.03%
-)
+# Steady noise lies beyond this in one band of 4000, and dropping those lowers it by 0.03%.
+_STRUCK_SIGMAS = 3.5
 _QUARTILES_APART = 1.349  # standard deviations, for a Gaussian
 
 
@@ -146,9 +145,8 @@ def steady_noise(squares: np.ndarray) -> tuple[FloatArray, int]:
     roots = np.cbrt(np.add.reduceat(squares * weights, np.flatnonzero(np.diff(bands, prepend=-1)), axis=1))
     lower, middle, upper = np.quantile(roots, [0.25, 0.5, 0.75], axis=0)
     is_steady = np.all(roots <= middle + _STRUCK_SIGMAS * (upper - lower) / _QUARTILES_APART, axis=1)
-    if 2 * is_steady.sum() < len(
-        squares
-    ):  # the quartiles of a few symbols, such as the sync symbols, mislead
+    # The quartiles of a few symbols, such as the sync symbols, can mislead, so most symbols must stay.
+    if 2 * is_steady.sum() < len(squares):
         is_steady[:] = True
     return (is_steady.astype(squares.dtype) @ squares).astype(float) / is_steady.sum(), int(is_steady.sum())
 

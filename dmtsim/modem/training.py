@@ -105,9 +105,8 @@ def _finished(
     other_worth: float | None,
 ) -> Training:
     sounder, plan = trainer.sounder, trainer.plan
-    noise = Moments.of_noise(
-        sounder.channel.noise_autocorrelation(trainer.lags), demodulator
-    )  # a boost raises it
+    # This is the noise that a boost raises, so it leaves out the converters' rounding.
+    noise = Moments.of_noise(sounder.channel.noise_autocorrelation(trainer.lags), demodulator)
     nominal_v2 = profile.tone_energy_v2(profile.data_tones)
     if plan.symbols is None:
         with_rounding = Moments.of_noise(trainer.truth.noise_autocorrelation, demodulator)

@@ -76,9 +76,8 @@ class TrackedPath:
 class Watched:
     """Squared errors, in pieces of (symbols, tones)."""
 
-    data: list[np.ndarray] = field(
-        default_factory=list
-    )  # on the loaded tones' grids, then the others' in volts
+    # The loaded tones come first, on their grids. The other tones follow, in volts.
+    data: list[np.ndarray] = field(default_factory=list)
     sync: list[np.ndarray] = field(default_factory=list)  # on the loaded tones' grids
 
 
