@@ -2,12 +2,18 @@
 
 import codecs
 import hashlib
+import io
 import re
+import sys
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import BinaryIO
 
 from dmtsim.errors import InputError
+
+STANDARD_INPUT = "standard input"  # its name in messages
+_READ_BYTES = 2**24  # a read reserves memory for all that it asks for, so it does not ask for the whole limit
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -38,14 +44,38 @@ class InputFile:
             if path.is_dir():
                 raise InputError(f"{path}: this is a folder; name a file in it")
             with path.open("rb") as stream:
-                data = stream.read(max_bytes + 1)
+                return cls._from_stream(str(path), stream, max_bytes)
         except FileNotFoundError:
             raise InputError(f"{path}: no such file; check the path") from None
         except OSError as error:
             raise InputError(f"{path}: cannot be read ({error.strerror})") from None
-        if len(data) > max_bytes:
-            raise InputError(f"{path}: larger than the limit of {max_bytes / 2**20:g} MiB for such a file")
-        return cls(str(path), data)
+
+    @classmethod
+    def read_standard_input(cls, max_bytes: int) -> "InputFile":
+        """All of standard input. Only a command's own argument - leads here, never a name in a scenario.
+
+        >>> InputFile.read_standard_input(2**20).name  # doctest: +SKIP
+        'standard input'
+        """
+        if sys.stdin is None:
+            raise InputError(f"{STANDARD_INPUT}: cannot be read (it is closed)")
+        try:
+            return cls._from_stream(STANDARD_INPUT, sys.stdin.buffer, max_bytes)
+        except OSError as error:
+            raise InputError(f"{STANDARD_INPUT}: cannot be read ({error.strerror})") from None
+
+    @classmethod
+    def _from_stream(cls, name: str, stream: BinaryIO, max_bytes: int) -> "InputFile":
+        content = io.BytesIO()
+        while True:
+            wanted = min(_READ_BYTES, max_bytes + 1 - content.tell())
+            count = content.write(stream.read(wanted))
+            if content.tell() > max_bytes:
+                raise InputError(
+                    f"{name}: larger than the limit of {max_bytes / 2**20:g} MiB for such a file"
+                )
+            if count < wanted:
+                return cls(name, content.getvalue())
 
     @cached_property
     def digest(self) -> str:

@@ -85,7 +85,10 @@ class Results(RunRecord):
         return self._plot("constellation", (), point=point, tone=tone, symbols=symbols)
 
     def save_tones(self, path: str | Path, *, point: "PointChoice" = None) -> None:
-        """Write the per-tone tables as CSV, one row for each tone of each point."""
+        """Write the per-tone tables as CSV, one row for each tone of each point.
+
+        A different file of yours at `path` moves to earlier/ beside it. A pipe or a device is written into.
+        """
         from dmtsim.report.table import tone_csv
 
         write_atomically(Path(path).expanduser(), tone_csv(self, point))

@@ -11,8 +11,10 @@ from dmtsim.display import notify
 from dmtsim.display import printable as printable
 from dmtsim.errors import RunError
 
-# Windows reports a closed pipe as an invalid argument, and a terminal that has hung up gives an I/O error.
-_READER_IS_GONE = (errno.EPIPE, errno.EINVAL, errno.EIO, errno.ECONNRESET, errno.EBADF)
+# Windows reports a closed pipe as an invalid argument.
+_PIPE_IS_CLOSED = (errno.EPIPE, errno.EINVAL, errno.ECONNRESET)
+# A terminal that has hung up gives an I/O error.
+_READER_IS_GONE = (*_PIPE_IS_CLOSED, errno.EIO, errno.EBADF)
 
 
 @contextmanager
@@ -71,11 +73,33 @@ class _ForgivingStream:
         try:
             yield
         except OSError as error:
-            # What is still buffered needs somewhere to go, or Python complains when it exits.
-            with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-                os.dup2(nowhere.fileno(), self._stream.fileno())
+            _silence(self._stream)
             if self._holds_results and error.errno not in _READER_IS_GONE:
                 raise RunError(f"cannot write to standard output: {error.strerror}") from None
+
+
+def write_binary(standard_output: TextIO, pieces: Iterable[bytes | memoryview]) -> None:
+    """Write bytes past the text layer. A reader that leaves early, as `head` does, is no error.
+
+    >>> write_binary(sys.stdout, [b"bytes"])  # doctest: +SKIP
+    """
+    standard_output.flush()
+    try:
+        for piece in pieces:
+            rest = memoryview(piece)
+            while rest:  # under `python -u` the stream has no buffer, and may take only a part
+                rest = rest[standard_output.buffer.write(rest) :]
+        standard_output.buffer.flush()
+    except OSError as error:
+        _silence(standard_output)
+        if error.errno not in _PIPE_IS_CLOSED:
+            raise RunError(f"cannot write to standard output: {error.strerror}") from None
+
+
+def _silence(stream: TextIO) -> None:
+    """What is still buffered needs somewhere to go, or Python complains when it exits."""
+    with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> None:

@@ -1,12 +1,16 @@
 """`dmtsim transmit` and `dmtsim receive`: a file to a waveform, and back."""
 
+import os
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dmtsim.cli.console import printable
-from dmtsim.cli.run import PluginOption, ScenarioArgument, SetOption
+from dmtsim.cli.destination import STANDARD_STREAM, Destination, destination
+from dmtsim.cli.run import ScenarioArgument, SetOption
 from dmtsim.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -14,77 +18,126 @@ if TYPE_CHECKING:
 
 _MAX_DATA_BYTES = 2**28
 _FORMATS = ".sigmf, .sigmf-meta, .wav, .npy or .mat"
+_FORMAT_NAMES = ("sigmf", "wav", "npy", "mat")
+_STREAM_SUFFIX = ".wav"  # it states the sample rate, and programs such as sox read it from a pipe
+
+
+def _load_plugins(sources: list[str] | None) -> list[str] | None:
+    """What a plugin prints as it loads goes to standard error, since standard output may carry the data."""
+    with redirect_stdout(sys.stderr):
+        for source in sources or ():
+            from dmtsim.plugins.registry import load_plugin
+
+            load_plugin(source)
+    return sources
+
+
+_PluginOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--plugin",
+        metavar="FILE_OR_MODULE",
+        callback=_load_plugins,
+        help="Python code that registers your own algorithms. Repeatable.",
+    ),
+]
 
 
 def transmit(
     source: ScenarioArgument,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Any file.")],
-    out: Annotated[Path, typer.Option(metavar="WAVEFORM", help=f"A name that ends in {_FORMATS}.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Any file, or - for standard input.")],
+    out: Annotated[
+        str,
+        typer.Option(metavar="WAVEFORM", help=f"A name that ends in {_FORMATS}, or - for standard output."),
+    ],
     overrides: SetOption = None,
-    _plugins: PluginOption = None,
+    _plugins: _PluginOption = None,
     propagate: Annotated[
         bool, typer.Option("--propagate", help="Write what arrives, after the scenario's line and noise.")
     ] = False,
     whiten: Annotated[bool, typer.Option(help="Make the bytes look random before they are coded.")] = True,
+    file_format: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="FORMAT",
+            help="sigmf, wav, npy or mat.  [default: from the name; wav for a pipe or a device]",
+        ),
+    ] = None,
 ) -> None:
     """Write the line signal that carries a file over a scenario's link."""
-    from dmtsim.cli.waveform_files import write_waveform
+    from dmtsim.cli.waveform_files import waveform_contents
     from dmtsim.inputs import InputFile
-    from dmtsim.readers.waveform import MAX_SAMPLES, waveform_suffix
+    from dmtsim.readers.waveform import MAX_SAMPLES
 
-    waveform_suffix(out)
-    _check_target(out, file)
-    data = InputFile.read(file, _MAX_DATA_BYTES).data
-    link = _link(source, overrides)
-    carrier, rate_hz = link.own_data(), link.sample_rate_hz
-    if (count := carrier.samples_for(len(data))) > MAX_SAMPLES:
-        raise InputError(
-            f"{file}: needs {count} samples on this link, over the limit of {MAX_SAMPLES}; split it"
-        )
-    description = f"DMT signal in volts, as {'received' if propagate else 'sent'}, of {len(data)} bytes"
-    written, unit_v = write_waveform(out, carrier.record(data, whiten, propagate), rate_hz, description)
-    print(f"{len(data)} bytes in {count} samples at {rate_hz:.0f} Hz, which last {count / rate_hz:.3g} s.")
-    if unit_v != 1:
-        print(f"The full scale is {unit_v:.6g} V.")
-    print(printable(f"Waveform: {', '.join(map(str, written))}"))
+    with destination(out) as target:
+        suffix = _suffix_to_write(target, file_format)
+        _check_input_is_spared(target, file)
+        target.refuse_terminal()
+        if file == STANDARD_STREAM:
+            sent = InputFile.read_standard_input(_MAX_DATA_BYTES)
+        else:
+            sent = InputFile.read(file, _MAX_DATA_BYTES)
+        link, data = _link(source, overrides), sent.data
+        carrier, rate_hz = link.own_data(), link.sample_rate_hz
+        if (count := carrier.samples_for(len(data))) > MAX_SAMPLES:
+            raise InputError(
+                f"{sent.name}: needs {count} samples on this link, over the limit of {MAX_SAMPLES}; split it"
+            )
+        description = f"DMT signal in volts, as {'received' if propagate else 'sent'}, of {len(data)} bytes"
+        volts = carrier.record(data, whiten, propagate)
+        contents, unit_v = waveform_contents(target.path, suffix, volts, rate_hz, description)
+        written = target.write(contents)
+        seconds = count / rate_hz
+        print(f"{len(data)} bytes in {count} samples at {rate_hz:.0f} Hz, which last {seconds:.3g} s.")
+        if unit_v != 1:
+            print(f"The full scale is {unit_v:.6g} V.")
+        print(printable(f"Waveform: {written}"))
 
 
 def receive(
     source: ScenarioArgument,
-    waveform: Annotated[Path, typer.Argument(metavar="WAVEFORM", help=f"A {_FORMATS} file.")],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Where the decoded file goes.")],
+    waveform: Annotated[
+        str, typer.Argument(metavar="WAVEFORM", help=f"A {_FORMATS} file, or - for standard input.")
+    ],
+    out: Annotated[
+        str, typer.Option(metavar="FILE", help="Where the decoded file goes, or - for standard output.")
+    ],
     overrides: SetOption = None,
-    _plugins: PluginOption = None,
+    _plugins: _PluginOption = None,
 ) -> None:
     """Decode a waveform of `dmtsim transmit`, after any delay, gain or filter.
 
     The scenario must be the one that sent it. Damaged data is written too, and the exit status is then 1.
     """
-    from dmtsim.outputs import write_atomically
     from dmtsim.readers.waveform import read_waveform
 
-    _check_target(out, waveform)
-    link = _link(source, overrides)
-    carrier, recording = link.own_data(), read_waveform(waveform, link.sample_rate_hz)
-    for note in recording.notes:
-        print(f"Note: {note}")
-    try:
-        reception = carrier.receive(recording.samples)
-    except InputError as error:
-        raise InputError(f"{waveform}: {error}") from None
-    if reception.gain is None:
-        channel = "An equalizer fitted to its preamble does better than the trained one, and is used"
-    else:
-        channel = f"The trained equalizer fits it, with a gain of {reception.gain:.4g}"
-    print(f"The signal starts at sample {reception.start}. {channel}.")
-    if reception.counters:
-        print(", ".join(f"{name}: {count}" for name, count in reception.counters.items()))
-    write_atomically(out, [reception.data])
-    if not reception.is_intact:
-        raise RunError(
-            f"the data fails its checksum; {out} holds the {len(reception.data)} bytes, with errors"
+    with destination(out) as target:
+        _check_input_is_spared(target, waveform)
+        link = _link(source, overrides)
+        carrier = link.own_data()
+        recording = read_waveform(
+            None if waveform == STANDARD_STREAM else Path(waveform), link.sample_rate_hz
         )
-    print(printable(f"{len(reception.data)} bytes, intact: {out}"))
+        for note in recording.notes:
+            print(f"Note: {note}")
+        try:
+            reception = carrier.receive(recording.samples)
+        except InputError as error:
+            raise InputError(f"{recording.name}: {error}") from None
+        if reception.gain is None:
+            channel = "An equalizer fitted to its preamble does better than the trained one, and is used"
+        else:
+            channel = f"The trained equalizer fits it, with a gain of {reception.gain:.4g}"
+        print(f"The signal starts at sample {reception.start}. {channel}.")
+        if reception.counters:
+            print(", ".join(f"{name}: {count}" for name, count in reception.counters.items()))
+        data = reception.data
+        target.refuse_terminal(unless_text=data)
+        written = target.write({target.path: [data]}, is_damaged=not reception.is_intact)
+        if not reception.is_intact:
+            raise RunError(f"the data fails its checksum; {written} holds the {len(data)} bytes, with errors")
+        print(printable(f"{len(data)} bytes, intact: {written}"))
 
 
 def _link(source: str, overrides: list[str] | None) -> "Link":
@@ -96,9 +149,29 @@ def _link(source: str, overrides: list[str] | None) -> "Link":
     return build_link(scenario)
 
 
-def _check_target(out: Path, source: Path) -> None:
-    if out.is_dir():
-        raise InputError(f"{out}: this is a folder; --out takes the name of a file")
-    is_pair = {out.suffix, source.suffix} == {".sigmf-meta", ".sigmf-data"}
-    if (out.with_suffix(source.suffix) if is_pair else out).resolve() == source.resolve():
+def _suffix_to_write(target: Destination, file_format: str | None) -> str:
+    """The waveform's format, as the suffix that stands for it."""
+    from dmtsim.readers.waveform import waveform_suffix
+
+    named = waveform_suffix(target.path)
+    if file_format is None:
+        if not (named or target.is_stream):
+            raise InputError(f"{target.path}: a waveform's name must end in {_FORMATS}; or give --format")
+        return named or _STREAM_SUFFIX
+    chosen = file_format.lower().removeprefix(".")
+    if chosen not in _FORMAT_NAMES:
+        raise InputError(f"--format {file_format}: use one of {', '.join(_FORMAT_NAMES)}")
+    if named and not named.startswith(f".{chosen}"):
+        raise InputError(f"--format {file_format} contradicts the name {target.path}; change one of them")
+    return named or f".{chosen}"
+
+
+def _check_input_is_spared(target: Destination, input_name: str) -> None:
+    from dmtsim.cli.waveform_files import SIGMF_PAIR
+
+    if target.is_stream:
+        return
+    out, source = target.path, Path("/dev/stdin" if input_name == STANDARD_STREAM else input_name)
+    is_pair = {out.suffix, source.suffix} == set(SIGMF_PAIR)
+    if os.path.realpath(out.with_suffix(source.suffix) if is_pair else out) == os.path.realpath(source):
         raise InputError(f"{out}: this is the input; give --out another name")

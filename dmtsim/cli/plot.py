@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from dmtsim.cli.console import printable
+from dmtsim.cli.destination import means_folder, means_standard_output
 from dmtsim.cli.print_options import FormatOption, SizeOption, print_of
 from dmtsim.cli.run import PluginOption
 from dmtsim.errors import InputError
@@ -75,7 +76,7 @@ def tones(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `run` wrote.")],
     point: PointOption = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Or - for standard output. [default: DIR/tones.csv]")
+        str | None, typer.Option(metavar="FILE", help="Or - for standard output. [default: DIR/tones.csv]")
     ] = None,
 ) -> None:
     """Write the per-tone tables of a run as CSV."""
@@ -84,12 +85,13 @@ def tones(
     from dmtsim.runner.storage.record import TONES_FILE, RunRecord
 
     lines = tone_csv(RunRecord.load(folder), _point_choice(point))
-    if out == Path("-"):
+    if out and means_standard_output(out):
         sys.stdout.writelines(line.removesuffix("\r\n") + "\n" for line in lines)
         return
-    target = out or (folder if folder.is_dir() else folder.parent) / TONES_FILE
-    if target.is_dir():
-        target /= TONES_FILE
+    if out is None:
+        target = (folder if folder.is_dir() else folder.parent) / TONES_FILE
+    else:
+        target = Path(out, TONES_FILE) if means_folder(out) else Path(out)
     write_atomically(target, lines)
     print(printable(str(target)))
 

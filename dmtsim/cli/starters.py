@@ -10,6 +10,7 @@ import typer
 
 from dmtsim.bundled import NOTEBOOKS, SCENARIOS, bundled_files
 from dmtsim.cli.console import printable
+from dmtsim.cli.destination import STANDARD_STREAM
 from dmtsim.errors import InputError
 
 _SCHEMA_FILE = "dmtsim.schema.json"
@@ -35,6 +36,8 @@ def new(
         raise InputError(
             f"--from: no bundled scenario is called {shown(source)}; {suggestion(source, bundled)}"
         )
+    if str(file) == STANDARD_STREAM:
+        raise InputError("- stands for standard output, but a scenario comes with other files; name a file")
     if not file.suffix and not os.path.lexists(file):
         file = file.with_suffix(".yaml")
     if os.path.lexists(file):

@@ -1,68 +1,136 @@
-"""Writing a signal as SigMF, WAV, NumPy or MATLAB files."""
+"""A signal as the bytes of SigMF, WAV, NumPy or MATLAB files.
 
-import tempfile
-from functools import partial
+The libraries' own writers need a file with a name or a way to seek in it, and some add the time of day. Here
+each format is a header and then the samples, so it can go to a pipe, and equal signals give equal files.
+"""
+
+import hashlib
+import io
+import struct
+import tarfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from dmtsim.outputs import explaining_disk_errors, output_folder
-from dmtsim.readers.waveform import waveform_suffix
+from dmtsim.outputs import Pieces
 from dmtsim.version import __version__
 
+SIGMF_PAIR = (".sigmf-data", ".sigmf-meta")
+
 _WAV_PEAK = 0.9  # of the full scale, beyond which audio programs clip
-_COPY_BYTES = 2**22
+_WAV_IEEE_FLOAT = 3  # WAVE_FORMAT_IEEE_FLOAT
+# 1980-01-01, a customary date in reproducible archives. GNU tar warns of a time of zero.
+_ARCHIVE_TIME_S = 315_532_800
+_PIECE_BYTES = 2**22  # a few milliseconds of writing, after which Ctrl-C takes effect
+
+# Codes of the MAT-file format, level 5: the types of data elements, and for arrays their class and data type.
+_MAT_INT8 = 1
+_MAT_INT32 = 5
+_MAT_UINT32 = 6
+_MAT_MATRIX = 14
+_MAT_CLASS_AND_TYPE = {"float32": (7, 7), "float64": (6, 9)}
+_MAT_ALIGNMENT = 8  # every element starts at a multiple of so many bytes
 
 
-def write_waveform(
-    path: Path, volts: np.ndarray, sample_rate_hz: float, description: str
-) -> tuple[list[Path], float]:
-    """The files written, and the volts that 1.0 stands for. `volts` is float32, and may be changed."""
-    suffix, unit_v = waveform_suffix(path), 1.0
-    # The libraries write by name and in place, so they get a folder of their own.
-    with (
-        output_folder(path.parent) as folder,
-        explaining_disk_errors(path),
-        tempfile.TemporaryDirectory(prefix=".dmtsim-", dir=folder.path) as drafts,
-    ):
-        draft = Path(drafts, path.stem + suffix)
-        if suffix == ".npy":
-            np.save(draft, volts)
-        elif suffix == ".mat":
-            from scipy.io import savemat
+def waveform_contents(
+    path: Path, suffix: str, volts: np.ndarray, sample_rate_hz: float, description: str
+) -> tuple[dict[Path, Pieces], float]:
+    """The content of each file, and the volts that 1.0 stands for. `volts` is float32, and may be changed.
 
-            savemat(draft, {"samples": volts, "fs": sample_rate_hz}, oned_as="column")
-        elif suffix == ".wav":
-            from scipy.io import wavfile
-
-            unit_v = float(max(volts.max(), -volts.min())) / _WAV_PEAK or 1.0
-            volts /= unit_v
-            wavfile.write(draft, round(sample_rate_hz), volts)
-        else:
-            _write_sigmf(draft, volts, sample_rate_hz, description)
-        written = []
-        for file in sorted(Path(drafts).iterdir()):
-            with file.open("rb") as stream:
-                name = path.name if file == draft else file.name
-                written.append(folder.write(name, iter(partial(stream.read, _COPY_BYTES), b"")))
-    return written, unit_v
+    >>> files, unit_v = waveform_contents(Path("a.wav"), ".wav", np.float32([0, -9]), 8000, "")
+    >>> b"".join(files[Path("a.wav")])[:4], unit_v
+    (b'RIFF', 10.0)
+    """
+    volts = np.ascontiguousarray(volts, "<f4")
+    if suffix == ".wav":
+        unit_v = float(max(volts.max(), -volts.min())) / _WAV_PEAK or 1.0
+        volts /= unit_v
+        return {path: _wav(volts, round(sample_rate_hz))}, unit_v
+    if suffix == ".npy":
+        return {path: _npy(volts)}, 1.0
+    if suffix == ".mat":
+        return {path: _mat(volts, sample_rate_hz)}, 1.0
+    metadata = _sigmf_metadata(volts, sample_rate_hz, description)
+    if suffix == ".sigmf":
+        return {path: _sigmf_archive(path.stem, volts, metadata)}, 1.0
+    data_file, meta_file = (path if each == suffix else path.with_suffix(each) for each in SIGMF_PAIR)
+    return {data_file: _bytes_of(volts), meta_file: [metadata]}, 1.0
 
 
-def _write_sigmf(path: Path, volts: np.ndarray, sample_rate_hz: float, description: str) -> None:
+def _bytes_of(array: np.ndarray) -> Iterator[memoryview]:
+    """In pieces, and without a copy."""
+    whole = array.data.cast("B")
+    return (whole[start : start + _PIECE_BYTES] for start in range(0, len(whole), _PIECE_BYTES))
+
+
+def _npy(volts: np.ndarray) -> Pieces:
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, np.lib.format.header_data_from_array_1_0(volts))
+    return [header.getvalue(), *_bytes_of(volts)]
+
+
+def _wav(samples: np.ndarray, rate_hz: int) -> Pieces:
+    def chunk_start(name: bytes, size: int) -> bytes:
+        return name + struct.pack("<I", size)
+
+    width = samples.itemsize
+    # The encoding, channels, samples a second, bytes a second, bytes and bits a sample, and no extension.
+    encoding = struct.pack("<HHIIHHH", _WAV_IEEE_FLOAT, 1, rate_hz, rate_hz * width, width, 8 * width, 0)
+    count = struct.pack("<I", samples.size)
+    header = b"WAVE" + chunk_start(b"fmt ", len(encoding)) + encoding
+    header += chunk_start(b"fact", len(count)) + count + chunk_start(b"data", samples.nbytes)
+    return [chunk_start(b"RIFF", len(header) + samples.nbytes), header, *_bytes_of(samples)]
+
+
+def _mat(volts: np.ndarray, sample_rate_hz: float) -> Pieces:
+    # 116 bytes of text, 8 unused bytes, the version 0x0100, and two letters that show the byte order.
+    header = struct.pack("<116s8xH2s", b"MATLAB 5.0 MAT-file, written by dmtsim".ljust(116), 0x0100, b"IM")
+    return [header, *_mat_column(b"samples", volts), *_mat_column(b"fs", np.array([sample_rate_hz], "<f8"))]
+
+
+def _mat_column(name: bytes, values: np.ndarray) -> Pieces:
+    def element(data_type: int, *pieces: bytes | memoryview) -> list[bytes | memoryview]:
+        size = sum(map(len, pieces))
+        return [struct.pack("<II", data_type, size), *pieces, bytes(-size % _MAT_ALIGNMENT)]
+
+    array_class, data_type = _MAT_CLASS_AND_TYPE[values.dtype.name]
+    return element(
+        _MAT_MATRIX,
+        *element(_MAT_UINT32, struct.pack("<II", array_class, 0)),
+        *element(_MAT_INT32, struct.pack("<ii", values.size, 1)),
+        *element(_MAT_INT8, name),
+        *element(data_type, *_bytes_of(values)),
+    )
+
+
+def _sigmf_metadata(volts: np.ndarray, sample_rate_hz: float, description: str) -> bytes:
     from sigmf import SigMFFile
 
-    data_file = path.with_suffix(".sigmf-data")
-    volts.astype("<f4", copy=False).tofile(data_file)
     facts = {
         "core:datatype": "rf32_le",
         "core:sample_rate": sample_rate_hz,
         "core:description": description,
         "core:recorder": f"dmtsim {__version__}",
+        "core:sha512": hashlib.sha512(volts.data).hexdigest(),
     }
-    recording = SigMFFile(data_file=data_file, global_info=facts)
+    recording = SigMFFile(global_info=facts)
     recording.add_capture(0)
-    if path.suffix == ".sigmf":
-        recording.archive(str(path))
-        data_file.unlink()
-    else:
-        path.with_suffix(".sigmf-meta").write_text(recording.dumps() + "\n", encoding="utf-8")
+    return f"{recording.dumps()}\n".encode()
+
+
+def _sigmf_archive(name: str, volts: np.ndarray, metadata: bytes) -> Pieces:
+    """A tar file with the folder NAME, which holds NAME.sigmf-data and NAME.sigmf-meta."""
+
+    def member(path: str, kind: bytes, *pieces: bytes | memoryview) -> list[bytes | memoryview]:
+        entry = tarfile.TarInfo(path)
+        entry.type, entry.size, entry.mtime = kind, sum(map(len, pieces)), _ARCHIVE_TIME_S
+        entry.mode = 0o755 if kind == tarfile.DIRTYPE else 0o644
+        return [entry.tobuf(tarfile.PAX_FORMAT), *pieces, bytes(-entry.size % tarfile.BLOCKSIZE)]
+
+    return [
+        *member(name, tarfile.DIRTYPE),
+        *member(f"{name}/{name}.sigmf-data", tarfile.REGTYPE, *_bytes_of(volts)),
+        *member(f"{name}/{name}.sigmf-meta", tarfile.REGTYPE, metadata),
+        bytes(2 * tarfile.BLOCKSIZE),  # two empty blocks end a tar file
+    ]

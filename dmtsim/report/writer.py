@@ -1,6 +1,7 @@
 """The files of a report: each plot as PNG and SVG, and report.html."""
 
 import math
+import re
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,7 @@ from dmtsim.runner.storage.record import TONES_FILE, RunRecord
 _PAGE_FILE = "report.html"
 _USUAL_FORMATS = ("png", "svg")
 _METADATA_BYTES = 2000
+_TONES_HEADING = re.compile(rb"point,(.*,)?tone,frequency_hz,")  # as `tone_csv_lines` begins
 _PNG_WIDTH = 1400  # pixels, which is 200 dpi at the usual size
 
 
@@ -65,14 +67,17 @@ def report_files(folder: Path) -> list[Path]:
     """What an earlier report left in the folder. A user's rate.png, or copy of a plot, is not among them.
 
     Release 0.1 kept no ledger. Beside a page that is not in the ledger, dmtsim's mark in a file counts too.
-    That is enough to move the file, but never to delete it.
+    That is enough to move the file, but never to delete it. tones.csv is written by itself, outside the
+    ledger, and is known by its heading.
     """
     with output_folder(folder) as files:
-        by_mark = not files.wrote(_PAGE_FILE) and _has_mark(folder / _PAGE_FILE)
+        by_mark = not files.holds_output(_PAGE_FILE) and _has_mark(folder / _PAGE_FILE)
         return [
             folder / name
             for name in (*_file_names(EVERY_KIND, (*_USUAL_FORMATS, "pdf")), TONES_FILE, _PAGE_FILE)
-            if files.wrote(name) or (by_mark and _has_mark(folder / name))
+            if files.holds_output(name)
+            or (by_mark and _has_mark(folder / name))
+            or (name == TONES_FILE and _TONES_HEADING.match(_start_of(folder / name)))
         ]
 
 
@@ -114,8 +119,12 @@ def _file_name(kind: str, number: int, suffix: str) -> str:
 
 
 def _has_mark(path: Path) -> bool:
+    return CREATOR.encode() in _start_of(path)
+
+
+def _start_of(path: Path) -> bytes:
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as stream:
-                return CREATOR.encode() in stream.read(_METADATA_BYTES)
-    return False
+                return stream.read(_METADATA_BYTES)
+    return b""

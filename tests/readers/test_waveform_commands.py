@@ -1,6 +1,10 @@
 """`dmtsim transmit` and `dmtsim receive`, with files that other libraries read and write."""
 
 import json
+import subprocess
+import sys
+import tarfile
+from io import BytesIO, TextIOWrapper
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +15,7 @@ from scipy.io import wavfile
 
 import dmtsim
 from dmtsim.cli import main
+from dmtsim.cli.waveform_files import waveform_contents
 
 DATA = np.random.default_rng(1).bytes(20_001) + bytes(7)
 RATE_HZ = 2_208_000
@@ -132,7 +137,7 @@ def test_no_file_of_the_users_is_lost(command):
         ("a.npy", lambda: np.save("a.npy", np.array([None])), "no NumPy file of samples"),
         ("a.mat", lambda: io.savemat("a.mat", {"x": [1, 2], "y": [3, 4]}), "name the signal `samples`"),
         ("a.sigmf-data", lambda: Path("a.sigmf-data").touch(), "needs both"),
-        ("a.txt", lambda: None, "must end in"),
+        ("a.txt", lambda: Path("a.txt").write_text("text"), "is no SigMF archive and no WAV"),
         ("a.wav", lambda: None, "no such file"),
         *[
             (name, lambda name=name: Path(name).write_bytes(DATA), "damaged")
@@ -145,3 +150,100 @@ def test_a_file_that_cannot_be_decoded_gets_the_reason(command, name, write, mes
     status, text = command("receive", name, "--out", "back.bin")
     assert status == 2 and message in text
     assert not Path("back.bin").exists()
+
+
+@pytest.mark.parametrize("count", [1, 1001, 2**20 + 3])
+def test_the_formats_equal_what_the_libraries_write(count):
+    volts = np.random.default_rng(count).normal(size=count).astype(np.float32)
+
+    def ours(suffix, samples):
+        [pieces] = waveform_contents(Path("é" * 60), suffix, samples, RATE_HZ, "")[0].values()
+        return b"".join(pieces)
+
+    np.save(npy := BytesIO(), volts)
+    assert ours(".npy", volts) == npy.getvalue()
+    io.savemat(mat := BytesIO(), {"samples": volts, "fs": float(RATE_HZ)}, oned_as="column")
+    # SciPy's first 116 bytes tell the time of day. It packs the name `fs` and a single sample more tightly.
+    end = 128 + 64 + 4 * count if count > 1 else 128
+    assert ours(".mat", volts)[116:end] == mat.getvalue()[116:end]
+    assert io.loadmat(BytesIO(ours(".mat", volts)))["fs"].item() == RATE_HZ
+    with tarfile.open(fileobj=BytesIO(ours(".sigmf", volts))) as archive:
+        assert archive.extractfile("{0}/{0}.sigmf-data".format("é" * 60)).read() == volts.tobytes()
+    scaled = ours(".wav", volts)  # scales `volts` in place
+    wavfile.write(wav := BytesIO(), RATE_HZ, volts)
+    assert scaled == wav.getvalue()
+
+
+@pytest.fixture
+def piped(command, monkeypatch, capsys):
+    """Runs a command with these bytes on standard input. Returns the status, the output and the messages."""
+
+    def call(given, name, *arguments, is_terminal=False):
+        output = TextIOWrapper(BytesIO())
+        output.isatty = lambda: is_terminal
+        with monkeypatch.context() as patch, pytest.raises(SystemExit) as ended:
+            patch.setattr(sys, "stdin", TextIOWrapper(BytesIO(given)))
+            patch.setattr(sys, "stdout", output)
+            main([name, "link.yaml", *arguments])
+        return ended.value.code, output.buffer.getvalue(), capsys.readouterr().err
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("options", "start"),
+    [
+        ("", b"RIFF"),
+        ("--format sigmf", b"stdout/"),
+        ("--format npy", b"\x93NUMPY"),
+        ("--format mat", b"MATLAB"),
+    ],
+)
+def test_a_dash_is_standard_input_or_output_and_messages_keep_out_of_the_data(piped, options, start):
+    status, waveform, messages = piped(DATA, "transmit", "-", "--out", "-", *options.split())
+    assert status == 0 and waveform.startswith(start) and "Waveform: standard output" in messages
+    status, data, messages = piped(waveform, "receive", "-", "--out", "-")
+    assert (status, data) == (0, DATA) and "intact" in messages
+    assert sorted(map(str, Path().iterdir())) == ["data.bin", "link.yaml"]
+
+
+def test_a_file_called_dash_is_named_with_its_folder(command):
+    assert command("transmit", "data.bin", "--out", "./-", "--format", "npy")[0] == 0
+    assert command("receive", "./-", "--out", "back.bin")[0] == 0
+    assert Path("back.bin").read_bytes() == DATA
+
+
+def test_a_terminal_gets_text_but_no_binary_data(piped):
+    assert piped(DATA, "transmit", "-", "--out", "-", is_terminal=True)[:2] == (2, b"")
+    for data, expected in [(b"text\r\n", (0, b"text\r\n")), (b"\x1b[2J", (2, b"")), (b"\xff", (2, b""))]:
+        waveform = piped(data, "transmit", "-", "--out", "-")[1]
+        assert piped(waveform, "receive", "-", "--out", "-", is_terminal=True)[:2] == expected
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--out a.txt", "or give --format"),
+        ("--out a.wav --format npy", "contradicts"),
+        ("--out - --format flac", "use one of"),
+        ("--out new/ --format wav", "this is a folder"),
+        ("--out data.bin --format wav", "this is the input"),
+    ],
+)
+def test_an_output_that_makes_no_sense_is_refused(command, options, message):
+    status, text = command("transmit", "data.bin", *options.split())
+    assert status == 2 and message in text
+    assert sorted(map(str, Path().iterdir())) == ["data.bin", "link.yaml"]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a Unix shell")
+def test_the_commands_work_in_a_shell_pipeline(command):
+    Path("log").write_bytes(b"kept")
+    Path("talkative.py").write_text("print('loaded')")
+    script = (
+        '"$0" -m dmtsim transmit link.yaml - --out /dev/fd/1 --plugin talkative.py < data.bin | '
+        '"$0" -m dmtsim receive link.yaml /dev/fd/0 --out /dev/fd/1 >> log'
+    )
+    subprocess.run(["sh", "-c", script, sys.executable], check=True, timeout=120)
+    assert Path("log").read_bytes() == b"kept" + DATA
