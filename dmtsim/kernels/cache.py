@@ -5,6 +5,9 @@ index that processes overwrite for each other. Here each compiled variant is one
 name tells all that went into it:
 
     MODULE-PYTHON-SOURCES-VARIANT.kernel
+
+Numba has no public way to plug in a cache, so this module uses private names, which any release may change.
+Each is looked up only when it is needed. If that fails, Numba compiles as if there were no cache.
 """
 
 import hashlib
@@ -18,15 +21,12 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
-from numba.misc.appdirs import AppDirs
 
 from dmtsim.display import notify
+from dmtsim.kernels import target
 from dmtsim.kernels.sources import PACKAGE, sources_digest
 
-_SETTINGS: Any = numba.config  # its names are made at run time
+_SETTINGS: Any = getattr(numba, "config", None)  # its names are made at run time
 _PYTHON = f"py{sys.version_info.major}{sys.version_info.minor}{getattr(sys, 'abiflags', '')}"
 _CHECKSUM_BYTES = 32
 _ABANDONED_AFTER_S = 3600
@@ -36,18 +36,56 @@ _cleared: set[Path] = set()
 _said: set[str] = set()
 
 
-class KernelCache(NullCache):
-    """What a Numba dispatcher asks before it compiles. `variant` tells the kernels of a module apart.
+def attach_cache(dispatcher: Any, module: str, variant: str) -> None:
+    """Keep on disk what a Numba dispatcher compiles. `variant` tells the kernels of a module apart."""
+    try:
+        dispatcher._cache = _KernelCache(module, variant, dispatcher._cache)
+    except Exception as error:
+        report_unusable(error)
 
-    >>> KernelCache("not.ours", "kernel").load_overload((), None) is None
-    True
+
+def report_unusable(error: Exception) -> None:
+    """Say once that this Numba's private names are not the expected ones."""
+    _say_once(
+        "unusable",
+        f"The cache of compiled code does not work with Numba {numba.__version__} "
+        f"({type(error).__name__}: {error}). The code is compiled again, which takes longer "
+        "and gives the same results.",
+    )
+
+
+class _KernelCache:
+    """What a dispatcher asks before and after it compiles.
+
+    `no_cache` is the object that the dispatcher had in this place, which stores nothing. It answers every
+    call that this class does not know or cannot serve, in the way that the installed Numba expects.
     """
 
-    def __init__(self, module: str, variant: str) -> None:
-        self._module, self._variant = module, variant
+    def __init__(self, module: str, variant: str, no_cache: Any) -> None:
+        self._module, self._variant, self._no_cache = module, variant, no_cache
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._no_cache, name)
+
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            if (result := self._load(*arguments, **keywords)) is not None:
+                return result
+        except Exception as error:
+            report_unusable(error)
+        return self._no_cache.load_overload(*arguments, **keywords)
+
+    def save_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            self._save(*arguments, **keywords)
+        except Exception as error:
+            report_unusable(error)
+        return self._no_cache.save_overload(*arguments, **keywords)
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
         """The compiled function, or None if it has to be compiled."""
+        from numba.core.compiler import CompileResult
+
         if not (prefix := _current_prefix(self._module)):
             return None
         target_context.refresh()
@@ -58,16 +96,17 @@ class KernelCache(NullCache):
             except OSError:
                 continue
             checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-            with suppress(Exception):  # unpickling can raise anything
-                if hashlib.sha256(payload).digest() == checksum:
-                    result = CompileResult._rebuild(target_context, *pickle.loads(payload))
-                    _log(f"data loaded from {path}")
-                    return result
+            if hashlib.sha256(payload).digest() == checksum:
+                result = CompileResult._rebuild(target_context, *pickle.loads(payload))
+                _log(f"data loaded from {path}")
+                return result
             _say_once("damaged", f"Compiled code in {path.parent} was damaged, and is compiled again.")
         return None
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
+    def _save(self, sig: Any, cres: Any) -> None:
         """Store the compiled function in the first folder that takes it."""
+        from numba.core.serialize import dumps
+
         prefix = _current_prefix(self._module)
         if not prefix or cres.library.has_dynamic_globals:  # such code holds addresses of this process
             return
@@ -90,7 +129,7 @@ class KernelCache(NullCache):
         )
 
     def _name_ending(self, signature: Any, codegen: Any) -> str:
-        settings = codegen.magic_tuple(), _SETTINGS.BOUNDSCHECK, _SETTINGS.OPT
+        settings = codegen.magic_tuple(), _SETTINGS.BOUNDSCHECK, _SETTINGS.OPT, target.LANES
         return f"{_short_hash(self._variant, signature, settings)}.kernel"
 
 
@@ -103,7 +142,12 @@ def cache_folders() -> list[Path]:
     this_install = f"dmtsim-{_short_hash(str(PACKAGE))}"
     if _SETTINGS.CACHE_DIR:
         return [Path(_SETTINGS.CACHE_DIR, this_install).absolute()]
-    users = Path(AppDirs("numba", appauthor=False).user_cache_dir, this_install)
+    try:
+        from numba.misc.appdirs import AppDirs
+
+        users = Path(AppDirs("numba", appauthor=False).user_cache_dir, this_install)
+    except Exception:  # The user's cache is needed only where the package's folder is read-only.
+        return [PACKAGE / "__pycache__"]
     return [PACKAGE / "__pycache__", *([users] if users.is_absolute() else [])]  # "~" without a home
 
 
@@ -152,5 +196,5 @@ def _say_once(topic: str, text: str) -> None:
 
 
 def _log(text: str) -> None:
-    if _SETTINGS.DEBUG_CACHE:
+    if getattr(_SETTINGS, "DEBUG_CACHE", False):
         print(f"[cache] {text}")

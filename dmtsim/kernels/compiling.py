@@ -12,9 +12,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import types
+from numba import types
 
-from dmtsim.kernels.cache import KernelCache
+from dmtsim.kernels.cache import attach_cache, report_unusable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,7 +36,11 @@ def compiled_for(signature: tuple[types.Type, ...], function: Function) -> Funct
 
 def unchecked(signature: tuple[types.Type, ...], function: Function) -> Function:
     """As `compiled_for`, but a call is 0.2 us quicker, and the caller answers for the arguments' types."""
-    return cast(Function, _cached(function, signature).get_overload(signature))
+    dispatcher = _cached(function, signature)
+    try:
+        return cast(Function, dispatcher.get_overload(signature))
+    except Exception:  # `get_overload` is not public. The dispatcher calls the same code, after its checks.
+        return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:
@@ -65,10 +69,17 @@ def _cached(function: Callable[..., Any], signature: Any = None, **options: Any)
     dispatcher = numba.njit(nogil=True, **options)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT
         return function
-    dispatcher._cache = KernelCache(function.__module__, f"{identity} {options}")
-    if signature is not None:
+    attach_cache(dispatcher, function.__module__, f"{identity} {options}")
+    if signature is None:
+        return dispatcher
+    try:
         dispatcher.compile(signature)
         dispatcher.disable_compile()
+    except Exception as error:
+        # These two methods are not public. The public way compiles before a cache can be attached, and
+        # raises the error again if the fault lies in the kernel.
+        dispatcher = numba.njit([signature], nogil=True, **options)(function)
+        report_unusable(error)
     return dispatcher
 
 

@@ -1,14 +1,13 @@
 """The processor that Numba compiles for, which decides how wide the kernels' vectors are.
 
-All here follows from Numba's list of the target's features, which is also in the name of each cached kernel.
+The width affects the speed alone: LLVM splits a vector that is wider than the processor's registers.
 """
 
-from typing import Any
-
 import numba
-from numba.core.codegen import get_host_cpu_features
+from llvmlite import binding
 
-_SETTINGS: Any = numba.config  # its names are made at run time
+# Numba documents its environment variables, but not the names under which it keeps their values.
+_SETTINGS = getattr(numba, "config", None)
 
 
 def target_features() -> list[str]:
@@ -17,8 +16,15 @@ def target_features() -> list[str]:
     >>> all(feature[0] in "+-" for feature in target_features())
     True
     """
-    listed = get_host_cpu_features() if _SETTINGS.CPU_FEATURES is None else _SETTINGS.CPU_FEATURES
-    return [feature for feature in listed.split(",") if feature]
+    if isinstance(listed := getattr(_SETTINGS, "CPU_FEATURES", None), str):
+        return [feature for feature in listed.split(",") if feature]
+    try:
+        features = binding.get_host_cpu_features().flatten().split(",")
+    except RuntimeError:  # LLVM cannot tell on some systems.
+        return []
+    if not getattr(_SETTINGS, "ENABLE_AVX", True):
+        features = [feature.replace("+avx", "-avx") for feature in features]
+    return [feature for feature in features if feature]
 
 
 # The floats in a vector. AVX-512 has 32 registers of eight, and AVX2 16 of four, as much as NEON's 32 of two.

@@ -16,7 +16,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from dmtsim.kernels.buffers import CACHE_LINE_BYTES
