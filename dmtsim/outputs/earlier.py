@@ -35,14 +35,14 @@ class Earlier:
                 self._numbered = _new_numbered_folder(self._folder)
             try:
                 path.rename(self._numbered / name)
-            except OSError:
-                with suppress(OSError):  # each of these fails on a folder that holds something
-                    self._numbered.rmdir()
-                    emptied, self._numbered = self._numbered, None
-                    emptied.parent.rmdir()
-                if os.path.lexists(path):
-                    raise
-                return
+            except OSError as error:
+                with suppress(OSError):
+                    self._numbered.rmdir()  # succeeds only if nothing has moved there
+                if not self._numbered.is_dir():
+                    self._numbered = None
+                if isinstance(error, FileNotFoundError):
+                    return
+                raise
         self._moved.setdefault(reason, []).append(name)
 
     def announce(self) -> None:
