@@ -1,10 +1,10 @@
-# Needs only Python 3.11 or later. Everything is installed into .venv.
+# Needs only Python 3.11 or later. Everything is installed into .venv, except by `make lowest`.
 PYTHON ?= python3
 BIN := .venv/bin
 # Each worker has a core of its own, so further BLAS threads would only wait for each other.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test test-slow lint lab bench soak faults browser-check docs site
+.PHONY: run test test-slow lint lowest lab bench soak faults browser-check docs site
 
 run: .venv/base
 	$(BIN)/dmtsim run quickstart
@@ -20,6 +20,10 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Installs the lowest versions that pyproject.toml allows into build/lowest, and runs every command there.
+lowest:
+	OPENBLAS_NUM_THREADS=1 $(PYTHON) -m benchmarks.lowest
 
 lab: .venv/notebook
 	$(BIN)/jupyter lab notebooks
