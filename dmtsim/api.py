@@ -14,6 +14,7 @@ from dmtsim.runner.execution.sweep import Sweep
 from dmtsim.runner.storage.folder import locked_folder
 from dmtsim.runner.versions import versions
 from dmtsim.scenario import Scenario, load_scenario
+from dmtsim.scenario.points import examined_plugins
 from dmtsim.scenario.remarks import scenario_notes
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ def run_scenario(
 ) -> Results:
     """As `run`, with a choice of how the plots go to files."""
     with ExitStack() as stack:
+        examiner = stack.enter_context(examined_plugins(scenario))
         with closing(start_workers(workers, scheduler)) as pool:
             folder = None if out is None else stack.enter_context(locked_folder(Path(out).expanduser()))
             if folder:
@@ -76,7 +78,7 @@ def run_scenario(
                 execute(sweep, pool, progress, interrupted)
                 points, finished = sweep.results(), sweep.finished
         partial = finished < scenario.point_count
-        if notes := scenario_notes(scenario):
+        if notes := scenario_notes(scenario) + examiner.notes():
             points = [point | {"notes": [*notes, *point.get("notes", ())]} for point in points]
         results = Results(scenario.resolved(), versions(), points, partial, (scenario._source.folder,))
         if folder:

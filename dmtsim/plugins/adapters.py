@@ -1,5 +1,6 @@
 """Each kind of plugin in the form in which the link uses it, with its results checked."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,10 +15,10 @@ from dmtsim.kernels.counters import stream_key
 from dmtsim.modem.constellations import MAX_BITS
 from dmtsim.modem.equalizers import Shortening
 from dmtsim.modem.profile import Profile
-from dmtsim.plugins.calling import Call, checked, guarded
+from dmtsim.plugins.calling import SMALLEST, Call, checked, guarded, require_signal
 from dmtsim.transforms.protocol import Transform
 
-_NOISE_FRAME = 2**16
+NOISE_FRAME = 2**16
 _MEASURED_FRAMES = 4
 
 
@@ -38,20 +39,21 @@ class OwnEqualizer:
             window=slice(first, first + width),
             signal_variance=problem.signal_variance_v2,
             noise_autocorrelation=problem.noise_autocorrelation,
-            **_symbol_facts(self.profile),
+            **symbol_facts(self.profile),
         )
         teq = checked(self.call.plugin, result, None, "its coefficients")
         if teq.size > problem.taps:
             raise InputError(
                 f"{self.call.plugin} returned {teq.size} coefficients; raise equalizer.taps to that"
             )
-        if not teq.any():
-            raise InputError(f"{self.call.plugin} returned only zeros")
+        require_signal(self.call.plugin, teq)
         return np.pad(teq / np.linalg.norm(teq), (0, problem.taps - teq.size))
 
     def per_tone(self, sent: ComplexArray, received: ComplexArray) -> ComplexArray:
-        result = self.call(received, sent=sent, taps=received.shape[2], **_symbol_facts(self.profile))
-        return checked(self.call.plugin, result, received.shape[1:], "each tone's weights", real=False)
+        result = self.call(received, sent=sent, taps=received.shape[2], **symbol_facts(self.profile))
+        weights = checked(self.call.plugin, result, received.shape[1:], "each tone's weights", real=False)
+        require_signal(self.call.plugin, weights)
+        return weights
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ class OwnLoading:
         if (wrong := bits[~np.isin(bits, allowed)]).size:
             sizes = "an even number, as Gray QAM is square," if self.even_sizes else "a whole number"
             raise InputError(f"{whose} gave a tone {wrong[0]:g} bits; it takes {sizes} from 0 to {MAX_BITS}")
-        if np.any(gains[bits > 0] <= 0):
+        if np.any(gains[bits > 0] < SMALLEST):
             raise InputError(f"{whose} gave a loaded tone no power; gains are power ratios, not dB")
         return bits.astype(np.int64), gains
 
@@ -91,8 +93,8 @@ class OwnNoise:
 
     def add_to(self, samples: FloatArray, first_sample: int, key: int, scale: float) -> None:
         end = first_sample + samples.size
-        for start in range(first_sample - first_sample % _NOISE_FRAME, end, _NOISE_FRAME):
-            low, high = max(start, first_sample), min(start + _NOISE_FRAME, end)
+        for start in range(first_sample - first_sample % NOISE_FRAME, end, NOISE_FRAME):
+            low, high = max(start, first_sample), min(start + NOISE_FRAME, end)
             samples[low - first_sample : high - first_sample] += (
                 scale * self._frame(key, start)[low - start : high - start]
             )
@@ -100,16 +102,20 @@ class OwnNoise:
     def autocorrelation(self, lags: int) -> FloatArray:
         return self._measured_autocorrelation[:lags]
 
+    def forget(self) -> None:
+        """What was measured, since the user may have changed the plugin's values."""
+        vars(self).pop("_measured_autocorrelation", None)
+
     @cached_property
     def _measured_autocorrelation(self) -> FloatArray:
-        samples = np.zeros(_MEASURED_FRAMES * _NOISE_FRAME)
+        samples = np.zeros(_MEASURED_FRAMES * NOISE_FRAME)
         self.add_to(samples, 0, stream_key("autocorrelation"), 1.0)
         taper = np.hanning(samples.size)  # or the ends would spread a strong tone over the whole band
         power = np.abs(np.fft.rfft(samples * taper, 2 * samples.size)) ** 2
-        return np.fft.irfft(power)[:_NOISE_FRAME] / np.sum(taper**2)
+        return np.fft.irfft(power)[:NOISE_FRAME] / np.sum(taper**2)
 
     def _frame(self, key: int, start: int) -> FloatArray:
-        time_s = np.arange(start, start + _NOISE_FRAME) / self.sample_rate_hz
+        time_s = np.arange(start, start + NOISE_FRAME) / self.sample_rate_hz
         rng = np.random.default_rng(stream_key(key, start))
         result = self.call(time_s, rng=rng, sample_rate_hz=self.sample_rate_hz)
         return checked(self.call.plugin, result, time_s.shape, "a voltage for each time")
@@ -122,11 +128,10 @@ class OwnStage:
 
     def __call__(self, samples: FloatArray, first_sample: int) -> None:
         result = self.call(
-            samples, first_sample=first_sample, nominal_rms_v=self._rms_v, **_symbol_facts(self.profile)
+            samples, first_sample=first_sample, nominal_rms_v=self._rms_v, **symbol_facts(self.profile)
         )
         changed = checked(self.call.plugin, result, samples.shape, "the samples")
-        if not changed.any() and samples.any():
-            raise InputError(f"{self.call.plugin} returned only zeros")
+        require_signal(self.call.plugin, changed, np.abs(samples).max(initial=0))
         samples[:] = changed
 
     @cached_property
@@ -134,26 +139,36 @@ class OwnStage:
         return float(np.sqrt(self.profile.power_through(np.ones(1))))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class OwnTransform:
     name: str
-    digest: str
+    code: Callable[[], Transform] = field(repr=False)
     transform: Transform = field(repr=False)
+    files: dict[str, str] = field(repr=False)  # digests of those that were read while it was made
+
+    def __str__(self) -> str:
+        return f"the transform {self.name!r}"
 
     def ifft(self, tones: ArrayLike) -> FloatArray:
         *rows, count = np.shape(tones)
-        whose = f"the transform {self.name!r}"
-        return checked(whose, guarded(whose, self.transform.ifft, tones), (*rows, 2 * count), "the samples")
+        whose = str(self)
+        peak = np.abs(tones).max(initial=0)
+        samples = checked(
+            whose, guarded(whose, self.transform.ifft, tones), (*rows, 2 * count), "the samples"
+        )
+        require_signal(whose, samples, peak)
+        return samples
 
     def fft(self, samples: ArrayLike) -> ComplexArray:
         *rows, count = np.shape(samples)
-        whose = f"the transform {self.name!r}"
+        whose = str(self)
         if not np.iscomplexobj(result := guarded(whose, self.transform.fft, samples)):
             raise InputError(f"{whose} must return complex tones from fft")
         return checked(whose, result, (*rows, count // 2), "the tones", real=False)
 
 
-def _symbol_facts(profile: Profile) -> dict[str, Any]:
+def symbol_facts(profile: Profile) -> dict[str, Any]:
+    """What any plugin may ask of the profile."""
     return {
         "cyclic_prefix": profile.cyclic_prefix,
         "fft_size": profile.fft_size,

@@ -9,7 +9,7 @@ import numpy as np
 from dmtsim.channel.units import parse_quantity
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import shown
-from dmtsim.plugins.digest import code_digest
+from dmtsim.plugins.files import files_read
 from dmtsim.plugins.registry import EQUALIZER, LOADING, NOISE, STAGE, Plugin, describe_failure
 
 _SYMBOL = ("cyclic_prefix", "fft_size", "sample_rate_hz", "tones")
@@ -21,6 +21,8 @@ _FACTS = {
 }
 _PER_TONE_FACTS = ("sent", "taps", *_SYMBOL)
 _UNITS = {"_dbm_hz": "dBm/Hz", "_dbm": "dBm", "_db": "dB", "_hz": "Hz", "_s": "s", "_m": "m"}
+# Far beyond any voltage, gain or weight. Within these, products of squares still fit a float64.
+LARGEST, SMALLEST = 1e30, 1e-60
 _NAMED = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
 
 
@@ -35,7 +37,7 @@ class Call:
     """A plugin with its options. Those that it does not take are left out: they are a rival's in a sweep."""
 
     def __init__(self, plugin: Plugin, options: Mapping[str, Any]) -> None:
-        self.plugin, self.options = plugin, {}
+        self.plugin, self.code, self.options = plugin, plugin.code, {}
         for key, parameter in option_parameters(plugin).items():
             if key in options:
                 self.options[parameter.name] = _converted(options[key], parameter, plugin)
@@ -44,17 +46,19 @@ class Call:
                     f"{plugin} needs the option `{key}`; give it under `options`. "
                     f"What dmtsim fills in is named {', '.join(_facts(plugin))}"
                 )
-        self._identity = (
-            f"{plugin} {plugin.per_tone} {plugin.steady} {code_digest(plugin.code)} {self.options}"
-        )
+        self.files: dict[str, str] = {}  # digests of those that a class's constructor read
         self._function, self._keywords = plugin.code, self.options
         if inspect.isclass(plugin.code):
-            self._function, self._keywords = guarded(str(plugin), plugin.code, **self.options), {}
+            with files_read(self.files):
+                self._function, self._keywords = guarded(str(plugin), plugin.code, **self.options), {}
         self._wanted = [key for key in _parameters(self._function, skip=1) if key in _facts(plugin)]
 
     def __repr__(self) -> str:
-        """It enters the identity of a point."""
-        return self._identity
+        """It enters the identity of a point. The code does so later, when a run begins."""
+        return f"{self.plugin} {self.plugin.per_tone} {self.plugin.steady} {self.options}"
+
+    def __str__(self) -> str:
+        return str(self.plugin)
 
     def __call__(self, first: np.ndarray, **facts: Any) -> Any:
         """The plugin gets copies, so it may change or keep them."""
@@ -96,7 +100,18 @@ def checked(
         )
     if not np.isfinite(array).all():
         raise InputError(f"{whose} returned NaN or infinity among {what}")
-    return array.astype(float if real else complex, copy=False)
+    array = array.astype(float if real else complex, copy=False)
+    if (peak := np.abs(array).max(initial=0)) > LARGEST:
+        raise InputError(f"{whose} returned {peak:.3g} among {what}, which no link can hold; check its scale")
+    return array
+
+
+def require_signal(whose: object, result: np.ndarray, input_peak: float = 1.0) -> None:
+    """Refuse a result that has vanished, unless its input had."""
+    if (peak := np.abs(result).max(initial=0)) < SMALLEST * input_peak:
+        raise InputError(
+            f"{whose} returned " + (f"nothing above {peak:.3g}; check its scale" if peak else "only zeros")
+        )
 
 
 def _facts(plugin: Plugin) -> tuple[str, ...]:

@@ -1,174 +1,161 @@
-"""A digest of users' code, so that counts made before an edit are never taken for counts made after it.
+"""A digest of the code and the values that a plugin has in memory, and a list of the files behind them.
 
-It follows a function into all that it names: its constants, defaults, closure and globals, and on into the
-user's other functions, classes and modules. Comments and line numbers do not count. Libraries count by name.
+Files alone would miss a notebook's cells, a table read at import and a setting changed after it. This walk
+need not be complete, because the files and a trial of the plugin count too: see identity.py.
 """
 
-import ast
+import ctypes
 import dis
-import functools
 import hashlib
 import importlib.util
-import io
-import pickle
+import os
+import re
 import sys
-import sysconfig
 from collections.abc import Iterator
-from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from contextlib import suppress
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import numpy as np
 
-_LIBRARY_FOLDERS = (
-    *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
-    str(Path(__file__).parents[1]),
-)
-_HEAP_TYPE = 1 << 9  # the flag of a class that Python code made
-_CLASS_BOOKKEEPING = {
-    "__dict__",
-    "__weakref__",
-    "__doc__",
-    "__module__",
-    "__firstlineno__",
-    "__slotnames__",
-    "_abc_impl",
-}
+from dmtsim.plugins.files import is_own_module, library_file, loaded_digest
 
-# The modules that digests have met. A cluster gets their code, since its workers may lack the files.
-users_modules: set[str] = set()
+_PLAIN = (type(None), bool, int, float, complex, str, bytes)
+_HEAP_TYPE = 1 << 9  # CPython's flag of a class that was made while the program ran
 
 
-def code_digest(code: Any) -> str:
-    walker, digest = _Walker(code), hashlib.sha256()
-    for piece in walker.pieces(code):
-        digest.update(piece if isinstance(piece, bytes) else piece.encode(errors="backslashreplace"))
-        digest.update(b"\0")
-    return digest.hexdigest()
+class Contents:
+    """What a plugin's code leads to. Libraries count by name."""
 
-
-class _Walker:
-    def __init__(self, root: Any) -> None:
-        # A plugin's own package is followed even if it is installed.
-        package = str(getattr(getattr(root, "func", root), "__module__", "")).partition(".")[0]
-        is_foreign = package in ("numpy", "scipy", "dmtsim", *sys.stdlib_module_names)
-        self._package = None if is_foreign else package
-        self._seen: dict[int, Any] = {}
-
-    def pieces(self, value: Any) -> Iterator[str | bytes]:
-        if value is None or isinstance(value, str | bytes | int | float | complex | np.generic | Path):
-            yield repr(value)
-        elif isinstance(value, tuple):
-            yield f"tuple {len(value)}"
-            for item in value:
-                yield from self.pieces(item)
-        elif isinstance(value, set | frozenset):
-            yield from sorted(code_digest(item) for item in value)
-        elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            yield from (f"{value.dtype} {value.shape}", value.tobytes())
-        elif id(value) in self._seen:
-            yield f"again {list(self._seen).index(id(value))}"
-        else:
-            self._seen[id(value)] = value  # kept alive, so that its id is not used again
-            yield from self.pieces(self._parts(value))
+    def __init__(self, code: Any) -> None:
+        self.files: dict[str, str] = {}  # digests of the user's code as it was loaded, by path
+        self.strings: set[str] = set()  # with the names of the modules that it uses
+        self.environment: dict[str, str] = {}  # the variables that it names
+        self.looked_up: dict[FunctionType, dict[str, Any]] = {}  # what `globals()` or `eval` may ask for
+        self._reads_environment = False
+        # A plugin's own package counts even if it is installed.
+        package = str(getattr(getattr(code, "func", code), "__module__", "")).partition(".")[0]
+        self.package = "" if package in ("numpy", "scipy", "dmtsim", *sys.stdlib_module_names) else package
+        digest, waiting, seen = hashlib.sha256(), [code], dict[int, tuple[int, Any]]()
+        while waiting or (waiting := self._named_in_strings()):
+            value = waiting.pop()
+            if type(value) is str:
+                self.strings.add(value)
+            if type(value) in _PLAIN:
+                digest.update(ascii(value).encode() + b"\0")
+            elif type(value) in (tuple, frozenset):
+                waiting += [*(value if type(value) is tuple else sorted(value, key=repr)), len(value)]
+            elif id(value) in seen:
+                waiting.append(seen[id(value)][0])
+            else:
+                seen[id(value)] = len(seen), value  # kept alive, so that its id is not used again
+                waiting.append(self._parts(value))
+        self.digest = digest.hexdigest()
 
     def _parts(self, value: Any) -> Any:
-        if isinstance(value, list | dict):
-            return tuple(value.items() if isinstance(value, dict) else value)
-        if isinstance(value, CodeType):
-            return value.co_code, value.co_consts, value.co_names, value.co_varnames
-        if isinstance(value, functools.partial):
-            return value.func, value.args, value.keywords
-        if isinstance(value, MethodType):
-            return value.__func__, value.__self__
-        if isinstance(value, property | functools.cached_property):
-            return getattr(value, "fget", None), getattr(value, "func", None)
+        kind = type(value)
+        if kind in (list, set, dict, MappingProxyType):
+            return frozenset(value) if kind is set else tuple(value if kind is list else value.items())
+        if kind in (np.ndarray, np.memmap) and value.dtype.kind in "biufc":
+            return str(value.dtype), value.shape, hashlib.sha256(np.ascontiguousarray(value).data).digest()
+        if kind is CodeType:
+            return value.co_code, value.co_consts, ascii((value.co_names, value.co_varnames)).encode()
+        if kind is FunctionType:
+            is_own = self._is_own(value.__globals__)
+            return self._function_parts(value) if is_own else (value.__qualname__, vars(value))
         if isinstance(value, ModuleType):
-            # Handed on as a whole, any part of it may be used.
-            is_whole = self._is_users(value.__name__) and value.__name__ != "__main__"
-            return value.__name__, _users_source(getattr(value, "__file__", None)) if is_whole else None
-        if isinstance(value, FunctionType | type):
-            is_from_exec = value.__module__ == "builtins" and getattr(value, "__flags__", 0) & _HEAP_TYPE
-            if not (is_from_exec or self._is_users(value.__module__)):
+            self._is_own(vars(value))
+            return value.__name__
+        if isinstance(value, type):
+            if not self._is_own(_namespace(value)):
                 return value.__module__, value.__qualname__
-            if isinstance(value, FunctionType):
-                return self._function_parts(value)
-            members = {key: item for key, item in vars(value).items() if key not in _CLASS_BOOKKEEPING}
-            return value.__bases__, members
-        if wrapped := getattr(value, "__wrapped__", None):  # a cache, a static method or Numba's dispatcher
-            return wrapped
-        if hasattr(value, "__dict__") and (
-            type(value).__module__ == "builtins" or self._is_users(type(value).__module__)
-        ):
-            return type(value), vars(value)
-        pickler = _CodeFinder(data := io.BytesIO())
-        try:
-            pickler.dump(value)
-        except Exception:  # a lock or an open file, which says nothing about results
-            return type(value), *pickler.code
-        return data.getvalue(), *pickler.code
+            return kind, value.__bases__, *(each for each in vars(value).items() if _counts(*each))
+        if isinstance(value, ctypes.CDLL) and (path := library_file(value)):
+            return self.files.setdefault(path, loaded_digest(path))
+        if kind in (np.random.RandomState, np.random.Generator, type(os.environ)):
+            return None  # they differ in each process, and SciPy's distributions hold a generator
+        with suppress(Exception):
+            if not self._is_own(_namespace(kind)) and hasattr(value, "__wrapped__"):  # a cache, or Numba
+                return value.__wrapped__
+            if isinstance(pickled := value.__reduce_ex__(4), str):  # written in C, and known by its name
+                return pickled, sys.modules.get(getattr(value, "__module__", ""))
+            return tuple(tuple(each) if isinstance(each, Iterator) else each for each in pickled)
+        # What cannot be pickled: a property, a C function with its library, a lock, an open file.
+        return kind, *(getattr(value, name, None) for name in ("fget", "_objects", "__dict__"))
 
     def _function_parts(self, function: FunctionType) -> tuple[Any, ...]:
-        codes = list(_nested(function.__code__))
+        codes, namespace = list(_nested(function.__code__)), function.__globals__
         names = sorted({name for code in codes for name in code.co_names})
-        named = [function.__globals__[name] for name in names if name in function.__globals__]
-        named += [cell.cell_contents for cell in function.__closure__ or () if _is_filled(cell)]
-        modules = [each for each in named if isinstance(each, ModuleType)]
-        for module in modules:  # `helpers.f` or `package.helpers.f`; the list grows
-            if self._is_users(module.__name__):
+        named = [namespace[name] for name in names if name in namespace]
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # an empty cell
+                named.append(cell.cell_contents)
+        named += [module for code in codes for module in self._imported(code, namespace)]
+        for module in named:  # `helpers.f` or `package.helpers.f`; the list grows
+            if isinstance(module, ModuleType) and self._is_own(vars(module)):
                 members = [vars(module)[name] for name in names if name in vars(module)]
-                named += members
-                modules += [each for each in members if isinstance(each, ModuleType) and each not in modules]
-        imported = [
-            _users_source(_file_of(step.argval))
-            for code in codes
-            for step in dis.get_instructions(code)
-            if step.opname == "IMPORT_NAME"
-        ]
-        return function.__code__, function.__defaults__, function.__kwdefaults__, *named, *imported
+                named += [each for each in members if not any(each is other for other in named)]
+        if {"globals", "eval", "exec"}.intersection(names):
+            self.looked_up[function] = {}
+        self._reads_environment |= bool({"environ", "getenv"}.intersection(names))
+        return function.__code__, function.__defaults__, function.__kwdefaults__, vars(function), *named
 
-    def _is_users(self, module_name: str | None) -> bool:
-        if not module_name or module_name not in sys.modules:
-            return True  # made by exec
-        file = getattr(sys.modules[module_name], "__file__", None)
-        is_users = module_name == "__main__" or module_name.partition(".")[0] == self._package
-        if is_users := is_users or (file is not None and not _in_a_library(file)):
-            users_modules.add(module_name)
-        return is_users
+    def _named_in_strings(self) -> list[Any]:
+        """Further variables that the code may look up while it runs, in its globals or the environment."""
+        if not (self.looked_up or self._reads_environment):
+            return []
+        words, further = set(re.findall(r"\w+", " ".join(self.strings))), list[Any]()
+        for function, found in self.looked_up.items():
+            for name, each in list(function.__globals__.items()):
+                if name not in found and (name in words or isinstance(each, FunctionType | type)):
+                    further.append((name, found.setdefault(name, each)))
+        for name in sorted(self.strings.intersection(os.environ) - self.environment.keys()):
+            if self._reads_environment:
+                further.append((name, self.environment.setdefault(name, os.environ[name])))
+        return further
 
+    def _imported(self, code: CodeType, namespace: dict[str, Any]) -> Iterator[ModuleType]:
+        """The user's modules that a function imports when it runs. They are imported now."""
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                with suppress(Exception, SystemExit):  # the function itself will meet that, if it gets there
+                    if level.argval or is_own_module(_unloaded(step.argval.partition(".")[0]), self.package):
+                        self.strings.add(step.argval)
+                        yield __import__(step.argval, namespace, None, members.argval, level.argval)
 
-class _CodeFinder(pickle.Pickler):
-    """Sets aside the code inside a library's object, of which a pickle would hold only the name."""
-
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file)
-        self.code: list[Any] = []
-
-    def persistent_id(self, value: Any) -> int | None:
-        if not isinstance(value, FunctionType | ModuleType | type | np.ufunc):
-            return None
-        self.code.append(value.__name__ if isinstance(value, np.ufunc) else value)
-        return len(self.code)
-
-
-def _in_a_library(file: str) -> bool:
-    return any(Path(file).is_relative_to(folder) for folder in _LIBRARY_FOLDERS) or "site-packages" in file
-
-
-def _file_of(module_name: str) -> str | None:
-    """Of a module that a function imports only when it runs."""
-    try:
-        return getattr(importlib.util.find_spec(module_name), "origin", None)
-    except (ImportError, ValueError):
-        return None
+    def _is_own(self, namespace: dict[str, Any]) -> bool:
+        """Whether these are the globals of the user's code. If so, their file is noted."""
+        is_own = is_own_module(namespace, self.package)
+        if is_own and (file := _file_of(namespace)):
+            loaded_as = namespace.get("__spec__") or namespace if file.endswith(".py") else None
+            self.files[file] = loaded_digest(file, loaded_as)
+        return is_own
 
 
-def _users_source(file: str | None) -> str | None:
-    """Without its comments."""
-    try:
-        return None if not file or _in_a_library(file) else ast.dump(ast.parse(Path(file).read_bytes()))
-    except (OSError, SyntaxError, ValueError):
-        return None
+def _counts(name: str, member: Any) -> bool:
+    """Python and pydantic keep their own records in a class, some with memory addresses in them."""
+    return not name.startswith("__") or name.endswith("fields__") or callable(member)
+
+
+def _namespace(kind: type) -> dict[str, Any]:
+    """The globals of a class's module. A class from `exec` gives its module as builtins."""
+    is_from_exec = kind.__module__ == "builtins" and kind.__flags__ & _HEAP_TYPE
+    return {} if is_from_exec else getattr(sys.modules.get(kind.__module__), "__dict__", {})
+
+
+def _file_of(namespace: dict[str, Any]) -> str | None:
+    """A script's file does not count, since it also holds the scenario and the plots."""
+    return None if namespace.get("__name__") == "__main__" else namespace.get("__file__")
+
+
+def _unloaded(name: str) -> dict[str, Any]:
+    """The globals that say where a module lies, without importing it."""
+    if name in sys.modules:
+        return vars(sys.modules[name])
+    spec: Any = importlib.util.find_spec(name)
+    place = {"__file__": spec.origin} if spec.has_location else {"__path__": spec.submodule_search_locations}
+    return {"__name__": name, "__spec__": spec} | place
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
@@ -176,10 +163,3 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _nested(constant)
-
-
-def _is_filled(cell: Any) -> bool:
-    try:
-        return cell.cell_contents is not None
-    except ValueError:
-        return False

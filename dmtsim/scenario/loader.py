@@ -8,6 +8,7 @@ from typing import Any
 
 from dmtsim.errors import InputError
 from dmtsim.link.link import Link
+from dmtsim.plugins.identity import Examiner
 from dmtsim.scenario.assignments import Assignment
 from dmtsim.scenario.cases import Case, expand_case
 from dmtsim.scenario.document import Document
@@ -67,11 +68,11 @@ def _load(source: Source) -> Scenario:
             ("sweep",), f"has {count} points, over the limit of {MAX_POINTS}; split it into several runs"
         )
 
-    library, trainings = Library(source.folder), Trainings()
+    library, trainings, examiner = Library(source.folder), Trainings(), Examiner()
     points, dumps = [], []
     for case in cases:
         members, resolved = expand_case(case, document, library)
-        points += [Point(params, parts, trainings, find) for params, parts, find in members]
+        points += [Point(params, parts, trainings, examiner, find) for params, parts, find in members]
         dumps.append(resolved)
     trainings.users.update(point.parts.training_identity for point in points)
     main, *others = dumps

@@ -25,7 +25,8 @@ from dmtsim.modem.bit_table import LoadingGoal, highest_rate_bps
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.timing import EqualizerChoice
 from dmtsim.modem.training import TrainingPlan
-from dmtsim.plugins.adapters import OwnTransform
+from dmtsim.plugins.adapters import OwnLoading, OwnTransform
+from dmtsim.plugins.trial import Role
 from dmtsim.scenario.framing import coding_plan, packets_of
 from dmtsim.scenario.impairments import crosstalk_of, direction_notes, filters_of, impulses_of, radio_of
 from dmtsim.scenario.library import Library
@@ -69,12 +70,21 @@ class Parts:
         """The built-in float transforms differ only by rounding, so one training serves them all."""
         return self.settings.transform.wordlength is None and self.settings.transform.backend in BUILT_IN
 
-    @property
-    def has_plugins(self) -> bool:
+    @cached_property
+    def plugin_roles(self) -> tuple[Role, ...]:
+        """The user's own algorithms in this link."""
+        own, profile, rule = self.plugged, self.profile, self.goal.rule
         return (
-            any(vars(self.plugged).values())
-            or bool(self.goal.rule)
-            or isinstance(self.transform, OwnTransform)
+            *(
+                [Role(own.equalizer.call, profile, taps=self.settings.equalizer.taps)]
+                if own.equalizer
+                else []
+            ),
+            *([Role(rule.call, profile)] if isinstance(rule, OwnLoading) else []),
+            *(Role(each.call, profile) for each in own.steady_noise + own.other_noise),
+            *(Role(each.call, profile) for each in own.receive_stages),
+            *(Role(each.call, profile, transmits=True) for each in own.transmit_stages),
+            *([Role(self.transform, profile)] if isinstance(self.transform, OwnTransform) else []),
         )
 
     @property
@@ -217,7 +227,7 @@ class Parts:
 
     @cached_property
     def identity(self) -> str:
-        """Equal for points that give the same counts."""
+        """Equal for points that give the same counts, as long as the code of their plugins is the same."""
         keys = self.settings.model_dump(include={"mapping", "transform", "estimator"})
         return _digest(
             self.training_identity,

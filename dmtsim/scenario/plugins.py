@@ -8,7 +8,7 @@ from dmtsim.kernels.arguments import suggestion
 from dmtsim.modem.profile import Profile
 from dmtsim.plugins.adapters import OwnEqualizer, OwnLoading, OwnNoise, OwnStage, OwnTransform
 from dmtsim.plugins.calling import Call, guarded, option_parameters
-from dmtsim.plugins.digest import code_digest
+from dmtsim.plugins.files import files_read
 from dmtsim.plugins.registry import BUILT_IN, EQUALIZER, LOADING, NOISE, STAGE, plugins_of
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.problems import KeyPath, KeyProblem, at_key
@@ -20,7 +20,7 @@ from dmtsim.transforms.registry import registered_factory
 
 @dataclass(frozen=True)
 class Plugged:
-    """Its repr holds digests of their code."""
+    """Its repr holds their names and options."""
 
     equalizer: OwnEqualizer | None
     steady_noise: tuple[OwnNoise, ...]
@@ -67,8 +67,10 @@ def transform_of(settings: Settings, library: Library) -> Transform:
     def build() -> Transform:
         if (factory := registered_factory(keys.backend)) is None or keys.wordlength:
             return keys.build()
-        digest = code_digest(factory)
-        return OwnTransform(keys.backend, digest, guarded(f"the transform {keys.backend!r}", keys.build))
+        with files_read(files := dict[str, str]()):
+            return OwnTransform(
+                keys.backend, factory, guarded(f"the transform {keys.backend!r}", keys.build), files
+            )
 
     with at_key("transform"):
         return library.once(keys, build)

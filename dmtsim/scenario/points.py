@@ -5,6 +5,7 @@ import math
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,8 @@ from dmtsim.link.plan import Showtime, StartUp
 from dmtsim.link.start_up import train_channel
 from dmtsim.link.training import TrainedChannel
 from dmtsim.modem.training import training_bytes
+from dmtsim.plugins.identity import Examiner
+from dmtsim.plugins.trial import Role
 from dmtsim.scenario.find import Find
 from dmtsim.scenario.parts import Parts
 from dmtsim.scenario.schema.settings import StopKeys
@@ -55,12 +58,16 @@ class Trainings:
                 self._kept[key] = trained, remaining - 1
             return trained
 
+    def forget(self) -> None:
+        self._kept.clear()
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
     params: dict[str, Any]
     parts: Parts = field(repr=False)
     trainings: Trainings = field(repr=False)
+    examiner: Examiner = field(repr=False)
     find: Find | None = field(default=None, repr=False)
     own_stop: StopKeys | None = None
 
@@ -78,11 +85,15 @@ class Point:
         parts = self.find.parts_at(value)
         if parts.training_identity == self.parts.training_identity:
             self.trainings.users[parts.training_identity] = _PROBES_A_TRAINING
-        return Point(self.params, parts, self.trainings, own_stop=stop)
+        return Point(self.params, parts, self.trainings, self.examiner, own_stop=stop)
 
     @property
     def identity(self) -> str:
-        return self.parts.identity
+        return "/".join([self.parts.identity, *map(self.examiner.identity, self.parts.plugin_roles)])
+
+    @property
+    def plugins(self) -> list[tuple[Role, Examiner]]:
+        return [(role, self.examiner) for role in self.parts.plugin_roles]
 
     @property
     def set_up_bytes(self) -> int:
@@ -92,7 +103,7 @@ class Point:
     def movable_seconds(self) -> float:
         """A guess at the set-up that another process could take. Plugins may have state, and stay here."""
         parts = self.parts
-        if parts.has_plugins:
+        if parts.plugin_roles:
             return 0.0
         seconds = _SECONDS_AT_512_POINTS * max(1.0, parts.profile.fft_size / 512) ** 0.6
         return seconds / max(1, self.trainings.users[parts.training_identity])
@@ -107,6 +118,23 @@ class Point:
 
 def _whole_link(kind: type[Link], start_up: StartUp, showtime: Showtime) -> Link:
     return kind(train_channel(start_up), showtime)
+
+
+@contextmanager
+def examined_plugins(scenario: "Scenario") -> Iterator[Examiner]:
+    """For the length of a run. Since the scenario was loaded, the user may have changed a plugin's values."""
+    points = list(scenario.points())
+    examiner = points[0].examiner
+    for point in points:
+        if point.parts.plugin_roles:
+            point.trainings.forget()
+            for noise in (*point.parts.plugged.steady_noise, *point.parts.plugged.other_noise):
+                noise.forget()
+    try:
+        examiner.begin(role for point in points for role in point.parts.plugin_roles)
+        yield examiner
+    finally:
+        examiner.end()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,14 +5,12 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 import pytest
 
 import dmtsim
 from dmtsim.plugins import registry
-from dmtsim.plugins.digest import code_digest
 from dmtsim.transforms import registry as transform_registry
 
 OWN_PARTS = Path(__file__).with_name("own_parts.py")
@@ -154,42 +152,6 @@ def test_an_edited_transform_does_not_return_the_old_result(tmp_path):
     assert errors(20) == 0 < errors(0)
 
 
-BASE = """
-import numpy as np
-LEVEL, TABLE = 1, np.arange(3)
-@np.vectorize
-def helper(x): return 2 * x
-class Box:
-    size = 3
-    def get(self): return self.size
-def make(offset):
-    def stage(samples, gain=1.0):
-        return [helper(each) for each in samples] * LEVEL + TABLE + Box().get() + offset
-    return stage
-stage = make(5)
-"""
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "is_same"),
-    [
-        ("LEVEL, TABLE = 1", "LEVEL, TABLE = 2", False),
-        ("arange(3)", "arange(4)", False),
-        ("2 * x", "2 + x", False),
-        ("size = 3", "size = 4", False),
-        ("gain=1.0", "gain=2.0", False),
-        ("make(5)", "make(6)", False),
-        ("class Box", "# a comment\n\nUNUSED = 1\nclass Box", True),
-    ],
-)
-def test_the_digest_follows_all_that_the_code_uses(old, new, is_same):
-    def digest(source):
-        exec(source, namespace := {})
-        return code_digest(namespace["stage"])
-
-    assert (digest(BASE) == digest(BASE.replace(old, new))) == is_same
-
-
 @pytest.mark.parametrize(
     ("register", "keys"),
     [
@@ -206,6 +168,7 @@ def test_the_digest_follows_all_that_the_code_uses(old, new, is_same):
         (lambda x: np.ones((2, 2)), r"'bad' returned float64 of shape \(2, 2\)"),
         (lambda x: None, "'bad' returned None"),
         (lambda x: x * np.nan, "'bad' returned NaN"),
+        (lambda x: np.full(x.shape, 1e200), r"'bad' returned 1e\+200 among"),
         (lambda x, level: x, "'bad' needs the option `level`"),
     ],
 )
@@ -242,18 +205,34 @@ def test_a_given_table_and_given_coefficients_are_used_as_they_are():
         assert given["tones"]["snr_db"].mean() == pytest.approx(trained["tones"]["snr_db"].mean(), abs=0.05)
 
 
-def test_the_digest_covers_a_module_that_is_handed_on_whole(tmp_path, monkeypatch):
-    def digest(pole):
-        (tmp_path / "helper.py").write_text(f"def a(): return {pole}")
-        monkeypatch.setitem(sys.modules, "helper", helper := ModuleType("helper"))
-        helper.__file__ = str(tmp_path / "helper.py")
-        return code_digest(lambda response, which="a": [1, -getattr(helper, which)()])
-
-    assert digest(0.9) == digest(0.9) != digest(0.8)
-
-
 def test_a_stage_that_changes_the_power_says_so():
     dmtsim.register_stage("louder", lambda samples: 2 * samples)
     facts = summary({"stages": {"transmit": "louder"}, "loading": {"bits": 2}, "channel": "flat"})
     assert facts["transmit_power_dbm"] == pytest.approx(19.83 + 6.02, abs=0.05)
     assert "+6.0 dB" in facts["notes"][-1]
+
+
+@pytest.mark.parametrize("scale", [1e200, 1e-200, 0])
+@pytest.mark.parametrize("kind", ["teq", "per-tone", "gains", "stage", "transform"])
+def test_an_absurd_scale_is_named(kind, scale):
+    class Scaled:
+        def ifft(self, tones):
+            return scale * np.fft.irfft(tones, 2 * tones.shape[-1])
+
+        def fft(self, samples):
+            return np.fft.rfft(samples)[..., :-1]
+
+    dmtsim.register_equalizer("bad", lambda response: [scale, -scale])
+    dmtsim.register_equalizer("bad weights", lambda x: np.full(x.shape[1:], scale), per_tone=True)
+    dmtsim.register_loading("bad", lambda snr_db: (np.full(snr_db.size, 2), np.full(snr_db.size, scale)))
+    dmtsim.register_stage("bad", lambda samples: scale * samples)
+    dmtsim.register_transform("bad", Scaled)
+    keys = {
+        "teq": {"equalizer": "bad"},
+        "per-tone": {"equalizer": {"type": "bad weights", "taps": 2}},
+        "gains": {"loading": "bad"},
+        "stage": {"stages": {"transmit": "bad"}},
+        "transform": {"transform": "bad"},
+    }[kind]
+    with pytest.raises(dmtsim.InputError, match=r"^the [a-z ]+ 'bad"):
+        dmtsim.run(keys | {"profile": "adsl-up", "training": 64, "stop": {"symbols": 1}}, progress=False)

@@ -3,8 +3,6 @@
 import asyncio
 import logging
 import math
-import pickle
-import sys
 import threading
 import warnings
 from collections import Counter
@@ -13,19 +11,19 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import cloudpickle
 import distributed
 
 from dmtsim.cancelling import Cancelled
 from dmtsim.display import notify
 from dmtsim.errors import InputError, RunError
-from dmtsim.plugins.digest import users_modules
+from dmtsim.plugins.parcel import Plugins, pack
 from dmtsim.runner.execution.cluster_side import (
+    PackedLink,
     call_packed,
     cluster_versions,
+    keep,
     require_versions,
     run_blocks,
-    unpack_link,
 )
 from dmtsim.runner.execution.processes import result_of
 from dmtsim.runner.execution.workers import Workers
@@ -34,7 +32,6 @@ from dmtsim.runner.statistics.blocks import BlockRows, BlockSource, SweepPoint, 
 _SILENCE_TIMEOUT_S = 60.0
 _CENSUS_INTERVAL_S = 1.0
 _CLOSE_WAIT_S = 0.2
-_packing = threading.Lock()
 _RESUME = "Saved progress is kept: run the same command again to continue"
 CONNECT_TIMEOUT_S = 5.0
 
@@ -51,6 +48,7 @@ class ClusterWorkers(Workers):
         self._threads_by_worker: dict[str, int] = {}
         self._waiting = False
         self._failure: RunError | None = None
+        self._plugins, self._parcel = Plugins(), None
         try:
             check_scheduler(self._client)
             self._take_census()
@@ -65,7 +63,9 @@ class ClusterWorkers(Workers):
         return sum(self._threads_by_worker.values())
 
     def expect(self, points: Sequence[SweepPoint]) -> None:
-        """The cluster's workers set them up."""
+        """The cluster's workers set them up, and need their plugins for it."""
+        parcel, self._plugins = pack(each for point in points for each in point.plugins)
+        self._parcel = self._kept(parcel) if self._plugins.packed else None
 
     def set_up_room(self, blocks_are_lacking: bool) -> tuple[int, float]:
         return 2 * self.count(), math.inf
@@ -74,14 +74,18 @@ class ClusterWorkers(Workers):
         return point.build_link(self._on_the_cluster)
 
     def _on_the_cluster(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        packed = _packed((function, arguments))
+        packed, plugins = self._plugins.dumps((function, arguments)), self._plugins
         with _explaining_failures():
             executor = self._client.get_executor(pure=False)
-            return pickle.loads(result_of(executor.submit(call_packed, packed, cluster_versions())))
+            future = executor.submit(call_packed, packed, cluster_versions(), self._parcel)
+            return plugins.loads(result_of(future))
 
     def share(self, link: BlockSource) -> Any:
+        return self._kept(PackedLink(self._plugins.dumps(link)))
+
+    def _kept(self, value: Any) -> Any:
         # A task rather than scattered data: the scheduler can repeat it if the workers holding it die.
-        return self._client.submit(unpack_link, _packed(link), cluster_versions(), pure=False)
+        return self._client.submit(keep, value, pure=False)
 
     def submit(self, shared_link: Any, task: Task, cancel: threading.Event) -> Future[BlockRows]:
         # Left to itself, Dask queues every task on the one worker that holds the link.
@@ -91,7 +95,7 @@ class ClusterWorkers(Workers):
         placement = {"workers": [worker], "allow_other_workers": True} if worker else {}
         executor = self._client.get_executor(pure=False, **placement)
         with _explaining_failures():
-            future = executor.submit(run_blocks, shared_link, task, cluster_versions())
+            future = executor.submit(run_blocks, shared_link, task, cluster_versions(), self._parcel)
         self._placed[future] = worker
         return future
 
@@ -147,22 +151,6 @@ class ClusterWorkers(Workers):
         if not present and not self._waiting:
             notify("The Dask scheduler has no workers; waiting for one.")
         self._threads_by_worker, self._waiting = present, not present
-
-
-def _packed(value: object) -> bytes:
-    """Plugins travel with their code, since workers may lack their files or have other versions."""
-    with _packing:
-        by_value = {*cloudpickle.list_registry_pickle_by_value(), "__main__"}
-        modules = [sys.modules[name] for name in users_modules - by_value if name in sys.modules]
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            return bytes(cloudpickle.dumps(value))
-        except (TypeError, pickle.PicklingError) as error:
-            raise InputError(f"a plugin holds something that cannot be sent to a cluster: {error}") from error
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
 
 
 @contextmanager

@@ -1,16 +1,18 @@
 """What runs in the processes of a Dask cluster. Its imports are light, as the scheduler loads it too."""
 
-import pickle
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from dmtsim.errors import RunError
 from dmtsim.runner.statistics.blocks import BlockRows, BlockSource, Task, run_task
 from dmtsim.runner.versions import versions
+
+if TYPE_CHECKING:
+    from dmtsim.plugins.parcel import Parcel, Plugins
 
 
 @cache
@@ -31,27 +33,53 @@ def require_versions(place: str, theirs: dict[str, Any], ours: dict[str, Any]) -
         )
 
 
-def call_packed(packed: bytes, client_versions: dict[str, Any]) -> bytes:
+class PackedLink:
+    """Bytes, which Dask can move between workers whatever the link holds. Each process unpacks them once."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+        self._link: BlockSource | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[bytes]]:
+        return PackedLink, (self._data,)
+
+    def unpacked(self, plugins: "Plugins") -> BlockSource:
+        if self._link is None:
+            link: BlockSource = plugins.loads(self._data)
+            link.warm_up()  # loads the compiled kernels, and with them the BLAS that is limited afterwards
+            self._link = link
+        return self._link
+
+
+def keep(value: Any) -> Any:
+    """As a task, this puts a value on the cluster."""
+    return value
+
+
+def call_packed(packed: bytes, client_versions: dict[str, Any], parcel: "Parcel | None") -> bytes:
     """Train or set up a link."""
     require_versions("a Dask worker", cluster_versions(), client_versions)
-    function, arguments = pickle.loads(packed)
-    _use_one_blas_thread()
-    return bytes(cloudpickle.dumps(function(*arguments)))
+    with _opened(parcel) as plugins:
+        function, arguments = plugins.loads(packed)
+        _use_one_blas_thread()
+        return plugins.dumps(function(*arguments))
 
 
-def unpack_link(packed: bytes, client_versions: dict[str, Any]) -> BlockSource:
-    require_versions("a Dask worker", cluster_versions(), client_versions)
-    link: BlockSource = pickle.loads(packed)
-    link.warm_up()  # loads the compiled kernels, and with them the BLAS that is limited below
-    _use_one_blas_thread()
-    return link
-
-
-def run_blocks(link: BlockSource, task: Task, client_versions: dict[str, Any]) -> BlockRows:
+def run_blocks(
+    packed: PackedLink, task: Task, client_versions: dict[str, Any], parcel: "Parcel | None" = None
+) -> BlockRows:
     # Checked each time, because Dask may move a task to a worker that has only just joined.
     require_versions("a Dask worker", cluster_versions(), client_versions)
-    _use_one_blas_thread()
-    return run_task(link, task)
+    with _opened(parcel) as plugins:
+        link = packed.unpacked(plugins)
+        _use_one_blas_thread()
+        return run_task(link, task)
+
+
+def _opened(parcel: "Parcel | None") -> AbstractContextManager["Plugins"]:
+    from dmtsim.plugins.parcel import Plugins
+
+    return parcel.opened() if parcel else nullcontext(Plugins())
 
 
 @cache

@@ -1,7 +1,7 @@
 """Blocks: what the runner needs of a link, a task that runs a range of them, and the sums that it returns."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -59,6 +59,8 @@ class SweepPoint(Protocol):
     def stop(self) -> Any: ...
     @property
     def identity(self) -> str: ...
+    @property
+    def plugins(self) -> Sequence[Any]: ...
     @property
     def set_up_bytes(self) -> int: ...
     @property
