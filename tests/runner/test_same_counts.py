@@ -201,7 +201,7 @@ def test_the_next_run_takes_an_idle_process_and_not_a_busy_one():
     first, first_id = other_process()
     first.close()
     second, second_id = other_process()
-    second._last_call = {each: each.submit(time.sleep, 60) for each in second._executors}
+    second._last_call = {each: each.submit(time.sleep, 60) for each in second._children}
     second.close()
     third, third_id = other_process()
     third.close()
