@@ -8,6 +8,7 @@ import numpy as np
 from dmtsim.arrays import FloatArray
 from dmtsim.errors import InputError
 from dmtsim.modem.profile import TONE_SPACING_HZ
+from dmtsim.readers.cell_units import UNIT_WORDS
 from dmtsim.readers.table import Table
 from dmtsim.readers.text import quoted
 
@@ -58,12 +59,19 @@ class Column:
 
 
 def named_columns(table: Table, names: tuple[str, ...] | None = None) -> list[Column]:
-    """The columns under the given names, else under the header's, else nameless."""
+    """The columns under the given names, else under the header's, else nameless. The cells' own unit wins."""
     width = table.values.shape[1]
     if names is not None and len(names) != width:
         raise InputError(f"{table.name}: has {width} columns, but `columns` names {len(names)}")
     names = names or table.header or ("",) * width
-    return [Column(name, _words(name), values) for name, values in zip(names, table.values.T, strict=True)]
+    return [
+        Column(name or unit, _words_in_unit(name, unit), values)
+        for name, unit, values in zip(names, table.units or ("",) * width, table.values.T, strict=True)
+    ]
+
+
+def _words_in_unit(name: str, unit: str) -> frozenset[str]:
+    return _words(name).difference(UNIT_WORDS, SECONDS) | _words(unit) if unit else _words(name)
 
 
 def _words(name: str) -> frozenset[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from dmtsim.arrays import FloatArray
 from dmtsim.errors import InputError
 from dmtsim.inputs import InputFile
+from dmtsim.readers.cell_units import have_units, in_one_unit, joined_to_units, without_units
 from dmtsim.readers.cells import (
     COMMENT_MARKS,
     NO_DELIMITER,
@@ -38,6 +39,7 @@ class Table:
     header: tuple[str, ...] | None = None
     lines: tuple[int, ...] | None = None  # the line of each row, in a text file
     title: str = ""  # whatever stands above the first row
+    units: tuple[str, ...] = ()  # of each column, where the cells gave them
 
     def __post_init__(self) -> None:
         if (rows := np.flatnonzero(~np.isfinite(self.values).all(axis=1))).size:
@@ -51,7 +53,7 @@ class Table:
 def read_table(file: InputFile) -> Table:
     """Read rows of numbers, below optional title rows, a header and a row of units.
 
-    Columns without any number, such as remarks, are left out.
+    Columns without any number, such as remarks, are left out. A number may have its unit beside it.
     """
     numbered = enumerate(plain_text(file).split("\n"), start=1)
     lines = [(number, text) for number, text in numbered if text.strip(' \t,;|"')]
@@ -59,13 +61,18 @@ def read_table(file: InputFile) -> Table:
         raise InputError(f"{file.name}: the file is empty")
     if len(lines) > 2 * MAX_ROWS:  # before any work on them; titles and comments are no rows
         raise _too_many_rows(file.name)
+    with_units = dict(lines) if have_units([text for _, text in lines]) else {}
+    if with_units:
+        lines = [(number, without_units(text)) for number, text in lines]
     delimiter = find_delimiter([text for _, text in lines if not is_comment(text)])
     start = _first_data_line(lines, delimiter, file.name)
     above = [text for _, text in lines[:start]]
     body = [line for line in lines[start:] if not is_comment(line[1])]
     if body[-1][1].strip().lower() in _END_MARKS:
         body.pop()
-    if len(body) == 1 and all(map(is_comment, above)):  # a row vector, as MATLAB writes one
+    if (
+        len(body) == 1 and not with_units and all(map(is_comment, above))
+    ):  # a row vector, as MATLAB writes one
         body = [(body[0][0], cell) for cell in split(body[0][1], delimiter)]
         delimiter = NO_DELIMITER
     if len(body) > MAX_ROWS:
@@ -73,7 +80,16 @@ def read_table(file: InputFile) -> Table:
     numbers = tuple(number for number, _ in body)
     columns = _numeric_columns([split(text, delimiter) for _, text in body], numbers, file.name)
     values = parse_columns(list(columns.values()), numbers, file.name)
-    return Table(file.name, values, _header(above, delimiter, list(columns)), numbers, "\n".join(above))
+    units = []
+    if with_units:
+        rows = [split(joined_to_units(with_units[number]), delimiter) for number in numbers]
+        for index, place in enumerate(columns):
+            values[:, index], unit = in_one_unit(
+                values[:, index], [row[place] for row in rows], numbers, file.name
+            )
+            units.append(unit)
+    header = _header(above, delimiter, list(columns))
+    return Table(file.name, values, header, numbers, "\n".join(above), tuple(units))
 
 
 def _too_many_rows(name: str) -> InputError:
@@ -86,7 +102,7 @@ def _first_data_line(lines: list[_Line], delimiter: str, name: str) -> int:
     if start is None:
         raise InputError(
             f"{name}: no rows of plain numbers found (line {lines[-1][0]} reads {quoted(lines[-1][1])}); "
-            "the file may be cut off, or have units in its cells and not in its header"
+            "the file may be cut off, or have unknown units in its cells; put those in its header"
         )
     if start and not is_comment(lines[start - 1][1]):
         before, first = (split(text, delimiter) for _, text in lines[start - 1 : start + 1])

@@ -39,6 +39,13 @@ def file(text, encoding="utf-8"):
         'f,psd\n"25,875",-120.5\n"138,000",-131.25\n"1,104,000",-140\n',
         "f;psd\n25\u00a0875;-120,5\n138\u00a0000;-131,25\n1\u00a0104\u00a0000;-140\n",
         ",psd_dbm_hz,frequency_hz\n0,-140,1104000\n1,-131.25,138000\n2,-120.5,25875\n",
+        "frequency,psd\n25875 Hz,-120.5 dBm/Hz\n138000 Hz,-131.25 dBm/Hz\n1104000 Hz,-140 dBm/Hz\n",
+        "25875 Hz -120.5 dBm/Hz\n138 kHz -131.25 dBm/Hz\n1.104MHz -140dBm/Hz\n",
+        "Freq (MHz);PSD (dBW/Hz)\n25,875 kHz;-150,5\n138 KHZ;-161,25\n1,104 MHz;-170\n",
+        "psd,f\n-120.5 dBm/Hz,2.5875e4 Hz\n-131.25 dBm/Hz,1.38E+5 Hz\n-140 dBm/Hz,1.104e6 Hz\n",
+        'f,psd\n"25,875 Hz",-120.5\n"138,000 Hz",-131.25\n"1,104,000 Hz",-140\n',
+        "f;psd\n25 875 Hz;-120,5\n138 000 Hz;-131,25\n1 104 000 Hz;-140\n",
+        "10 kHz RBW\n" + PLAIN,
         "tone,qln\n6,-120.5\n32,-131.25\n256,-140\n",
         "f (Hz),PSD (W/Hz)\n25875,8.912509381e-16\n138000,7.498942093e-17\n1104000,1e-17\n",
         "f (Hz),PSD (mW/Hz)\n25875,8.912509381e-13\n138000,7.498942093e-14\n1104000,1e-14\n",
@@ -121,3 +128,21 @@ def test_any_text_is_read_or_refused(lines):
         assert "noise.csv" in str(error)
     else:
         assert values.ndim == 2 and np.isfinite(values).all()
+
+
+@pytest.mark.parametrize(
+    ("last_row", "message"),
+    [
+        ("1104,-140 dBm/Hz", "line 3: '1104' is not in Hz"),
+        ("1104 kHz,-170 dBW/Hz", "line 3: '-170dBW/Hz' is not in dBm/Hz"),
+        ("1104 kc,-140 dBm/Hz", "line 3: '1104 kc' is not a number"),
+    ],
+)
+def test_a_cell_without_its_columns_unit_is_refused(last_row, message):
+    with pytest.raises(InputError, match=message):
+        read_noise_psd(file(f"25 kHz,-120 dBm/Hz\n138 kHz,-131 dBm/Hz\n{last_row}\n"))
+
+
+def test_a_power_in_the_cells_is_not_taken_for_a_psd():
+    with pytest.raises(InputError, match="not a power per hertz"):
+        read_noise_psd(file("f,psd_dbm_hz\n25 kHz,-80 dBm\n138 kHz,-91 dBm\n"))
