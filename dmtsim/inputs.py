@@ -96,6 +96,17 @@ class InputFile:
             raise InputError(f"{self.name}: not a text file, or cut off within a character; save it as UTF-8")
         return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
+    @property
+    def guessed_encoding(self) -> str | None:
+        """The name of the legacy encoding that `text` assumes, if the file is not in Unicode.
+
+        >>> InputFile("a.yaml", "Привет".encode("cp1251")).guessed_encoding
+        'Windows-1252'
+        """
+        if (encoding := self._encoding()) == "cp932":
+            return "Shift-JIS"
+        return None if _decodes(self.data, encoding) else "Windows-1252"
+
     def _encoding(self) -> str:
         for mark, encoding in _MARKS:
             if self.data.startswith(mark):

@@ -1,5 +1,6 @@
 """What a user should know about a scenario that is valid, but may not be what was meant."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,6 +21,7 @@ _BARE_NUMBERS = {
     "impulses.duration": ("seconds", 0.099, float("inf"), "ms"),
     "start": ("seconds", 0.99, float("inf"), "ms"),
 }
+_BEYOND_ASCII = re.compile(r"\w{0,20}[^\0-\x7f][^\s'\"]{0,20}")  # with enough around it to be recognized
 _NO_PART_OF_A_KEY = ("sweep", "also", "from", "to")
 
 
@@ -39,6 +41,13 @@ def scenario_notes(scenario: Scenario) -> list[str]:
     if not isinstance(source.document.data, dict):
         keys = "every key that is not overridden" if source.overrides else "every key"
         notes.append(f"The scenario file is empty or holds only comments, so {keys} has its default.")
+    if source.guessed_encoding and (
+        word := _BEYOND_ASCII.search(f"{scenario.description} {source.document.data}")
+    ):
+        notes.append(
+            f"The scenario file is not in UTF-8, and was read as {source.guessed_encoding}. "
+            f'If "{word[0]}" is not what you wrote, save the file as UTF-8.'
+        )
     return notes
 
 

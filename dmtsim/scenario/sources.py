@@ -24,6 +24,7 @@ class Source:
     folder: Path  # that paths are relative to
     default_name: str
     overrides: tuple[Assignment, ...] = ()
+    guessed_encoding: str | None = None
 
 
 def open_source(source: str | Path | Mapping[str, Any]) -> Source:
@@ -42,7 +43,7 @@ def open_source(source: str | Path | Mapping[str, Any]) -> Source:
             f"{file.name}, line 1: expected keys such as `channel: csa6`, with a space after the colon, "
             f"not {shown(document.data)}"
         )
-    return Source(document, path.absolute().parent, path.stem)
+    return Source(document, path.absolute().parent, path.stem, guessed_encoding=file.guessed_encoding)
 
 
 def read_overrides(overrides: Overrides) -> tuple[Assignment, ...]:

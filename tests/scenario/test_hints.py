@@ -59,3 +59,20 @@ def test_every_usual_word_stands_for_a_key():
 def test_a_bare_number_that_was_hardly_meant_gets_a_remark(text, overrides, remedy):
     notes = scenario_notes(dmtsim.load_scenario(yaml.safe_load(text), overrides))
     assert [remedy in note for note in notes] == ([True] if remedy else [])
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "guess"),
+    [
+        ("description: Длинная линия", "cp1251", "Windows-1252"),
+        ("# Leitung für Tests\nchannel: csa4", "cp1252", "Windows-1252"),
+        ("name: 長い回線です", "cp932", "Shift-JIS"),
+        ("channel: csa4  # für Tests", "cp1252", None),
+        ("description: Длинная линия", "utf-8", None),
+        ("description: Длинная линия", "utf-16", None),
+    ],
+)
+def test_a_guessed_encoding_is_said_where_it_shows(tmp_path, text, encoding, guess):
+    (tmp_path / "s.yaml").write_bytes(text.encode(encoding))
+    notes = scenario_notes(dmtsim.load_scenario(tmp_path / "s.yaml"))
+    assert [f"was read as {guess}" in note for note in notes] == [True] * bool(guess)
