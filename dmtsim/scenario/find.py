@@ -26,9 +26,10 @@ class Target:
     step: float
     lowest: float
     highest: float
-    tolerance: float | None  # None: 0.5% of the value
+    tolerance: float | None  # as it was asked for
     is_whole: bool
     is_estimated: bool  # the scenario asks for importance sampling
+    usual_tolerance: float | None = None  # None: a share of the value
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,9 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
     start = (lowest + highest) / 2 if keys.between else _start(parts, path, quantity)
     in_db, is_whole = quantity.unit.startswith("dB"), isinstance(quantity, Count)
     step = (highest - lowest) / 6 if keys.between else _STEP_DB if in_db else _STEP_SHARE * abs(start) or 1.0
+    usual = _TOLERANCE_DB if in_db else None
     try:
-        tolerance = (
-            abs(parse_step(keys.tolerance, quantity.unit)) if keys.tolerance else _TOLERANCE_DB * in_db
-        )
+        tolerance = abs(parse_step(keys.tolerance, quantity.unit)) if keys.tolerance else None
     except ValueError as error:
         raise KeyProblem(("find", "tolerance"), str(error)) from None
 
@@ -71,7 +71,7 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
     step = max(step, 1) if is_whole else step
     is_estimated = parts.settings.estimator == "importance"
     target = Target(
-        dotted(path), keys.ber, start, step, lowest, highest, tolerance or None, is_whole, is_estimated
+        dotted(path), keys.ber, start, step, lowest, highest, tolerance, is_whole, is_estimated, usual
     )
     return Find(target, parts_at)
 

@@ -275,3 +275,24 @@ def test_all_outputs_tell_the_end_of_an_adaptive_link_from_the_reach_at_a_fixed_
     assert heights.pop("x") == end["value"] / 1000
     assert list(heights.values()) == [fixed["value"] / 1000]
     assert "the link ends" in figure.legends[0].texts[-1].get_text()
+
+
+@pytest.mark.parametrize("tolerance", [0, 1e-9, 1e-4])
+def test_a_tolerance_out_of_reach_is_said_and_costs_no_more_than_the_usual_one(tolerance):
+    def ber_at(value):
+        return 1e-7 * 10 ** (value - 2.3)
+
+    usual, tight = (searched(ber_at, tolerance=each, usual_tolerance=0.1)[0] for each in (0.1, tolerance))
+    assert f"A tolerance of {tolerance:g} cannot be reached" in tight.remark
+    assert tight.found() == usual.found()
+
+
+def test_a_tight_tolerance_within_reach_is_met_without_a_word():
+    search, _ = searched(lambda value: 1e-7 * 10 ** (value - 2.3), tolerance=0.003, usual_tolerance=0.1)
+    assert search.found()["high"] - search.found()["low"] <= 0.006
+    assert not search.remark
+
+
+def test_a_tolerance_below_a_whole_number_is_said():
+    search, _ = searched(lambda value: 1e-7 * 10 ** (value - 2.3), tolerance=0.1, is_whole=True)
+    assert search.remark == "key is a whole number, so a tolerance of 0.1 cannot be reached."

@@ -20,12 +20,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from dmtsim.runner.statistics.tally import Limits
+from dmtsim.runner.statistics.tolerance import VALUE_DIGITS, Tolerance
 from dmtsim.scenario.find import LOWEST_COUNTED_BER, Target
 
 _FIRST_PRECISION, _FINER = 0.5, 0.6
 _FIRST_ERRORS, _FIRST_ESTIMATED_SYMBOLS, _LONGER = 20, 16384, 3
 _MOST_FIRST_BITS = 2e7
 _MOST_EFFORT, _MOST_PROBES, _MOST_STEPS_OUT = 9, 50, 9
+_FINEST_PRECISION = _FIRST_PRECISION * _FINER**_MOST_EFFORT
+# The first probes are rough, so what they predict for the longest ones may be off by this factor.
+_PREDICTION_DOUBT = 1.5
 _UNSEEN_FAILURES = 3.69
 _AIM, _NEAR = 3.0, 12.0
 # A loose tolerance must not hide a crossing just before the link ends. This share of the first step is the
@@ -76,6 +80,7 @@ class Search:
         self.seconds: dict[float, float] = {}  # spent on each value
         self._refused: set[float] = set()
         self._counts_in_full = not target.is_estimated
+        self._tolerance = Tolerance(target)
 
     def steps(self) -> Steps:
         """Under importance sampling, long counts are the last resort: a second search, if the first fails."""
@@ -83,7 +88,7 @@ class Search:
         if not self._crossing() and self._has_blind_probes and self.target.ber >= LOWEST_COUNTED_BER:
             self.probes, self._counts_in_full = {}, True
             yield from self._search()
-        self.remark = self._remark()
+        self.remark = " ".join(filter(None, [self._tolerance.remark, self._remark()]))
 
     def found(self) -> dict[str, Any]:
         """The entry `found` of results.json."""
@@ -171,7 +176,7 @@ class Search:
         if not flanks:
             return self._further_out()
         (above, below), (value, low, high) = flanks, self._crossing() or (0, 0, 0)
-        tolerance = self._tolerance(value)
+        tolerance = self._tolerance.at(value)
         if self.target.is_whole:
             guess = round(_between(ber, [above, *inside, below]))
             near = sorted(range(guess - 2, guess + 3), key=lambda each: abs(each - guess))
@@ -190,7 +195,15 @@ class Search:
                     return efforts
             if efforts := self._fresh([_between(aim, [above, *inside, below]) for aim in aims]):
                 return efforts
-        return self._harder([above, below]) if high - low > 2 * tolerance else {}
+        if not _is_a_cliff(ber, above, below):
+            # The interval narrows in proportion to those of its flanks.
+            precision = max(
+                (each.ber("ber_high") - each.ber("ber_low")) / (2 * each.ber()) for each in flanks
+            )
+            finest = (high - low) / 2 * _FINEST_PRECISION / max(precision, _FINEST_PRECISION)
+            reason = f"even the longest probes give about ±{finest:.1g}"
+            self._tolerance.give_up_if_below(finest / _PREDICTION_DOUBT, value, reason)
+        return self._harder([above, below]) if high - low > 2 * self._tolerance.at(value) else {}
 
     def _further_out(self) -> dict[float, int]:
         """First in the direction in which the BER nears the side that is missing, then in any."""
@@ -254,7 +267,7 @@ class Search:
         ]
 
     def _are_close(self, one: float, other: float) -> bool:
-        tolerance = min(self._tolerance(one), _EDGE_TOLERANCE_STEPS * self.target.step)
+        tolerance = min(self._tolerance.at(one), _EDGE_TOLERANCE_STEPS * self.target.step)
         return abs(one - other) <= (1 if self.target.is_whole else 2 * tolerance)
 
     def _end(self) -> dict[str, Any] | None:
@@ -327,10 +340,7 @@ class Search:
 
     def _allowed(self, value: float) -> float:
         value = min(max(value, self.target.lowest), self.target.highest)
-        return round(value) if self.target.is_whole else float(f"{value:.6g}")
-
-    def _tolerance(self, value: float) -> float:
-        return self.target.tolerance or 0.005 * abs(value) or self.target.step / 100
+        return round(value) if self.target.is_whole else float(f"{value:.{VALUE_DIGITS}g}")
 
     def _in_order(self) -> list[Probe]:
         return [self.probes[value] for value in sorted(self.probes)]
@@ -364,7 +374,7 @@ class Search:
         left, right = sorted(probe.value for probe in flanks)
         if self.target.is_whole:  # the first that meets the target
             return below.value, left, right
-        if above.ber() > _NEAR * ber or below.ber() < ber / _NEAR:  # a cliff
+        if _is_a_cliff(ber, above, below):
             return (left + right) / 2, left, right
         value, *limits = (_interpolated(ber, above, below, which) for which in ("ber", "ber_low", "ber_high"))
         return value, min(*limits, value), max(*limits, value)
@@ -373,7 +383,7 @@ class Search:
         if not (crossing := self._crossing()):
             return " ".join(filter(None, [self._why_no_crossing(), self._end_remark()]))
         value, low, high = crossing
-        if high - low > (1 if self.target.is_whole else 2 * self._tolerance(value)):
+        if high - low > (1 if self.target.is_whole else 2 * self._tolerance.at(value)):
             return "The search reached `stop`, or its own limit, with a wider interval than was asked."
         return ""
 
@@ -395,6 +405,11 @@ class Search:
         if beyond := self.probes.get(end["beyond"]):
             return f"There is no link at the next value, {beyond.value:g}: {beyond.point['no_link_reason']}."
         return f"The scenario's other keys do not allow a value of {end['beyond']:g}."
+
+
+def _is_a_cliff(ber: float, above: Probe, below: Probe) -> bool:
+    """Whether the flanks' BERs lie too far from the target for a line through them to be trusted."""
+    return above.ber() > _NEAR * ber or below.ber() < ber / _NEAR
 
 
 def _level(ber: float) -> float:
