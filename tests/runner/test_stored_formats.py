@@ -4,6 +4,7 @@
 """
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from dmtsim.report.study import Study
 from dmtsim.runner.statistics import point as point_module
 from dmtsim.runner.statistics.point import best_start, versioned_identity
 from dmtsim.runner.storage.checkpoints import Checkpoints
+from dmtsim.runner.storage.record import csv_lines
 from dmtsim.runner.strict_json import plain
 from dmtsim.version import SIMULATION_VERSION
 
@@ -108,3 +110,25 @@ def test_a_scenario_of_an_earlier_simulation_does_not_lead_to_its_checkpoints():
     results, checkpoints = dmtsim.load_results(FORMAT_1), Checkpoints(FORMAT_1 / "checkpoints")
     assert results.versions["simulation"] < SIMULATION_VERSION
     assert [checkpoints.load(identity) for identity in identities(results.scenario)] == [[], []]
+
+
+@pytest.mark.parametrize("has_results", [True, False])
+def test_computing_an_earlier_releases_checkpoints_again_is_said_once(tmp_path, capsys, has_results):
+    shutil.copytree(FORMAT_1, tmp_path / "out")
+    if not has_results:
+        (tmp_path / "out/results.json").unlink()
+    for is_first in (True, False):
+        dmtsim.run(dmtsim.load_results(FORMAT_1).scenario, out=tmp_path / "out", progress=False)
+        said = capsys.readouterr().err
+        assert ("checkpoints" in said and "another release" in said) == is_first
+        assert ("those results are from release 0.1.0" in said) == (is_first and has_results)
+        assert "another scenario" not in said
+
+
+def test_new_columns_of_points_csv_come_last():
+    """released_columns.json has scenarios, each with the header that the last release wrote for it."""
+    for case in json.loads((FORMAT_1.parent / "released_columns.json").read_text()):
+        results, released = dmtsim.run(case["scenario"], progress=False), case["columns"].split(",")
+        header = next(csv_lines(results.points)).strip().split(",")
+        assert header[: len(released)] == released
+        assert list(results.to_frame().columns) == header

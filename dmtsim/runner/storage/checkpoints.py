@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import astuple
 from pathlib import Path
 
@@ -10,12 +11,13 @@ from dmtsim.errors import RunError
 from dmtsim.outputs import explaining_disk_errors, replace_atomically
 from dmtsim.runner.statistics.point import PointState
 from dmtsim.runner.strict_json import from_json, to_json
+from dmtsim.version import SIMULATION_VERSION
 
 FORMAT = 1
 
 
 class Checkpoints:
-    """A folder of files of two JSON lines: the format with a checksum, then a PointState."""
+    """A folder of files of two JSON lines: versions and a checksum, then a PointState."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -26,6 +28,14 @@ class Checkpoints:
         for path in sorted(folder.glob("*-*.jsonl")):
             self._paths[path.name.partition("-")[0]].append(path)
 
+    def are_from_another_release(self) -> bool:
+        """Whether there are checkpoints, and all are of a release that simulates differently."""
+        versions = set()
+        for path in (path for paths in self._paths.values() for path in paths):
+            with suppress(OSError, ValueError, AttributeError, RecursionError), path.open("rb") as stream:
+                versions.add(json.loads(stream.readline()).get("simulation") == SIMULATION_VERSION)
+        return versions == {False}
+
     def load(self, identity: str) -> list[PointState]:
         """What earlier runs saved for this point."""
         if identity in self._paths:
@@ -35,7 +45,9 @@ class Checkpoints:
     def save(self, state: PointState) -> None:
         variant = _checksum(to_json([state.fingerprint, astuple(state.limits)]).encode())[:8]
         body = to_json(state.to_dict())
-        header = to_json({"format": FORMAT, "sha256": _checksum(body.encode())})
+        header = to_json(
+            {"format": FORMAT, "simulation": SIMULATION_VERSION, "sha256": _checksum(body.encode())}
+        )
         # A file of this name has passed its checksum in `load`, so it is ours.
         replace_atomically(self._folder / f"{state.identity}-{variant}.jsonl", [header, "\n", body, "\n"])
 

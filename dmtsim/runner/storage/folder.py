@@ -4,12 +4,15 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+from dmtsim.display import notify
 from dmtsim.errors import InputError
 from dmtsim.outputs import OutputFolder, output_folder
 from dmtsim.runner.storage.checkpoints import Checkpoints
 from dmtsim.runner.storage.record import RESULTS_FILE, TABLE_FILE, RunRecord
+from dmtsim.runner.strict_json import plain
 
 _CHECKPOINTS = "checkpoints"
 # Windows takes these for devices, in any case and with any extension.
@@ -37,27 +40,34 @@ class ResultsFolder:
         if not (self.path / _CHECKPOINTS).is_dir():
             files.move_aside([_CHECKPOINTS])
         self.checkpoints = Checkpoints(self.path / _CHECKPOINTS)
+        if self.checkpoints.are_from_another_release():
+            notify(
+                f"The checkpoints in {self.path} are from another release of dmtsim, which simulates "
+                "differently, so all points are computed again."
+            )
         # Read now, because after Ctrl-C there is no time for it.
-        self._earlier_symbols = self._read_earlier()
+        self._earlier = self._read_earlier()
 
     def store(self, record: RunRecord, earlier_report: Iterable[Path]) -> None:
         """Save the record. Earlier results that it does not contain or extend are first moved aside."""
-        symbols = _symbols_by_identity(record)
-        earlier = self._earlier_symbols
-        if earlier is None or any(symbols.get(key, -1) < count for key, count in earlier.items()):
-            what = "damaged or not dmtsim's" if earlier is None else "from another scenario or a longer run"
+        if what := _how_they_differ(self._earlier, record):
             # The table first, which a spreadsheet may hold open. results.json last: as long as it is in
             # place, a run that was killed here moves the rest.
             names = [TABLE_FILE, *(path.name for path in earlier_report), RESULTS_FILE]
             self._files.move_aside(names, f"those results are {what}")
         record.save(self.path)
 
-    def _read_earlier(self) -> dict[str, int] | None:
+    def _read_earlier(self) -> RunRecord | None:
         """None if something is there that cannot be read as results."""
         if not os.path.lexists(self.path / RESULTS_FILE):
-            return None if (self.path / TABLE_FILE).exists() else {}
+            return None if (self.path / TABLE_FILE).exists() else RunRecord({}, {}, [])
         try:
-            return _symbols_by_identity(RunRecord.load(self.path))
+            record = RunRecord.load(self.path)
+            # Without the tables of tones, which would take much memory for the length of the run.
+            return replace(
+                record,
+                points=[{key: point.get(key) for key in ("identity", "symbols")} for point in record.points],
+            )
         except InputError:
             return None
 
@@ -72,6 +82,24 @@ def locked_folder(path: Path) -> Iterator[ResultsFolder]:
     """
     with output_folder(path, alone=True) as files:
         yield ResultsFolder(files)
+
+
+def _how_they_differ(earlier: RunRecord | None, record: RunRecord) -> str | None:
+    """None if the record contains or extends the earlier results."""
+    if earlier is None:
+        return "damaged or not dmtsim's"
+    then, now = _symbols_by_identity(earlier), _symbols_by_identity(record)
+    if all(now.get(identity, -1) >= symbols for identity, symbols in then.items()):
+        return None
+    if earlier.versions.get("simulation") != record.versions.get("simulation"):
+        return f"from release {earlier.versions.get('dmtsim')} of dmtsim, which simulates differently"
+    if (
+        earlier.scenario == plain(record.scenario)
+        and then.keys() - now
+        and not (earlier.partial or record.partial)
+    ):
+        return "from before a change to a plugin or an input file"
+    return "from another scenario or a longer run"
 
 
 def _symbols_by_identity(record: RunRecord) -> dict[str, int]:

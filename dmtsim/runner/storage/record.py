@@ -22,6 +22,9 @@ RESULTS_FILE = "results.json"
 TABLE_FILE = "points.csv"
 TONES_FILE = "tones.csv"
 
+# Scripts read points.csv by position, so a column that is new since release 0.1.0 goes behind all others.
+# Add the start of its name at the end of this list.
+_NEW_COLUMNS = ("found.end.",)
 # What a spreadsheet takes for the start of a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -60,7 +63,7 @@ class RunRecord:
             import pandas
         except ImportError:
             raise ImportError("to_frame needs pandas: pip install 'dmtsim[notebook]'") from None
-        return pandas.DataFrame([flat_row(point) for point in self.points])
+        return pandas.DataFrame([flat_row(point) for point in self.points], columns=column_names(self.points))
 
     def save(self, folder: str | Path) -> None:
         """Write results.json and points.csv, replacing dmtsim's own. Others move to earlier/."""
@@ -133,8 +136,15 @@ def flat_row(point: Mapping[str, Any]) -> dict[str, Any]:
     return row
 
 
+def column_names(points: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Those of points.csv, in its order."""
+    names = dict.fromkeys(name for point in points for name in flat_row(point))
+    new = [name for start in _NEW_COLUMNS for name in names if name.startswith(start)]
+    return [name for name in names if name not in new] + new
+
+
 def csv_lines(points: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    columns = list(dict.fromkeys(name for point in points for name in flat_row(point)))
+    columns = column_names(points)
     yield _csv_line(columns)
     for row in map(flat_row, points):
         yield _csv_line([row.get(name) for name in columns])
