@@ -286,3 +286,10 @@ def test_a_killed_writer_leaves_no_draft(name, draft):
     arguments = [sys.executable, "-c", KILLED_WRITER, str(int(number)), draft]
     assert subprocess.run(arguments, capture_output=True, timeout=120).returncode == -number
     assert texts() == {"a.txt": "mine"}
+
+
+def test_an_empty_file_is_replaced_and_keeps_its_permissions(tmp_path):
+    (path := tmp_path / "from-mktemp").touch(0o600)
+    write_atomically(path, ["new"])
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "new")
+    assert path.stat().st_mode & 0o777 == 0o600

@@ -1,8 +1,6 @@
 """`dmtsim transmit` and `dmtsim receive`: a file to a waveform, and back."""
 
 import os
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +8,7 @@ import typer
 
 from dmtsim.cli.console import printable
 from dmtsim.cli.destination import STANDARD_STREAM, Destination, destination
-from dmtsim.cli.run import ScenarioArgument, SetOption
+from dmtsim.cli.run import PluginOption, ScenarioArgument, SetOption
 from dmtsim.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -22,27 +20,6 @@ _FORMAT_NAMES = ("sigmf", "wav", "npy", "mat")
 _STREAM_SUFFIX = ".wav"  # it states the sample rate, and programs such as sox read it from a pipe
 
 
-def _load_plugins(sources: list[str] | None) -> list[str] | None:
-    """What a plugin prints as it loads goes to standard error, since standard output may carry the data."""
-    with redirect_stdout(sys.stderr):
-        for source in sources or ():
-            from dmtsim.plugins.registry import load_plugin
-
-            load_plugin(source)
-    return sources
-
-
-_PluginOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--plugin",
-        metavar="FILE_OR_MODULE",
-        callback=_load_plugins,
-        help="Python code that registers your own algorithms. Repeatable.",
-    ),
-]
-
-
 def transmit(
     source: ScenarioArgument,
     file: Annotated[str, typer.Argument(metavar="FILE", help="Any file, or - for standard input.")],
@@ -51,7 +28,7 @@ def transmit(
         typer.Option(metavar="WAVEFORM", help=f"A name that ends in {_FORMATS}, or - for standard output."),
     ],
     overrides: SetOption = None,
-    _plugins: _PluginOption = None,
+    _plugins: PluginOption = None,
     propagate: Annotated[
         bool, typer.Option("--propagate", help="Write what arrives, after the scenario's line and noise.")
     ] = False,
@@ -104,7 +81,7 @@ def receive(
         str, typer.Option(metavar="FILE", help="Where the decoded file goes, or - for standard output.")
     ],
     overrides: SetOption = None,
-    _plugins: _PluginOption = None,
+    _plugins: PluginOption = None,
 ) -> None:
     """Decode a waveform of `dmtsim transmit`, after any delay, gain or filter.
 

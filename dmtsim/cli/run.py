@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -26,10 +26,12 @@ SetOption = Annotated[
 
 
 def _load_plugins(sources: list[str] | None) -> list[str] | None:
+    """What a plugin prints as it loads goes to standard error, since standard output may carry data."""
     for source in sources or ():
         from dmtsim.plugins.registry import load_plugin
 
-        load_plugin(source)
+        with redirect_stdout(sys.stderr):
+            load_plugin(source)
     return sources
 
 

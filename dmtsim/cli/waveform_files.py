@@ -1,7 +1,7 @@
 """A signal as the bytes of SigMF, WAV, NumPy or MATLAB files.
 
-The libraries' own writers need a file with a name or a way to seek in it, and some add the time of day. Here
-each format is a header and then the samples, so it can go to a pipe, and equal signals give equal files.
+Each format comes as pieces of bytes without the time of day, so it can go to a pipe, and equal signals give
+equal files. The libraries' writers of WAV and SigMF would need a named file, or a second copy of the signal.
 """
 
 import hashlib
@@ -23,14 +23,8 @@ _WAV_IEEE_FLOAT = 3  # WAVE_FORMAT_IEEE_FLOAT
 # 1980-01-01, a customary date in reproducible archives. GNU tar warns of a time of zero.
 _ARCHIVE_TIME_S = 315_532_800
 _PIECE_BYTES = 2**22  # a few milliseconds of writing, after which Ctrl-C takes effect
-
-# Codes of the MAT-file format, level 5: the types of data elements, and for arrays their class and data type.
-_MAT_INT8 = 1
-_MAT_INT32 = 5
-_MAT_UINT32 = 6
-_MAT_MATRIX = 14
-_MAT_CLASS_AND_TYPE = {"float32": (7, 7), "float64": (6, 9)}
-_MAT_ALIGNMENT = 8  # every element starts at a multiple of so many bytes
+# A MAT-file starts with 116 bytes of free text, in which SciPy would give the time of day.
+_MAT_TITLE = b"MATLAB 5.0 MAT-file, written by dmtsim".ljust(116)
 
 
 def waveform_contents(
@@ -84,24 +78,10 @@ def _wav(samples: np.ndarray, rate_hz: int) -> Pieces:
 
 
 def _mat(volts: np.ndarray, sample_rate_hz: float) -> Pieces:
-    # 116 bytes of text, 8 unused bytes, the version 0x0100, and two letters that show the byte order.
-    header = struct.pack("<116s8xH2s", b"MATLAB 5.0 MAT-file, written by dmtsim".ljust(116), 0x0100, b"IM")
-    return [header, *_mat_column(b"samples", volts), *_mat_column(b"fs", np.array([sample_rate_hz], "<f8"))]
+    from scipy.io import savemat
 
-
-def _mat_column(name: bytes, values: np.ndarray) -> Pieces:
-    def element(data_type: int, *pieces: bytes | memoryview) -> list[bytes | memoryview]:
-        size = sum(map(len, pieces))
-        return [struct.pack("<II", data_type, size), *pieces, bytes(-size % _MAT_ALIGNMENT)]
-
-    array_class, data_type = _MAT_CLASS_AND_TYPE[values.dtype.name]
-    return element(
-        _MAT_MATRIX,
-        *element(_MAT_UINT32, struct.pack("<II", array_class, 0)),
-        *element(_MAT_INT32, struct.pack("<ii", values.size, 1)),
-        *element(_MAT_INT8, name),
-        *element(data_type, *_bytes_of(values)),
-    )
+    savemat(content := io.BytesIO(), {"samples": volts, "fs": sample_rate_hz}, oned_as="column")
+    return [_MAT_TITLE, *_bytes_of(np.frombuffer(content.getbuffer(), np.uint8, offset=len(_MAT_TITLE)))]
 
 
 def _sigmf_metadata(volts: np.ndarray, sample_rate_hz: float, description: str) -> bytes:

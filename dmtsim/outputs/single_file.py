@@ -95,7 +95,8 @@ def _put_in_place(draft: Draft, permissions: Permissions | None, earlier: Earlie
     set_mark(draft.descriptor, path, draft.checksum)  # first, because the permissions may forbid it
     draft.take(Permissions.of(path) or permissions)
     is_ours = present is not None and has_mark(path, present)
-    if is_ours and not is_damaged:
+    is_empty = present is not None and not path.stat().st_size  # as `mktemp` leaves one
+    if is_empty or (is_ours and not is_damaged):
         draft.replace()
     else:
         while not draft.create():
