@@ -8,6 +8,7 @@ import ctypes
 import dis
 import hashlib
 import importlib.util
+import inspect
 import os
 import re
 import sys
@@ -22,6 +23,17 @@ from dmtsim.plugins.files import is_own_module, library_file, loaded_digest
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 _HEAP_TYPE = 1 << 9  # CPython's flag of a class that was made while the program ran
+# The objects of these modules hold what differs in each process: seeds, memory addresses, or the unused ends
+# of work arrays. They count by their class alone.
+_ERRATIC_STATE = (
+    "random",
+    "numpy.random",
+    "numba.core",
+    "numba.experimental",
+    "numba.stencils",
+    "scipy.interpolate._fitpack2",
+    "tempfile",
+)
 
 
 class Contents:
@@ -42,14 +54,15 @@ class Contents:
             if type(value) is str:
                 self.strings.add(value)
             if type(value) in _PLAIN:
-                digest.update(ascii(value).encode() + b"\0")
+                digest.update((hex(value) if type(value) is int else ascii(value)).encode() + b"\0")
             elif type(value) in (tuple, frozenset):
                 waiting += [*(value if type(value) is tuple else sorted(value, key=repr)), len(value)]
             elif id(value) in seen:
                 waiting.append(seen[id(value)][0])
             else:
                 seen[id(value)] = len(seen), value  # kept alive, so that its id is not used again
-                waiting.append(self._parts(value))
+                with suppress(Exception):  # the files and the trial must do for what cannot be looked into
+                    waiting.append(self._parts(value))
         self.digest = digest.hexdigest()
 
     def _parts(self, value: Any) -> Any:
@@ -70,18 +83,20 @@ class Contents:
             if not self._is_own(_namespace(value)):
                 return value.__module__, value.__qualname__
             return kind, value.__bases__, *(each for each in vars(value).items() if _counts(*each))
-        if isinstance(value, ctypes.CDLL) and (path := library_file(value)):
-            return self.files.setdefault(path, loaded_digest(path))
-        if kind in (np.random.RandomState, np.random.Generator, type(os.environ)):
-            return None  # they differ in each process, and SciPy's distributions hold a generator
-        with suppress(Exception):
-            if not self._is_own(_namespace(kind)) and hasattr(value, "__wrapped__"):  # a cache, or Numba
-                return value.__wrapped__
-            if isinstance(pickled := value.__reduce_ex__(4), str):  # written in C, and known by its name
-                return pickled, sys.modules.get(getattr(value, "__module__", ""))
-            return tuple(tuple(each) if isinstance(each, Iterator) else each for each in pickled)
-        # What cannot be pickled: a property, a C function with its library, a lock, an open file.
-        return kind, *(getattr(value, name, None) for name in ("fget", "_objects", "__dict__"))
+        if isinstance(value, ctypes.CDLL):
+            path = library_file(value)
+            return self.files.setdefault(path, loaded_digest(path)) if path else value._name
+        if isinstance(value, property | ctypes._CFuncPtr):  # type: ignore[attr-defined]
+            return value.fget if isinstance(value, property) else (vars(value), value._objects)  # its library
+        if self._is_own(_namespace(kind)):
+            return _pickled_parts(value) or (kind, vars(value))
+        if inspect.getattr_static(value, "__wrapped__", None):  # a cache, a static method, or Numba's code
+            return value.__wrapped__
+        return (
+            kind
+            if kind.__module__.startswith(_ERRATIC_STATE) or value is os.environ
+            else _pickled_parts(value)
+        )
 
     def _function_parts(self, function: FunctionType) -> tuple[Any, ...]:
         codes, namespace = list(_nested(function.__code__)), function.__globals__
@@ -131,6 +146,15 @@ class Contents:
             loaded_as = namespace.get("__spec__") or namespace if file.endswith(".py") else None
             self.files[file] = loaded_digest(file, loaded_as)
         return is_own
+
+
+def _pickled_parts(value: Any) -> tuple[Any, ...]:
+    """What pickle would store. Nothing for a lock or an open file."""
+    with suppress(Exception):
+        if isinstance(pickled := value.__reduce_ex__(4), str):  # written in C, and known by its name
+            return pickled, sys.modules.get(getattr(value, "__module__", ""))
+        return *pickled[:3], *(tuple(items or ()) for items in pickled[3:5])
+    return ()
 
 
 def _counts(name: str, member: Any) -> bool:

@@ -4,6 +4,7 @@ import ast
 import ctypes
 import hashlib
 import os
+import re
 import sys
 import sysconfig
 import threading
@@ -19,9 +20,9 @@ _LIBRARY_FOLDERS: tuple[str | Path, ...] = (
     Path(__file__).parents[1],
     *("/dev", "/etc", "/lib", "/lib64", "/proc", "/sys", "/usr/lib", "/usr/lib64", "/usr/share"),
 )
-# Folders that libraries keep for themselves, wherever they lie.
-_LIBRARY_FOLDER_NAMES = {"site-packages", "dist-packages", "__pycache__", ".cache", ".config"}
-_NUMBA_CACHE_SUFFIXES = (".nbi", ".nbc")
+_LIBRARY_FOLDER_NAMES = {"site-packages", "dist-packages"}
+# What libraries keep for themselves among the user's files. The last two are Numba's compiled code.
+_KEPT_BY_LIBRARIES = re.compile(r"[/\\](__pycache__|\.cache|\.config)[/\\]|\.nbi$|\.nbc$")
 
 _watch = threading.local()  # `read`, `written` and `linked` are sets of paths while this thread watches
 _first_digests: dict[tuple[str, int], tuple[str, Any]] = {}
@@ -34,7 +35,6 @@ def is_users(path: str) -> bool:
     return not (
         any(file.is_relative_to(folder) for folder in _LIBRARY_FOLDERS)
         or _LIBRARY_FOLDER_NAMES.intersection(file.parts)
-        or file.suffix in _NUMBA_CACHE_SUFFIXES
     )
 
 
@@ -87,7 +87,8 @@ def files_read(digests: dict[str, str]) -> Iterator[None]:
         _watch.__dict__.clear()
     # A warning reads the running script, to show its line. A file that the plugin writes is no input.
     script = _absolute(getattr(sys.modules.get("__main__"), "__file__", None))
-    for path in (read | linked) - written - {script}:
+    inputs = {path for path in read if path.endswith(".py") or not _KEPT_BY_LIBRARIES.search(path)}
+    for path in (inputs | linked) - written - {script}:
         if os.path.isfile(path) and is_users(path):  # noqa: PTH113  (Path raises for a name that is too long)
             digests[path] = loaded_digest(path) if path in linked else file_digest(path)
 

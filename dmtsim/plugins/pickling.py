@@ -7,6 +7,7 @@ import ctypes
 import functools
 import importlib.util
 import io
+import struct
 import sys
 import tempfile
 import threading
@@ -15,9 +16,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import EnumType
 from importlib.machinery import EXTENSION_SUFFIXES
-from operator import attrgetter
+from operator import attrgetter, mul
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import FunctionType, ModuleType, new_class
 from typing import Any
 
 import cloudpickle
@@ -26,11 +27,15 @@ import numpy as np
 from dmtsim.plugins.files import is_own_module, library_file
 
 _CACHED_FUNCTION = type(functools.cache(abs))
-# Their content belongs to one process, so the other side starts with an empty one.
-_MADE_ANEW: dict[type, Callable[[], Any]] = {
-    type(threading.Lock()): threading.Lock,
-    type(threading.RLock()): threading.RLock,
-    threading.local: threading.local,
+# How to make again what pickle cannot. A lock's state belongs to one process, so the other starts afresh.
+_REDUCERS: dict[type, Callable[[Any], tuple[Any, ...]]] = {
+    type(threading.Lock()): lambda _: (threading.Lock, ()),
+    type(threading.RLock()): lambda _: (threading.RLock, ()),
+    threading.local: lambda _: (threading.local, ()),
+    weakref.WeakKeyDictionary: lambda each: (type(each), (dict(each),)),  # singledispatch has one
+    weakref.WeakValueDictionary: lambda each: (type(each), (dict(each),)),
+    struct.Struct: lambda each: (struct.Struct, (each.format,)),
+    np.finfo: lambda each: (np.finfo, (each.dtype,)),
 }
 _LOADING_RECORDS = ("__builtins__", "__cached__", "__loader__", "__spec__")
 _registering = threading.Lock()  # cloudpickle's list of the modules that go by value is global
@@ -79,23 +84,16 @@ class _Pickler(cloudpickle.Pickler):
                 return attrgetter(value.__qualname__), (module,)
         if kind is _CACHED_FUNCTION and (value.__module__ in self._own or value.__module__ == "__main__"):
             return _cached, (value.__wrapped__, value.cache_parameters())
-        if kind in _MADE_ANEW:
-            return _MADE_ANEW[kind], ()
-        if kind in (weakref.WeakKeyDictionary, weakref.WeakValueDictionary):  # singledispatch has one
-            return kind, (dict(value),)
+        if kind in _REDUCERS:
+            return _REDUCERS[kind](value)
         if reduced := _reduced_c_object(value):
             return reduced
-        if (
-            isinstance(value, type | FunctionType)
-            or kind in self.dispatch_table
-            or isinstance(value, ModuleType)
-        ):
+        if kind.__name__ == "JitClassType":  # Numba derives it from the user's class
+            return _jitclass, (value.__base__, list(value.class_type.struct.items()))
+        if isinstance(value, type | FunctionType | ModuleType) or kind in self.dispatch_table:
             reduced = super().reducer_override(value)
-            return (
-                _with_members(value, *reduced)
-                if isinstance(value, EnumType) and reduced is not NotImplemented
-                else reduced
-            )
+            is_enum_by_value = isinstance(value, EnumType) and reduced is not NotImplemented
+            return _with_members(value, *reduced) if is_enum_by_value else reduced
         try:
             return value.__reduce_ex__(self.proto)
         except Exception as error:  # a module may well hold an open file that its plugin never uses
@@ -151,9 +149,23 @@ def _reduced_c_object(value: Any) -> Any:
             if isinstance(library, ctypes.CDLL):
                 signature = {"argtypes": value.argtypes, "restype": value.restype}
                 return _c_function, (library, vars(value)["__name__"]), signature, None, None, _fill
-    if isinstance(value, type) and issubclass(value, ctypes._Pointer) and hasattr(value, "_type_"):
-        return ctypes.POINTER, (value._type_,)
-    if isinstance(value, type) and issubclass(value, ctypes.c_void_p) and "_ndim_" in vars(value):
+    return _reduced_c_type(value) if isinstance(value, type) else None
+
+
+def _reduced_c_type(value: Any) -> Any:
+    members = dict(vars(value))
+    if issubclass(value, ctypes._Pointer) and "_type_" in members:
+        return ctypes.POINTER, (members["_type_"],)
+    if issubclass(value, ctypes.Array) and "_length_" in members:
+        return mul, (members["_type_"], members["_length_"])
+    if issubclass(value, ctypes.Structure | ctypes.Union) and "_fields_" in members:
+        # Setting the fields makes their descriptors, and must come after `_pack_`.
+        made = {"__dict__", "__weakref__", "_fields_", *(name for name, *_ in members["_fields_"])}
+        state = {name: each for name, each in members.items() if name not in made} | {
+            "_fields_": members["_fields_"]
+        }
+        return new_class, (value.__name__, value.__bases__), state, None, None, _fill
+    if issubclass(value, ctypes.c_void_p) and "_ndim_" in members:
         return np.ctypeslib.ndpointer, attrgetter("_dtype_", "_ndim_", "_shape_", "_flags_")(value)
     return None
 
@@ -170,6 +182,12 @@ def _fill(target: Any, attributes: dict[str, Any]) -> None:
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
+
+
+def _jitclass(plain: type, fields: list[tuple[str, Any]]) -> Any:
+    from numba.experimental import jitclass
+
+    return jitclass(plain, fields)
 
 
 def _c_function(library: ctypes.CDLL, name: str) -> Any:

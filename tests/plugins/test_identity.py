@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import dmtsim
@@ -98,6 +99,25 @@ def test_an_edit_anywhere_in_a_notebook_shows_in_the_digest(old):
         Contents(cell(each)["stage"]).digest for each in (source, source.replace(old, old + "1"))
     )
     assert before != after
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "scipy.stats.t(3)",
+        "scipy.interpolate.UnivariateSpline(range(6), range(6))",
+        "type('Model', (pydantic.BaseModel,), {'__module__': __name__})()",
+        "random.Random()",
+        "tempfile.TemporaryDirectory()",
+    ],
+)
+def test_a_librarys_object_that_is_made_again_has_the_same_digest(value):
+    source = f"import random, tempfile, pydantic, scipy\nVALUE = {value}\ndef stage(samples): return VALUE"
+    digests = set()
+    for _ in range(2):
+        digests.add(Contents(cell(source, {"__name__": "__main__"})["stage"]).digest)
+        np.random.rand()  # noqa: NPY002  (SciPy's distributions hold this generator)
+    assert len(digests) == 1
 
 
 def test_comments_and_other_variables_do_not_show_in_the_digest():

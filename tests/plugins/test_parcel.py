@@ -1,6 +1,8 @@
 """A cluster runs the user's code as it is here, whatever its workers have on their disks, or says why not."""
 
+import importlib
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -14,6 +16,7 @@ import pytest
 import dmtsim
 from benchmarks.loopback import loopback_cluster
 from dmtsim.plugins import parcel
+from dmtsim.plugins.pickling import pickled_by_value
 from dmtsim.plugins.registry import load_plugin
 
 SCENARIO = {"profile": "adsl-up", "channel": "flat", "equalizer": "none", "training": 64}
@@ -103,6 +106,23 @@ def test_what_cannot_travel_is_refused_with_its_reason(project, cluster, monkeyp
     monkeypatch.setattr("math.bits", 4, raising=False)
     with pytest.raises(dmtsim.RunError, match=f"on a Dask worker, the loading rule 'mine' .*{reason}"):
         bits(cluster)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "class Pair(ctypes.Structure): _fields_ = [('a', ctypes.c_int * 2)]\nget = lambda: Pair((3, 4)).a[1]",
+        "class Size(enum.Enum):\n A = 1\n def __init__(self, n): self.bits = 4 * n\nget = lambda: Size.A.bits",
+        "HALF, LOCK = np.finfo('f2'), threading.Lock()\nget = lambda: LOCK.acquire() * HALF.bits // 4",
+        "@jitclass\nclass Box:\n n: int\n def __init__(self): self.n = 4\nget = lambda: Box().n",
+    ],
+)
+def test_what_cloudpickle_cannot_send_arrives(project, source):
+    imports = "import ctypes, enum, threading, numpy as np\nfrom numba.experimental import jitclass\n"
+    project(helper_py=imports + source)
+    packed = pickled_by_value(importlib.import_module("helper").get, set())
+    project(helper_py="raise ImportError")
+    assert pickle.loads(packed)() == 4
 
 
 def test_two_runs_on_one_worker_take_turns_and_leave_no_trace():
