@@ -112,7 +112,7 @@ def test_what_cannot_travel_is_refused_with_its_reason(project, cluster, monkeyp
     "source",
     [
         "class Pair(ctypes.Structure): _fields_ = [('a', ctypes.c_int * 2)]\nget = lambda: Pair((3, 4)).a[1]",
-        "class Size(enum.Enum):\n A = 1\n def __init__(self, n): self.bits = 4 * n\nget = lambda: Size.A.bits",
+        "class Size(enum.Enum):\n A = 1\n def __init__(m, n): m.bits = 4 * n\nget = lambda: Size.A.bits",
         "HALF, LOCK = np.finfo('f2'), threading.Lock()\nget = lambda: LOCK.acquire() * HALF.bits // 4",
         "@jitclass\nclass Box:\n n: int\n def __init__(self): self.n = 4\nget = lambda: Box().n",
     ],
