@@ -7,11 +7,24 @@ packages can break an old one, so the environment is made afresh every time.
 import subprocess
 import sys
 import venv
+from pathlib import Path
 
 from benchmarks.lowest import PROJECT, CheckFailed, require
 from benchmarks.lowest.bounds import lower_bounds, read_project, user_extras
 
 _ENVIRONMENT = PROJECT / "build" / "lowest"
+
+
+def _install(python: Path, *arguments: str) -> bool:
+    """With uv, which saves over a minute, or else with pip, since uv ignores a mirror in pip's settings."""
+    pip = [str(python), "-m", "pip", "install", "--quiet", "--no-compile"]
+    # uv's cache could hold a dmtsim that was built before the last edit.
+    uv = [str(python), "-m", "uv", "pip", "install", "--quiet", "--no-cache", "--python", str(python)]
+
+    def succeeds(*command: str) -> bool:
+        return subprocess.run(command).returncode == 0
+
+    return (succeeds(*pip, "uv") and succeeds(*uv, *arguments)) or succeeds(*pip, *arguments)
 
 
 def main() -> int:
@@ -27,8 +40,7 @@ def main() -> int:
     pins.write_text("".join(f"{name}=={version}\n" for name, version in bounds.items()), encoding="utf-8")
     # An editable install would share the checkout's compiled kernels, and two Numbas delete each other's.
     wanted = f"{PROJECT}[{','.join(user_extras(project))}]"
-    install = [str(python), "-m", "pip", "install", "--quiet", "--no-compile", "-c", str(pins), wanted]
-    require(subprocess.run(install).returncode == 0, f"pip cannot install the versions in {pins} together")
+    require(_install(python, "-c", str(pins), wanted), f"the versions in {pins} cannot be installed together")
     return subprocess.run([python, "-m", "benchmarks.lowest.uses"], cwd=PROJECT).returncode
 
 
