@@ -62,9 +62,12 @@ def run_scenario(
     """As `run`, with a choice of how the plots go to files."""
     with ExitStack() as stack:
         examiner = stack.enter_context(examined_plugins(scenario))
+        for note in examiner.notes():
+            notify(note)
         with closing(start_workers(workers, scheduler)) as pool:
-            folder = None if out is None else stack.enter_context(locked_folder(Path(out).expanduser()))
-            if folder:
+            folder = None
+            if out is not None:
+                folder = stack.enter_context(locked_folder(Path(out).expanduser(), examiner))
                 # Slow to import, so neither after Ctrl-C nor for a run that draws nothing.
                 from dmtsim.report import report_files, write_report
             checkpoints, interrupted = (

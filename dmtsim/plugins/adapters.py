@@ -16,6 +16,7 @@ from dmtsim.modem.constellations import MAX_BITS
 from dmtsim.modem.equalizers import Shortening
 from dmtsim.modem.profile import Profile
 from dmtsim.plugins.calling import SMALLEST, Call, checked, guarded, require_signal
+from dmtsim.plugins.files import files_read
 from dmtsim.transforms.protocol import Transform
 
 NOISE_FRAME = 2**16
@@ -139,30 +140,32 @@ class OwnStage:
         return float(np.sqrt(self.profile.power_through(np.ones(1))))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class OwnTransform:
     name: str
     code: Callable[[], Transform] = field(repr=False)
     transform: Transform = field(repr=False)
-    files: dict[str, str] = field(repr=False)  # digests of those that were read while it was made
+    files: dict[str, str] = field(repr=False)  # digests of those that it has read, by path
 
     def __str__(self) -> str:
         return f"the transform {self.name!r}"
+
+    def unchecked(self, direction: str, values: ArrayLike) -> Any:
+        with files_read(self.files):
+            return guarded(str(self), getattr(self.transform, direction), values)
 
     def ifft(self, tones: ArrayLike) -> FloatArray:
         *rows, count = np.shape(tones)
         whose = str(self)
         peak = np.abs(tones).max(initial=0)
-        samples = checked(
-            whose, guarded(whose, self.transform.ifft, tones), (*rows, 2 * count), "the samples"
-        )
+        samples = checked(whose, self.unchecked("ifft", tones), (*rows, 2 * count), "the samples")
         require_signal(whose, samples, peak)
         return samples
 
     def fft(self, samples: ArrayLike) -> ComplexArray:
         *rows, count = np.shape(samples)
         whose = str(self)
-        if not np.iscomplexobj(result := guarded(whose, self.transform.fft, samples)):
+        if not np.iscomplexobj(result := self.unchecked("fft", samples)):
             raise InputError(f"{whose} must return complex tones from fft")
         return checked(whose, result, (*rows, count // 2), "the tones", real=False)
 

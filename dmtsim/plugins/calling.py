@@ -33,6 +33,11 @@ def option_parameters(plugin: Plugin) -> dict[str, inspect.Parameter]:
     return {key.lower(): each for key, each in parameters.items() if is_class or key not in _facts(plugin)}
 
 
+def unit_of_option(name: str) -> str:
+    """The unit that an option's name ends in, if any."""
+    return next((unit for ending, unit in _UNITS.items() if name.lower().endswith(ending)), "")
+
+
 class Call:
     """A plugin with its options. Those that it does not take are left out: they are a rival's in a sweep."""
 
@@ -46,7 +51,7 @@ class Call:
                     f"{plugin} needs the option `{key}`; give it under `options`. "
                     f"What dmtsim fills in is named {', '.join(_facts(plugin))}"
                 )
-        self.files: dict[str, str] = {}  # digests of those that a class's constructor read
+        self.files: dict[str, str] = {}  # digests of those that it has read, by path
         self._function, self._keywords = plugin.code, self.options
         if inspect.isclass(plugin.code):
             with files_read(self.files):
@@ -65,7 +70,8 @@ class Call:
         asked = {
             key: each.copy() if isinstance(each := facts[key], np.ndarray) else each for key in self._wanted
         }
-        return guarded(str(self.plugin), self._function, first.copy(), **asked, **self._keywords)
+        with files_read(self.files):
+            return guarded(str(self.plugin), self._function, first.copy(), **asked, **self._keywords)
 
 
 def guarded(whose: str, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
@@ -128,7 +134,7 @@ def _parameters(code: Callable[..., Any], skip: int) -> dict[str, inspect.Parame
 
 def _converted(value: Any, parameter: inspect.Parameter, plugin: Plugin) -> Any:
     """To the type of the default or the annotation. A name that ends in a unit also takes "3 kHz"."""
-    unit = next((unit for ending, unit in _UNITS.items() if parameter.name.lower().endswith(ending)), "")
+    unit = unit_of_option(parameter.name)
     if unit and isinstance(value, str):
         try:
             value = parse_quantity(value, unit)

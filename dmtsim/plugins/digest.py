@@ -14,6 +14,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
@@ -31,9 +32,12 @@ _ERRATIC_STATE = (
     "numba.core",
     "numba.experimental",
     "numba.stencils",
+    "scipy._lib._ccallback",
     "scipy.interpolate._fitpack2",
     "tempfile",
 )
+# Calls that find variables by a text. The last two are pandas' and NumExpr's.
+_LOOKING_UP_NAMES = {"globals", "eval", "exec", "query", "evaluate"}
 
 
 class Contents:
@@ -85,7 +89,7 @@ class Contents:
             return kind, value.__bases__, *(each for each in vars(value).items() if _counts(*each))
         if isinstance(value, ctypes.CDLL):
             path = library_file(value)
-            return self.files.setdefault(path, loaded_digest(path)) if path else value._name
+            return self.files.setdefault(path, loaded_digest(path)) if path else Path(value._name or "").name
         if isinstance(value, property | ctypes._CFuncPtr):  # type: ignore[attr-defined]
             return value.fget if isinstance(value, property) else (vars(value), value._objects)  # its library
         if self._is_own(_namespace(kind)):
@@ -110,7 +114,7 @@ class Contents:
             if isinstance(module, ModuleType) and self._is_own(vars(module)):
                 members = [vars(module)[name] for name in names if name in vars(module)]
                 named += [each for each in members if not any(each is other for other in named)]
-        if {"globals", "eval", "exec"}.intersection(names):
+        if _LOOKING_UP_NAMES.intersection(names):
             self.looked_up[function] = {}
         self._reads_environment |= bool({"environ", "getenv"}.intersection(names))
         return function.__code__, function.__defaults__, function.__kwdefaults__, vars(function), *named

@@ -5,10 +5,12 @@ import ctypes
 import hashlib
 import os
 import re
+import stat
 import sys
 import sysconfig
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -24,7 +26,21 @@ _LIBRARY_FOLDER_NAMES = {"site-packages", "dist-packages"}
 # What libraries keep for themselves among the user's files. The last two are Numba's compiled code.
 _KEPT_BY_LIBRARIES = re.compile(r"[/\\](__pycache__|\.cache|\.config)[/\\]|\.nbi$|\.nbc$")
 
-_watch = threading.local()  # `read`, `written` and `linked` are sets of paths while this thread watches
+_MAPPED_LIBRARY = re.compile(r" (/.*\.so[.\d]*)( \(deleted\))?$", re.MULTILINE)
+# Python's audit events that name files.
+_PATHS_IN_EVENT: dict[str, Callable[..., Any]] = {
+    "open": lambda path, *_: [path],
+    "exec": lambda code: [getattr(code, "co_filename", None)],  # an import from a .pyc file opens no source
+    "import": lambda _name, path, *_: [path],  # it has a path only for a compiled extension
+    "ctypes.dlopen": lambda path: [path],
+    "sqlite3.connect": lambda path: [path],
+    "subprocess.Popen": lambda _program, words, *_: words if isinstance(words, list | tuple) else [],
+}
+# FAT keeps times to two seconds, so a file that is younger can change again and keep its time.
+_COARSEST_FILE_TIME_S = 2
+
+_thread = threading.local()  # `watches` has a dict for each `files_read` that the thread is inside
+_written: set[str] = set()  # by plugins
 _first_digests: dict[tuple[str, int], tuple[str, Any]] = {}
 
 
@@ -57,11 +73,20 @@ def library_file(library: ctypes.CDLL) -> str | None:
 def file_digest(path: str) -> str:
     """Python source counts without its comments and layout. A file that cannot be read gives ""."""
     with suppress(OSError, SyntaxError, ValueError):
-        if path.endswith(".py"):
-            return hashlib.sha256(ast.dump(ast.parse(Path(path).read_bytes())).encode()).hexdigest()
-        with Path(path).open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
+        status = Path(path).stat()
+        is_settled = time.time() - status.st_ctime > _COARSEST_FILE_TIME_S
+        digest = _digest_of_version if is_settled else _digest_of_version.__wrapped__
+        return digest(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
     return ""
+
+
+@cache
+def _digest_of_version(path: str, _version: tuple[int, ...]) -> str:
+    """A plugin may open a large recording at every call."""
+    if path.endswith(".py"):
+        return hashlib.sha256(ast.dump(ast.parse(Path(path).read_bytes())).encode()).hexdigest()
+    with Path(path).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def loaded_digest(path: str, loaded_as: Any = None) -> str:
@@ -77,20 +102,45 @@ def loaded_digest(path: str, loaded_as: Any = None) -> str:
 
 @contextmanager
 def files_read(digests: dict[str, str]) -> Iterator[None]:
-    """Add to `digests`, by path, the user's files that this thread reads, imports or links inside."""
+    """Add to `digests`, by path, the user's files that this thread reads, imports, links or runs inside."""
     _listen()
-    read, written, linked = (set[str]() for _ in range(3))
-    _watch.read, _watch.written, _watch.linked = read, written, linked
+    watches, started_ns = _thread.__dict__.setdefault("watches", []), time.time_ns()
+    watches.append(is_linked := dict[str, bool]())
     try:
         yield
     finally:
-        _watch.__dict__.clear()
-    # A warning reads the running script, to show its line. A file that the plugin writes is no input.
-    script = _absolute(getattr(sys.modules.get("__main__"), "__file__", None))
-    inputs = {path for path in read if path.endswith(".py") or not _KEPT_BY_LIBRARIES.search(path)}
-    for path in (inputs | linked) - written - {script}:
-        if os.path.isfile(path) and is_users(path):  # noqa: PTH113  (Path raises for a name that is too long)
-            digests[path] = loaded_digest(path) if path in linked else file_digest(path)
+        watches.pop()
+        for path in is_linked:
+            if _is_an_input(path, started_ns):
+                digests[path] = loaded_digest(path) if is_linked[path] else file_digest(path)
+
+
+def linked_libraries() -> dict[str, str]:
+    """The digests of the user's C libraries in this process, however they were loaded. Only Linux says."""
+    digests = {}
+    with suppress(OSError):
+        for path, is_deleted in set(
+            _MAPPED_LIBRARY.findall(os.fsdecode(Path("/proc/self/maps").read_bytes()))
+        ):
+            if is_users(path) and Path(path).exists():
+                if is_deleted:  # a linker removes the old file before it writes the new one
+                    _first_digests.setdefault((path, id(None)), ("an earlier build", None))
+                digests[path] = loaded_digest(path)
+    return digests
+
+
+def _is_an_input(path: str, started_ns: int) -> bool:
+    """A file that a plugin makes is none. Nor is the running script, which a warning reads to show a line."""
+    if not path or path in _written or not is_users(path):
+        return False
+    if path == _absolute(getattr(sys.modules.get("__main__"), "__file__", None)):
+        return False
+    with suppress(OSError, ValueError):
+        status = Path(path).stat()
+        is_new = started_ns < status.st_mtime_ns <= time.time_ns()
+        is_a_cache = _KEPT_BY_LIBRARIES.search(path) and not path.endswith(".py")
+        return stat.S_ISREG(status.st_mode) and not (is_new or is_a_cache)
+    return False
 
 
 @cache
@@ -100,18 +150,18 @@ def _listen() -> None:
 
 
 def _on_audit_event(event: str, arguments: tuple[Any, ...]) -> None:
-    if event not in ("open", "exec", "import", "ctypes.dlopen") or not _watch.__dict__:
+    if event not in _PATHS_IN_EVENT or not (watches := getattr(_thread, "watches", None)):
         return
-    if event == "open":
-        is_written = arguments[2] & (os.O_WRONLY | os.O_RDWR) and arguments[2] & os.O_CREAT
-        (_watch.written if is_written else _watch.read).add(_absolute(arguments[0]))
-    elif event == "exec":  # an import from a .pyc file does not open the source
-        _watch.read.add(_absolute(getattr(arguments[0], "co_filename", None)))
-    else:  # "import" gives a file only for a compiled extension
-        _watch.linked.add(_absolute(arguments[1] if event == "import" else arguments[0]))
+    for path in map(_absolute, _PATHS_IN_EVENT[event](*arguments)):
+        if event == "open" and arguments[2] & os.O_CREAT:
+            _written.add(path)
+        for is_linked in watches:
+            is_linked[path] = is_linked.get(path) or event in ("import", "ctypes.dlopen")
 
 
 def _absolute(path: Any) -> str:
     """Empty for a file descriptor, or for None."""
     is_name = isinstance(path, str | bytes | os.PathLike)
-    return os.path.abspath(os.fsdecode(path)) if is_name else ""  # noqa: PTH100  (links need not be followed)
+    with suppress(OSError):  # the working folder may be gone, and an audit hook must not raise
+        return os.path.abspath(os.fsdecode(path)) if is_name else ""  # noqa: PTH100  (links stay)
+    return ""

@@ -1,12 +1,14 @@
 """The plugins of a run, packed once for a cluster.
 
 A worker runs the code in the parcel and never a copy of its own. Before it uses a plugin, it repeats the
-plugin's trial, and refuses the run unless the results and the files read are those of the user's machine.
+plugin's trial, and refuses the run unless the results are those of the user's machine. With each result it
+reports the files that plugins have read, and the user's machine compares them with its own.
 """
 
 import io
 import os
 import pickle
+import re
 import sys
 import threading
 import uuid
@@ -16,17 +18,26 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from dmtsim.errors import RunError
-from dmtsim.plugins.files import files_read, is_own_module
+from dmtsim.plugins.files import file_digest, is_own_module, linked_libraries
 from dmtsim.plugins.identity import Examiner
 from dmtsim.plugins.pickling import pickled_by_value, without_loading_records
 from dmtsim.plugins.trial import Role, Sketch, are_alike, first_failure, trial
 
 _REMEDY = "Mend that, or run without a scheduler"
+
+
+class FileRead(NamedTuple):
+    """By a plugin on a worker. The plugin may have named it by either path."""
+
+    plugin: int
+    path: str
+    from_working_folder: str
+    digest: str
 
 
 @dataclass
@@ -35,7 +46,6 @@ class _Packed:
 
     role: Role
     sketches: list[Sketch] | None
-    files: dict[str, str]
     is_checked: bool = False
 
 
@@ -47,6 +57,7 @@ class Plugins:
     modules: dict[str, ModuleType] = field(default_factory=dict)
     environment: dict[str, str] = field(default_factory=dict)
     looked_up: list[tuple[FunctionType, dict[str, Any]]] = field(default_factory=list)
+    libraries: dict[str, str] = field(default_factory=dict)  # digests of the user's C libraries, by path
     is_copy: bool = False
 
     def dumps(self, value: Any) -> bytes:
@@ -68,35 +79,55 @@ class Plugins:
 
         return Unpickler(io.BytesIO(data)).load()
 
+    def files_read(self) -> list[FileRead]:
+        """On a worker."""
+        return [
+            FileRead(number, path, os.path.relpath(path), digest)
+            for number, each in enumerate(self.packed if self.is_copy else ())
+            for path, digest in list(each.role.call.files.items())
+        ]
+
+    def accept(self, files: list[FileRead]) -> None:
+        """On the user's machine: refuse a worker's result unless it came from the same files as are here."""
+        for number, path, from_working_folder, digest in files:
+            call = self.packed[number].role.call
+            same = [each for each in (path, from_working_folder) if file_digest(each) == digest]
+            is_other = Path(from_working_folder).is_file() and from_working_folder not in same
+            if not same or (is_other and not from_working_folder.startswith("..")):
+                raise RunError(
+                    f"on a Dask worker, {call} loads {path}, which differs from the file here. "
+                    "Update that file, and restart the workers if it is a C library"
+                )
+            call.files.setdefault(os.path.abspath(same[0]), digest)  # noqa: PTH100  (links stay)
+
     def _checked(self, number: int) -> Any:
         packed = self.packed[number]
         if self.is_copy and not packed.is_checked:
-            if problem := _difference(packed):
+            if problem := _difference(packed, self.libraries):
                 raise RunError(f"on a Dask worker, {packed.role.call} {problem}. {_REMEDY}")
             packed.is_checked = True
         return packed.role.call
 
 
-def _difference(packed: _Packed) -> str | None:
-    with files_read(files := dict[str, str]()):
-        sketches = trial(packed.role)
-    ours = {Path(path).name: digest for path, digest in packed.files.items()}
-    for path, digest in files.items():
-        if Path(path).name in ours and digest not in packed.files.values():
-            return f"loads {path}, which differs from the file here; update it and restart the workers"
-    if packed.sketches is None or are_alike(packed.sketches, sketches or []):
+def _difference(packed: _Packed, libraries: dict[str, str]) -> str | None:
+    sketches = trial(packed.role) or []
+    for path, digest in linked_libraries().items():
+        if libraries.get(path, digest) != digest:
+            return f"would use an old {path}, which the worker cannot unload until it is restarted"
+    if packed.sketches is None or are_alike(packed.sketches, sketches):
         return None
-    if failure := first_failure(packed.sketches, sketches or []):
-        return f"{failure}, though not here. Workers need the libraries and the data files that it uses"
-    return "gives other results than here. A library, a data file or a setting that it uses differs there"
+    if failure := first_failure(packed.sketches, sketches):
+        return f"{failure}, though not here. Something that it uses is missing there, or cannot be sent"
+    files = ", ".join(packed.role.call.files)
+    return f"gives other results than here. A library or a setting differs there{files and ', or ' + files}"
 
 
 def pack(examined: Iterable[tuple[Role, Examiner]]) -> tuple["Parcel", Plugins]:
     """The parcel, and the user's own objects that went into it."""
     plugins, packages, names = Plugins(), set(), set()
     for role, examiner in {id(role.call): (role, examiner) for role, examiner in examined}.values():
-        contents, files = examiner.contents(role), examiner.files(role)
-        plugins.packed.append(_Packed(role, examiner.trial(role), files))
+        contents, files = examiner.contents(role), examiner.files_tried(role)
+        plugins.packed.append(_Packed(role, examiner.trial(role)))
         plugins.environment |= contents.environment
         for function, found in contents.looked_up.items():
             # Of a module, all globals go. A notebook's hold too much that has nothing to do with the plugin.
@@ -106,7 +137,8 @@ def pack(examined: Iterable[tuple[Role, Examiner]]) -> tuple["Parcel", Plugins]:
             )
         packages.add(contents.package)
         names |= contents.strings | files.keys()
-    plugins.modules = _modules_among(names, packages) if plugins.packed else {}
+    if plugins.packed:
+        plugins.modules, plugins.libraries = _modules_among(names, packages), linked_libraries()
     try:
         return Parcel(pickled_by_value(plugins, packages), plugins), plugins
     except Exception as error:
@@ -154,6 +186,8 @@ class Parcel:
                 raise RunError(f"a Dask worker cannot load a plugin ({_cause(error)}). {_REMEDY}") from None
             for function, namespace in plugins.looked_up:
                 function.__globals__.update(namespace)
+            for each in plugins.packed:
+                each.role.call.files = {}
             self._plugins, plugins.is_copy = plugins, True
         return self._plugins
 
@@ -211,7 +245,8 @@ def _is_from_a_users_file(module: Any) -> bool:
 
 
 def _cause(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}"
+    """Numba's messages have many lines, and colours."""
+    return f"{type(error).__name__}: " + " ".join(re.sub(r"\x1b\[\d*m", "", str(error)).splitlines()[:2])
 
 
 _originals: weakref.WeakValueDictionary[str, Plugins] = weakref.WeakValueDictionary()

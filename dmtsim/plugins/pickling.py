@@ -5,6 +5,7 @@ cloudpickle does that for functions and classes. This adds what users' modules o
 
 import ctypes
 import functools
+import gc
 import importlib.util
 import io
 import struct
@@ -13,6 +14,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from enum import EnumType
 from importlib.machinery import EXTENSION_SUFFIXES
@@ -23,6 +25,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+from scipy import LowLevelCallable
 
 from dmtsim.plugins.files import is_own_module, library_file
 
@@ -35,6 +38,8 @@ _REDUCERS: dict[type, Callable[[Any], tuple[Any, ...]]] = {
     weakref.WeakKeyDictionary: lambda each: (type(each), (dict(each),)),  # singledispatch has one
     weakref.WeakValueDictionary: lambda each: (type(each), (dict(each),)),
     struct.Struct: lambda each: (struct.Struct, (each.format,)),
+    ThreadPoolExecutor: lambda each: (ThreadPoolExecutor, (each._max_workers,)),
+    LowLevelCallable: lambda each: (LowLevelCallable, (each.function, each.user_data, each.signature)),
     np.finfo: lambda each: (np.finfo, (each.dtype,)),
 }
 _LOADING_RECORDS = ("__builtins__", "__cached__", "__loader__", "__spec__")
@@ -84,6 +89,8 @@ class _Pickler(cloudpickle.Pickler):
                 return attrgetter(value.__qualname__), (module,)
         if kind is _CACHED_FUNCTION and (value.__module__ in self._own or value.__module__ == "__main__"):
             return _cached, (value.__wrapped__, value.cache_parameters())
+        if kind is np.ufunc and value.__name__.endswith("(vectorized)"):  # from np.frompyfunc
+            return np.frompyfunc, (next(filter(callable, gc.get_referents(value))), value.nin, value.nout)
         if kind in _REDUCERS:
             return _REDUCERS[kind](value)
         if reduced := _reduced_c_object(value):
@@ -97,11 +104,11 @@ class _Pickler(cloudpickle.Pickler):
         try:
             return value.__reduce_ex__(self.proto)
         except Exception as error:  # a module may well hold an open file that its plugin never uses
-            return _LeftBehind, (f"{kind.__name__} object ({error})",)
+            return _CannotBeSent, (f"{kind.__name__} object ({error})",)
 
 
-class _LeftBehind:
-    """In place of what cannot be pickled."""
+class _CannotBeSent:
+    """In place of what cannot be pickled. Its name shows in the errors of code that is handed it."""
 
     def __init__(self, what: str) -> None:
         self._what = what

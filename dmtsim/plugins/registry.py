@@ -16,6 +16,7 @@ from typing import Any
 from dmtsim.display import notify
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import folded
+from dmtsim.plugins.files import files_read
 
 ENTRY_POINTS = "dmtsim.plugins"
 EQUALIZER, LOADING, NOISE, STAGE = "equalizer", "loading rule", "noise source", "stage"
@@ -41,6 +42,8 @@ class Plugin:
 
 
 _plugins: dict[tuple[str, str], Plugin] = {}
+# The digests of the files that `load_plugin` saw being read, by path.
+files_read_in_loading: dict[str, str] = {}
 _installed_lock = threading.RLock()
 _installed_are_loaded = False
 
@@ -140,6 +143,7 @@ def load_installed() -> None:
         _plugins.update(own)  # what the user registered comes first
 
 
+@files_read(files_read_in_loading)
 def load_plugin(source: str) -> None:
     """Run a Python file, or import a module, for the names that it registers."""
     path = Path(source).expanduser()

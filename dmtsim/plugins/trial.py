@@ -13,7 +13,7 @@ import numpy as np
 from dmtsim.errors import InputError
 from dmtsim.modem.profile import Profile
 from dmtsim.plugins.adapters import NOISE_FRAME, OwnTransform, symbol_facts
-from dmtsim.plugins.calling import Call, guarded
+from dmtsim.plugins.calling import Call
 from dmtsim.plugins.registry import EQUALIZER, LOADING, NOISE, describe_failure
 
 # Line time, in frames of noise. On ADSL, 1024 frames are half a minute.
@@ -163,9 +163,9 @@ def _transform_calls(
     energy_v2 = profile.tone_energy_v2(profile.data_tones)
     tones[:, profile.data_tones] = _points(rng, _SYMBOLS, energy_v2.size) * np.sqrt(energy_v2)
     samples = np.fft.irfft(tones, profile.fft_size)
-    yield partial(guarded, str(own), own.transform.ifft, tones)
+    yield partial(own.unchecked, "ifft", tones)
     for level in _RECEIVED_LEVELS:
-        yield partial(guarded, str(own), own.transform.fft, level * samples)
+        yield partial(own.unchecked, "fft", level * samples)
 
 
 def _points(rng: np.random.Generator, *shape: int) -> np.ndarray:

@@ -123,6 +123,11 @@ def _numeric_columns(rows: list[list[str]], lines: tuple[int, ...], name: str) -
     for number, row in zip(lines, rows, strict=True):
         for cell in (row[place] for place in places if place < len(row)):
             if not is_number(cell):
+                if is_number(without_units(cell)):
+                    raise InputError(
+                        f"{name}, line {number}: {quoted(cell)} has a unit, and most rows have none; "
+                        "give every row its unit"
+                    )
                 what = f"{quoted(cell)} is not a number" if cell else "a cell is empty"
                 raise InputError(f"{name}, line {number}: {what}; correct or remove that row")
         if len(row) <= places[-1]:

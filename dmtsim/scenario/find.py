@@ -1,15 +1,15 @@
 """The `find` key: which value is sought, where the search starts, and the point's settings at any value."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from dmtsim.scenario.assignments import Assignment, key_path
 from dmtsim.scenario.parts import Parts
 from dmtsim.scenario.problems import KeyPath, KeyProblem, dotted
-from dmtsim.scenario.schema.lookup import shape_at
 from dmtsim.scenario.schema.values import Count, Quantity
-from dmtsim.scenario.sweeps import parse_step, quantity_of
+from dmtsim.scenario.sweeps import parse_step, quantity_at
 
 _TOLERANCE_DB, _STEP_DB = 0.1, 1.0
 _STEP_SHARE = 0.1
@@ -78,7 +78,7 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
 
 def _quantity(path: KeyPath) -> Quantity:
     try:
-        quantity = quantity_of(shape_at(path))
+        quantity = quantity_at(path)
     except KeyProblem as problem:
         raise KeyProblem(("find", "key"), f"{dotted(path)}: {problem}") from None
     if quantity is None or path[0] in ("find", "stop", "seed"):
@@ -102,6 +102,9 @@ def _start(parts: Parts, path: KeyPath, quantity: Quantity) -> float:
             value = value.get(step) if isinstance(value, dict) else getattr(value, step, None)
     if isinstance(value, int | float):
         return float(value)
+    if isinstance(value, str):  # a plugin's option keeps its unit
+        with suppress(ValueError):
+            return quantity.parse(value)
     if quantity.unit not in _STARTS:
         raise KeyProblem(
             ("find",), f"give {dotted(path)} a value to start from, or add `between: [low, high]`"

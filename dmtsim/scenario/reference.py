@@ -9,11 +9,11 @@ from dmtsim.channel.units import parse_quantity
 from dmtsim.scenario.assignments import key_path
 from dmtsim.scenario.problems import KeyPath, KeyProblem, dotted
 from dmtsim.scenario.schema.channel import CableFile
-from dmtsim.scenario.schema.lookup import all_keys, shape_at
+from dmtsim.scenario.schema.lookup import all_keys
 from dmtsim.scenario.schema.noise import DisturberFile
 from dmtsim.scenario.schema.section import Section, shapes
 from dmtsim.scenario.schema.settings import Settings
-from dmtsim.scenario.sweeps import quantity_of
+from dmtsim.scenario.sweeps import quantity_at
 
 _OUTER = {
     "name": ("string", "Names the run and its results folder; the file's name if left out."),
@@ -51,7 +51,7 @@ def scenario_schema() -> dict[str, Any]:
 def unit_of(key: str) -> str:
     """The unit of a dotted key's numbers, or "" if it has none or is no key."""
     try:
-        quantity = quantity_of(shape_at(key_path(key)))
+        quantity = quantity_at(key_path(key))
     except KeyProblem:
         return ""
     return quantity.unit if quantity else ""

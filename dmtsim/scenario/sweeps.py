@@ -11,7 +11,8 @@ from dmtsim.scenario.document import Document
 from dmtsim.scenario.limits import MAX_POINTS
 from dmtsim.scenario.problems import KeyPath, KeyProblem, dotted, shown, suggestion
 from dmtsim.scenario.schema.lookup import shape_at
-from dmtsim.scenario.schema.section import Shape, is_none, shapes
+from dmtsim.scenario.schema.plugins import OptionNumber, OptionValue
+from dmtsim.scenario.schema.section import is_none, shapes
 from dmtsim.scenario.schema.values import Quantity, Spectrum
 
 _RANGE_KEYS = ("from", "to", "step")
@@ -34,7 +35,7 @@ def read_axes(sweep: Any, document: Document, place: KeyPath) -> list[Axis]:
     axes: list[Axis] = []
     for path, values, where in _flatten(sweep, (), place):
         try:
-            shape = shape_at(path)
+            shape_at(path)
         except KeyProblem as problem:
             raise KeyProblem(where, str(problem)) from None
         if any(axis.path == path for axis in axes):
@@ -42,7 +43,7 @@ def read_axes(sweep: Any, document: Document, place: KeyPath) -> list[Axis]:
         if isinstance(values, list):
             places = [(*where, index) for index in range(len(values))]
         else:
-            values = _range(values, shape, where) if isinstance(values, dict) else [values]
+            values = _range(values, path, where) if isinstance(values, dict) else [values]
             places = [where] * len(values)
         if not 0 < len(values) <= MAX_POINTS:
             raise KeyProblem(where, f"has {len(values)} values; give 1 to {MAX_POINTS}")
@@ -53,9 +54,11 @@ def read_axes(sweep: Any, document: Document, place: KeyPath) -> list[Axis]:
     return axes
 
 
-def quantity_of(shape: Shape) -> Quantity | None:
+def quantity_at(path: KeyPath) -> Quantity | None:
     """How a key's numbers are read, if it takes a single number."""
-    item = shape.item
+    item = (shape := shape_at(path)).item
+    if isinstance(item, OptionValue):
+        return OptionNumber(str(path[-1]))
     if isinstance(item, type) and item.short_key:
         item = shapes(item)[item.short_key].item
     item = item.level if isinstance(item, Spectrum) else item
@@ -74,8 +77,8 @@ def _flatten(
             yield path, values, where
 
 
-def _range(keys: dict[str, Any], shape: Shape, where: KeyPath) -> list[float]:
-    quantity = quantity_of(shape)
+def _range(keys: dict[str, Any], path: KeyPath, where: KeyPath) -> list[float]:
+    quantity = quantity_at(path)
     if quantity is None:
         raise KeyProblem(where, "is not a number, so it cannot take a range; list its values in [ ]")
     for key in sorted(keys.keys() - {*_RANGE_KEYS}):

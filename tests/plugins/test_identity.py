@@ -1,6 +1,8 @@
 """A plugin's files, its values in memory and its trial: each shows an edit that the others miss."""
 
+import contextlib
 import importlib
+import io
 import shutil
 import subprocess
 import sys
@@ -10,6 +12,7 @@ import numpy as np
 import pytest
 
 import dmtsim
+from dmtsim.plugins import identity as identities
 from dmtsim.plugins.digest import Contents
 from dmtsim.plugins.registry import load_plugin
 from dmtsim.scenario.points import examined_plugins
@@ -171,11 +174,11 @@ def test_an_environment_variable_shows_although_the_trial_is_the_same(monkeypatc
 def test_the_trial_shows_a_change_in_a_library(monkeypatch, register, keys, body):
     imports = "import math, dmtsim, numpy as np; from types import SimpleNamespace as Namespace"
     cell(f"{imports}\ndmtsim.register_{register}('mine', lambda {body})")
-    identities = []
+    found = []
     for level in (1, 1, 1.1):
         monkeypatch.setattr("math.level", level, raising=False)
-        identities.append(identity(QUICK | keys))
-    assert identities[0] == identities[1] != identities[2]
+        found.append(identity(QUICK | keys))
+    assert found[0] == found[1] != found[2]
 
 
 def test_a_plugin_that_fills_a_cache_counts_its_calls_and_keeps_a_log_resumes():
@@ -196,6 +199,65 @@ dmtsim.register_stage("mine", stage)
     assert identity() == identity()
     assert dmtsim.run(STAGE, out="out", progress=False).points == first
     assert namespace["CALLS"]
+
+
+LATE_FILE = """
+import dmtsim
+def level():
+    return float(open("late.txt").read())
+def noise(time_s, rng, sample_rate_hz):
+    is_third_frame = round(time_s[0] * sample_rate_hz) == 2 * 65536  # which the trial lacks
+    return rng.normal(0, level() if is_third_frame else 0, time_s.size)
+dmtsim.register_noise("mine", noise, steady=False)
+"""
+LATE = QUICK | {"noise": {"sources": "mine"}, "stop": {"symbols": 2500}}
+
+
+def run_in_a_new_process(folder="."):
+    for kept in (identities._files_loaded, identities._files_tried):
+        kept.clear()
+    with contextlib.chdir(folder):
+        cell(LATE_FILE)
+        return dmtsim.run(LATE, out="out", progress=False).points[0]
+
+
+@pytest.mark.slow
+def test_a_file_that_is_first_read_late_in_the_run_counts_and_so_does_its_copy(project):
+    project(late_txt="0")
+    quiet = run_in_a_new_process()
+    assert run_in_a_new_process() == quiet
+    shutil.copytree(".", "../copy")
+    assert run_in_a_new_process("../copy") == quiet
+    Path("../copy/late.txt").write_text("1")
+    loud = run_in_a_new_process("../copy")
+    assert quiet["bit_errors"] == 0 < loud["bit_errors"]
+    assert run_in_a_new_process("../copy") == loud
+    Path("../copy/late.txt").write_text("0")
+    assert run_in_a_new_process("../copy") == quiet
+
+
+@pytest.mark.slow
+def test_counts_from_a_cached_old_file_are_not_stored_as_the_new_files(project):
+    project(late_txt="0")
+    namespace = cell(LATE_FILE)
+    dmtsim.run(LATE, out="out", progress=False)
+    project(late_txt="1")
+    with pytest.MonkeyPatch.context() as patch:  # as a cache does, but with the same code
+        patch.setitem(
+            namespace["__builtins__"],
+            "open",
+            lambda *a, real=open, **k: io.StringIO("0") if a[0] == "late.txt" else real(*a, **k),
+        )
+        assert dmtsim.run(LATE, out="out", progress=False).points[0]["bit_errors"] == 0
+    assert run_in_a_new_process()["bit_errors"] > 0
+
+
+def test_a_damaged_list_of_files_is_named():
+    cell(LATE_FILE)
+    Path("out/checkpoints").mkdir(parents=True)
+    Path("out/checkpoints/plugin-files.json").write_text('{"format": 1, "plugins": [')
+    with pytest.raises(dmtsim.RunError, match=r"plugin-files\.json: this list .* is damaged"):
+        dmtsim.run(LATE, out="out", progress=False)
 
 
 def test_a_scenario_that_was_loaded_before_a_change_gives_the_new_result(capsys):

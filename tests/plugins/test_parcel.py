@@ -1,6 +1,7 @@
 """A cluster runs the user's code as it is here, whatever its workers have on their disks, or says why not."""
 
 import importlib
+import json
 import os
 import pickle
 import shutil
@@ -88,10 +89,33 @@ def test_a_compiled_extension_travels(project, cluster):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("cc") or sys.platform != "linux", reason="needs Linux and a C compiler")
+def test_a_worker_with_an_old_linked_library_is_refused(project, cluster):
+    """The library that the plugin names travels. The one that it is linked to does not."""
+    Path("s.json").write_text(json.dumps(SCENARIO))
+    project(plugin_py=RULE.format("import ctypes; get = ctypes.CDLL('./outer.so').outer", "bits = get()"))
+    runs = []
+    for unused in (1, 2):
+        Path("inner.c").write_text(f"int unused = {unused}; int inner(void) {{ return 4; }}")
+        Path("outer.c").write_text("int inner(void); int outer(void) { return inner(); }")
+        for name, linked in (("inner", []), ("outer", [Path("inner.so").absolute()])):
+            subprocess.run(["cc", "-shared", "-fPIC", f"-o{name}.so", f"{name}.c", *linked], check=True)
+        command = ["dmtsim", "run", "s.json", "--plugin=plugin.py", f"--scheduler={cluster.address}"]
+        runs.append(subprocess.run([sys.executable, "-m", *command], capture_output=True, text=True))
+    assert [run.returncode for run in runs] == [0, 1]
+    assert "inner.so, which the worker cannot unload" in runs[1].stderr
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("head", "body", "reason"),
     [
-        ("", "bits = int(open('bits.txt').read())", r"loads .*bits.txt, which differs from the file here"),
+        ("", "bits = int(open('bits.txt').read())", r"gives other results than here.* or .*bits.txt"),
+        (
+            "",
+            "bits = 4 + 0 * int(open('bits.txt').read())",
+            "loads .*bits.txt, which differs from the file here",
+        ),
         ("", "bits = int(open('here.txt').read())", r"raised FileNotFoundError.*here.txt.*though not here"),
         ("import math", "bits = getattr(math, 'bits', 2)", "gives other results than here"),
         (

@@ -236,3 +236,15 @@ def test_an_absurd_scale_is_named(kind, scale):
     }[kind]
     with pytest.raises(dmtsim.InputError, match=r"^the [a-z ]+ 'bad"):
         dmtsim.run(keys | {"profile": "adsl-up", "training": 64, "stop": {"symbols": 1}}, progress=False)
+
+
+def test_an_option_with_a_unit_takes_it_in_a_range_and_in_a_search():
+    key, noise = "noise.sources.0.options.level_dbm_hz", {"sources": "hiss"}
+    swept = {"from": "-120 dBm/Hz", "to": "-110 dBm/Hz", "step": "5 dB"}
+    assert dmtsim.load_scenario({"noise": noise, "sweep": {key: swept}}).axes[key] == [-120, -115, -110]
+    find = {"key": key, "ber": 1e-3, "tolerance": "0.2 dB"}
+    for more, overrides in (({"between": ["-130 dBm/Hz", -100]}, {}), ({}, {key: "-115 dBm/Hz"})):
+        [point] = dmtsim.load_scenario({"noise": noise, "find": find | more}, overrides).points()
+        assert (point.find.target.start, point.find.target.tolerance) == (-115, 0.2)
+    with pytest.raises(dmtsim.InputError, match="from"):
+        dmtsim.load_scenario({"noise": noise, "sweep": {key: swept | {"from": "low"}}})

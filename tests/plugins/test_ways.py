@@ -1,6 +1,8 @@
 """Many ways to write a plugin: an edit gives the new result, and without an edit the run resumes.
 
 A model wrote ways.yaml from the manual alone. A resumed point is known by its `seconds`, which are stored.
+A way with `cannot_be_sent` may be refused on a cluster, in words that hold this text. The environment
+variable WAYS names another file of ways.
 """
 
 import json
@@ -44,7 +46,13 @@ class Projects:
         for way in self.ways:
             folder, environment = self.root / way["name"], self.environments[way["name"]]
             if "build" in way:
-                subprocess.run(way["build"], shell=True, cwd=folder, check=True)
+                subprocess.run(
+                    way["build"],
+                    shell=True,
+                    cwd=folder,
+                    check=True,
+                    env=os.environ | {"PYTHON": sys.executable},
+                )
             jobs.append([str(folder), way, environment, outs, scheduler])
         (self.root / "jobs.json").write_text(json.dumps(jobs))
         self.processes += 1
@@ -61,27 +69,33 @@ class Projects:
 
 
 def counts(points):
-    return [point | {"seconds": None} for point in points]
+    return [point | {"seconds": None, "identity": None} for point in points]
 
 
 def figures(points):
     return [(point["net_rate_bps"], point["bit_errors"], point["ber"]) for point in points]
 
 
-def faults(first, sent, crossed, edited, edited_sent):
+def faults(way, first, sent, crossed, edited, edited_sent):
     """What is wrong with one way's runs."""
-    if refusals := {each for each in (first, sent, crossed, edited, edited_sent) if isinstance(each, str)}:
-        return sorted(refusals)
     checks = {
         "resumes in the same process": first[1] == first[0],
-        "resumes on the cluster": sent[2] == sent[1],
-        "the cluster resumes a local run": sent[0] == first[0],
-        "a new process resumes": crossed == [first[0], sent[1]],
-        "the cluster gives the local counts": counts(sent[1]) == counts(first[0]),
+        "a new process resumes": crossed[0] == first[0],
         "the edit matters": figures(edited[1]) != figures(first[0]),
         "the edit gives the new result": counts(edited[0]) == counts(edited[1]),
-        "the edit gives the new result on the cluster": counts(edited_sent[0]) == counts(edited[1]),
     }
+    if refusals := [each for each in (sent, edited_sent) if isinstance(each, str)]:
+        checks[refusals[0]] = "cannot_be_sent" in way and all(
+            way["cannot_be_sent"] in each for each in refusals
+        )
+    else:
+        checks |= {
+            "resumes on the cluster": sent[2] == sent[1],
+            "the cluster resumes a local run": sent[0] == first[0],
+            "a local run resumes the cluster's": crossed[1] == sent[1],
+            "the cluster gives the local counts": counts(sent[1]) == counts(first[0]),
+            "the edit gives the new result on the cluster": counts(edited_sent[0]) == counts(edited[1]),
+        }
     return [name for name, holds in checks.items() if not holds]
 
 
@@ -98,5 +112,5 @@ def test_edits_give_the_new_result_and_the_rest_resumes(tmp_path, half):
         ]
         projects.edit()
         runs += [projects.run(["local", None]), projects.run(["sent"], cluster.address)]
-    found = {name: faults(*(run[name] for run in runs)) for name in runs[0]}
+    found = {way["name"]: faults(way, *(run[way["name"]] for run in runs)) for way in projects.ways}
     assert {name: each for name, each in found.items() if each} == {}

@@ -1308,3 +1308,256 @@
 
       dmtsim.register_transform("scratch", Scratch)
   edit: {file: plugin.py, old: 'np.round(samples, 2,', new: 'np.round(samples, 1,'}
+
+- name: sqlite-event-log
+  loaded_as: file
+  scenario: {profile: adsl-up, channel: flat, equalizer: none, training: 256,
+    loading: {bits: 4}, noise: {snr: 30 dB, sources: logged}, stop: {symbols: 20000}}
+  files:
+    plugin.py: |
+      import contextlib
+      import pathlib
+      import sqlite3
+      import numpy as np
+      import dmtsim
+
+      DB = pathlib.Path(__file__).resolve().parent / "events.db"
+
+      def logged(t, rng):
+          out = np.zeros(t.size)
+          with contextlib.closing(sqlite3.connect(DB)) as db:
+              rows = db.execute("select * from bursts where t1 > ? and t0 < ?", (t[0], t[-1])).fetchall()
+          for t0, t1, volts in rows:
+              on = (t >= t0) & (t < t1)
+              out[on] += rng.normal(0, volts, on.sum())
+          return out
+
+      dmtsim.register_noise("logged", logged, steady=False)
+    events.sql: |
+      create table bursts (t0 real, t1 real, volts real);
+      insert into bursts values (1.200, 1.202, 1.0), (3.710, 3.713, 0.8);
+  build: >-
+    rm -f events.db && "$PYTHON" -c
+    "import sqlite3; sqlite3.connect('events.db').executescript(open('events.sql').read())"
+  edit: {file: events.sql, old: "3.713", new: "3.716"}
+
+- name: one-file-for-each-second
+  loaded_as: file
+  scenario: {profile: adsl-up, channel: flat, equalizer: none, training: 256,
+    loading: {bits: 4}, noise: {snr: 30 dB, sources: survey}, stop: {symbols: 20000}}
+  files:
+    plugin.py: |
+      import json
+      from pathlib import Path
+      import numpy as np
+      import dmtsim
+
+      class Survey(dict):
+          folder = Path(__file__).resolve().parent / "survey"
+
+          def __missing__(self, second):
+              path = self.folder / f"{second:04d}.json"
+              self[second] = json.loads(path.read_text()) if path.exists() else []
+              return self[second]
+
+      seconds = Survey()
+
+      def survey(t, rng):
+          on = np.zeros(t.size, bool)
+          for second in range(int(t[0]), int(t[-1]) + 1):
+              for start, length in seconds[second]:
+                  on |= (t > second + start) & (t < second + start + length)
+          return on * rng.standard_normal(t.size)
+
+      dmtsim.register_noise("survey", survey, steady=False)
+    survey/0000.json: |
+      [[0.6, 0.001]]
+    survey/0002.json: |
+      [[0.25, 0.002], [0.5, 0.001]]
+  edit: {file: survey/0002.json, old: "0.002", new: "0.004"}
+
+- name: pandas-query-with-at-variable
+  loaded_as: cells
+  scenario: {profile: adsl-up, channel: {length: 3 km}, equalizer: {delay: 2}, training: 256,
+    noise: {awgn: -100}, loading: {mode: frame}, stop: {symbols: 200}}
+  files:
+    plugin.py: |
+      import numpy as np
+      import pandas as pd
+      import dmtsim
+
+      reserved = [28, 29]  # tones kept for the telemetry experiment
+
+      def frame(snr_db, tones, gap_db, margin_db):
+          df = pd.DataFrame({"tone": tones, "snr": snr_db - gap_db - margin_db})
+          df["bits"] = np.log2(1 + 10 ** (df.snr / 10)).clip(0, 15).astype(int)
+          df.loc[df.query("bits < 2 or tone in @reserved").index, "bits"] = 0
+          return df.bits.to_numpy()
+
+      dmtsim.register_loading("frame", frame)
+  edit: {file: plugin.py, old: "[28, 29]", new: "[27, 28, 29]"}
+
+- name: lowlevelcallable-window-filter
+  loaded_as: file
+  scenario: {profile: adsl-up, channel: {length: 3 km}, equalizer: {delay: 2}, training: 256,
+    noise: {awgn: -100}, loading: {mode: smoothed}, stop: {symbols: 200}}
+  files:
+    plugin.py: |
+      import ctypes as C
+      import os
+      import numpy as np
+      from scipy import LowLevelCallable, ndimage
+      import dmtsim
+
+      f = C.CDLL(os.path.join(os.path.dirname(os.path.abspath(__file__)), "worst.so")).worst
+      f.restype = C.c_int
+      f.argtypes = [C.POINTER(C.c_double), C.c_ssize_t, C.POINTER(C.c_double), C.c_void_p]
+      WORST = LowLevelCallable(f, signature="int (double *, intptr_t, double *, void *)")
+
+      def smoothed(snr_db, gap_db, margin_db):
+          snr = ndimage.generic_filter(snr_db.astype(float), WORST, size=5)
+          bits = np.log2(1 + 10 ** ((snr - gap_db - margin_db) / 10)).astype(int).clip(0, 15)
+          return bits * (bits > 1)
+
+      dmtsim.register_loading("smoothed", smoothed)
+    worst.c: |
+      #include <stdint.h>
+      int worst(double *x, intptr_t n, double *out, void *unused) {
+          double low = x[0];
+          for (intptr_t i = 1; i < n; i++) if (x[i] < low) low = x[i];
+          *out = low;
+          return 1;
+      }
+  build: cc -O2 -shared -fPIC worst.c -o worst.so
+  edit: {file: worst.c, old: "*out = low;", new: "*out = (low + x[n / 2]) / 2;"}
+
+- name: thread-pool-nlms-with-argparse
+  loaded_as: cells
+  scenario: {profile: adsl-up, channel: {length: 3 km}, training: 256, noise: {awgn: -110},
+    equalizer: {type: nlms, taps: 3, delay: 2}, stop: {symbols: 200}}
+  files:
+    plugin.py: |
+      import argparse
+      from concurrent.futures import ThreadPoolExecutor
+      import numpy as np
+      import dmtsim
+
+      parser = argparse.ArgumentParser()
+      parser.add_argument("--mu", type=float, default=0.5)
+      args = parser.parse_args([])
+      pool = ThreadPoolExecutor(2)
+
+      def one_tone(y, x):
+          w = np.zeros(y.shape[1], complex)
+          for row, wanted in zip(y, x):
+              w += args.mu * (wanted - row @ w) * row.conj() / np.vdot(row, row).real
+          return w
+
+      def nlms(received, sent):
+          return list(pool.map(one_tone, received.swapaxes(0, 1), sent.T))
+
+      dmtsim.register_equalizer("nlms", nlms, per_tone=True)
+  edit: {file: plugin.py, old: "default=0.5", new: "default=0.1"}
+
+- name: c-library-linked-to-another
+  loaded_as: file
+  scenario: {profile: adsl-up, channel: flat, equalizer: none, training: 256,
+    loading: {bits: 4}, noise: {snr: 30 dB, sources: motor}, stop: {symbols: 20000}}
+  files:
+    plugin.py: |
+      import ctypes
+      from pathlib import Path
+      import numpy as np
+      import dmtsim
+
+      lib = np.ctypeslib.load_library("libmotor", Path(__file__).resolve().parent)
+      vector = np.ctypeslib.ndpointer(np.float64, flags="C")
+      lib.gate.argtypes, lib.gate.restype = [vector, vector, ctypes.c_long], None
+
+      def motor(t, rng):
+          x = rng.standard_normal(t.size)
+          lib.gate(np.ascontiguousarray(t), x, t.size)
+          return x
+
+      dmtsim.register_noise("motor", motor, steady=False)
+    motor.c: |
+      int running(double t);
+      void gate(const double *t, double *x, long n) { while (n--) x[n] *= running(t[n]); }
+    duty.c: |
+      int running(double t) { return t > 2.750 && t < 2.754; }
+  build: >-
+    cc -shared -fPIC duty.c -o libduty.so &&
+    cc -shared -fPIC motor.c -o libmotor.so -L. -lduty -Wl,-rpath,'$ORIGIN'
+  edit: {file: duty.c, old: "2.754", new: "2.757"}
+  cannot_be_sent: libduty.so
+
+- name: pip-target-folder-and-builtins-config
+  loaded_as: file
+  scenario: {profile: adsl-up, channel: flat, equalizer: none, training: 256,
+    loading: {bits: 4}, noise: {snr: 19 dB}, stages: {transmit: brownout}, stop: {symbols: 20000}}
+  files:
+    plugin.py: |
+      import builtins
+      import runpy
+      import site
+      from pathlib import Path
+      import dmtsim
+
+      here = Path(__file__).resolve().parent
+      site.addsitedir(str(here / "deps" / "site-packages"))
+      builtins.LAB_PARAMS = runpy.run_path(str(here / "params.py"))["P"]  # the toolbox wants a global
+      import linedriver
+
+      dmtsim.register_stage("brownout", linedriver.brownout)
+    params.py: |
+      P = dict(sag_at=3.2, sag_for=0.003)
+      P["sag_gain"] = 0.5
+    deps/site-packages/linedriver/__init__.py: |
+      import numpy as np
+
+      def brownout(x, first_sample, sample_rate_hz):
+          t = (first_sample + np.arange(x.size).reshape(x.shape)) / sample_rate_hz - LAB_PARAMS["sag_at"]
+          return np.where((t > 0) & (t < LAB_PARAMS["sag_for"]), LAB_PARAMS["sag_gain"] * x, x)
+  edit: {file: params.py, old: "sag_for=0.003", new: "sag_for=0.006"}
+  cannot_be_sent: LAB_PARAMS
+
+- name: c-compiled-at-import-into-tempdir
+  loaded_as: file
+  scenario: {profile: adsl-up, channel: flat, equalizer: none, training: 256,
+    loading: {bits: 4}, noise: {snr: 19 dB}, transform: narrow, stop: {symbols: 2000}}
+  environment: {MANTISSA: "6"}
+  files:
+    plugin.py: |
+      import ctypes
+      import os
+      import subprocess
+      import tempfile
+      import types
+      import numpy as np
+      import dmtsim
+
+      SOURCE = """
+      #include <math.h>
+      void chop(double *x, long n) {
+          for (int e; n--;) { double m = frexp(x[n], &e); x[n] = ldexp(rint(ldexp(m, BITS)), e - BITS); }
+      }
+      """
+      with tempfile.TemporaryDirectory() as tmp:
+          command = f"cc -O2 -shared -fPIC -DBITS={os.environ['MANTISSA']} -xc - -o {tmp}/k.so -lm"
+          subprocess.run(command.split(), input=SOURCE.encode(), check=True)
+          kernel = ctypes.CDLL(f"{tmp}/k.so")
+
+      def chop(x):
+          x = np.array(x, dtype=float, order="C")
+          kernel.chop(ctypes.c_void_p(x.ctypes.data), ctypes.c_long(x.size))
+          return x
+
+      def narrow():
+          return types.SimpleNamespace(
+              ifft=lambda X: chop(np.fft.irfft(X, 2 * X.shape[-1])),
+              fft=lambda x: np.fft.rfft(chop(x))[..., :-1],
+          )
+
+      dmtsim.register_transform("narrow", narrow)
+  edit: {environment: {MANTISSA: "4"}}
+  cannot_be_sent: k.so

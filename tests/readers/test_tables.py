@@ -146,3 +146,8 @@ def test_a_cell_without_its_columns_unit_is_refused(last_row, message):
 def test_a_power_in_the_cells_is_not_taken_for_a_psd():
     with pytest.raises(InputError, match="not a power per hertz"):
         read_noise_psd(file("f,psd_dbm_hz\n25 kHz,-80 dBm\n138 kHz,-91 dBm\n"))
+
+
+def test_a_unit_in_one_cell_alone_is_refused():
+    with pytest.raises(InputError, match="line 3: '138 kHz' has a unit, and most rows have none"):
+        read_noise_psd(file(PLAIN.replace("138000", "138 kHz")))

@@ -78,7 +78,9 @@ class ClusterWorkers(Workers):
         with _explaining_failures():
             executor = self._client.get_executor(pure=False)
             future = executor.submit(call_packed, packed, cluster_versions(), self._parcel)
-            return plugins.loads(result_of(future))
+            result, files = plugins.loads(result_of(future))
+        plugins.accept(files)
+        return result
 
     def share(self, link: BlockSource) -> Any:
         return self._kept(PackedLink(self._plugins.dumps(link)))
@@ -107,9 +109,11 @@ class ClusterWorkers(Workers):
                 oldest.setdefault(worker, future)
         return not futures.isdisjoint(oldest.values())
 
-    def collect(self, future: Future[BlockRows]) -> BlockRows:
+    def collect(self, future: Future[Any]) -> BlockRows:
         with _explaining_failures():
-            return future.result()
+            rows, files = future.result()
+        self._plugins.accept(files)
+        return rows
 
     def close(self) -> None:
         super().close()

@@ -12,7 +12,7 @@ from dmtsim.runner.statistics.blocks import BlockRows, BlockSource, Task, run_ta
 from dmtsim.runner.versions import versions
 
 if TYPE_CHECKING:
-    from dmtsim.plugins.parcel import Parcel, Plugins
+    from dmtsim.plugins.parcel import FileRead, Parcel, Plugins
 
 
 @cache
@@ -62,18 +62,18 @@ def call_packed(packed: bytes, client_versions: dict[str, Any], parcel: "Parcel 
     with _opened(parcel) as plugins:
         function, arguments = plugins.loads(packed)
         _use_one_blas_thread()
-        return plugins.dumps(function(*arguments))
+        return plugins.dumps((function(*arguments), plugins.files_read()))
 
 
 def run_blocks(
     packed: PackedLink, task: Task, client_versions: dict[str, Any], parcel: "Parcel | None" = None
-) -> BlockRows:
+) -> tuple[BlockRows, list["FileRead"]]:
     # Checked each time, because Dask may move a task to a worker that has only just joined.
     require_versions("a Dask worker", cluster_versions(), client_versions)
     with _opened(parcel) as plugins:
         link = packed.unpacked(plugins)
         _use_one_blas_thread()
-        return run_task(link, task)
+        return run_task(link, task), plugins.files_read()
 
 
 def _opened(parcel: "Parcel | None") -> AbstractContextManager["Plugins"]:

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from dmtsim.errors import RunError
 from dmtsim.outputs import explaining_disk_errors, replace_atomically
+from dmtsim.plugins.identity import Examiner
 from dmtsim.runner.statistics.point import PointState
+from dmtsim.runner.storage.plugin_files import PluginFiles
 from dmtsim.runner.strict_json import from_json, to_json
 from dmtsim.version import SIMULATION_VERSION
 
@@ -19,7 +21,7 @@ FORMAT = 1
 class Checkpoints:
     """A folder of files of two JSON lines: versions and a checksum, then a PointState."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, examiner: Examiner | None = None) -> None:
         self._folder = folder
         self._paths: dict[str, list[Path]] = defaultdict(list)
         self._loaded: dict[str, list[PointState]] = {}
@@ -27,6 +29,7 @@ class Checkpoints:
             folder.mkdir(exist_ok=True)
         for path in sorted(folder.glob("*-*.jsonl")):
             self._paths[path.name.partition("-")[0]].append(path)
+        self._plugin_files = PluginFiles(folder, examiner) if examiner and examiner.files_loaded() else None
 
     def are_from_another_release(self) -> bool:
         """Whether there are checkpoints, and all are of a release that simulates differently."""
@@ -43,6 +46,8 @@ class Checkpoints:
         return self._loaded.get(identity, [])
 
     def save(self, state: PointState) -> None:
+        if self._plugin_files:
+            self._plugin_files.save()
         variant = _checksum(to_json([state.fingerprint, astuple(state.limits)]).encode())[:8]
         body = to_json(state.to_dict())
         header = to_json(

@@ -10,6 +10,7 @@ from pathlib import Path
 from dmtsim.display import notify
 from dmtsim.errors import InputError
 from dmtsim.outputs import OutputFolder, output_folder
+from dmtsim.plugins.identity import Examiner
 from dmtsim.runner.storage.checkpoints import Checkpoints
 from dmtsim.runner.storage.record import RESULTS_FILE, TABLE_FILE, RunRecord
 from dmtsim.runner.strict_json import plain
@@ -34,12 +35,12 @@ def default_folder(name: str) -> Path:
 class ResultsFolder:
     """The folder of a run, from `locked_folder`."""
 
-    def __init__(self, files: OutputFolder) -> None:
+    def __init__(self, files: OutputFolder, examiner: Examiner | None) -> None:
         self._files = files
         self.path = files.path
         if not (self.path / _CHECKPOINTS).is_dir():
             files.move_aside([_CHECKPOINTS])
-        self.checkpoints = Checkpoints(self.path / _CHECKPOINTS)
+        self.checkpoints = Checkpoints(self.path / _CHECKPOINTS, examiner)
         if self.checkpoints.are_from_another_release():
             notify(
                 f"The checkpoints in {self.path} are from another release of dmtsim, which simulates "
@@ -73,7 +74,7 @@ class ResultsFolder:
 
 
 @contextmanager
-def locked_folder(path: Path) -> Iterator[ResultsFolder]:
+def locked_folder(path: Path, examiner: Examiner | None = None) -> Iterator[ResultsFolder]:
     """Hold a folder for one run. A second run is refused at once.
 
     >>> with locked_folder(getfixture("tmp_path")) as folder:
@@ -81,7 +82,7 @@ def locked_folder(path: Path) -> Iterator[ResultsFolder]:
     []
     """
     with output_folder(path, alone=True) as files:
-        yield ResultsFolder(files)
+        yield ResultsFolder(files, examiner)
 
 
 def _how_they_differ(earlier: RunRecord | None, record: RunRecord) -> str | None:

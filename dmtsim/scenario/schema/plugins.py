@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from dmtsim.kernels.arguments import folded, shown, suggestion
+from dmtsim.plugins.calling import unit_of_option
 from dmtsim.plugins.registry import BUILT_IN, NOISE, STAGE, plugins_of
 from dmtsim.scenario.limits import MAX_LIST_ITEMS
 from dmtsim.scenario.schema.section import Section, is_none
@@ -66,6 +67,17 @@ class OptionValue(Quantity):
         if not math.isfinite(number):
             return text
         return int(text) if text.lstrip("+-").isdigit() else number
+
+
+class OptionNumber(Quantity):
+    """An option's value where only a number will do, in the unit that the option's name ends in."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(unit_of_option(name), -math.inf, math.inf)
+
+    def parse(self, value: Any) -> float:
+        plain = OptionValue().parse(value)  # a whole number stays one
+        return plain if isinstance(plain, int | float) else super().parse(value)
 
 
 class Options(Kind):
