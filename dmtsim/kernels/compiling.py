@@ -95,3 +95,10 @@ def _described(value: Any) -> str:
     if isinstance(value, np.ndarray):
         return f"{value.dtype}{value.shape}{value.tobytes().hex()}"
     return repr(value)
+
+
+def users_jitclass(plain: type, fields: list[tuple[str, Any]]) -> Any:
+    """Compile a plugin's class again, on a cluster's worker. It is no kernel, so it is not cached."""
+    from numba.experimental import jitclass
+
+    return jitclass(plain, fields)

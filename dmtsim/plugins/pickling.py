@@ -27,6 +27,7 @@ import cloudpickle
 import numpy as np
 from scipy import LowLevelCallable
 
+from dmtsim.kernels.compiling import users_jitclass
 from dmtsim.plugins.files import is_own_module, library_file
 
 _CACHED_FUNCTION = type(functools.cache(abs))
@@ -96,7 +97,7 @@ class _Pickler(cloudpickle.Pickler):
         if reduced := _reduced_c_object(value):
             return reduced
         if kind.__name__ == "JitClassType":  # Numba derives it from the user's class
-            return _jitclass, (value.__base__, list(value.class_type.struct.items()))
+            return users_jitclass, (value.__base__, list(value.class_type.struct.items()))
         if isinstance(value, type | FunctionType | ModuleType) or kind in self.dispatch_table:
             reduced = super().reducer_override(value)
             is_enum_by_value = isinstance(value, EnumType) and reduced is not NotImplemented
@@ -189,12 +190,6 @@ def _fill(target: Any, attributes: dict[str, Any]) -> None:
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
-
-
-def _jitclass(plain: type, fields: list[tuple[str, Any]]) -> Any:
-    from numba.experimental import jitclass
-
-    return jitclass(plain, fields)
 
 
 def _c_function(library: ctypes.CDLL, name: str) -> Any:
