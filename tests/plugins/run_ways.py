@@ -3,11 +3,12 @@
 Each job runs in a fork of this process, which is as good as a new one and far quicker to start.
 """
 
+import gc
 import json
 import multiprocessing
 import os
 import sys
-from importlib.util import find_spec
+from importlib import import_module
 from pathlib import Path
 
 import dmtsim
@@ -35,9 +36,11 @@ def run(folder, way, environment, outs, scheduler):
 
 def main():
     dmtsim.report.write_report = lambda *_: None  # plots would take most of the time
-    dmtsim.build_link({"profile": "adsl-up"}).run_block(0)  # loads the kernels
-    if find_spec("distributed"):
-        import distributed  # noqa: F401
+    # What every job needs is loaded once: the kernels, and the slow imports.
+    dmtsim.build_link({"profile": "adsl-up"}).run_block(0)
+    for name in ("dmtsim.api", "dmtsim.runner.execution.cluster", "scipy.signal"):
+        import_module(name)
+    gc.freeze()
     for job in json.loads(Path(sys.argv[1]).read_text()):
         process = multiprocessing.get_context("fork").Process(target=run, args=job)
         process.start()
