@@ -5,14 +5,11 @@ need not be complete, because the files and a trial of the plugin count too: see
 """
 
 import ctypes
-import dis
 import hashlib
-import importlib.util
 import inspect
 import os
 import re
 import sys
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
@@ -21,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from dmtsim.plugins.files import is_own_module, library_file, loaded_digest
+from dmtsim.plugins.named import named_values, names_in
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 _HEAP_TYPE = 1 << 9  # CPython's flag of a class that was made while the program ran
@@ -78,8 +76,9 @@ class Contents:
         if kind is CodeType:
             return value.co_code, value.co_consts, ascii((value.co_names, value.co_varnames)).encode()
         if kind is FunctionType:
-            is_own = self._is_own(value.__globals__)
-            return self._function_parts(value) if is_own else (value.__qualname__, vars(value))
+            if self._is_own(value.__globals__):
+                return self._function_parts(value)
+            return f"{value.__module__}.{value.__qualname__}", vars(value)  # a decorator keeps what it wraps
         if isinstance(value, ModuleType):
             self._is_own(vars(value))
             return value.__name__
@@ -96,24 +95,11 @@ class Contents:
             return _pickled_parts(value) or (kind, vars(value))
         if inspect.getattr_static(value, "__wrapped__", None):  # a cache, a static method, or Numba's code
             return value.__wrapped__
-        return (
-            kind
-            if kind.__module__.startswith(_ERRATIC_STATE) or value is os.environ
-            else _pickled_parts(value)
-        )
+        is_erratic = kind.__module__.startswith(_ERRATIC_STATE) or value is os.environ
+        return kind if is_erratic else _pickled_parts(value)
 
     def _function_parts(self, function: FunctionType) -> tuple[Any, ...]:
-        codes, namespace = list(_nested(function.__code__)), function.__globals__
-        names = sorted({name for code in codes for name in code.co_names})
-        named = [namespace[name] for name in names if name in namespace]
-        for cell in function.__closure__ or ():
-            with suppress(ValueError):  # an empty cell
-                named.append(cell.cell_contents)
-        named += [module for code in codes for module in self._imported(code, namespace)]
-        for module in named:  # `helpers.f` or `package.helpers.f`; the list grows
-            if isinstance(module, ModuleType) and self._is_own(vars(module)):
-                members = [vars(module)[name] for name in names if name in vars(module)]
-                named += [each for each in members if not any(each is other for other in named)]
+        names, named = names_in(function), named_values(function, self.package)
         if _LOOKING_UP_NAMES.intersection(names):
             self.looked_up[function] = {}
         self._reads_environment |= bool({"environ", "getenv"}.intersection(names))
@@ -132,16 +118,6 @@ class Contents:
             if self._reads_environment:
                 further.append((name, self.environment.setdefault(name, os.environ[name])))
         return further
-
-    def _imported(self, code: CodeType, namespace: dict[str, Any]) -> Iterator[ModuleType]:
-        """The user's modules that a function imports when it runs. They are imported now."""
-        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-        for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
-            if step.opname == "IMPORT_NAME":
-                with suppress(Exception, SystemExit):  # the function itself will meet that, if it gets there
-                    if level.argval or is_own_module(_unloaded(step.argval.partition(".")[0]), self.package):
-                        self.strings.add(step.argval)
-                        yield __import__(step.argval, namespace, None, members.argval, level.argval)
 
     def _is_own(self, namespace: dict[str, Any]) -> bool:
         """Whether these are the globals of the user's code. If so, their file is noted."""
@@ -175,19 +151,3 @@ def _namespace(kind: type) -> dict[str, Any]:
 def _file_of(namespace: dict[str, Any]) -> str | None:
     """A script's file does not count, since it also holds the scenario and the plots."""
     return None if namespace.get("__name__") == "__main__" else namespace.get("__file__")
-
-
-def _unloaded(name: str) -> dict[str, Any]:
-    """The globals that say where a module lies, without importing it."""
-    if name in sys.modules:
-        return vars(sys.modules[name])
-    spec: Any = importlib.util.find_spec(name)
-    place = {"__file__": spec.origin} if spec.has_location else {"__path__": spec.submodule_search_locations}
-    return {"__name__": name, "__spec__": spec} | place
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)

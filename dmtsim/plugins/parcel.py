@@ -92,6 +92,7 @@ class Plugins:
         for number, path, from_working_folder, digest in files:
             call = self.packed[number].role.call
             same = [each for each in (path, from_working_folder) if file_digest(each) == digest]
+            # On a shared disk the worker's own old copy is here too, but a relative name means our copy.
             is_other = Path(from_working_folder).is_file() and from_working_folder not in same
             if not same or (is_other and not from_working_folder.startswith("..")):
                 raise RunError(
