@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from dmtsim.errors import RunError
+from dmtsim.errors import InputError, RunError
 from dmtsim.plugins.files import file_digest, is_own_module, linked_libraries
 from dmtsim.plugins.identity import Examiner
 from dmtsim.plugins.pickling import pickled_by_value, without_loading_records
@@ -95,7 +95,7 @@ class Plugins:
             # On a shared disk the worker's own old copy is here too, but a relative name means our copy.
             is_other = Path(from_working_folder).is_file() and from_working_folder not in same
             if not same or (is_other and not from_working_folder.startswith("..")):
-                raise RunError(
+                raise InputError(
                     f"on a Dask worker, {call} loads {path}, which differs from the file here. "
                     "Update that file, and restart the workers if it is a C library"
                 )
@@ -105,7 +105,7 @@ class Plugins:
         packed = self.packed[number]
         if self.is_copy and not packed.is_checked:
             if problem := _difference(packed, self.libraries):
-                raise RunError(f"on a Dask worker, {packed.role.call} {problem}. {_REMEDY}")
+                raise InputError(f"on a Dask worker, {packed.role.call} {problem}. {_REMEDY}")
             packed.is_checked = True
         return packed.role.call
 
@@ -123,8 +123,8 @@ def _difference(packed: _Packed, libraries: dict[str, str]) -> str | None:
     return f"gives other results than here. A library or a setting differs there{files and ', or ' + files}"
 
 
-def pack(examined: Iterable[tuple[Role, Examiner]]) -> tuple["Parcel", Plugins]:
-    """The parcel, and the user's own objects that went into it."""
+def pack(examined: Iterable[tuple[Role, Examiner]]) -> tuple["Parcel | None", Plugins]:
+    """The parcel, if there are plugins, and the user's own objects that went into it."""
     plugins, packages, names = Plugins(), set(), set()
     for role, examiner in {id(role.call): (role, examiner) for role, examiner in examined}.values():
         contents, files = examiner.contents(role), examiner.files_tried(role)
@@ -138,12 +138,13 @@ def pack(examined: Iterable[tuple[Role, Examiner]]) -> tuple["Parcel", Plugins]:
             )
         packages.add(contents.package)
         names |= contents.strings | files.keys()
-    if plugins.packed:
-        plugins.modules, plugins.libraries = _modules_among(names, packages), linked_libraries()
+    if not plugins.packed:
+        return None, plugins
+    plugins.modules, plugins.libraries = _modules_among(names, packages), linked_libraries()
     try:
         return Parcel(pickled_by_value(plugins, packages), plugins), plugins
     except Exception as error:
-        raise RunError(f"a plugin cannot be sent to a cluster ({_cause(error)}). {_REMEDY}") from error
+        raise InputError(f"a plugin cannot be sent to a cluster ({_cause(error)}). {_REMEDY}") from error
 
 
 def _modules_among(names: set[str], packages: set[str]) -> dict[str, ModuleType]:

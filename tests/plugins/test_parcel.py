@@ -102,7 +102,7 @@ def test_a_worker_with_an_old_linked_library_is_refused(project, cluster):
             subprocess.run(["cc", "-shared", "-fPIC", f"-o{name}.so", f"{name}.c", *linked], check=True)
         command = ["dmtsim", "run", "s.json", "--plugin=plugin.py", f"--scheduler={cluster.address}"]
         runs.append(subprocess.run([sys.executable, "-m", *command], capture_output=True, text=True))
-    assert [run.returncode for run in runs] == [0, 1]
+    assert [run.returncode for run in runs] == [0, 2]
     assert "inner.so, which the worker cannot unload" in runs[1].stderr
 
 
@@ -128,7 +128,7 @@ def test_a_worker_with_an_old_linked_library_is_refused(project, cluster):
 def test_what_cannot_travel_is_refused_with_its_reason(project, cluster, monkeypatch, head, body, reason):
     project(plugin_py=RULE.format(head, body), bits_txt="4", here_txt="4")
     monkeypatch.setattr("math.bits", 4, raising=False)
-    with pytest.raises(dmtsim.RunError, match=f"on a Dask worker, the loading rule 'mine' .*{reason}"):
+    with pytest.raises(dmtsim.InputError, match=f"on a Dask worker, the loading rule 'mine' .*{reason}"):
         bits(cluster)
 
 

@@ -65,7 +65,7 @@ class ClusterWorkers(Workers):
     def expect(self, points: Sequence[SweepPoint]) -> None:
         """The cluster's workers set them up, and need their plugins for it."""
         parcel, self._plugins = pack(each for point in points for each in point.plugins)
-        self._parcel = self._kept(parcel) if self._plugins.packed else None
+        self._parcel = self._kept(parcel) if parcel else None
 
     def set_up_room(self, blocks_are_lacking: bool) -> tuple[int, float]:
         return 2 * self.count(), math.inf

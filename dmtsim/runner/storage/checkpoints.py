@@ -33,11 +33,13 @@ class Checkpoints:
 
     def are_from_another_release(self) -> bool:
         """Whether there are checkpoints, and all are of a release that simulates differently."""
-        versions = set()
+        found_other = False
         for path in (path for paths in self._paths.values() for path in paths):
             with suppress(OSError, ValueError, AttributeError, RecursionError), path.open("rb") as stream:
-                versions.add(json.loads(stream.readline()).get("simulation") == SIMULATION_VERSION)
-        return versions == {False}
+                if json.loads(stream.readline()).get("simulation") == SIMULATION_VERSION:
+                    return False
+                found_other = True
+        return found_other
 
     def load(self, identity: str) -> list[PointState]:
         """What earlier runs saved for this point."""
