@@ -58,8 +58,9 @@ class Sketch(NamedTuple):
 
 def trial(role: Role) -> list[Sketch] | None:
     """None if the plugin gives two results for one input, so that its results show nothing."""
-    first, again = (_outcome(next(_calls(role))) for _ in range(2))
-    return [sketch for call in _calls(role) for sketch in _outcome(call)] if are_alike(first, again) else None
+    # Compared as finely as an identity is, or a faint randomness would change each identity without a note.
+    first, again = ([each.rounded() for each in _outcome(next(_calls(role)))] for _ in range(2))
+    return [sketch for call in _calls(role) for sketch in _outcome(call)] if first == again else None
 
 
 def are_alike(ours: list[Sketch], theirs: list[Sketch]) -> bool:

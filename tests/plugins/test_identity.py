@@ -314,10 +314,11 @@ def test_a_rebuilt_c_library_is_named_until_python_is_restarted():
     assert "Restart Python" in " ".join(dmtsim.run(STAGE, progress=False).points[0]["notes"])
 
 
-def test_a_plugin_with_random_numbers_of_its_own_is_noted_and_resumes():
+@pytest.mark.parametrize("level_v", [1e-2, 1e-5])
+def test_a_plugin_with_random_numbers_of_its_own_is_noted_and_resumes(level_v):
     cell(
-        "import dmtsim, numpy as np\n"
-        "dmtsim.register_stage('mine', lambda x: x + np.random.default_rng().normal(0, 1e-2, x.shape))"
+        "import dmtsim, numpy as np\nOWN = np.random.default_rng(1)\n"
+        f"dmtsim.register_stage('mine', lambda x: x + OWN.normal(0, {level_v}, x.shape))"
     )
     first, second = (dmtsim.run(STAGE, out="out", progress=False).points for _ in range(2))
     assert first == second
