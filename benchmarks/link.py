@@ -11,7 +11,7 @@ from benchmarks.numpy_link import NumpyLink
 from benchmarks.targets import on_each_target
 from benchmarks.timing import best_seconds, print_table, processor_seconds
 from dmtsim import Link, build_link
-from dmtsim.channel.convolution import FirFilter
+from dmtsim.dsp.convolution import FirFilter
 from dmtsim.modem.payload import count_errors
 from dmtsim.transforms.protocol import fft_into, ifft_into
 

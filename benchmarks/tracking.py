@@ -10,7 +10,7 @@ import dmtsim
 from benchmarks.timing import print_table
 from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.channel.resampling import Interpolator
-from dmtsim.link.tracking.sampling import interpolation_reach
+from dmtsim.link.sampling import interpolation_reach
 
 _VDSL2 = {"profile": "vdsl2-17a-down", "channel": {"cable": "26awg", "length": 500}}
 _CODES = {"trellis": True, "reed_solomon": True, "interleaver_depth": 16, "crc": True, "scrambler": True}

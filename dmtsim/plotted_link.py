@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 from dmtsim.kernels.arguments import as_count
 from dmtsim.link import link
+from dmtsim.link.chain import Passage
+from dmtsim.link.counting import BlockCounts, count
 from dmtsim.scenario.loader import ScenarioSource, load_scenario
 from dmtsim.scenario.sources import Overrides
 
@@ -51,10 +53,10 @@ class Link(link.Link):
 
     def plot_errors(self, *, symbols: int = 4000) -> "Figure":
         """The wrong bits on each tone in so many symbols, before any decoder."""
-        counts = self.path.run(0, as_count(symbols, "symbols", 1, _MOST_SYMBOLS))
-        return self._plot("errors", counts)
+        passage = Passage(self.chain, self.chain.state_at(0))
+        return self._plot("errors", count(passage, range(as_count(symbols, "symbols", 1, _MOST_SYMBOLS))))
 
-    def _plot(self, kind: str, counts: link.BlockCounts | None = None, **options: Any) -> "Figure":
+    def _plot(self, kind: str, counts: BlockCounts | None = None, **options: Any) -> "Figure":
         from dmtsim.report.plots.requests import Request, requested_plot
         from dmtsim.report.study import Study
 

@@ -11,7 +11,7 @@ from benchmarks.soak.rates import delay, reaches
 from benchmarks.soak.spectrum import spectrum
 from benchmarks.soak.subject import Subject
 from dmtsim.link.data_path import DataPath
-from dmtsim.link.tracking import responses
+from dmtsim.link.timeline import responses
 from dmtsim.modem import training
 from dmtsim.modem.profile import Profile
 

@@ -12,8 +12,9 @@ from unittest.mock import patch
 import dmtsim
 from benchmarks.soak.scenarios import Keys
 from dmtsim.link.link import Link
-from dmtsim.link.start_up import train_channel
-from dmtsim.link.training import TrainedChannel
+from dmtsim.link.set_up import set_up
+from dmtsim.link.start_up.choosing import train_channel
+from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.scenario.points import Point
 
 Summary = Callable[..., Keys]  # of one link, given any further overrides
@@ -70,7 +71,7 @@ def shared_trainings(by_all: bool = False) -> Iterator[None]:
     def build_link(point: Point, _elsewhere: Any = None, kind: type[Link] = Link) -> Link:
         if (identity := "" if by_all else point.parts.training_identity) not in known:
             known[identity] = train_channel(point.parts.start_up())
-        return kind(known[identity], point.parts.showtime())
+        return set_up(known[identity], point.parts.showtime(), kind)
 
     with patch.object(Point, "build_link", build_link):
         yield

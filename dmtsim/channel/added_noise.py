@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.levels import TabulatedPsd, from_dbm, sample_variance_v2
 from dmtsim.channel.noise import ColouredNoise, NoiseSource, WhiteNoise
-from dmtsim.channel.units import as_quantity
+from dmtsim.dsp.levels import TabulatedPsd, from_dbm, sample_variance_v2
+from dmtsim.dsp.units import as_quantity
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite, as_numbers
 from dmtsim.kernels.counters import stream_key

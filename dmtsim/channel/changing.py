@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.noise import StationaryNoise
+from dmtsim.channel.noise import DerivedNoise
 from dmtsim.kernels.buffers import scratch
 
 _STEP = 32  # samples for which a ramp holds its level
@@ -55,10 +55,9 @@ class Envelope:
 
 
 @dataclass(frozen=True, eq=False)
-class ChangingNoise:
-    """Like any noise, it depends on the key and the sample's index alone."""
+class ChangingNoise(DerivedNoise):
+    """A source whose amplitude follows an envelope in line time."""
 
-    source: StationaryNoise
     envelope: Envelope
     sample_rate_hz: float
 
@@ -82,8 +81,7 @@ class ChangingNoise:
 
 
 @dataclass(frozen=True, eq=False)
-class ScaledNoise:
-    source: StationaryNoise
+class ScaledNoise(DerivedNoise):
     amplitude: float
 
     def add_to(self, samples: FloatArray, first_sample: int, key: int, scale: float) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.levels import TabulatedPsd, from_db, to_dbm
 from dmtsim.channel.library import bundled_keys
 from dmtsim.channel.loops import Loop, get_loop
-from dmtsim.channel.units import parse_quantity
+from dmtsim.dsp.levels import TabulatedPsd, from_db, to_dbm
+from dmtsim.dsp.units import parse_quantity
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite, shown
 

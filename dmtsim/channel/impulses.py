@@ -9,6 +9,7 @@ import numpy as np
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.gaussian import add_gaussian
 from dmtsim.kernels.counters import stream_key
+from dmtsim.nature import Kind, Nature
 
 _ARRIVALS_PER_SLOT = 16
 
@@ -25,6 +26,7 @@ class ImpulseNoise:
     duration: int
     start: float = 0.0
     spacing: float = math.inf
+    nature = Nature("impulses", Kind.IMPULSIVE)
 
     @property
     def per_sample(self) -> float:

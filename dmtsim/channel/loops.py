@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.channel.cables import Cable, get_cable
-from dmtsim.channel.levels import LINE_OHM
 from dmtsim.channel.library import bundled_keys
 from dmtsim.channel.taps import sample_response
-from dmtsim.channel.units import as_quantity
+from dmtsim.dsp.levels import LINE_OHM
+from dmtsim.dsp.units import as_quantity
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_finite, shown
 

@@ -1,22 +1,28 @@
-"""Stationary Gaussian noise of any PSD, as a function of a key and the sample's index alone."""
+"""What a source of noise offers, and stationary Gaussian noise of any PSD."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.convolution import FirFilter
 from dmtsim.channel.crosstalk import Psd
 from dmtsim.channel.gaussian import add_gaussian
-from dmtsim.channel.levels import sample_variance_v2
+from dmtsim.dsp.convolution import FirFilter
+from dmtsim.dsp.levels import sample_variance_v2
+from dmtsim.dsp.responses import autocorrelation
 from dmtsim.kernels.buffers import scratch
+from dmtsim.nature import Kind, Nature
 
 _TOLERANCE = 0.01  # 0.04 dB
 _DEPTH = 1e-9  # a null is followed to 90 dB below the peak
 
 
 class NoiseSource(Protocol):
+    @property
+    def nature(self) -> Nature: ...
+
     def add_to(self, samples: FloatArray, first_sample: int, key: int, scale: float) -> None:
         """Add `scale` times the noise in volts. Each sample depends on `key` and its own index alone."""
 
@@ -29,9 +35,11 @@ class StationaryNoise(NoiseSource, Protocol):
 @dataclass(frozen=True)
 class WhiteNoise:
     variance_v2: float
+    nature = Nature("white noise", Kind.GAUSSIAN)
 
     def add_to(self, samples: FloatArray, first_sample: int, key: int, scale: float) -> None:
-        add_gaussian(samples, key, first_sample, scale * self.variance_v2**0.5)
+        if self.variance_v2:
+            add_gaussian(samples, key, first_sample, scale * self.variance_v2**0.5)
 
     def autocorrelation(self, lags: int) -> FloatArray:
         return self.variance_v2 * (np.arange(lags) == 0)
@@ -43,6 +51,8 @@ class ColouredNoise:
     The filter grows until it follows the PSD at `check_hz`. At a step in the PSD it never does,
     and stops at `max_taps`.
     """
+
+    nature = Nature("coloured noise", Kind.GAUSSIAN)
 
     def __init__(self, psd_w_hz: Psd, sample_rate_hz: float, check_hz: FloatArray, max_taps: int) -> None:
         length = 128
@@ -68,10 +78,39 @@ class ColouredNoise:
         return autocorrelation(self._taps, lags)
 
 
-def autocorrelation(taps: FloatArray, lags: int) -> FloatArray:
-    """Of white noise of unit variance behind this filter."""
-    size = 2 * max(taps.size, lags)
-    return np.fft.irfft(np.abs(np.fft.rfft(taps, size)) ** 2)[:lags]
+@dataclass(frozen=True, eq=False)
+class DerivedNoise:
+    """The base of the classes that filter or scale another source, which keeps its nature."""
+
+    source: Any  # a NoiseSource; only a StationaryNoise is asked for its autocorrelation
+
+    @property
+    def nature(self) -> Nature:
+        return self.source.nature
+
+
+@dataclass(frozen=True, eq=False)
+class FilteredNoise(DerivedNoise):
+    """Noise as it leaves the receive filter."""
+
+    filter: FirFilter
+
+    def add_to(self, samples: FloatArray, first_sample: int, key: int, scale: float) -> None:
+        memory = self.filter.taps.size - 1
+        noise = scratch("noise before the filter", samples.size + memory)
+        noise[:] = 0
+        self.source.add_to(noise, first_sample - memory, key, scale)
+        samples += self.filter.apply(noise, scratch("filtered noise", samples.size))
+
+    def autocorrelation(self, lags: int) -> FloatArray:
+        plain = self.source.autocorrelation(lags + self.filter.taps.size - 1)
+        spectrum = np.fft.rfft(np.concatenate([plain, [0], plain[:0:-1]]))
+        return np.fft.irfft(spectrum * np.abs(np.fft.rfft(self.filter.taps, 2 * plain.size)) ** 2)[:lags]
+
+
+def behind(receive_filter: FirFilter | None, sources: Iterable[NoiseSource]) -> tuple[Any, ...]:
+    """These sources as they leave the receive filter, if there is one."""
+    return tuple(FilteredNoise(each, receive_filter) if receive_filter else each for each in sources)
 
 
 def _window(length: int) -> FloatArray:

@@ -7,10 +7,9 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.gaussian import add_gaussian
-from dmtsim.channel.levels import LINE_OHM
-from dmtsim.kernels.compiling import (
-    compiled,
-)
+from dmtsim.dsp.levels import LINE_OHM
+from dmtsim.kernels.compiling import compiled
+from dmtsim.nature import Kind, Nature
 
 _DEPTH_RMS = 0.32
 _AUDIO_HZ = 5e3
@@ -26,6 +25,7 @@ class RadioIngress:
     frequency_hz: float
     carrier_w: float
     sample_rate_hz: float
+    nature = Nature("radio ingress", Kind.BOUNDED)
 
     def add_to(self, samples: FloatArray, first_sample: int, key: int, scale: float) -> None:
         step = max(1, round(self.sample_rate_hz / _KNOT_RATE_HZ))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.special import erfc
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.convolution import FirFilter
+from dmtsim.dsp.convolution import FirFilter
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_finite, as_rows
 from dmtsim.kernels.buffers import scratch
@@ -72,7 +72,7 @@ class Interpolator:
     def __init__(self, samples: FloatArray, start: int, reach: int) -> None:
         self.known = range(start + reach, start + samples.size - reach)
         self._reach, self._terms = reach, 1
-        self._series = scratch("derivatives", (_MOST_TERMS if reach else 1, samples.size))
+        self._series = scratch("derivatives", (_MOST_TERMS, samples.size))
         self._series[0] = samples
 
     def sample(
@@ -92,10 +92,6 @@ class Interpolator:
             _series_in_step(self._series, terms, place + whole, whole, offsets, out)
         else:
             _series_anywhere(self._series, terms, place, self._reach, offsets, out)
-
-    def copy(self, first: int, out: FloatArray) -> None:
-        """The samples themselves."""
-        out[:] = self._series[0, first - self.known.start + self._reach :][: out.size]
 
 
 def _terms_for(offset: float) -> int:

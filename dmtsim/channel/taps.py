@@ -1,12 +1,12 @@
 """From a frequency response to the FIR taps that the sample stream passes through."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray
-from dmtsim.channel.convolution import MAX_TAPS
+from dmtsim.dsp.convolution import MAX_TAPS
+from dmtsim.dsp.responses import ImpulseResponse
 
 _TOLERANCE = 0.005  # 0.04 dB
 _TAIL_TOLERANCE = 0.02
@@ -14,19 +14,6 @@ _MIN_TAPS = 1024
 _FLOOR = 3e-8  # -150 dB: the error need not shrink further with the gain, for no tone is usable there
 
 Response = Callable[[FloatArray], ComplexArray]
-
-
-@dataclass(frozen=True, eq=False)
-class ImpulseResponse:
-    """`taps[lead]` belongs to time zero; the taps before it are the precursor of a band-limited pulse."""
-
-    taps: FloatArray
-    lead: int = 0
-
-    def at_tones(self, fft_size: int) -> ComplexArray:
-        """The exact gain at tones 0 to fft_size/2, however long the response is."""
-        folded = np.bincount((np.arange(self.taps.size) - self.lead) % fft_size, self.taps, fft_size)
-        return np.fft.rfft(folded)
 
 
 def sample_response(response: Response, sample_rate_hz: float, check_hz: FloatArray) -> ImpulseResponse:

@@ -43,6 +43,8 @@ def transmit(
     ] = None,
 ) -> None:
     """Write the line signal that carries a file over a scenario's link."""
+    import numpy as np
+
     from dmtsim.cli.waveform_files import waveform_contents
     from dmtsim.inputs import InputFile
     from dmtsim.readers.waveform import MAX_SAMPLES
@@ -62,7 +64,8 @@ def transmit(
                 f"{sent.name}: needs {count} samples on this link, over the limit of {MAX_SAMPLES}; split it"
             )
         description = f"DMT signal in volts, as {'received' if propagate else 'sent'}, of {len(data)} bytes"
-        volts = carrier.record(data, whiten, propagate)
+        volts = link.waveform(data, whiten, at_far_end=propagate, dtype=np.float32)
+        count = volts.size
         contents, unit_v = waveform_contents(target.path, suffix, volts, rate_hz, description)
         written = target.write(contents)
         seconds = count / rate_hz
@@ -107,6 +110,10 @@ def receive(
         else:
             channel = f"The trained equalizer fits it, with a gain of {reception.gain:.4g}"
         print(f"The signal starts at sample {reception.start}. {channel}.")
+        if reception.clock_offset:
+            print(
+                f"The recording's clock is off by {1e6 * reception.clock_offset:+.2f} ppm, and is followed."
+            )
         if reception.counters:
             print(", ".join(f"{name}: {count}" for name, count in reception.counters.items()))
         data = reception.data

@@ -36,6 +36,7 @@ class Transmission:
     message: ByteArray
     overhead: Overhead
     codewords: ByteArray
+    data_bytes: int  # how many bytes at the start of the payload are the user's own
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Decoded:
     bits: int
     unit_errors: IntArray
     counters: dict[str, int]
+    data: bytes  # the user's own bytes, as they arrived
 
 
 class Codec:
@@ -98,13 +100,21 @@ class Codec:
             "protected_symbols": max(burst_bits - straddled_bits, 0) // framing.stream_bits,
         }
 
-    def encode(self, key: int, first_symbol: int, symbols: int) -> Transmission:
-        """Draw and encode the payload of data symbols [first_symbol, first_symbol + symbols)."""
-        span = range(first_symbol, first_symbol + symbols)
+    def encode(
+        self, key: int, first_symbol: int, symbols: int, data: ByteArray | None = None
+    ) -> Transmission:
+        """Draw and encode the payload of data symbols [first_symbol, first_symbol + symbols).
+
+        The payload begins with as much of `data` as the block's own codewords hold.
+        """
+        span, data_bytes = range(first_symbol, first_symbol + symbols), 0
         message, overhead = self._random_message(key, span)
+        if data is not None:
+            data_bytes = min(data.size, self._payload_bytes(span, overhead))
+            message[overhead.payload_mask(message.size, data_bytes)] = data[:data_bytes]
         codewords, stream = self._protect(key, span, message, overhead)
         labels = self._labels(stream, self._start(span)[0], symbols + self.tail_symbols)
-        return Transmission(labels, span, message, overhead, codewords)
+        return Transmission(labels, span, message, overhead, codewords, data_bytes)
 
     def symbols_for_data(self, data_bytes: int) -> int:
         """The symbols, from 0 on, until the last of a user's bytes has left the interleaver."""
@@ -184,8 +194,13 @@ class Codec:
         wrong = message ^ transmission.message
         wrong[transmission.overhead.places] = 0
         unit_errors = errors_by_unit(scrambled ^ sent[:, :k].ravel(), wrong, own * k, self._units(span))
-        payload_bytes = own * k - int(np.searchsorted(transmission.overhead.places, own * k))
-        return Decoded(8 * payload_bytes, unit_errors, counters)
+        overhead, count = transmission.overhead, transmission.data_bytes
+        data = message[overhead.payload_mask(message.size, count)].tobytes() if count else b""
+        return Decoded(8 * self._payload_bytes(span, overhead), unit_errors, counters, data)
+
+    def _payload_bytes(self, span: range, overhead: Overhead) -> int:
+        message_bytes = self._own_codewords(span) * self._size.k
+        return message_bytes - int(np.searchsorted(overhead.places, message_bytes))
 
     def _corrected(
         self, words: ByteArray, slicer_errors: FloatArray | None, span: range

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.levels import to_db
+from dmtsim.dsp.levels import to_db
 from dmtsim.errors import InputError
 from dmtsim.line.dump import SYMBOLS_PER_S, TONE_COUNTS, Direction, Dump, named_standard
 from dmtsim.line.gap import GAP_DB, TRELLIS_GAIN_DB, USUAL_MARGIN_DB, attainable_bps, attenuation_db

@@ -10,8 +10,8 @@ from scipy.ndimage import median_filter
 
 from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.channel.cables import get_cable
-from dmtsim.channel.levels import to_db
 from dmtsim.channel.loops import Loop, Segment
+from dmtsim.dsp.levels import to_db
 from dmtsim.line.dump import Direction, Dump, mask_of, spans
 from dmtsim.line.gap import USUAL_MARGIN_DB, attainable_bps
 from dmtsim.line.length import CABLES, LengthEstimate, cable_gain_db

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import FloatArray, IntArray
-from dmtsim.channel.levels import from_db, to_db
+from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.errors import InputError
 from dmtsim.line.band_plan import NARROW_EDGE, UPSTREAM_998, WIDE_EDGE
 from dmtsim.line.dump import band_names, mask_of, spans

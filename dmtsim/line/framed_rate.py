@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.levels import TabulatedPsd, from_db
 from dmtsim.coding.choice import choose_framing
 from dmtsim.coding.framing import Framing
 from dmtsim.coding.limits import STANDARDS, FramingRequest, Side
 from dmtsim.coding.packets import Packets
 from dmtsim.coding.plan import CodingPlan
+from dmtsim.dsp.levels import TabulatedPsd, from_db
 from dmtsim.line.dump import SYMBOLS_PER_S, Dump, ModemFigures, spans
 from dmtsim.line.gap import GAP_DB
 from dmtsim.modem.bit_table import LoadingGoal, allocate

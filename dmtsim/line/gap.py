@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.levels import from_db, to_db
+from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.line.dump import SYMBOLS_PER_S, Direction
 
 GAP_DB = 9.75  # uncoded QAM at an error rate of 1e-7

@@ -8,8 +8,8 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.channel.cables import Cable, get_cable
-from dmtsim.channel.levels import from_db, to_db
 from dmtsim.channel.loops import Loop, Segment
+from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.line.dump import Direction
 from dmtsim.modem.profile import TONE_SPACING_HZ
 

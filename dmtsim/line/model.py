@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import FloatArray, IntArray
-from dmtsim.channel.levels import from_db, to_db
 from dmtsim.channel.minimum_phase import minimum_phase_log, shortest_taps
+from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.errors import InputError
 from dmtsim.inputs import InputFile
 from dmtsim.line.dump import Direction, Dump

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import FloatArray, IntArray
-from dmtsim.channel.levels import from_db, to_db
+from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.errors import InputError
 from dmtsim.line.dump import Direction, Standard, spans
 from dmtsim.modem.profile import TONE_SPACING_HZ

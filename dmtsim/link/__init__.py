@@ -1,3 +1,3 @@
-"""A whole link from plain values: assembling, training, loading, carrying and describing it."""
+"""A whole link from plain values. `chain.py` is the place to start reading."""
 
 __all__: list[str] = []

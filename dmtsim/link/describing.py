@@ -1,31 +1,56 @@
 """What is known of a link before any data is sent, under the names of results.json."""
 
-import copy
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.levels import from_db, to_db, to_dbm
 from dmtsim.coding.gain import UNCODED_GAP_DB, error_free_gain_db, steady_wrong_bytes
-from dmtsim.link.bit_energy import bit_energy_j
-from dmtsim.link.data_path import DataPath
-from dmtsim.link.echo import describe_echo
-from dmtsim.link.leakage import leakage_w_hz, limits_w_hz
-from dmtsim.link.loading import Loaded
+from dmtsim.dsp.levels import from_db, to_db, to_dbm
+from dmtsim.link.chain import Chain
 from dmtsim.link.measuring import measure_papr
+from dmtsim.link.notes import note
 from dmtsim.link.plan import Showtime
-from dmtsim.link.training import TrainedChannel
+from dmtsim.link.start_up.bit_energy import bit_energy_j
+from dmtsim.link.start_up.echo import describe_echo
+from dmtsim.link.start_up.leakage import leakage_w_hz, limits_w_hz
+from dmtsim.link.start_up.loading import Loaded
+from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.link.verdict import suspects
-from dmtsim.modem.bit_table import Allocation, water_filled_bits
+from dmtsim.modem.bit_table import Allocation, LoadingGoal, capacity_bps, water_filled_bits
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.modem.error_rates import bit_error_rate
 from dmtsim.modem.profile import Profile
+from dmtsim.transforms.numpy_fft import NumpyTransform
 
-_NOTABLE_GAIN_DB = 0.2
+_NOTABLE_GAIN_DB = 0.2  # a smaller change of level gets no note
 _NOTABLE_LEAKAGE = 0.5  # of a limit; the tones' side lobes usually take up to the other half of a notch's
-_RESPONSE_BEFORE, _RESPONSE_AFTER = 32, 128  # samples kept on each side of the equalizer's window
+# The results keep so many samples of the response on each side of the equalizer's window, for its plot.
+_RESPONSE_BEFORE = 32
+_RESPONSE_AFTER = 128
+
+
+def no_link_reason(trained: TrainedChannel, loaded: Loaded, goal: LoadingGoal) -> str | None:
+    """Why this table carries no payload. None if it does."""
+    table, bits, is_given = loaded.table, int(loaded.table.bits.sum()), goal.bits is not None or goal.rule
+    if goal.rate_bps and goal.rate_bps > (limit_bps := capacity_bps(trained.snr, trained.profile)):
+        return note("beyond-capacity", capacity_kbps=limit_bps / 1e3)
+    if table.payload_bits > 0:
+        return None
+    if (request := table.plan.request) and bits:
+        remedy = ", or load fewer bits" if is_given else ""
+        return note(
+            "no-framing", standard=request.limits.name, bits=bits, inp=request.inp, or_fewer_bits=remedy
+        )
+    if bits or is_given:
+        return note("all-overhead", bits=bits) if bits else note("empty-table")
+    if loaded.was_corrected and goal.follows_snr:
+        return note("interference", margin_db=goal.margin_db)
+    if goal.rate_bps is not None:
+        return note("rate-not-carried", rate_kbps=goal.rate_bps / 1e3)
+    return note("snr-too-low", margin_db=goal.margin_db, snr_db=float(to_db(trained.snr.max())))
 
 
 def describe_channel(
@@ -33,11 +58,11 @@ def describe_channel(
 ) -> dict[str, Any]:
     """All that holds with or without a link."""
     profile = trained.profile
-    bound_bits = water_filled_bits(trained.training.snr, profile, showtime.goal, table) if works else 0.0
+    bound_bits = water_filled_bits(trained.snr, profile, showtime.goal, table) if works else 0.0
     bits, gains = table.bits * works, table.gains * works
     psd_w_hz = profile.nominal_psd_w_hz.copy()
     psd_w_hz[profile.data_tones] *= gains
-    echo_facts, echo_columns = describe_echo(trained.channel.echo, trained.plan.echo, profile)
+    echo_facts, echo_columns = describe_echo(trained.path, trained.plan.echo, profile)
     return {
         "ber_theory": None,
         "line_rate_bps": float(bits.sum() * profile.symbol_rate_hz),
@@ -52,37 +77,37 @@ def describe_channel(
         "mapping": showtime.mapping,
         "transmit_power_dbm": float(to_dbm(psd_w_hz.sum() * profile.tone_spacing_hz)) if works else None,
         "tone_spacing_hz": profile.tone_spacing_hz,
-        "notes": list(trained.notes),
+        "notes": [*showtime.notes, *trained.notes],
         "equalizer": _describe_equalizer(trained),
         "tones": {
             "index": profile.data_tones.copy(),
             "bits": bits,
             "gain_db": to_db(gains),
-            "snr_db": to_db(trained.training.snr),
+            "snr_db": to_db(trained.snr),
             "channel_db": to_db(trained.pair_gain),
             "noise_dbm_hz": to_dbm(trained.noise_w_hz),
             "psd_dbm_hz": to_dbm(profile.nominal_psd_w_hz[profile.data_tones]),
             **echo_columns,
         },
         **echo_facts,
+        **({"not_estimable": list(showtime.not_estimable)} if showtime.not_estimable and works else {}),
     }
 
 
-def describe_path(
-    channel_facts: dict[str, Any], path: DataPath, trained: TrainedChannel, showtime: Showtime, loaded: Loaded
+def describe_chain(
+    channel_facts: dict[str, Any], chain: Chain, trained: TrainedChannel, showtime: Showtime, loaded: Loaded
 ) -> dict[str, Any]:
-    table, bits, mapping = loaded.table, path.transmitter.mapper.bits, MAPPINGS[showtime.mapping]
-    snr = (trained.training.snr_with(showtime.boost_db) * table.gains)[table.bits > 0]
-    wrong = sum(
-        size * bit_error_rate(mapping(size), snr[bits == size]).sum() for size in np.unique(bits).tolist()
-    )
+    """The facts of `describe_channel`, with those added that need a working link."""
+    table, bits, mapping = loaded.table, chain.transmitter.mapper.bits, MAPPINGS[showtime.mapping]
+    sizes = np.unique(bits).tolist()
+    wrong = sum(size * bit_error_rate(mapping(size), chain.snr[bits == size]).sum() for size in sizes)
     slicer_ber = float(wrong / bits.sum())
     facts: dict[str, Any] = channel_facts | {"ber_theory": slicer_ber}
-    if path.codec:
-        plan = path.codec.plan
+    if chain.codec:
+        plan = chain.codec.plan
         level_db = UNCODED_GAP_DB - showtime.goal.gap_db + table.coding_gain_db - table.margin_db
         steady_bytes = steady_wrong_bytes(plan, level_db, bits)
-        facts["coding"] = path.codec.summary(steady_bytes) | {
+        facts["coding"] = chain.codec.summary(steady_bytes) | {
             "is_chosen": showtime.plan.request is not None,
             "gain_db": table.coding_gain_db,
             "slicer_ber_theory": slicer_ber,
@@ -91,77 +116,68 @@ def describe_path(
             facts["ber_theory"] = None
     facts["notes"] = [
         *facts["notes"],
-        *_loading_notes(path, showtime, loaded),
-        *_leakage_notes(path, trained.plan.training.is_fixed_point),
-        *_framing_notes(trained.profile, showtime, table),
+        *_loading_notes(chain, showtime, loaded),
+        *_framing_notes(chain, showtime, table),
     ]
-    if path.transmitter.stages:
-        gain_db = _stages_gain_db(path)
+    facts["notes"] += _leakage_notes(chain, trained.plan.training.is_fixed_point)
+    if chain.transmitter.stages or trained.plan.training.is_fixed_point:
+        gain_db = _power_gain_db(chain)
         facts["transmit_power_dbm"] += gain_db
         if abs(gain_db) > _NOTABLE_GAIN_DB:
-            facts["notes"].append(
-                f"Your stages change the transmitted power by {gain_db:+.1f} dB. The profile's limits, "
-                "`snr_db` and `ebn0_db` refer to the power before them."
+            cause = (
+                "The transmitter's stages change"
+                if chain.transmitter.stages
+                else "The fixed-point IFFT changes"
             )
-    facts["suspects"] = suspects(trained, showtime, loaded)
-    if path.channel.dac:
-        facts["papr"] = measure_papr(path)
+            facts["notes"].append(note("power-changed", cause=cause, gain_db=gain_db))
+    facts["suspects"] = suspects(trained.plan, showtime, loaded)
+    if chain.path.front_ends.dac:
+        facts["papr"] = measure_papr(chain)
     return facts
 
 
-def _stages_gain_db(path: DataPath) -> float:
-    labels, bare = path.labels(0, path.chunk_symbols), copy.copy(path.transmitter)
-    bare.stages = ()
-    before, after = (np.mean(each.send(labels, 0).samples ** 2) for each in (bare, path.transmitter))
+def _power_gain_db(chain: Chain) -> float:
+    """By how much the transmitter's stages and the rounding noise of its IFFT change the power."""
+    exact, symbols = chain.transmitter.with_transform(NumpyTransform()), range(chain.chunk_symbols)
+    exact.stages = ()
+    before, after = (
+        np.mean(each.example(symbols).samples ** 2) for each in (replace(chain, transmitter=exact), chain)
+    )
     return float(to_db(after / before))
 
 
-def _loading_notes(path: DataPath, showtime: Showtime, loaded: Loaded) -> Iterator[str]:
+def _loading_notes(chain: Chain, showtime: Showtime, loaded: Loaded) -> Iterator[str]:
     if showtime.goal.rate_bps and loaded.table.margin_db < 0:
-        yield "The margin is negative: the line does not carry this rate reliably."
+        yield note("negative-margin")
     if showtime.goal.rule or showtime.goal.bits is not None:
-        yield from _beyond_the_profile(path.transmitter.profile, loaded.table)
+        yield from _beyond_the_profile(chain.profile, loaded.table)
     if loaded.power_share < 1:
-        less_db = -to_db(loaded.power_share)
-        yield f"Loading spends {less_db:.1f} dB less power than it may, so that fewer peaks clip."
-    elif _is_short_of_power(path.transmitter.profile, showtime, loaded.table):
-        yield (
-            "`profile.max_power` is too low to load all tones even at `min_gain`. "
-            "With `profile.fit_power` the PSD is lowered first, and more tones can carry bits."
-        )
+        yield note("less-power", less_db=-float(to_db(loaded.power_share)))
+    elif _is_short_of_power(chain.profile, showtime, loaded.table):
+        yield note("short-of-power")
     if loaded.was_corrected:
-        yield (
-            "Measured again with the loaded signal, the line had less margin than training's SNR promised. "
-            "Bit table and margin allow for that; `tones.snr_db` and theory do not."
-        )
-    spare_db = [getattr(each.transform, "spare_db", 0.0) for each in (path.transmitter, path.receiver)]
-    if max(spare_db) > _NOTABLE_GAIN_DB:
-        yield (
-            "Static scaling would saturate on this signal, so the inputs are lowered: the IFFT's by "
-            "{:.1f} dB and the FFT's by {:.1f} dB.".format(*spare_db)
-        )
-    if path.channel.impulses:
-        yield "Margin and theory hold for the steady noise alone, without the impulses."
-    if path.channel.dac:
-        yield (
-            "The margin allows for clipping at the transmitter's full scale. Theory does not, so the BER can "
-            "lie above theory."
-        )
+        yield note("corrected-by-margin-test")
+    ifft_db, fft_db = (
+        getattr(each.transform, "spare_db", 0.0) for each in (chain.transmitter, chain.receiver)
+    )
+    if max(ifft_db, fft_db) > _NOTABLE_GAIN_DB:
+        yield note("static-scaling", ifft_db=ifft_db, fft_db=fft_db)
+    if chain.path.medium.impulses:
+        yield note("impulses-not-in-margin")
+    if chain.path.front_ends.dac:
+        yield note("clipping-not-in-theory")
 
 
-def _leakage_notes(path: DataPath, is_fixed_point: bool) -> Iterator[str]:
-    """For a bit table that loading did not choose, or a transform that training did not meet."""
-    limits = limits_w_hz(path.transmitter.profile)
-    if not (path.channel.dac or is_fixed_point) or np.isinf(limits).all():
+def _leakage_notes(chain: Chain, is_fixed_point: bool) -> Iterator[str]:
+    """Start-up keeps to the limits, except with the user's own bit table or a transform that it did not meet."""
+    limits, dac = limits_w_hz(chain.profile), chain.path.front_ends.dac
+    if not (dac or is_fixed_point) or np.isinf(limits).all():
         return
-    levels = leakage_w_hz(path.transmitter, path.channel.dac)
-    tone = np.argmax(levels / limits)
+    levels = leakage_w_hz(chain.transmitter, dac)
+    tone = int(np.argmax(levels / limits))
     if levels[tone] > _NOTABLE_LEAKAGE * limits[tone]:
-        yield (
-            f"Clipping and rounding alone reach {to_dbm(levels[tone]):.0f} dBm/Hz at tone {tone}, where a "
-            f"notch or the back-off allows {to_dbm(limits[tone]):.0f}. "
-            "Raise `frontend.clipping` or the word lengths."
-        )
+        level_dbm_hz, limit_dbm_hz = to_dbm([levels[tone], limits[tone]]).tolist()
+        yield note("leakage", tone=tone, level_dbm_hz=level_dbm_hz, limit_dbm_hz=limit_dbm_hz)
 
 
 def _is_short_of_power(profile: Profile, showtime: Showtime, table: Allocation) -> bool:
@@ -171,33 +187,23 @@ def _is_short_of_power(profile: Profile, showtime: Showtime, table: Allocation) 
     return bool(profile.data_power_w < nominal_w * from_db(profile.min_gain_db))
 
 
-def _framing_notes(profile: Profile, showtime: Showtime, table: Allocation) -> Iterator[str]:
-    limits, goal, request = profile.limits, showtime.goal, showtime.plan.request
-    ceiling = f"{limits.ceiling_bits * profile.symbol_rate_hz / 1e6:.2f} Mbit/s"
+def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Iterator[str]:
+    profile, limits, goal, request = chain.profile, chain.profile.limits, showtime.goal, showtime.plan.request
     if profile.is_standard and table.payload_bits > limits.ceiling_bits:
-        yield (
-            f"This rate is above the {ceiling} that {limits.name}'s framing can carry; "
-            "`coding.max_delay` or a preset applies its limits."
-        )
+        ceiling_mbps = limits.ceiling_bits * profile.symbol_rate_hz / 1e6
+        yield note("above-the-ceiling", ceiling_mbps=ceiling_mbps, standard=limits.name)
     is_capped = goal.max_rate_bps and table.payload_bits * profile.symbol_rate_hz > 0.97 * goal.max_rate_bps
     is_bound = goal.follows_snr and not goal.rule and table.margin_db > goal.margin_db + 1
     spare_db = table.margin_db - table.coding_gain_db + error_free_gain_db(table.plan.trellis)
     if showtime.plan.promised_inp and spare_db < -_NOTABLE_GAIN_DB:
-        yield (
-            "With so little margin, steady errors take check bytes that `coding.inp` needs; "
-            "`coding.protected_symbols` in the results is the protection that is left."
-        )
+        yield note("steady-errors-take-check-bytes")
     elif showtime.plan.promised_inp and is_bound and spare_db < 1:
-        yield "The margin is higher than was asked, so that steady errors leave the check bytes to impulses."
+        yield note("margin-raised-for-inp")
     elif request and is_bound and not is_capped and table.bits.mean() < profile.max_bits - 0.5:
-        yield (
-            f"{limits.name}'s limits on the framing set this rate; `coding.inp`, `coding.max_delay` and "
-            "`profile.max_codewords` move them. What the line has to spare became margin."
-        )
-    if request and table.plan.erasures and not request.counts_erasures:
-        return
-    if request and request.inp:
-        yield "An impulse as long as `coding.inp` can touch one symbol more than this framing protects."
+        yield note("framing-sets-the-rate", standard=limits.name)
+    # Erasures that the framing did not count on double the protection, which covers the extra symbol.
+    if request and request.inp and (request.counts_erasures or not table.plan.erasures):
+        yield note("one-symbol-unprotected")
 
 
 def _beyond_the_profile(profile: Profile, table: Allocation) -> Iterator[str]:
@@ -210,11 +216,11 @@ def _beyond_the_profile(profile: Profile, table: Allocation) -> Iterator[str]:
         "power": nominal_w @ table.gains > 1.01 * profile.data_power_w,
     }
     if names := [name for name, applies in exceeded.items() if applies]:
-        yield f"Your bit table goes beyond the profile's limits on {' and '.join(names)}."
+        yield note("beyond-the-profile", limits=" and ".join(names))
 
 
 def _describe_equalizer(trained: TrainedChannel) -> dict[str, Any]:
-    demodulator, response = trained.training.demodulator, trained.channel.response
+    demodulator, response = trained.demodulator, trained.path.medium.response
     window = trained.profile.guard_samples + 1
     first = demodulator.delay - _RESPONSE_BEFORE
     places = np.arange(first, demodulator.delay + window + _RESPONSE_AFTER) + response.lead
@@ -238,7 +244,7 @@ def _describe_equalizer(trained: TrainedChannel) -> dict[str, Any]:
 def _noise_ratios(
     trained: TrainedChannel, showtime: Showtime, table: Allocation, works: bool
 ) -> dict[str, Any]:
-    """SNR and Eb/N0 as the data meets them, so less the boost. Neither is defined on a silent line."""
+    """SNR and Eb/N0 with the boosted noise, as the data meets them. Neither is defined without noise."""
     noise_w_hz, received_w_hz = trained.noise_w_hz * from_db(showtime.boost_db), trained.received_w_hz
     snr_db = ebn0_db = None
     if noise_w_hz.any():

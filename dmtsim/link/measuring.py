@@ -1,19 +1,18 @@
 """What a spectrum analyser and an oscilloscope would show of a link that carries random data."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray
-from dmtsim.channel.frontend import papr_db
-from dmtsim.channel.levels import LINE_OHM, to_db, to_dbm
-from dmtsim.link.data_path import DataPath, Follower
+from dmtsim.dsp.levels import LINE_OHM, to_db, to_dbm
+from dmtsim.dsp.streams import recorded, widened
+from dmtsim.link.chain import Chain, Passage
 
-_PAPR_LEVELS_DB = np.arange(0, 18.01, 0.25)
-_PAPR_SAMPLES = 4_000_000
-_SPECTRUM_SYMBOLS = 400
+_PAPR_LEVELS_DB = np.arange(0, 18.01, 0.25)  # a Gaussian sample exceeds the last once in 1e14
+_PAPR_SAMPLES = 4_000_000  # 7000 symbols of ADSL, which show the CCDF down to about 1e-3
+_SPECTRUM_SYMBOLS = 400  # the PSD then scatters by about 0.2 dB
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +25,19 @@ class Spectra:
     noise: FloatArray  # all that is steady, with the boost, the ADC's rounding and what is left of the echo
 
 
-def measure_spectra(path: DataPath) -> Spectra:
-    """By Welch's method, with a window whose side lobes lie 92 dB down."""
+def measure_spectra(chain: Chain) -> Spectra:
+    """The spectra by Welch's method, with a window whose side lobes lie 92 dB down."""
     from scipy.signal import welch  # slow to import
 
-    profile, steady = path.transmitter.profile, replace(path.channel, impulses=(), stages=())
-    sent = path.transmitter.send(path.labels(0, _SPECTRUM_SYMBOLS), -path.context[0]).copy()
-    total = steady.carry(sent.copy(), path.key).copy().samples
-    signal = (
-        replace(steady, noise=(), adc=None, echo=None).carry(sent, path.key).copy().samples
-    )  # clips `sent`
+    profile, steady = chain.profile, chain.path.but(impulses=(), stages=())
+    sent = chain.example(range(_SPECTRUM_SYMBOLS))
+    span = widened(sent.span, -steady.delays[-1], steady.delays[0])
+    total, signal = (
+        path.hear(recorded(sent), span, chain.key).within(span).copy()
+        for path in (steady, steady.but(noise=(), adc=None, echo=None))
+    )
+    if dac := steady.front_ends.dac:
+        dac.apply(sent.samples)
 
     def psd_dbm_hz(samples: FloatArray) -> FloatArray:
         _, v2_hz = welch(samples, profile.sample_rate_hz, "blackmanharris", profile.fft_size, detrend=False)
@@ -45,37 +47,27 @@ def measure_spectra(path: DataPath) -> Spectra:
     return Spectra(frequency_hz, *map(psd_dbm_hz, (sent.samples, signal, total - signal)))
 
 
-def measure_constellation(
-    path: DataPath, tone: int, symbols: int, follower: Follower | None = None
-) -> tuple[ComplexArray, ComplexArray]:
+def measure_constellation(chain: Chain, tone: int, symbols: int) -> tuple[ComplexArray, ComplexArray]:
     """A loaded tone's sent points, and the received ones after the FEQ, on the grid of odd integers."""
-    place, before = int(np.searchsorted(path.transmitter.tones, tone)), path.context[0]
-    sent, received = [], []
-    for first, count in _chunks(path, symbols):
-        labels = path.labels(first, count)
-        sent.append(path.transmitter.mapper.points(labels[before : before + count])[:, place].copy())
-        points = follower.points(first, count) if follower else path.carry(labels, first)
-        received.append(points[:, place].copy())
-    return np.concatenate(sent), np.concatenate(received)
+    place, mapper = int(np.searchsorted(chain.transmitter.tones, tone)), chain.transmitter.mapper
+    sent, received = np.empty((2, symbols), complex)
+    for chunk, points in Passage(chain, chain.state_at(0)).carry(range(symbols)):
+        sent[chunk], received[chunk] = mapper.points(chain.labels(chunk)(chunk))[:, place], points[:, place]
+    return sent, received
 
 
-def measure_papr(path: DataPath) -> dict[str, Any]:
-    """Of the symbols before clipping: the share whose peak exceeds each level over the mean power."""
-    length, chunk = path.transmitter.profile.symbol_samples, path.chunk_symbols
+def measure_papr(chain: Chain) -> dict[str, Any]:
+    """The CCDF of the symbols' peak-to-average power ratio, before any clipping."""
+    length, chunk = chain.profile.symbol_samples, chain.chunk_symbols
     ratios, powers = [], []
     for first in range(0, _PAPR_SAMPLES // length, chunk):
-        symbols = path.transmitter.send(path.labels(first, chunk), first).samples.reshape(-1, length)
-        ratios.append(papr_db(symbols))
-        powers.append(np.mean(symbols**2))
-    measured, dac = np.concatenate(ratios), path.channel.dac
+        squares = chain.example(range(first, first + chunk)).samples.reshape(-1, length) ** 2
+        powers.append(squares.mean())
+        ratios.append(to_db(squares.max(axis=1) / powers[-1]))
+    measured, dac = np.concatenate(ratios), chain.path.front_ends.dac
     return {
         "level_db": _PAPR_LEVELS_DB.tolist(),
         "exceeded": np.mean(measured[:, None] > _PAPR_LEVELS_DB, axis=0).tolist(),
         "symbols": measured.size,
         "clipping_db": float(to_db(dac.full_scale_v**2 / np.mean(powers))) if dac else None,
     }
-
-
-def _chunks(path: DataPath, symbols: int) -> Iterator[tuple[int, int]]:
-    for first in range(0, symbols, path.chunk_symbols):
-        yield first, min(path.chunk_symbols, symbols - first)

@@ -1,25 +1,27 @@
-"""All that decides a link, as plain values in SI units."""
+"""All that decides a link, as plain values in SI units. `scenario/` makes them from a scenario's keys."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from dmtsim.arrays import FloatArray
+from dmtsim.channel.changing import Spell
 from dmtsim.channel.crosstalk import Crosstalker
-from dmtsim.channel.frontend import Converter, EdgeFilter
 from dmtsim.channel.impulses import ImpulseNoise
-from dmtsim.channel.levels import TabulatedPsd, from_db
 from dmtsim.channel.loops import Loop
+from dmtsim.channel.medium import Oscillator
 from dmtsim.channel.noise import NoiseSource, StationaryNoise
-from dmtsim.channel.propagation import Stage
+from dmtsim.channel.radio import RadioIngress
 from dmtsim.coding.packets import Packets
 from dmtsim.coding.plan import CodingPlan
-from dmtsim.link.bit_energy import EbN0Goal
-from dmtsim.link.echo import EchoPlan
-from dmtsim.link.tracking.plan import ClockPlan, TimelinePlan
+from dmtsim.dsp.levels import TabulatedPsd, from_db
+from dmtsim.link.start_up.bit_energy import EbN0Goal
 from dmtsim.modem.bit_table import LoadingGoal
+from dmtsim.modem.front_end import Converter, EdgeFilter, Stage
 from dmtsim.modem.profile import Profile
+from dmtsim.modem.tracker import Recovery
 from dmtsim.modem.training import TrainingPlan
+from dmtsim.nature import Kind, Nature
 from dmtsim.transforms.protocol import Transform
 
 
@@ -31,9 +33,9 @@ class NoisePlan:
     snr_db: float | None
     crosstalk: tuple[Crosstalker, ...]
     tables: tuple[TabulatedPsd, ...]
-    others: tuple[StationaryNoise, ...]  # that have no smooth PSD: radio, and users' own
+    others: tuple[StationaryNoise, ...]  # sources without a smooth PSD, such as radio and users' own
     ebn0: EbN0Goal | None = None
-    rise_db: float = 0.0  # on all but `others`: a timeline's level when the link trains again
+    rise_db: float = 0.0  # a timeline's boost at the time of training; `others` have it already
 
 
 @dataclass(frozen=True)
@@ -45,14 +47,64 @@ class FrontEndPlan:
     headroom_db: float
     transmit_stages: tuple[Stage, ...]
     receive_stages: tuple[Stage, ...]
-    receive_filter: EdgeFilter | None = None  # unlike the others, it also shapes the noise
+    receive_filter: EdgeFilter | None = None  # unlike the other filters, it also shapes the noise
 
     def dac_for(self, profile: Profile) -> Converter | None:
-        """Ranged on the profile's nominal signal. None if the transmitter neither clips nor rounds."""
+        """The DAC, ranged on the profile's nominal signal. None if it neither clips nor rounds."""
         if self.clipping_db is None and not self.dac_bits:
             return None
         peak_db = self.headroom_db if self.clipping_db is None else self.clipping_db
         return Converter(float(np.sqrt(profile.power_through(np.ones(1)) * from_db(peak_db))), self.dac_bits)
+
+
+@dataclass(frozen=True)
+class EchoPlan:
+    other: Profile  # what the receiving modem sends itself; it has the link's tone spacing
+    loop: Loop  # its last segment is at the receiver
+    balance_ohm: float
+    filter_order: int
+    canceller_taps: int
+    filters: tuple[EdgeFilter, ...]  # between the hybrid and the ADC
+
+
+@dataclass(frozen=True)
+class ClockPlan:
+    oscillator: Oscillator
+    recovery: Recovery
+    nature = Nature("a clock of its own", Kind.STATEFUL)
+
+
+@dataclass(frozen=True)
+class NoiseEvent:
+    spell: Spell
+    crosstalk: tuple[Crosstalker, ...]
+    radio: tuple[RadioIngress, ...]
+    boost_db: float
+
+
+@dataclass(frozen=True)
+class RateAdaptation:
+    down_margin_db: float
+    down_after_s: float
+    up_margin_db: float
+    up_after_s: float
+
+
+@dataclass(frozen=True)
+class Retraining:
+    after_seconds: int  # severely errored seconds in a row
+    takes_s: float
+
+
+@dataclass(frozen=True)
+class TimelinePlan:
+    """The duration is missing on purpose. It is a limit like those of `stop`, so a run can be extended."""
+
+    events: tuple[NoiseEvent, ...]
+    swap_threshold_db: float | None
+    rate_adaptation: RateAdaptation | None
+    retraining: Retraining | None
+    nature = Nature("a timeline", Kind.STATEFUL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,26 +117,28 @@ class StartUp:
     front_end: FrontEndPlan
     training: TrainingPlan
     transform: Transform
-    may_idle_tones: bool  # and give their power to the others
-    notes: tuple[str, ...]  # what was assumed about the inputs
+    may_idle_tones: bool  # whether bad tones may give their power to the others
     echo: EchoPlan | None = None
 
 
 @dataclass(frozen=True)
 class Showtime:
-    """What is chosen, or what happens, only after training."""
+    """What is chosen, or what happens, only after training. DSL calls the time of data flow "showtime"."""
 
     goal: LoadingGoal
     mapping: str
     plan: CodingPlan
     transform: Transform
-    impulses: tuple[ImpulseNoise, ...]
-    other_noise: tuple[NoiseSource, ...]  # like impulses, unknown to training and not boosted
-    boost_db: float
-    key: int
+    key: int  # decides the payload and the noise
+    impulses: tuple[ImpulseNoise, ...] = ()
+    other_noise: tuple[NoiseSource, ...] = ()  # like impulses, it is unknown to training and not boosted
+    boost_db: float = 0.0
     ebn0_counts_prefix: bool = False
-    estimates: bool = False  # by importance sampling, where that is valid
+    estimates: bool = False  # the BER, by importance sampling
+    not_estimable: tuple[str, ...] = ()  # the stages that rule out an estimate which was asked for
     packets: Packets = field(default_factory=lambda: Packets("atm"))
-    preset: str = "textbook"  # for the record
+    preset: str = "textbook"  # only to be named in the results
     clock: ClockPlan | None = None
     timeline: TimelinePlan | None = None
+    notes: tuple[str, ...] = ()  # what was assumed about the inputs, and what does not combine
+    open_loop_notes: tuple[str, ...] = ()  # said when a signal is made that no receiver answers

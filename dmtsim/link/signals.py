@@ -5,67 +5,102 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
-from dmtsim.channel.propagation import Stream
-from dmtsim.link.data_path import DataPath
+from dmtsim.dsp.streams import Stream, widened
+from dmtsim.link.chain import Chain
 from dmtsim.modem.windows import folded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Signals:
-    """Every array but `tones` and `bits` has one row per data symbol. Samples and spectra are in volts.
+    """Some data symbols at each stage of a link. N is half the FFT's size; samples and spectra are in volts.
 
-    Sync symbols are left out, so the rows of `transmitted`, joined, are not the line signal; nor are they
-    clipped or rounded by the converter yet. `Link.transmit` gives the signal with its sync symbols.
+    Sync symbols are left out, so the rows of `transmitted`, joined, are not the line signal. `Link.transmit`
+    gives that. The points come in two scales: on the grid of odd integers, as the standard draws its
+    constellations, and with unit energy, as `dmtsim.modem.Mapper` takes them.
+
+    Attributes:
+        sample_rate_hz: The rate of the samples.
+        cyclic_prefix: The samples that each symbol adds to the transform's 2N.
+        tones: (tones,) the numbers of the loaded tones.
+        bits: (tones,) the bits on each of them.
+        labels: (symbols, tones) the bits that each point carries, as one number.
+        points: (symbols, tones) the sent points, on the grid of odd integers.
+        spectrum: (symbols, N) the IFFT's input, with the tones' gains and any pilot.
+        transmitted: (symbols, prefix + 2N) the sent samples, before the DAC clips or rounds them.
+        received: (symbols, prefix + 2N) the samples after line, noise and ADC, at the receiver's timing.
+        shortened: (symbols, prefix + 2N) those samples after the time-domain equalizer.
+        received_spectrum: (symbols, N) the FFT's output.
+        equalized: (symbols, tones) the received points after the FEQ, on the grid of odd integers.
+        decided: (symbols, tones) the slicer's labels for them.
+        unit_points: (symbols, tones) `points`, scaled so that each constellation has a mean energy of 1.
+        unit_equalized: (symbols, tones) `equalized` on that same scale.
+        noise_variance: (tones,) E|unit_equalized - unit_points|^2, which is 1 / SNR. It is what training
+            measured, with the tone's gain and any `noise.boost`. Impulses and a timeline's events are not in it.
+
+    >>> import dmtsim
+    >>> from dmtsim.modem import Mapper
+    >>> signals = dmtsim.build_link().signals(10)
+    >>> mapper = Mapper(signals.bits)
+    >>> bool(np.all(mapper.demap(signals.unit_equalized) == mapper.demap(signals.unit_points)))
+    True
     """
 
     sample_rate_hz: float
     cyclic_prefix: int
-    tones: IntArray  # the loaded tones
-    bits: IntArray  # on each of them
-    labels: LabelArray  # (symbols, tones)
-    points: ComplexArray  # (symbols, tones), on the grid of odd integers
-    spectrum: ComplexArray  # (symbols, N), the IFFT's input
-    transmitted: FloatArray  # (symbols, prefix + 2N)
-    received: FloatArray  # (symbols, prefix + 2N), after line and noise, at the receiver's timing
-    shortened: FloatArray  # the same after the time-domain equalizer
-    received_spectrum: ComplexArray  # (symbols, N), the FFT's output
-    equalized: ComplexArray  # (symbols, tones), after the FEQ, on the grid again
-    decided: LabelArray  # (symbols, tones), by the slicer
+    tones: IntArray
+    bits: IntArray
+    labels: LabelArray
+    points: ComplexArray
+    spectrum: ComplexArray
+    transmitted: FloatArray
+    received: FloatArray
+    shortened: FloatArray
+    received_spectrum: ComplexArray
+    equalized: ComplexArray
+    decided: LabelArray
+    unit_points: ComplexArray
+    unit_equalized: ComplexArray
+    noise_variance: FloatArray
 
     def __repr__(self) -> str:
         return f"<Signals of {len(self.labels)} symbols: {', '.join(vars(self))}>"
 
 
-def trace(path: DataPath, first_symbol: int, symbols: int) -> Signals:
-    transmitter, receiver, demodulator = path.transmitter, path.receiver, path.receiver.demodulator
-    profile = transmitter.profile
-    before, after = path.context
-    # One more symbol in front, so that the received prefix is whole too.
-    labels = path.labels(first_symbol - 1, symbols + 1)
-    places = profile.line_symbols(first_symbol - 1 - before, len(labels))
-    own = slice(before + 1, len(labels) - after)
+def trace(chain: Chain, symbols: range) -> Signals:
+    """Carry these symbols of random labels, with a probe that keeps the receiver's samples."""
+    transmitter, demodulator, profile = chain.transmitter, chain.receiver.demodulator, chain.profile
+    labels, frames, rms = chain.labels(symbols), profile.frames, np.sqrt(chain.transmitter.mapper.energy)
+    span = demodulator.span(frames.lines(widened(symbols, 1, 0)))
+    received = Stream(np.zeros(len(span)), span.start)
+
+    def keep(place: str, stream: Stream) -> None:
+        if place == "receiver":
+            received.within(stream.span)[:] = stream.within(span)
 
     def rows(stream: Stream, delay: int) -> FloatArray:
-        starts = places[own] * profile.symbol_samples + delay - stream.start
-        return stream.samples[starts[:, None] + np.arange(profile.symbol_samples)]
+        starts = frames.time(symbols.start) + frames.data_rows(symbols) * profile.symbol_samples + delay
+        return stream.samples[starts[:, None] - stream.start + np.arange(profile.symbol_samples)]
 
-    spectrum = transmitter.spectra(labels, first_symbol - 1 - before)[places[own] - places[0]]
-    sent = transmitter.send(labels, first_symbol - 1 - before).copy()
-    received = path.channel.carry(sent, path.key).copy()
+    chain.points(range(symbols.start - 1, symbols.start), probe=keep)  # the TEQ needs samples from before
+    equalized, points = chain.points(symbols, probe=keep), transmitter.mapper.points(labels(symbols))
     shortened = rows(demodulator.shorten(received), demodulator.delay)
-    equalized = receiver.receive(received, first_symbol, symbols).copy()
     return Signals(
         sample_rate_hz=profile.sample_rate_hz,
         cyclic_prefix=profile.cyclic_prefix,
         tones=transmitter.tones.copy(),
         bits=transmitter.mapper.bits.copy(),
-        labels=labels[own],
-        points=np.round(spectrum[:, transmitter.tones] / transmitter.grid_unit_v),
-        spectrum=spectrum,
-        transmitted=rows(sent, 0),
+        labels=labels(symbols),
+        points=points,
+        spectrum=transmitter.spectra(labels(symbols), symbols.start)[frames.data_rows(symbols)],
+        transmitted=rows(transmitter.signal(labels)(frames.span(symbols)), 0),
         received=rows(received, demodulator.delay),
         shortened=shortened,
-        received_spectrum=receiver.transform.fft(folded(shortened, profile.fft_size, profile.receive_window)),
+        received_spectrum=chain.receiver.transform.fft(
+            folded(shortened, profile.fft_size, profile.receive_window)
+        ),
         equalized=equalized,
         decided=transmitter.mapper.slice(equalized),
+        unit_points=points / rms,
+        unit_equalized=equalized / rms,
+        noise_variance=1 / chain.snr,
     )

@@ -1,44 +1,42 @@
 """Holding the margin that a link claims against the errors that it made."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from dmtsim.link.loading import Loaded
-    from dmtsim.link.plan import Showtime
-    from dmtsim.link.training import TrainedChannel
-
-from dmtsim.channel.radio import RadioIngress
 from dmtsim.coding.gain import TARGET_BER, UNCODED_GAP_DB
+from dmtsim.link.notes import note
+from dmtsim.link.plan import Showtime, StartUp
+from dmtsim.link.start_up.loading import Loaded
+from dmtsim.nature import Kind
 
-_SHORT_TRAINING_SYMBOLS = 256
-_NOTABLY_SHARED = 0.3
-_CERTAIN = ("the receiver's clock", "the timeline")
-_SURER_THAN_CLIPPING = (*_CERTAIN, "impulses", "a `loading.gap`", "a `coding.gain`", "fixed point")
-_REFUTED = "The counted errors contradict the margin, which promises a BER below 1e-7. Likely cause: "
+_SHORT_TRAINING_SYMBOLS = 256  # with fewer, each tone's SNR scatters by more than 0.3 dB
+_NOTABLY_SHARED = 0.3  # of a tone's error power
+_CLIPPING = "clipping"  # holds clipping's place among the suspects, until the run shows whether any occurred
 
 
-def suspects(trained: "TrainedChannel", showtime: "Showtime", loaded: "Loaded") -> list[str]:
-    """What the margin does not cover on this link, the likeliest cause of errors first."""
-    plan, goal = trained.plan.training, showtime.goal
-    front = trained.plan.front_end
-    has_own_noise = any(not isinstance(each, RadioIngress) for each in trained.plan.noise.others)
+def suspects(start_up: StartUp, showtime: Showtime, loaded: Loaded) -> list[str]:
+    """What the margin does not cover on this link, with the likeliest cause of errors first."""
+    plan, goal, front = start_up.training, showtime.goal, start_up.front_end
+    recovery = showtime.clock.recovery if showtime.clock else None
+    if recovery and not recovery.has_loop:
+        return ["the receiver's clock, which is not recovered"]
+    if showtime.timeline and showtime.timeline.events:
+        return ["the timeline's noise, which has changed since training"]
+    stages = [each.nature.name for each in front.transmit_stages + front.receive_stages]
+    peaky = [each.nature.name for each in start_up.noise.others if each.nature.kind == Kind.IMPULSIVE]
     has_fixed_gain = getattr(showtime.transform, "backoff_db", None) is not None
-    clock, timeline = showtime.clock, showtime.timeline
     candidates = {
-        "the receiver's clock, which is not recovered": clock and not clock.is_recovered,
-        "the timeline's noise, which has changed since training": timeline and timeline.events,
         "impulses, which training never meets": showtime.impulses,
         "fixed point, of which ideal training knows nothing": plan.symbols is None and plan.is_fixed_point,
         f"a `loading.gap` below {UNCODED_GAP_DB} dB": goal.gap_db < UNCODED_GAP_DB,
         "a `coding.gain` that the codes do not give": goal.coding_gain_db,
+        _CLIPPING: True,
         "your noise that is not steady, which training never meets": showtime.other_noise,
-        "the timing loop, whose error is at times far above its mean": clock and clock.is_recovered,
-        "the adapting FEQ, which wrong decisions mislead": clock and clock.feq_step,
-        "echo, which strikes many tones at once": trained.plan.echo,
-        "your stage, whose rare errors may be far above their mean": front.transmit_stages
-        + front.receive_stages,
-        "your noise, if it is not Gaussian": has_own_noise,
+        "the timing loop, whose error is at times far above its mean": recovery,
+        "the adapting FEQ, which wrong decisions mislead": recovery and recovery.feq_step,
+        "echo, which strikes many tones at once": start_up.echo,
+        **{f"{name}, whose rare errors may be far above their mean": True for name in stages},
+        **{f"{name}, if it is not Gaussian": True for name in peaky},
         "clipping at the fixed-point input, which more `transform.backoff` lessens": has_fixed_gain,
         "rounding in fixed point, whose errors are at times far above their mean": plan.is_fixed_point,
         "a training too short to measure each tone": (plan.symbols or 2**30) < _SHORT_TRAINING_SYMBOLS,
@@ -50,9 +48,9 @@ def suspects(trained: "TrainedChannel", showtime: "Showtime", loaded: "Loaded") 
 
 
 def with_verdict(point: Mapping[str, Any]) -> dict[str, Any]:
-    """A point of results.json, with `margin_refuted` in place of its suspects, and a note if it is true."""
+    """A point of results.json, with `margin_refuted` and any `likely_cause` in place of its suspects."""
     judged = dict(point)
-    causes = list(judged.pop("suspects", ()))
+    causes = judged.pop("suspects", ())
     if judged.get("boost_db") is None:  # counted by an earlier release
         return judged
     margin_db, ber_low = judged["margin_db"], judged["ber_low"] or 0.0
@@ -64,22 +62,17 @@ def with_verdict(point: Mapping[str, Any]) -> dict[str, Any]:
         places = [
             text for name, text in (("dac", "the transmitter"), ("adc", "the ADC")) if clipped.get(name)
         ]
-        if places:
-            surer = sum(cause.startswith(_SURER_THAN_CLIPPING) for cause in causes)
-            causes.insert(surer, f"clipping in {' and '.join(places)}")
-        if causes and causes[0].startswith(_CERTAIN):
-            del causes[1:]
+        causes = [
+            f"clipping in {' and '.join(places)}" if each == _CLIPPING else each
+            for each in causes
+            if places or each != _CLIPPING
+        ]
         cause = (
             ", or ".join(causes[:2])
             or "the scatter of the SNR that training measured, with no margin to spare"
         )
-        judged["notes"] = [
-            *judged.get("notes", ()),
-            f"{_REFUTED}{cause}.",
-        ]
+        judged |= {
+            "likely_cause": cause,
+            "notes": [*judged.get("notes", ()), str(note("margin-refuted", cause=cause))],
+        }
     return judged
-
-
-def likely_cause(point: Mapping[str, Any]) -> str | None:
-    notes = point.get("notes", ())
-    return next((note.removeprefix(_REFUTED) for note in notes if note.startswith(_REFUTED)), None)

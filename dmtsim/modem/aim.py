@@ -1,4 +1,4 @@
-"""What an SNR is worth in bits. Training ranks its choices by it."""
+"""How many bits an SNR is worth under the loading that will follow. Training ranks its choices by that."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,14 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.levels import from_db, to_db
 from dmtsim.coding.gain import UNCODED_GAP_DB, coding_gain_db
 from dmtsim.coding.plan import CodingPlan
+from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.modem.bit_table import DEFAULT_MARGIN_DB, LoadingGoal, allocate, needed_snr
 from dmtsim.modem.profile import Profile
 
-SURPLUS_WORTH = 0.05  # SNR that buys no further bit is only margin
-_CLEAR_SURPLUS_DB = 1.0
+# SNR that is too small to buy another bit still adds margin. It counts at this share of its value in bits,
+# which is enough to break ties.
+SURPLUS_WORTH = 0.05
+_CLEAR_SURPLUS_DB = 1.0  # with this much more margin than was asked for, a cap on the rate must be in force
 
 
 @dataclass(frozen=True)
@@ -25,15 +27,16 @@ class Aim:
 
     @classmethod
     def of(cls, goal: LoadingGoal, plan: CodingPlan) -> "Aim":
-        """Given bits do not depend on training, so all such links share the default's."""
+        """A bit table that the user gives does not guide training, so such links train for the default goal."""
         if goal.bits is not None:
             return cls(LoadingGoal(None, None, DEFAULT_MARGIN_DB, UNCODED_GAP_DB, None, False), CodingPlan())
         return cls(replace(goal, rule=None), plan)
 
     def as_margin(self, snr: FloatArray, profile: Profile) -> "Aim":
-        """A rate becomes the margin that it would have at this SNR, which is quicker to load.
+        """A nearly equal aim that asks only for a margin, with fixed codes. That is quicker to load.
 
-        So does a cap or a ceiling that binds, and a request becomes the framing that it would get.
+        A given rate, or a cap that limits the rate, is replaced by the margin that it leaves at this SNR.
+        A request for framing is replaced by the framing that it gets at this SNR.
         """
         goal = self.goal
         if goal.rate_bps is None and goal.max_rate_bps is None and not self.plan.request:
@@ -47,23 +50,27 @@ class Aim:
 
     @cached_property
     def gap(self) -> float:
-        """With margin and coding gain, as a power ratio."""
+        """The SNR gap plus the margin, less the coding gain, as a power ratio."""
         gain_db = coding_gain_db(self.plan) if self.goal.coding_gain_db is None else self.goal.coding_gain_db
         return float(from_db(self.goal.gap_db + self.goal.margin_db - gain_db))
 
     def worth(self, snr: FloatArray, profile: Profile) -> float:
-        """The payload bits of a symbol. Among tables with as many, the better SNR wins."""
+        """The payload bits that a symbol would carry, plus a small bonus for the SNR that is left over."""
         spare = float(np.log2(1 + snr / self.gap).sum())
         return allocate(snr, profile, self.goal, self.plan).payload_bits + SURPLUS_WORTH * spare
 
     def estimate(self, snr: FloatArray, profile: Profile, share: float) -> FloatArray:
-        """A quick and smooth stand-in for `worth`, (..., tones) -> (...), from a `share` of the tones."""
+        """A quick, smooth approximation of `worth` per tone, for (..., tones) SNRs. Returns (...).
+
+        `share` is the part of the data tones that can carry bits at all. The others give them their power.
+        """
         least = 2 if self.goal.even_sizes else profile.min_bits
         cap = np.median(profile.max_gains)
         over_gap = snr / self.gap
-        # The scatter of a short trial makes it a matter of chance whether a tone near the limit is loaded.
+        # A short trial's SNR scatters, so a tone within 1 dB of the loading threshold counts only in part.
         loaded = np.clip(0.5 + to_db(over_gap * cap / needed_snr(np.array(least))) / 2, 0, 1)
         gain = np.minimum(cap, 1 / np.maximum(share * loaded.mean(axis=-1, keepdims=True), 1e-9))
         bits = np.log2(1 + over_gap * gain)
+        # Rounding down loses half a bit where the gain cannot rise. The trellis code takes half a bit too.
         whole = np.clip(bits - 0.5 * (gain >= cap), least, profile.max_bits) - 0.5 * self.plan.trellis
         return np.mean(loaded * whole + SURPLUS_WORTH * bits, axis=-1)

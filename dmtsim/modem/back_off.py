@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.levels import from_dbm, to_db
+from dmtsim.dsp.levels import from_dbm, to_db
 
 # (a, b) for US1 and US2
 NAMED_SETS = {

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import ByteArray, ComplexArray, FloatArray
-from dmtsim.channel.levels import from_db
 from dmtsim.coding.bit_fields import bits_of_fields, fields_of_bits
+from dmtsim.dsp.levels import from_db
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_bit_table, as_finite, as_numbers, as_rows, as_whole, known_name
 from dmtsim.modem.constellations import MAPPINGS, MAX_BITS

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmtsim.channel.levels import from_db, to_db
-from dmtsim.channel.units import as_quantity
 from dmtsim.coding.gain import UNCODED_GAP_DB
+from dmtsim.dsp.levels import from_db, to_db
+from dmtsim.dsp.units import as_quantity
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_bit_table, as_finite, as_numbers
 from dmtsim.modem.bit_table import BitTable, load_bits, needed_snr

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray, IntArray
-from dmtsim.channel.levels import from_db, to_db
 from dmtsim.coding.choice import choose_framing
 from dmtsim.coding.framing import payload_bits_per_symbol, stream_bits_per_symbol
 from dmtsim.coding.gain import UNCODED_GAP_DB, coding_gain_db, table_gain_db
 from dmtsim.coding.plan import CodingPlan
+from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite, as_numbers
 from dmtsim.modem.constellations import MAX_BITS

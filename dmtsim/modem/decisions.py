@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import ComplexArray, FloatArray
-from dmtsim.channel.units import as_quantity
+from dmtsim.dsp.units import as_quantity
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite
 from dmtsim.kernels.compiling import compiled

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack, toeplitz
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
-from dmtsim.channel.taps import ImpulseResponse
+from dmtsim.dsp.responses import ImpulseResponse
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite, as_whole, known_name
 from dmtsim.modem.moments import noise_after_fft

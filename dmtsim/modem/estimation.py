@@ -10,8 +10,8 @@ from scipy.ndimage import binary_propagation
 from scipy.sparse.linalg import LinearOperator, cg
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.propagation import Stream
-from dmtsim.channel.taps import ImpulseResponse
+from dmtsim.dsp.responses import ImpulseResponse
+from dmtsim.dsp.streams import Stream
 from dmtsim.modem.moments import noise_after_fft
 from dmtsim.modem.windows import taper
 

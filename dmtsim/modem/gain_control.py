@@ -1,64 +1,66 @@
-"""The receiver's gain control. It is set on the training signal, again on the loaded one, and then holds.
-
-`room_db` is the margin: the gain is set for noise that has risen by so much, which must not clip either.
-"""
-
-from dataclasses import replace
+"""The receiver's gain control. It is set on the training signal, again on the loaded one, and then holds."""
 
 import numpy as np
 
-from dmtsim.channel.frontend import Converter, highest_mean_square
-from dmtsim.channel.levels import from_db
-from dmtsim.channel.propagation import Channel
+from dmtsim.arrays import FloatArray
+from dmtsim.dsp.levels import from_db
+from dmtsim.dsp.streams import Stream
 from dmtsim.kernels.counters import stream_key
-from dmtsim.modem.payload import random_labels
+from dmtsim.modem.front_end import Converter
+from dmtsim.modem.line import Line
+from dmtsim.modem.payload import RandomLabels
 from dmtsim.modem.receiver import Demodulator
 from dmtsim.modem.transmitter import Transmitter
+from dmtsim.transforms import protocol
 from dmtsim.transforms.numpy_fft import NumpyTransform
-from dmtsim.transforms.protocol import (
-    EXAMPLE_SYMBOLS,
-    Transform,
-    can_saturate,
-    has_fixed_gain,
-    ranged,
-    with_room_for,
-)
 
-_SAMPLES, _LEAST_SYMBOLS = 280_000, 64
+_SAMPLES = 280_000  # of one measurement; the power of so many scatters by about 0.01 dB
+_LEAST_SYMBOLS = 64  # for long symbols, since the power is also measured at each place within a symbol
+_PLACES = 68  # that are told apart within a symbol: 8 samples each in ADSL
 
 
-def with_adc(
-    channel: Channel, transmitter: Transmitter, bits: int, headroom_db: float, key: int, room_db: float = 0.0
-) -> Channel:
-    """The ADC's full scale lies `headroom_db` above the rms of what arrives, where in a symbol that peaks."""
-    length = transmitter.profile.symbol_samples
-    symbols = max(_SAMPLES // length, _LEAST_SYMBOLS)
-    spare = -(-(channel.memory + channel.lead) // length)
-    labels = random_labels(stream_key(key, "gain control"), 0, symbols + spare, transmitter.mapper.bits)
-    echo = channel.echo.uncancelled() if channel.echo else None
-    analogue = replace(channel, adc=None, impulses=(), boost_db=room_db, stages=(), echo=echo)
-    received = analogue.carry(transmitter.send(labels, 0), key).samples[: symbols * length]
-    full_scale_v = np.sqrt(highest_mean_square(received.reshape(symbols, length)) * from_db(headroom_db))
-    return replace(channel, adc=Converter(float(full_scale_v), bits))
+def ranged_adc(line: Line, transmitter: Transmitter, bits: int, headroom_db: float, key: int) -> Converter:
+    """An ADC whose full scale lies `headroom_db` above the rms of what this line delivers."""
+    length, first = transmitter.profile.symbol_samples, line.delays[-1]
+    span = range(first, first + _symbols(transmitter) * length)
+    power_v2 = _highest_mean_square(_heard(line, transmitter, span, key).within(span).reshape(-1, length))
+    return Converter(float(np.sqrt(power_v2 * from_db(headroom_db))), bits)
 
 
-def fft_for(
-    demodulator: Demodulator, channel: Channel, transmitter: Transmitter, key: int, room_db: float = 0.0
-) -> Transform:
-    """The transmitter's transform, with any gain at its FFT's input set for what this TEQ passes."""
-    if not (has_fixed_gain(transform := transmitter.transform) or can_saturate(transform)):
+def ranged_fft(
+    line: Line, transmitter: Transmitter, demodulator: Demodulator, key: int
+) -> protocol.Transform:
+    """The transmitter's transform for use as the FFT, with any input gain set for what the TEQ passes."""
+    transform, size = transmitter.transform, transmitter.profile.fft_size
+    if not (protocol.has_fixed_gain(transform) or protocol.can_saturate(transform)):
         return transform
-    before, after = demodulator.context(channel)
-    symbols = max(_SAMPLES // transmitter.profile.symbol_samples, _LEAST_SYMBOLS)
-    labels = random_labels(
-        stream_key(key, "gain control"), 0, before + symbols + after, transmitter.mapper.bits
-    )
-    received = replace(channel, impulses=(), boost_db=room_db).carry(transmitter.send(labels, 0), key)
-    spectra, _ = demodulator.demodulate(received, before, symbols, NumpyTransform())
-    rms = float(np.sqrt(np.mean(np.abs(spectra) ** 2) / transmitter.profile.fft_size))  # by Parseval
-    transform = ranged(transform, sample_rms=rms or 1.0)
-    if can_saturate(transform):
-        return with_room_for(
-            transform, "fft", np.fft.irfft(spectra[:EXAMPLE_SYMBOLS], transmitter.profile.fft_size)
-        )
-    return transform
+    first = demodulator.context(line.delays)[0]
+    lines = range(first, first + _symbols(transmitter))
+    received = _heard(line, transmitter, demodulator.span(lines), key)
+    spectra, _ = demodulator.demodulate(received, lines, NumpyTransform())
+    rms = float(np.sqrt(np.mean(np.abs(spectra) ** 2) / size))  # by Parseval's theorem
+    transform = protocol.ranged(transform, sample_rms=rms or 1.0)
+    if not protocol.can_saturate(transform):
+        return transform
+    return protocol.with_room_for(transform, "fft", np.fft.irfft(spectra[: protocol.EXAMPLE_SYMBOLS], size))
+
+
+def _symbols(transmitter: Transmitter) -> int:
+    return max(_SAMPLES // transmitter.profile.symbol_samples, _LEAST_SYMBOLS)
+
+
+def _heard(line: Line, transmitter: Transmitter, span: range, key: int) -> Stream:
+    labels = RandomLabels(stream_key(key, "gain control"), transmitter.mapper.bits)
+    return line.hear(transmitter.signal(labels), span, key)
+
+
+def _highest_mean_square(symbols: FloatArray) -> float:
+    """The power of (symbols, samples) at that place within a symbol where it is greatest.
+
+    A long loop lets little through but the steps between symbols, so its output is far from stationary.
+    """
+    by_place = np.einsum("sn,sn->n", symbols, symbols) / len(symbols)
+    width = -(-by_place.size // _PLACES)
+    smooth = np.convolve(np.concatenate([by_place, by_place[: width - 1]]), np.ones(width) / width, "valid")
+    # The largest of many estimates is about three standard deviations too high by chance.
+    return float(max(by_place.mean(), smooth.max() / (1 + 3 * np.sqrt(2 / (width * len(symbols))))))

@@ -6,10 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
-from dmtsim.kernels.compiling import (
-    compiled,
-    inlined,
-)
+from dmtsim.kernels.compiling import compiled, inlined
 from dmtsim.modem.constellations import Constellation, Mapping
 
 _NO_POINT = 0xFFFF
@@ -42,27 +39,20 @@ class ToneMapper:
         grids = [_label_grid(each) for each in constellations]
         self._grid = np.concatenate(grids)
         self._first_cell = np.cumsum([0.0] + [grid.size for grid in grids])[which]
+        self._side_by_side = ToneLayout(
+            np.arange(bits.size), np.ones(bits.size), np.zeros(bits.size, complex)
+        )
 
     def place(self, labels: LabelArray, layout: ToneLayout, rows: IntArray, spectra: ComplexArray) -> None:
         """Write the points of labels[s] into spectra[rows[s]]."""
         idle, parts = layout.idle.view(float), spectra.view(float)
-        _place(
-            labels,
-            self._pairs,
-            self._first_pair,
-            self._low_bits,
-            layout.tones,
-            layout.scale,
-            idle,
-            rows,
-            parts,
-        )
+        tables = self._pairs, self._first_pair, self._low_bits
+        _place(labels, *tables, layout.tones, layout.scale, idle, rows, parts)
 
-    def points(self, labels: LabelArray) -> ComplexArray:
-        """The points of these labels, in a new array."""
-        tones, points = self.bits.size, np.empty(labels.shape, complex)
-        side_by_side = ToneLayout(np.arange(tones), np.ones(tones), np.zeros(tones, complex))
-        self.place(labels, side_by_side, np.arange(len(labels)), points)
+    def points(self, labels: LabelArray, out: ComplexArray | None = None) -> ComplexArray:
+        """The points of these labels, in `out` or in a new array."""
+        points = np.empty(labels.shape, complex) if out is None else out
+        self.place(labels, self._side_by_side, np.arange(len(labels)), points)
         return points
 
     def slice(self, points: ComplexArray, out: LabelArray | None = None) -> LabelArray:
@@ -114,11 +104,8 @@ def _place(
 ) -> None:
     """Separate loops, because the arithmetic vectorises and the look-up does not."""
     found = np.zeros(idle.size // 2, np.uint32)
-    coordinates, low, high = (
-        found.view(np.int16),
-        np.empty(tones.size, np.uint32),
-        np.empty(tones.size, np.uint32),
-    )
+    coordinates = found.view(np.int16)
+    low, high = np.empty(tones.size, np.uint32), np.empty(tones.size, np.uint32)
     for symbol in range(labels.shape[0]):
         row, spectrum = labels[symbol], spectra[rows[symbol]]
         for k in range(row.size):

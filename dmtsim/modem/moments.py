@@ -9,9 +9,7 @@ from scipy.linalg import convolution_matrix, toeplitz
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_finite
-from dmtsim.kernels.compiling import (
-    compiled,
-)
+from dmtsim.kernels.compiling import compiled
 from dmtsim.modem.receiver import Demodulator, Feq
 from dmtsim.modem.windows import window_weights
 
@@ -47,12 +45,8 @@ class Moments:
 
     @classmethod
     def of_noise(cls, autocorrelation: FloatArray, demodulator: Demodulator) -> "Moments":
-        """Exact, for stationary noise. `autocorrelation` reaches 2N lags beyond equalizer and window."""
-        size, tones, extra = (
-            demodulator.profile.fft_size,
-            demodulator.profile.data_tones,
-            demodulator.reach,
-        )
+        """Exact, for stationary noise. `autocorrelation` must have the demodulator's `lags`."""
+        size, tones, extra = demodulator.profile.fft_size, demodulator.profile.data_tones, demodulator.reach
         r = behind_teq(autocorrelation, demodulator.teq)
         n, i = np.arange(size), np.arange(1, extra + 1)[:, None]
         yy = noise_after_fft(r, size)[tones]
@@ -133,10 +127,8 @@ class Moments:
             wanted = c[0] * self.xy.conj() + np.einsum("it,it->t", c[1:], self.dx.conj())
             mixed = (self.dd @ c[1:].view(float)).view(complex) + 2 * c[0] * self.dy
             rest = np.einsum("it,it->t", c[1:].view(float), mixed.view(float))
-            signal[row], total[row] = (
-                np.abs(wanted) ** 2,
-                np.abs(c[0]) ** 2 * self.yy + rest[::2] + rest[1::2],
-            )
+            signal[row] = np.abs(wanted) ** 2
+            total[row] = np.abs(c[0]) ** 2 * self.yy + rest[::2] + rest[1::2]
         return signal / self.xx, total
 
 

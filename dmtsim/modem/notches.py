@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dmtsim.arrays import IntArray
-from dmtsim.channel.levels import from_db, to_dbm
+from dmtsim.dsp.levels import from_db, to_dbm
 from dmtsim.modem.profile import Profile
 
 NOTCH_DBM_HZ = -80.0

@@ -4,21 +4,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmtsim.arrays import IntArray, LabelArray
-from dmtsim.kernels.compiling import (
-    compiled,
-)
+from dmtsim.dsp.streams import overlap, rows_of
+from dmtsim.kernels.compiling import compiled
 from dmtsim.kernels.counters import fill_words
 from dmtsim.kernels.vectors import LANES
 
 _LABELS_PER_WORD = 4
 
 
-def random_labels(key: int, first_symbol: int, symbols: int, bits: IntArray) -> LabelArray:
-    """(symbols, tones) labels of `bits` uniform bits. Each row depends on `key` and its own index alone."""
-    labels = np.empty((symbols, bits.size), np.uint16)
-    words = np.empty(-(-bits.size // _LABELS_PER_WORD) + LANES, np.uint64)
-    _draw(key, first_symbol, bits, words, words.view(np.uint16), labels)
-    return labels
+class RandomLabels:
+    """Uniform labels of `bits` bits on each tone, for any symbols. A row depends on the key and its index.
+
+    The rows of the `kept` symbols are drawn once and handed out as a view. A caller can write its own labels
+    into that view, and they are then sent amid random neighbours.
+    """
+
+    def __init__(self, key: int, bits: IntArray, kept: range = range(0)) -> None:
+        self._key, self._bits, self._kept = key, bits, kept
+        self._rows = self._drawn(kept)
+
+    def __call__(self, symbols: range) -> LabelArray:
+        """(symbols, tones) labels."""
+        if len(common := overlap(symbols, self._kept)) == len(symbols):
+            return self._rows[rows_of(symbols, self._kept)]
+        rows = self._drawn(symbols)
+        if common:
+            rows[rows_of(common, symbols)] = self._rows[rows_of(common, self._kept)]
+        return rows
+
+    def _drawn(self, symbols: range) -> LabelArray:
+        labels = np.empty((len(symbols), self._bits.size), np.uint16)
+        words = np.empty(-(-self._bits.size // _LABELS_PER_WORD) + LANES, np.uint64)
+        _draw(self._key, symbols.start, self._bits, words, words.view(np.uint16), labels)
+        return labels
 
 
 @compiled

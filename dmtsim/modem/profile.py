@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray, IntArray
-from dmtsim.channel.levels import TabulatedPsd, from_db, from_dbm, sample_variance_v2
 from dmtsim.coding.limits import STANDARDS, FramingLimits, Side
+from dmtsim.dsp.levels import TabulatedPsd, from_db, from_dbm, sample_variance_v2
 from dmtsim.modem.back_off import BackOff, limit_w_hz
+from dmtsim.modem.frames import FrameSchedule
 
 TONE_SPACING_HZ = 4312.5  # of ADSL and most of VDSL2, and so of modems' and users' per-tone tables
-_IDLE_GAIN = 1e-3
+_IDLE_GAIN = 1e-3  # an idle tone is sent 30 dB down, so that training can still measure it
 _SIDE_LOBE_SHARE = 0.01  # of a back-off's limit is left to other bands' side lobes, which costs 0.04 dB
 _PROBED_TONES = 64
 
@@ -38,7 +39,7 @@ class Profile:
     direction: Side = "down"
     limits: FramingLimits = STANDARDS["adsl"]["down"]
     is_standard: bool = (
-        False  # its symbols are the standard's, so that the standard's ceiling means something
+        False  # whether its symbols are the standard's, so that the standard's ceiling applies
     )
     suffix: int = 0
     transmit_window: int = 0
@@ -47,7 +48,7 @@ class Profile:
     electrical_length_db: float | None = None  # kl0, once the modems have measured it
     notches_hz: tuple[tuple[float, float], ...] = field(default=(), repr=False)  # `bands` leaves them out
     notes: tuple[str, ...] = ()
-    ceiling_w_hz: float = field(default=np.inf, repr=False)  # on the PSD; see link/leakage.py
+    ceiling_w_hz: float = field(default=np.inf, repr=False)  # on the PSD; see link/start_up/leakage.py
 
     @property
     def guard_samples(self) -> int:
@@ -66,9 +67,8 @@ class Profile:
     def symbol_rate_hz(self) -> float:
         """Data symbols a second."""
         interval = self.sync_interval
-        return (
-            self.sample_rate_hz * (interval or 1) / (self.symbol_samples * (interval + 1 if interval else 1))
-        )
+        symbols, lines = (interval, interval + 1) if interval else (1, 1)
+        return self.sample_rate_hz * symbols / (self.symbol_samples * lines)
 
     @property
     def superframe_symbols(self) -> int:
@@ -90,11 +90,8 @@ class Profile:
         levels = self.mask_w_hz(self.active_tones)
         if self.fit_power and self.max_power_dbm is not None:
             budget_w_hz = float(from_dbm(self.max_power_dbm)) / self.tone_spacing_hz
-            idle, mask, levels = (
-                np.isin(self.active_tones, self.idle_tones),
-                levels,
-                _cut(levels, budget_w_hz),
-            )
+            idle, mask = np.isin(self.active_tones, self.idle_tones), levels
+            levels = _cut(mask, budget_w_hz)
             levels[idle] *= _IDLE_GAIN
             levels[~idle] = _cut(mask[~idle], budget_w_hz - levels[idle].sum())
         psd = np.zeros(self.fft_size // 2 + 1)
@@ -178,16 +175,9 @@ class Profile:
         response = np.fft.irfft(np.abs(np.fft.rfft(taps, 2 * taps.size)) ** 2)[lags]
         return float(2 * signal @ response - signal[0] * response[0])
 
-    def line_symbols(self, first_symbol: int, symbols: int) -> IntArray:
-        """The places of some data symbols among all symbols on the line, sync symbols included."""
-        data = np.arange(first_symbol, first_symbol + symbols)
-        return data + data // self.sync_interval if self.sync_interval else data
-
-    def line_samples(self, first_symbol: int, end_symbol: int) -> range:
-        """The samples from the start of one data symbol to the start of another."""
-        interval = self.sync_interval
-        first, end = (each + (each // interval if interval else 0) for each in (first_symbol, end_symbol))
-        return range(first * self.symbol_samples, end * self.symbol_samples)
+    @cached_property
+    def frames(self) -> FrameSchedule:
+        return FrameSchedule(self.sync_interval, self.symbol_samples)
 
     def without_sync(self) -> "Profile":
         return replace(self, sync_interval=None)

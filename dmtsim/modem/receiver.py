@@ -1,21 +1,21 @@
 """Time-domain equalizer -> prefix removal -> FFT -> frequency-domain equalizer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
-from dmtsim.channel.convolution import FirFilter
-from dmtsim.channel.propagation import Channel, Stream
+from dmtsim.dsp.responses import ImpulseResponse
+from dmtsim.dsp.streams import Stream
 from dmtsim.kernels.buffers import next_stage, scratch
-from dmtsim.kernels.compiling import (
-    compiled,
-)
+from dmtsim.kernels.compiling import compiled
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.windows import folded
 from dmtsim.transforms.protocol import Transform, fft_into
 
 
+@dataclass(frozen=True, eq=False)
 class Demodulator:
     """Filters by `teq`, and takes each symbol's FFT from `delay` samples after its prefix.
 
@@ -24,35 +24,53 @@ class Demodulator:
     The profile's receive window acts on that FFT.
     """
 
-    def __init__(self, profile: Profile, teq: FloatArray, delay: int, differences: int = 0) -> None:
-        self.profile, self.teq, self.delay, self.differences = profile, teq, delay, differences
-        self.reach = max(differences, profile.receive_window)  # samples read before the FFT's window
-        self._filter = FirFilter(teq) if teq.tolist() != [1.0] else None
+    profile: Profile
+    teq: FloatArray
+    delay: int
+    differences: int = 0
 
     @property
     def taps(self) -> int:
-        """Of the TEQ, or of each tone's own equalizer."""
+        """The length of the TEQ, or of each tone's own equalizer."""
         return self.teq.size + self.differences
 
-    def context(self, channel: Channel) -> tuple[int, int]:
-        """How many symbols before and after a symbol reach its window through this line."""
+    @property
+    def reach(self) -> int:
+        """How many samples are read before the FFT's window, after the TEQ."""
+        return max(self.differences, self.profile.receive_window)
+
+    @property
+    def lags(self) -> int:
+        """How many lags of a noise's autocorrelation decide what that noise does to the tones."""
+        return self.profile.fft_size + 2 * (self.teq.size + self.reach) + 1
+
+    def span(self, lines: range) -> range:
+        """The received samples that these line symbols need, prefixes included."""
+        length = self.profile.symbol_samples
+        before = max(self.teq.size - 1 + self.reach - self.profile.cyclic_prefix, 0)
+        return range(lines.start * length + self.delay - before, lines.stop * length + self.delay)
+
+    def context(self, delays: range) -> tuple[int, int]:
+        """How many symbols before and after a symbol reach its window, on a line with these path delays."""
         length, flat = self.profile.symbol_samples, self.profile.cyclic_prefix - self.profile.transmit_window
-        back = channel.memory + self.teq.size - 1 + self.reach - flat - self.delay
-        return max(0, -(-back // length)), max(0, -(-(self.delay + channel.lead) // length))
+        back = delays[-1] + self.teq.size - 1 + self.reach - flat - self.delay
+        return max(0, -(-back // length)), max(0, -(-(self.delay - delays[0]) // length))
 
     def shorten(self, received: Stream) -> Stream:
-        if self._filter is None:
-            return received
-        out = next_stage(received.samples, received.samples.size - self.teq.size + 1)
-        return Stream(self._filter.apply(received.samples, out), received.start + self.teq.size - 1)
+        """The samples after the TEQ."""
+        return self._response.apply(received) if self._response else received
+
+    @cached_property
+    def _response(self) -> ImpulseResponse | None:
+        return ImpulseResponse(self.teq) if self.teq.tolist() != [1.0] else None
 
     def demodulate(
-        self, received: Stream, first_line_symbol: int, count: int, transform: Transform
+        self, received: Stream, lines: range, transform: Transform
     ) -> tuple[ComplexArray, FloatArray]:
-        """(count, N) tones, in a `next_stage` buffer, and (count, T - 1) differences."""
+        """(lines, N) tones, in a `next_stage` buffer, and (lines, T - 1) differences."""
         size, length, extra = self.profile.fft_size, self.profile.symbol_samples, self.reach
-        stream = self.shorten(received)
-        begin = first_line_symbol * length + self.profile.cyclic_prefix + self.delay - extra - stream.start
+        stream, count = self.shorten(received), len(lines)
+        begin = lines.start * length + self.profile.cyclic_prefix + self.delay - extra - stream.start
         # The constructor checks that every window lies inside the stream.
         windows: FloatArray = np.ndarray(
             (count, extra + size), float, stream.samples, 8 * begin, (8 * length, 8)
@@ -69,27 +87,40 @@ class Feq:
     gains: ComplexArray
     weights: ComplexArray
 
-    def scaled(self, columns: IntArray, factors: FloatArray | ComplexArray) -> "Feq":
+    def scaled(self, columns: IntArray, factors: FloatArray | ComplexArray | float = 1.0) -> "Feq":
         return Feq(self.gains[columns] * factors, np.ascontiguousarray(self.weights[:, columns] * factors))
 
 
 @dataclass(frozen=True, eq=False)
 class Receiver:
+    """The receiver's linear part. `feq` has a column for each of the `tones`."""
+
     demodulator: Demodulator
     transform: Transform
     tones: IntArray
     feq: Feq
 
-    def receive(self, received: Stream, first_symbol: int, symbols: int) -> ComplexArray:
+    def with_sync_symbols(self) -> "Receiver":
+        """The same receiver for every line symbol: it takes the sync symbols for data symbols."""
+        profile = self.demodulator.profile.without_sync()
+        return replace(self, demodulator=replace(self.demodulator, profile=profile))
+
+    def unequalized(self, tones: IntArray) -> "Receiver":
+        """A receiver whose points are the FFT's outputs on these tones, and then the demodulator's differences."""
+        count = self.demodulator.differences
+        gains = np.pad(np.ones(tones.size, complex), (0, count))
+        weights = np.eye(count, tones.size + count, tones.size, complex)
+        return replace(self, tones=np.pad(tones, (0, count)), feq=Feq(gains, weights))
+
+    def receive(self, received: Stream, symbols: range) -> ComplexArray:
         """(symbols, tones) points on the constellations' grids, in a `next_stage` buffer."""
-        rows = self.demodulator.profile.line_symbols(first_symbol, symbols)
-        first = int(rows[0])
-        rows -= first
-        spectra, differences = self.demodulator.demodulate(received, first, int(rows[-1]) + 1, self.transform)
-        points = next_stage(spectra, (symbols, self.tones.size), complex)
+        frames = self.demodulator.profile.frames
+        rows, lines = frames.data_rows(symbols), frames.lines(symbols)
+        spectra, differences = self.demodulator.demodulate(received, lines[: rows[-1] + 1], self.transform)
+        points = next_stage(spectra, (len(symbols), self.tones.size), complex)
         _apply_gains(spectra, rows, self.tones, self.feq.gains, points)
         if differences.size:
-            rest = scratch("per-tone terms", (symbols, 2 * self.tones.size))
+            rest = scratch("per-tone terms", (len(symbols), 2 * self.tones.size))
             points += np.matmul(differences[rows], self.feq.weights.view(float), out=rest).view(complex)
         return points
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
-from dmtsim.channel.propagation import Stream
+from dmtsim.dsp.streams import Stream
 from dmtsim.modem.moments import Moments
 from dmtsim.modem.profile import Profile
 

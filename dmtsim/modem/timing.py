@@ -7,7 +7,7 @@ import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.cancelling import stop_if_cancelled
-from dmtsim.channel.taps import ImpulseResponse
+from dmtsim.dsp.responses import ImpulseResponse
 from dmtsim.modem.equalizers import PASS_THROUGH, TEQ_COSTS, Shortening
 from dmtsim.modem.moments import MAX_SNR, MIN_SNR
 from dmtsim.modem.profile import Profile

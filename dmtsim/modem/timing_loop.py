@@ -1,18 +1,25 @@
 """Clock recovery: a first estimate of the offset from a repeated symbol, and the loop that then follows."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmtsim.channel.units import as_quantity
+from dmtsim.arrays import ComplexArray
+from dmtsim.dsp.units import as_quantity
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite
 
-DAMPING = 0.5**0.5
+DAMPING = 0.5**0.5  # the textbook's choice for a second-order loop
 WIDEST = 0.13  # cycles per update; a wider loop would ring, since it steers only after it has measured
 NARROWEST = 1e-6
-_SEARCHED_OFFSET = 500e-6
+PULL_RANGE = (
+    500e-6  # the largest offset that the receiver looks for or corrects; crystals stay within 100 ppm
+)
+# The steps of acquisition: how many symbols are heard, and how far apart the compared ones lie. A longer lag
+# measures more finely but over a smaller range, so each step needs the result of the one before.
+_ACQUISITION = ((8, 1), (8, 2), (32, 16), (128, 64))
 
 
 class TimingLoop:
@@ -82,7 +89,7 @@ def estimate_clock_offset(spectra: ArrayLike, lag: int = 1) -> float:
     # A tone's SNR. Rounding errors can turn steadily too, so the floor follows the strongest tone.
     weights = np.abs(turns) / (power - np.abs(turns) + 1e-12 * power.max() + 1e-300)
     radians = 2 * np.pi * lag * np.arange(turns.size)
-    tried = np.linspace(-1, 1, 2 * (8 + turns.size // 128) + 1) * _SEARCHED_OFFSET / lag
+    tried = np.linspace(-1, 1, 2 * (8 + turns.size // 128) + 1) * PULL_RANGE / lag
     votes = np.log1p(weights) * np.exp(1j * np.angle(turns))
     late = float(tried[(np.exp(-1j * np.outer(tried, radians)) @ votes).real.argmax()])
     if not (total := weights @ radians**2):
@@ -90,6 +97,20 @@ def estimate_clock_offset(spectra: ArrayLike, lag: int = 1) -> float:
     for _step in range(3):
         late += float(weights @ (radians * np.angle(turns * np.exp(-1j * radians * late))) / total)
     return 1 / (1 + late) - 1
+
+
+def acquire_clock(hear: Callable[[int, float], ComplexArray], ffts_apart: float = 1.0) -> float:
+    """The steering, in samples per sample, that makes the receiver's clock as fast as the transmitter's.
+
+    `hear(symbols, steering)` gives up to so many spectra, from a clock with this correction. On the right
+    clock they would all have the same phases. Their windows start `ffts_apart` FFT lengths after each other.
+    """
+    steering = 0.0
+    for symbols, lag in _ACQUISITION:
+        if (spectra := hear(symbols, steering)).any():
+            steering += (1 / (1 + estimate_clock_offset(spectra, lag)) - 1) / ffts_apart
+        steering = min(max(steering, -PULL_RANGE), PULL_RANGE)
+    return steering
 
 
 def _gains(natural: float) -> tuple[float, float]:

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
-from dmtsim.channel.levels import to_db
+from dmtsim.dsp.levels import to_db
 from dmtsim.errors import InputError
 from dmtsim.kernels.counters import stream_key
 from dmtsim.modem.constellations import MAX_BITS
 from dmtsim.modem.equalizers import Shortening
 from dmtsim.modem.profile import Profile
+from dmtsim.nature import Kind, Nature
 from dmtsim.plugins.calling import SMALLEST, Call, checked, guarded, require_signal
 from dmtsim.plugins.files import files_read
 from dmtsim.transforms.protocol import Transform
@@ -91,6 +92,7 @@ class OwnNoise:
 
     call: Call
     sample_rate_hz: float
+    nature = Nature("noise of your own", Kind.IMPULSIVE)
 
     def add_to(self, samples: FloatArray, first_sample: int, key: int, scale: float) -> None:
         end = first_sample + samples.size
@@ -126,6 +128,7 @@ class OwnNoise:
 class OwnStage:
     call: Call
     profile: Profile = field(repr=False)
+    nature = Nature("a stage of your own", Kind.NONLINEAR)
 
     def __call__(self, samples: FloatArray, first_sample: int) -> None:
         result = self.call(
@@ -146,6 +149,7 @@ class OwnTransform:
     code: Callable[[], Transform] = field(repr=False)
     transform: Transform = field(repr=False)
     files: dict[str, str] = field(repr=False)  # digests of those that it has read, by path
+    nature = Nature("a transform of your own", Kind.INEXACT)
 
     def __str__(self) -> str:
         return f"the transform {self.name!r}"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dmtsim.channel.units import parse_quantity
+from dmtsim.dsp.units import parse_quantity
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import shown
 from dmtsim.plugins.files import files_read

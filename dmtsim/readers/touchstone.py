@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray
-from dmtsim.channel.levels import LINE_OHM
+from dmtsim.dsp.levels import LINE_OHM
 from dmtsim.errors import InputError
 from dmtsim.inputs import InputFile
 from dmtsim.readers.notes import Correction

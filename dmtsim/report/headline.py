@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
-from dmtsim.link.verdict import likely_cause
 from dmtsim.report.labels import CASE, RUN, key_title, params_text, value_text
 from dmtsim.report.measures import MARGIN, RATE, outcome_text
 from dmtsim.report.plots.ber import TARGET_BER
@@ -43,8 +42,10 @@ def _family_text(study: Study, family: Sequence[Row]) -> str:
         sentences += _timeline_sentences(linked)
         if refuted := sum(bool(row.point.get("margin_refuted")) for row in linked):
             where = f" at {refuted} of {len(rows)} points" if len(rows) > 1 else ""
-            causes = {cause for row in linked if (cause := likely_cause(row.point))}
-            why = f"Likely cause: {causes.pop()}" if len(causes) == 1 else "The notes give the likely causes."
+            causes = {cause for row in linked if (cause := row.point.get("likely_cause"))}
+            why = (
+                f"Likely cause: {causes.pop()}." if len(causes) == 1 else "The notes give the likely causes."
+            )
             sentences.append(f"The counted errors contradict the margin{where}. {why}")
         if len(linked) < len(rows):
             sentences.append(f"No link at {len(rows) - len(linked)} of {len(rows)} points.")

@@ -10,7 +10,7 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.errors import InputError
-from dmtsim.link.data_path import BlockCounts
+from dmtsim.link.counting import BlockCounts
 from dmtsim.link.link import Link
 from dmtsim.report.labels import CASE, RUN, is_number, params_text
 from dmtsim.runner.statistics.point import Limits, PointState

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from functools import partial
 
 from dmtsim.channel.crosstalk import Crosstalker
-from dmtsim.channel.frontend import EdgeFilter
 from dmtsim.channel.impulses import ImpulseNoise
-from dmtsim.channel.levels import from_dbm, sample_variance_v2
 from dmtsim.channel.loops import Loop, Segment
 from dmtsim.channel.radio import RadioIngress
+from dmtsim.dsp.levels import from_dbm, sample_variance_v2
+from dmtsim.dsp.responses import WIRE
+from dmtsim.modem.front_end import EdgeFilter
 from dmtsim.modem.profile import Profile
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.problems import KeyPath, KeyProblem, at_key
@@ -110,7 +111,9 @@ def filters_of(settings: Settings, profile: Profile, library: Library, *names: s
                 _below_nyquist(edge_hz or 0, profile, ("frontend", name, edge))
             filters.append(made := EdgeFilter(highpass_hz, keys.lowpass, keys.order))
             with at_key("frontend", name):
-                library.once((made, profile.sample_rate_hz), partial(made.check, profile.sample_rate_hz))
+                library.once(
+                    (made, profile.sample_rate_hz), partial(made.after, WIRE, profile.sample_rate_hz)
+                )
     return tuple(filters)
 
 

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from dmtsim.bundled import CONFIGS
 from dmtsim.channel.cables import Bt0Cable, Cable, TnoCable, get_cable
 from dmtsim.channel.crosstalk import Disturber, bundled_disturber
-from dmtsim.channel.levels import TabulatedPsd
 from dmtsim.channel.loops import Loop, Segment, bundled_pieces
+from dmtsim.dsp.levels import TabulatedPsd
 from dmtsim.errors import InputError
 from dmtsim.inputs import InputFile
 from dmtsim.readers.limits import MAX_FILE_BYTES as MAX_DATA_BYTES

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.levels import TabulatedPsd
+from dmtsim.dsp.levels import TabulatedPsd
 from dmtsim.line.model import LineModel, line_model
 from dmtsim.modem.profile import Profile
 from dmtsim.readers.noise import read_noise_psd

@@ -2,31 +2,30 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dmtsim.channel.crosstalk import Crosstalker
-from dmtsim.channel.frontend import EdgeFilter
 from dmtsim.channel.impulses import ImpulseNoise
 from dmtsim.channel.loops import Loop
 from dmtsim.channel.radio import RadioIngress
 from dmtsim.coding.packets import Packets
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.kernels.counters import stream_key
-from dmtsim.link.bit_energy import EbN0Goal
-from dmtsim.link.echo import EchoPlan
-from dmtsim.link.plan import FrontEndPlan, NoisePlan, Showtime, StartUp
-from dmtsim.link.tracking.plan import ClockPlan, TimelinePlan
+from dmtsim.link.plan import ClockPlan, EchoPlan, FrontEndPlan, NoisePlan, Showtime, StartUp, TimelinePlan
+from dmtsim.link.start_up.bit_energy import EbN0Goal
 from dmtsim.modem.aim import Aim
 from dmtsim.modem.bit_table import LoadingGoal, highest_rate_bps
+from dmtsim.modem.front_end import EdgeFilter
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.timing import EqualizerChoice
 from dmtsim.modem.training import TrainingPlan
 from dmtsim.plugins.adapters import OwnLoading, OwnTransform
 from dmtsim.plugins.trial import Role
+from dmtsim.scenario.combinations import OPEN_LOOP, Outcome, chosen_features, conflicts, kinds_of_stages
 from dmtsim.scenario.framing import coding_plan, packets_of
 from dmtsim.scenario.impairments import crosstalk_of, direction_notes, filters_of, impulses_of, radio_of
 from dmtsim.scenario.library import Library
@@ -162,28 +161,44 @@ class Parts:
             training,
             get_transform("mdct") if self.trains_in_float or settings.training.ideal else self.transform,
             self.may_idle_tones,
-            (*measured.notes, *self.preset_notes, *self._crosstalk_notes(), *self._direction_notes()),
             self.echo,
         )
 
     def showtime(self) -> Showtime:
+        """KeyProblem if the table of conflicts refuses this link."""
         settings = self.settings
-        key = stream_key(settings.seed, "showtime")
-        return Showtime(
+        showtime = Showtime(
             self.goal,
             settings.mapping,
             self.plan,
             self.transform,
+            stream_key(settings.seed, "showtime"),
             self.impulses,
             self.plugged.other_noise,
             settings.noise.boost,
-            key,
             bool(settings.noise.ebn0_prefix),
             packets=self.packets,
             preset=settings.preset,
-            estimates=settings.estimator == "importance",
             clock=self.clock,
             timeline=self.timeline,
+        )
+        features = chosen_features(settings, bool(self.loop)) | kinds_of_stages(self.start_up(), showtime)
+        found = list(conflicts(features))
+        obstacles = [
+            name for row, note in found if row.outcome == Outcome.COUNTED for name in note.figures["parts"]
+        ]
+        assumed = (
+            *self.measured.notes,
+            *self.preset_notes,
+            *self._crosstalk_notes(),
+            *self._direction_notes(),
+        )
+        return replace(
+            showtime,
+            estimates=settings.estimator == "importance" and not obstacles,
+            not_estimable=tuple(obstacles),
+            notes=(*assumed, *(note for row, note in found if row.first != OPEN_LOOP)),
+            open_loop_notes=tuple(note for row, note in found if row.first == OPEN_LOOP),
         )
 
     def resolved(self, known: dict[str, Any]) -> dict[str, Any]:
@@ -253,7 +268,7 @@ def resolve_parts(settings: Settings, library: Library) -> Parts:
         or settings.channel.modem
     )
     plan = coding_plan(settings.coding or CodingKeys(), profile)
-    return Parts(
+    parts = Parts(
         settings,
         profile,
         loop,
@@ -273,16 +288,12 @@ def resolve_parts(settings: Settings, library: Library) -> Parts:
         next(iter(filters_of(settings, profile, library, "receive_filter")), None),
         packets_of(settings.packets, profile),
     )
+    parts.showtime()  # so that a conflict is refused now, and not when the point's turn comes
+    return parts
 
 
 def _goal(settings: Settings, profile: Profile, plan: CodingPlan, library: Library) -> LoadingGoal:
     keys, even_sizes = settings.loading, settings.mapping == "gray"
-    if settings.noise.ebn0 is not None and keys.bits is None:
-        raise KeyProblem(
-            ("noise", "ebn0"),
-            "needs `loading.bits`, since adaptive loading makes the energy per bit depend on the noise; "
-            "give the bits, or set `noise.snr` or `noise.awgn` and read `ebn0_db` in the results",
-        )
     if even_sizes and profile.max_bits < 2:
         raise KeyProblem(("mapping",), "Gray QAM needs at least 2 bits a tone; raise profile.max_bits")
     if keys.rate is not None and keys.rate > (highest := highest_rate_bps(profile, plan, even_sizes)):

@@ -35,10 +35,6 @@ def plugged(settings: Settings, profile: Profile, library: Library) -> Plugged:
         return [call for call in found if call]
 
     keys, stages = settings.equalizer, settings.stages or StagesKeys(transmit=[], receive=[])
-    if settings.training.ideal and (stages.transmit or stages.receive):
-        raise KeyProblem(
-            ("training",), "ideal training cannot know what a stage does; give a number of symbols"
-        )
     equalizer = _call(EQUALIZER, keys.type, keys.options, ("equalizer",), library)
     if equalizer and equalizer.plugin.per_tone:
         settings.check_per_tone_training()

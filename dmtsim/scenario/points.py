@@ -14,8 +14,9 @@ import yaml
 from dmtsim.display import html_card, html_listing, html_table, html_title
 from dmtsim.link.link import Link
 from dmtsim.link.plan import Showtime, StartUp
-from dmtsim.link.start_up import train_channel
-from dmtsim.link.training import TrainedChannel
+from dmtsim.link.set_up import set_up
+from dmtsim.link.start_up.choosing import train_channel
+from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.modem.training import training_bytes
 from dmtsim.plugins.identity import Examiner
 from dmtsim.plugins.trial import Role
@@ -111,13 +112,13 @@ class Point:
     def build_link(self, elsewhere: Elsewhere = here, kind: type[Link] = Link) -> Link:
         parts = self.parts
         if self.trainings.users[parts.training_identity] > 1:
-            return kind(self.trainings.get(parts, elsewhere), parts.showtime())
+            return set_up(self.trainings.get(parts, elsewhere), parts.showtime(), kind)
         link: Link = elsewhere(_whole_link, kind, parts.start_up(), parts.showtime())
         return link
 
 
 def _whole_link(kind: type[Link], start_up: StartUp, showtime: Showtime) -> Link:
-    return kind(train_channel(start_up), showtime)
+    return set_up(train_channel(start_up), showtime, kind)
 
 
 @contextmanager

@@ -4,8 +4,8 @@ from bisect import bisect_right
 from dataclasses import replace
 from typing import Any
 
-from dmtsim.channel.levels import to_dbm
 from dmtsim.coding.limits import STANDARDS, FramingLimits
+from dmtsim.dsp.levels import to_dbm
 from dmtsim.modem.back_off import BAND_STARTS_BELOW_HZ, LOWEST_HZ, BackOff
 from dmtsim.modem.notches import NOTCH_DBM_HZ, guard_tones, level_dbm_hz, notched
 from dmtsim.modem.profile import Profile

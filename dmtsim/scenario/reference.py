@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from dmtsim.channel.units import parse_quantity
+from dmtsim.dsp.units import parse_quantity
 from dmtsim.scenario.assignments import key_path
 from dmtsim.scenario.problems import KeyPath, KeyProblem, dotted
 from dmtsim.scenario.schema.channel import CableFile

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from dmtsim.channel.units import parse_quantity
+from dmtsim.dsp.units import parse_quantity
 from dmtsim.scenario.assignments import Assignment, key_path
 from dmtsim.scenario.document import Document
 from dmtsim.scenario.limits import MAX_POINTS

@@ -6,10 +6,11 @@ import numpy as np
 
 from dmtsim.channel.changing import Spell
 from dmtsim.channel.loops import Loop
-from dmtsim.link.echo import EchoPlan
-from dmtsim.link.tracking.plan import ClockPlan, NoiseEvent, RateAdaptation, Retraining, TimelinePlan
+from dmtsim.channel.medium import Oscillator
+from dmtsim.link.plan import ClockPlan, EchoPlan, NoiseEvent, RateAdaptation, Retraining, TimelinePlan
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.timing_loop import WIDEST
+from dmtsim.modem.tracker import Recovery
 from dmtsim.scenario.impairments import crosstalk_of, filters_of, radio_of
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.problems import KeyProblem, at_key
@@ -53,19 +54,13 @@ def clock_plan(settings: Settings, profile: Profile) -> ClockPlan | None:
             raise KeyProblem(
                 ("clock", key), f"is too much for this profile; use less than {1e9 * limit_s:.3g} ns"
             )
-    rates = 1e-6 * keys.offset, 1e-6 * keys.drift
-    return ClockPlan(*rates, keys.jitter, keys.wander, recovery, bandwidth_hz, keys.steer, keys.feq_step)
+    oscillator = Oscillator(1e-6 * keys.offset, 1e-6 * keys.drift, keys.jitter, keys.wander, keys.steer)
+    return ClockPlan(oscillator, Recovery(recovery, bandwidth_hz, keys.feq_step))
 
 
 def echo_plan(settings: Settings, profile: Profile, loop: Loop | None, library: Library) -> EchoPlan | None:
-    if not (keys := settings.echo):
+    if not ((keys := settings.echo) and loop):  # the table of conflicts refuses echo without a loop
         return None
-    if loop is None:
-        raise KeyProblem(
-            ("echo",), "follows from the loop's impedance, which this channel lacks; give a loop or a cable"
-        )
-    if settings.training.ideal:
-        raise KeyProblem(("echo",), "is unknown to ideal training; give `training` a number of symbols")
     name = keys.profile or _opposite(settings)
     with at_key("echo", "profile"):
         other = library.once(("echo", name), lambda: _other_profile(name, library))

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import fftconvolve
 
-from dmtsim.channel.convolution import MAX_TAPS_IN_SERIES, FirFilter
-from dmtsim.channel.convolution_fft import SIZES, filter_segments, filter_spectrum
+from dmtsim.dsp.convolution import MAX_TAPS_IN_SERIES, FirFilter
+from dmtsim.dsp.convolution_fft import SIZES, filter_segments, filter_spectrum
 from dmtsim.errors import InputError
 
 

@@ -9,9 +9,9 @@ from scipy import signal
 import dmtsim
 from dmtsim.channel import Loop, Segment
 from dmtsim.channel.changing import Envelope, Spell
-from dmtsim.channel.convolution import FirFilter
+from dmtsim.dsp.convolution import FirFilter
 from dmtsim.channel.crosstalk import Crosstalker, crosstalk_psd, fext_coupling, next_coupling
-from dmtsim.channel.frontend import Converter, FilteredStationaryNoise
+from dmtsim.modem.front_end import Converter, FilteredStationaryNoise
 from dmtsim.channel.impulses import ImpulseNoise
 from dmtsim.channel.noise import WhiteNoise
 from dmtsim.channel.propagation import Stream

@@ -12,7 +12,7 @@ import dmtsim
 
 CHECKS = """
 import numpy as np
-from dmtsim.channel.convolution import FirFilter
+from dmtsim.dsp.convolution import FirFilter
 from dmtsim.channel.gaussian import add_gaussian, plain_gaussian
 from dmtsim.transforms import get_transform
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import erfc
 
 import dmtsim
-from dmtsim.link.bit_energy import bit_energy_j
+from dmtsim.link.start_up.bit_energy import bit_energy_j
 from dmtsim.modem.bit_table import Allocation
 
 FLAT = {"channel": "flat", "equalizer": "none", "training": "ideal"}

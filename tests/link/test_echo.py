@@ -7,7 +7,7 @@ import pytest
 
 import dmtsim
 from dmtsim.channel import Loop, get_loop, hybrid_gain
-from dmtsim.link.echo import describe_echo, echo_of
+from dmtsim.link.start_up.echo import describe_echo, echo_of
 from dmtsim.link.measuring import measure_spectra
 
 OVERLAPPED = {"profile": "adsl-down-overlapped"}

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import welch
 
 import dmtsim
-from dmtsim.channel.levels import LINE_OHM, to_dbm
+from dmtsim.dsp.levels import LINE_OHM, to_dbm
 from dmtsim.modem.moments import Moments
 from dmtsim.modem.receiver import Demodulator
 from dmtsim.modem.sliding import SlidingMoments

@@ -8,8 +8,8 @@ import yaml
 from scipy.signal import welch
 
 import dmtsim
-from dmtsim.link.protection import protecting
-from dmtsim.link.start_up import train_channel
+from dmtsim.link.start_up.protection import protecting
+from dmtsim.link.start_up.choosing import train_channel
 from dmtsim.transforms.fixed.transform import FixedPointTransform
 
 CASES = Path(__file__).parent / "cases"

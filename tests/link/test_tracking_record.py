@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dmtsim.link.tracking.record import Record, is_severe, reported, timing_sums
+from dmtsim.link.record import Record, is_severe, reported, timing_sums
 
 WHOLE_SECOND = 2**60 - 1
 

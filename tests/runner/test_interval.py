@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import dmtsim
-from dmtsim.link.data_path import BlockCounts
+from dmtsim.link.counting import BlockCounts
 from dmtsim.runner.statistics.blocks import Task, run_task
 from dmtsim.runner.statistics.interval import Bursts, ber_interval
 from dmtsim.runner.statistics.point import PointState

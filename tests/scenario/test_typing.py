@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dmtsim
-from dmtsim.channel.units import parse_quantity
+from dmtsim.dsp.units import parse_quantity
 from dmtsim.scenario.schema.lookup import all_keys
 from dmtsim.scenario.schema.settings import Settings
 

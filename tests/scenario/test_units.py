@@ -4,7 +4,7 @@ import pytest
 from scipy import constants
 
 import dmtsim
-from dmtsim.channel.units import parse_quantity
+from dmtsim.dsp.units import parse_quantity
 
 SAMPLE_RATE_HZ = 2.208e6
 FACTORS = {

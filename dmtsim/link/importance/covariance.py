@@ -15,7 +15,7 @@ from dmtsim.modem.windows import window_weights
 
 
 class NoiseCovariance:
-    """Of the receiver's points. Any block of it is computed when asked for, as VDSL2's would take 270 MB."""
+    """The covariance of the receiver's points. Parts are computed on demand; VDSL2's whole would take 270 MB."""
 
     def __init__(self, autocorrelation: FloatArray, receiver: Receiver) -> None:
         receiver = _without_window(receiver)
@@ -25,22 +25,25 @@ class NoiseCovariance:
         used = np.searchsorted(demodulator.profile.data_tones, tones)
         self._odd = np.fft.rfft(behind_teq(autocorrelation, demodulator.teq)[:size]).imag[tones]
         self._turn, self._power = np.exp(-2j * np.pi * tones / size), moments.yy[used]
-        # A per-tone equalizer adds the differences d: E[d point], and the part of that which the FFT gives.
+        # A per-tone equalizer adds multiples of the differences d to each point. These two are the covariance
+        # of d with the FFT's share of the point, and with the whole point.
         self._through_fft = moments.dy[:, used] * self._feq.gains
         self._with_point = self._through_fft + moments.dd @ self._feq.weights
 
     def between(self, rows: IntArray, columns: IntArray) -> FloatArray:
-        """(..., a) and (..., b) loaded tones -> (..., 2a, 2b), with real and imaginary parts alternating."""
+        """The covariance between two lists of loaded tones, (..., a) and (..., b).
+
+        The result is (..., 2a, 2b), with real and imaginary parts alternating.
+        """
         k, m = rows[..., :, None], columns[..., None, :]
         odd, turn, gains = self._odd, self._turn, self._feq.gains
         apart = np.where(k == m, 1, 1 - turn[k] * turn[m].conj())
+        # `plain` is E[Yk conj(Ym)], and `pseudo` is E[Yk Ym]. The real parts' covariances need both.
         plain = np.where(k == m, self._power[k], 2j * (odd[k] - odd[m]) / apart) * gains[k] * gains[m].conj()
         pseudo = 2j * (odd[k] + odd[m]) / (1 - turn[k] * turn[m]) * gains[k] * gains[m]
         if self._feq.weights.size:
-            for left, right in (
-                (self._through_fft, self._feq.weights),
-                (self._feq.weights, self._with_point),
-            ):
+            weights = self._feq.weights
+            for left, right in ((self._through_fft, weights), (weights, self._with_point)):
                 plain = plain + _product(left, rows, right.conj(), columns)
                 pseudo = pseudo + _product(left, rows, right, columns)
         total, difference = (plain + pseudo) / 2, (plain - pseudo) / 2

@@ -95,14 +95,17 @@ class ShortEvents:
     def _tilts(
         self, pairs: int | IntArray, patterns: int | slice | IntArray, squares: FloatArray
     ) -> FloatArray:
-        """The border's distance over the variance toward it. `squares` are the patterns' squared steps."""
+        """The exponential tilt that moves the mean onto the border: its distance over the variance toward it.
+
+        `squares` are the patterns' squared steps.
+        """
         axes = _axes_from(pairs)
         border = np.einsum("...a,...a->...", squares, self._metric[axes]) / 2
         variance = self._variance[pairs, patterns] + np.einsum("...a,...a->...", squares, self._rest[axes])
         return np.asarray(border / np.maximum(variance, np.finfo(np.float32).tiny))
 
     def _in_steps(self, points: ComplexArray) -> FloatArray:
-        """(symbols, tones) -> (symbols, axes)."""
+        """(symbols, tones) points as (symbols, axes) numbers of steps along each axis."""
         return (points[:, self._tones] * _reciprocal(self._steps)).real
 
     def _on_axes(self, axes: IntArray) -> FloatArray:

@@ -15,27 +15,34 @@ from dmtsim.arrays import FloatArray, IntArray, LabelArray
 from dmtsim.modem.constellations import Mapping
 from dmtsim.modem.mapper import ToneMapper
 
-STRIDE = 3  # symbols: each that is counted has two neighbours of its own
-_CANDIDATES = 8
-_KEPT_SHARE = 0.97  # of the disturbance's power; the points that make the rest are left alone
+STRIDE = 3  # symbols in a group: the one that is counted, between two neighbours
+_CANDIDATES = 8  # for each point; the best of eight reaches about 1.4 standard deviations
+_KEPT_SHARE = 0.97  # the points that make this share of the disturbance's power are biased, and no others
+# Each group of three symbols draws how hard and in which direction it is biased, as a multiple of the
+# disturbance that errors need. The unbiased share keeps every weight below 5.
 _STRENGTHS = np.array([0.0, 0.5, -0.5, 1.0, -1.0])
 _CHANCES = np.array([0.2, 0.15, 0.15, 0.25, 0.25])
 
 
 @dataclass(frozen=True, eq=False)
-class Disturbance:
-    """In units of its rms, it is the sum of Re(conj(factor) point) over these places among the 3 x tones."""
+class FittedInterference:
+    """The strongest shared disturbance, scaled to unit variance, as the sum of Re(conj(factor) point).
+
+    The sum runs over `places` among the points of three successive symbols, which stand in one row.
+    """
 
     places: IntArray
     factors: np.ndarray
-    biased_variance: FloatArray  # that it brings to each real and imaginary part, as far as it can be biased
+    biased_variance: FloatArray  # the part of each real and imaginary part's variance that biasing controls
 
 
-def fit_disturbance(mapper: ToneMapper, sent: LabelArray, rest: FloatArray, scale: FloatArray) -> Disturbance:
-    """From consecutive symbols: their labels, and the (symbols, 2 tones) errors that are not noise."""
+def fit_disturbance(
+    mapper: ToneMapper, sent: LabelArray, rest: FloatArray, scale: FloatArray
+) -> FittedInterference:
+    """Fit the interference to consecutive symbols' labels and their (symbols, 2 tones) errors without noise."""
     points, scaled = mapper.points(sent) / np.sqrt(mapper.energy), rest[1:-1] / scale
     direction = scaled[np.argmax(np.sum(scaled**2, axis=1))]
-    for _ in range(8):
+    for _ in range(8):  # the power method finds the errors' strongest direction
         direction = scaled.T @ (scaled @ direction)
         direction /= np.linalg.norm(direction)
     around = np.hstack([points[:-2], points[1:-1], points[2:]])
@@ -45,18 +52,20 @@ def fit_disturbance(mapper: ToneMapper, sent: LabelArray, rest: FloatArray, scal
     places = np.sort(falling[: np.searchsorted(np.cumsum(power[falling]), _KEPT_SHARE * power.sum()) + 1])
     fitted = (around[:, places] @ factors[places].conj()).real
     tones = places % mapper.bits.size
+    # A point is only partly free: its two lowest bits stay, and there are only so many candidates.
     free = (1 - 1 / _CANDIDATES) * (1 - np.minimum(4.0 ** -(mapper.bits[tones] / 2 - 1), 1))
     share = power[places] @ free / power[places].sum()
     loadings = fitted @ rest[1:-1] / (len(fitted) * fitted.std())
-    return Disturbance(
-        places, factors[places] / (np.sqrt(mapper.energy[tones]) * fitted.std()), share * loadings**2
-    )
+    on_grid = factors[places] / (np.sqrt(mapper.energy[tones]) * fitted.std())
+    return FittedInterference(places, on_grid, share * loadings**2)
 
 
 class BiasedData:
-    """`sigmas` is how far out the disturbance lies in the errors that matter."""
+    """`sigmas` is the size of the disturbance, in standard deviations, that typical errors need."""
 
-    def __init__(self, mapper: ToneMapper, mapping: Mapping, disturbance: Disturbance, sigmas: float) -> None:
+    def __init__(
+        self, mapper: ToneMapper, mapping: Mapping, disturbance: FittedInterference, sigmas: float
+    ) -> None:
         self._places, self._factors = disturbance.places, disturbance.factors.conj()
         bits = mapper.bits[self._places % mapper.bits.size]
         self._mapper, self._free = ToneMapper(bits, mapping), ((1 << bits) - 1 & ~3).astype(np.uint16)
@@ -66,20 +75,18 @@ class BiasedData:
         """Change (groups, 3 x tones) labels in place, and return each group's weight."""
         groups = len(labels)
         shape = _CANDIDATES, groups, self._places.size
-        candidates = (
-            labels[:, self._places] & ~self._free
-            | random.integers(2**16, size=shape, dtype=np.uint16) & self._free
-        )
+        free_bits = random.integers(2**16, size=shape, dtype=np.uint16) & self._free
+        candidates = labels[:, self._places] & ~self._free | free_bits
         points = self._mapper.points(candidates.reshape(-1, shape[2])).reshape(shape)
         pushes = (points * self._factors).real.astype(np.float32)
         strength = random.choice(self._strengths, groups, p=_CHANCES).astype(np.float32)
+        # Each candidate is chosen with a chance in proportion to exp(strength * push).
         running = np.cumsum(np.exp(pushes * strength[:, None]), axis=0)
         chosen = np.sum(running[:-1] < random.random(shape[1:], np.float32) * running[-1], axis=0)[None]
         labels[:, self._places] = np.take_along_axis(candidates, chosen, axis=0)[0]
         total = np.take_along_axis(pushes, chosen, axis=0)[0].sum(axis=1, dtype=float)
         ratio = np.full(groups, _CHANCES[0])
         for each, chance in zip(self._strengths[1:].tolist(), _CHANCES[1:], strict=True):
-            ratio += chance * np.exp(
-                each * total - np.log(np.exp(each * pushes).mean(axis=0)).sum(axis=1, dtype=float)
-            )
+            normalizer = np.log(np.exp(each * pushes).mean(axis=0)).sum(axis=1, dtype=float)
+            ratio += chance * np.exp(each * total - normalizer)
         return 1 / ratio

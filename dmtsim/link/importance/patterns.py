@@ -18,16 +18,22 @@ from dmtsim.coding.gain import miscorrected_bits
 from dmtsim.coding.interleaver import Interleaver
 from dmtsim.coding.plan import CodingPlan
 
-_DESCRAMBLER_LAGS = np.array([0, 18, 23])
-_PLACES = 8  # of a codeword's start within a symbol: short codewords meet only some of the tones
-_ALIGNMENTS = 4
+_DESCRAMBLER_LAGS = np.array([0, 18, 23])  # the descrambler repeats each wrong bit after these delays
+# Codewords are sorted into so many classes by where in a symbol they start. A short codeword meets only some
+# of the tones, so the classes have different rates of errors.
+_PLACES = 8
+_ALIGNMENTS = 4  # each event is laid on the stream at so many random places, which steadies the estimate
 _TRELLIS_GAP_FIELDS = 8  # one error event can leave so many fields between its wrong ones untouched
-_MANY_SYMBOLS = 5
+_MANY_SYMBOLS = 5  # if a codeword spans this many, all errors of one symbol are taken as one event
 _TRIED_CODEWORDS = 256  # consecutive ones, which start at enough different tones to give a steady mean
 
 
 class Patterns:
-    """For a stream that is cut into fields of these widths in each symbol."""
+    """Lays patterns of wrong bits on the codewords of a plan.
+
+    A field is the piece of the bit stream that one tone carries, or one pair of tones under the trellis code.
+    `field_widths` are their sizes in bits.
+    """
 
     def __init__(self, plan: CodingPlan, field_widths: IntArray) -> None:
         self._plan, self._size, self._widths = plan, plan.codeword, field_widths
@@ -35,7 +41,7 @@ class Patterns:
         self._offsets = Interleaver(self._size.n, plan.interleaver_depth).offsets
         self._byte_at = np.argsort(self._offsets % self._size.n)
         self._gap_fields = _TRELLIS_GAP_FIELDS if plan.trellis else 0
-        # Two events closer than this would be taken for one.
+        # Two events closer than this would count as one, which limits how many a codeword can hold.
         zone_bytes = max(1.0, (2 * self._gap_fields + 3 * plan.trellis) * field_widths.mean() / 8)
         self._places_for_events = min(self._size.n, (self._offsets[-1] + 1) / zone_bytes)
         if plan.trellis and self.symbols_a_codeword_spans >= _MANY_SYMBOLS:
@@ -81,7 +87,11 @@ class Patterns:
         }
 
     def rates(self, wrong: FieldArray, weights: FloatArray, random: np.random.Generator) -> FloatArray:
-        """Sums over (symbols, fields) patterns of wrong bits; `ber_from_rates` takes their mean."""
+        """Weighted sums over the (symbols, fields) patterns of wrong bits, for `ber_from_rates`.
+
+        Without Reed-Solomon there is one sum, of the wrong payload bits. With it there are two tables, of the
+        events and of their wrong bits. Each has a row for each place and a column for each number of bytes.
+        """
         size, most = self._size, self._size.correctable_bytes + 1
         symbol, field = np.nonzero(wrong)
         starts_event = np.ones(symbol.size, bool)
@@ -95,16 +105,15 @@ class Patterns:
             return np.array([weights[message_bits >> 32].sum() * per_codeword / (8 * size.k)])
         sums = np.zeros((2, _PLACES * most))
         for _ in range(_ALIGNMENTS):
-            wrong_bytes, message_bits = self._in_codewords(
-                event, place, self._random_starts(weights.size, random)
-            )
+            starts = self._random_starts(weights.size, random)
+            wrong_bytes, message_bits = self._in_codewords(event, place, starts)
             hits, byte_counts = np.unique(wrong_bytes, return_counts=True)
             bit_counts = np.bincount(np.searchsorted(hits, message_bits), minlength=hits.size)
             start = self._place_of(hits & 0xFFFFFFFF)
             cell, weight = start * most + np.minimum(byte_counts, most) - 1, weights[hits >> 32]
             sums[0] += np.bincount(cell, weight, sums.shape[1])
             sums[1] += np.bincount(cell, weight * bit_counts / (8 * size.k), sums.shape[1])
-        # Events are wanted for each codeword of a place, and wrong bits for each codeword of all.
+        # The events are averaged over the codewords of their own place, and the wrong bits over all codewords.
         shares = (
             np.bincount(self._place_of(np.arange(self._stream_bits)), minlength=_PLACES) / self._stream_bits
         )
@@ -115,32 +124,32 @@ class Patterns:
         return codeword * 8 * self._size.n % self._stream_bits * _PLACES // self._stream_bits
 
     def _random_starts(self, events: int, random: np.random.Generator) -> IntArray:
-        """The first bits of symbols from one period of the framing, late enough for the interleaver."""
+        """Each event's symbol, as its first bit in the stream: a random one after the interleaver has filled."""
         period = 8 * self._size.n
         settled = period * math.ceil(8 * (self._offsets[-1] + 1) / (period * self._stream_bits))
         return (settled + random.integers(period, size=events)) * self._stream_bits
 
     def _in_codewords(self, event: IntArray, place: IntArray, starts: IntArray) -> tuple[IntArray, IntArray]:
-        """Event times 2^32 plus codeword: for each wrong byte, and for each wrong bit of the payload."""
+        """One entry for each wrong byte, and one for each wrong payload bit. An entry is event << 32 | codeword."""
         n, k = self._size.n, self._size.k
         stream_byte, bit = np.divmod(starts[event] + place, 8)
         byte = self._byte_at[stream_byte % n]
         codeword = (stream_byte - self._offsets[byte]) // n
         wrong_bytes = np.unique(event << 40 | codeword * n + byte)
-        owner, message_bit = (
-            (event << 32 | codeword)[byte < k],
-            (event << 40 | (codeword * k + byte) * 8 + bit)[byte < k],
-        )
+        owner = (event << 32 | codeword)[byte < k]
+        message_bit = (event << 40 | (codeword * k + byte) * 8 + bit)[byte < k]
         if self._plan.scrambler:
-            _, first, times = np.unique(
-                message_bit[:, None] + _DESCRAMBLER_LAGS, return_index=True, return_counts=True
-            )
+            repeated = message_bit[:, None] + _DESCRAMBLER_LAGS  # two errors on the same bit cancel
+            _, first, times = np.unique(repeated, return_index=True, return_counts=True)
             owner = owner[first[times % 2 == 1] // _DESCRAMBLER_LAGS.size]
         return wrong_bytes >> 40 << 32 | (wrong_bytes & (1 << 40) - 1) // n, owner
 
 
 def ber_from_rates(rates: FloatArray, model: Mapping[str, Any]) -> float:
-    """An event's wrong bits count if it and the other events of its codeword are too much to correct."""
+    """The BER from the mean of `Patterns.rates`.
+
+    An event's wrong bits count if the event and the others in its codeword spoil too many bytes to correct.
+    """
     if not (most := model.get("correctable_bytes", -1) + 1):
         return float(rates[0])
     events, bits = rates.reshape(2, _PLACES, most)
@@ -151,7 +160,7 @@ def ber_from_rates(rates: FloatArray, model: Mapping[str, Any]) -> float:
             continue
         chance = min(mean / (others + 1), 1)
         of_count = binom(others, count) * chance**count * (1 - chance) ** (others - count)
-        # The distribution of the others' bytes, with all from `most` on in its last place.
+        # `total` is the distribution of the bytes that the other events spoil. Its last entry is "most or more".
         spoilt, total = np.eye(most + 1)[0], np.zeros(most + 1)
         total[most] = bdtrc(count[-1], others, chance)  # more events than those spoil too many bytes anyway
         for share in of_count:
@@ -160,7 +169,6 @@ def ber_from_rates(rates: FloatArray, model: Mapping[str, Any]) -> float:
             spoilt = np.append(longer[:most], longer[most:].sum())
         at_least = np.cumsum(total[::-1])[::-1]
         fails = at_least[most - 1 :: -1]
-        ber += wrong_bits @ fails + at_least[most] * model["miscorrected_ber"] / np.count_nonzero(
-            events.any(axis=1)
-        )
+        miscorrected = at_least[most] * model["miscorrected_ber"] / np.count_nonzero(events.any(axis=1))
+        ber += wrong_bits @ fails + miscorrected
     return float(ber)

@@ -1,8 +1,9 @@
-"""The biased noise: in each symbol it is raised on a window of tones, aimed at an error event, or plain.
+"""The biased noise. In each symbol it is raised on a window of tones, aimed at an error event, or left plain.
 
-The other tones follow as their covariance with the biased ones demands, so the likelihood ratio is exact. A
-symbol's weight is one over the mean ratio of all the draws that might have given its error. That keeps
-weights below 1 / `plain_share`, whichever way an error came about.
+Coloured noise is correlated between tones, so the other tones move with the biased ones as their covariance
+demands. The likelihood ratio is then exact. A symbol's weight is the true density of its noise over the mean
+density of all the draws that might have produced it. The plain draws are among those, so no weight can exceed
+1 / `plain_share`.
 
 There are too many error events to sum their ratios for each symbol. A symbol that was aimed at an event
 therefore counts only if the decoder makes exactly that error, and so only that event's ratio enters the sum.
@@ -10,6 +11,7 @@ This is multiple importance sampling with weights that add up to one for every e
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -18,29 +20,47 @@ from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.link.importance.covariance import NoiseCovariance
 from dmtsim.link.importance.events import LARGEST_EXPONENT, NO_EVENT, ShortEvents
 
-_SYMBOLS_A_DRAW = 16  # they share a window, whose covariance with all tones is costly
-_EVEN_SHARE = 0.15  # of the draws go to any place, in case the likely ones are misjudged
+_SYMBOLS_A_DRAW = 16  # so many symbols share a window, since its covariance with all tones is costly
+_EVEN_SHARE = 0.15  # this share of the draws is spread evenly, in case the likely tones were misjudged
 
 
-@dataclass(frozen=True)
-class WindowKind:
+class WindowKind(NamedTuple):
     tones: int
     squared_distance: float  # to the decision border, on the grid, of the errors that span so many tones
-    share: float
+    share: float  # of the biased symbols
+
+
+def window_kinds(has_trellis: bool, has_reed_solomon: bool) -> tuple[list[WindowKind], float]:
+    """The windows that suit these codes, and the share of all symbols that stays unbiased.
+
+    The shares were tuned for speed. They decide how fast an estimate converges, and never its mean.
+    """
+    # A slicer errs beyond a distance of 1.
+    kinds = [(1, 1, 1.0)]
+    if has_trellis and has_reed_solomon:
+        # Reed-Solomon corrects most short events. It fails on clusters of errors that span dozens of tones.
+        kinds = [(2, 4, 0.05), (8, 5, 0.1), (16, 6, 0.15), (32, 8, 0.25), (64, 10, 0.25)]
+    elif has_trellis:
+        # The code's shortest errors are 2 away and span one pair of tones. Each longer kind is a little
+        # further off, and far more numerous. Half of the biased symbols are left for the short events.
+        kinds = [(1, 4, 0.025), (2, 4, 0.075), (4, 5, 0.075), (8, 5, 0.225), (16, 6, 0.1)]
+    # Reed-Solomon needs the rate of the common errors too, which unbiased symbols measure best.
+    return [WindowKind(*each) for each in kinds], 0.4 if has_reed_solomon else 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class _Windows:
     tones: IntArray  # (windows, tones)
     whitening: FloatArray  # (windows, parts, parts): noise @ whitening has unit covariance
-    raised: FloatArray  # the factor on the variance
-    chance: FloatArray
+    raised: FloatArray  # (windows,): the factor on the variance
+    chance: FloatArray  # (windows,): that a symbol draws this window
 
 
 class BiasedNoise:
     """`order` lists the loaded tones as the decoder meets them. Variances are per tone and real part.
 
-    What the shares of the `kinds` leave of the biased symbols is aimed at the `events`.
+    `noise` is the Gaussian noise's variance, and `total` includes interference. If the shares of the `kinds`
+    add up to less than one, the other biased symbols are aimed at the `events`.
     """
 
     def __init__(
@@ -48,9 +68,9 @@ class BiasedNoise:
         covariance: NoiseCovariance,
         order: IntArray,
         kinds: list[WindowKind],
+        plain_share: float,
         noise: FloatArray,
         total: FloatArray,
-        plain_share: float,
         events: ShortEvents | None,
     ) -> None:
         self._covariance, self._all, self._plain_share = covariance, np.arange(order.size), plain_share
@@ -62,7 +82,8 @@ class BiasedNoise:
             starts = np.union1d(np.arange(0, order.size - width, max(1, width // 4)), [order.size - width])
             tones = order[starts[:, None] + np.arange(width)]
             own, whole = noise[tones].mean(axis=1), total[tones].mean(axis=1)
-            # The raised noise has the length that its part of an error takes, and its usual one across that.
+            # The variance is raised until the noise's expected squared length is that of a typical error: the
+            # usual length in all directions, plus the noise's share of the distance to the border.
             raised = np.minimum(1 + kind.squared_distance * own / whole**2 / (2 * width), 1e6)
             exponent = -kind.squared_distance / (2 * whole)
             likely = np.exp(exponent - logsumexp(exponent))
@@ -74,10 +95,10 @@ class BiasedNoise:
         self._limits = np.cumsum(np.concatenate([kind.chance for kind in self._kinds]))
 
     def shifts(self, noise: FloatArray, random: np.random.Generator) -> tuple[FloatArray, IntArray]:
-        """What to add to (symbols, 2 tones) plain noise to bias it, and the event that each is aimed at."""
+        """What to add to the (symbols, 2 tones) plain noise, and the event that each symbol is aimed at."""
         shifts, aims = np.zeros(noise.shape), np.full(len(noise), NO_EVENT)
         draws = -(-len(noise) // _SYMBOLS_A_DRAW)
-        # One draw from each equal slice of the distribution, in any order, scatters less than free draws do.
+        # Stratified sampling: one draw from each equal slice of [0, 1) scatters less than independent draws.
         uniform = (random.permutation(draws) + random.random(draws)) / draws
         for draw, choice in enumerate(np.searchsorted(self._limits, uniform).tolist()):
             rows = slice(draw * _SYMBOLS_A_DRAW, (draw + 1) * _SYMBOLS_A_DRAW)
@@ -93,7 +114,7 @@ class BiasedNoise:
         return shifts, aims
 
     def weights(self, biased: FloatArray, aims: IntArray, errors: ComplexArray) -> FloatArray:
-        """For the biased noise of failed symbols: its true density over the density that it was drawn with.
+        """Each failed symbol's weight: the true density of its biased noise over the density it was drawn with.
 
         `errors` are the (symbols, tones) decided points minus the sent ones.
         """

@@ -12,8 +12,9 @@ from dmtsim.bundled import CONFIGS, bundled_files
 from dmtsim.display import html_card, html_listing, html_title
 from dmtsim.errors import InputError
 from dmtsim.link.link import Link
-from dmtsim.link.start_up import train_channel
-from dmtsim.link.training import TrainedChannel
+from dmtsim.link.set_up import set_up
+from dmtsim.link.start_up.choosing import train_channel
+from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.modem.equalizers import TEQ_COSTS
 from dmtsim.report.explorer.picture import ExplorerPlot, Snapshot
 from dmtsim.report.labels import rate_text
@@ -109,7 +110,7 @@ class Explorer(widgets.VBox):
         identity = parts.training_identity
         if identity not in self._trained:
             self._trained = {identity: train_channel(parts.start_up())}
-        return Link(self._trained[identity], parts.showtime())
+        return set_up(self._trained[identity], parts.showtime(), Link)
 
     def _retrain(self, _change: object = None) -> None:
         self._file.value = _file_html(self.scenario_yaml)

@@ -141,7 +141,8 @@ def _with_papr(study: Study, rows: Sequence[Row], named: bool) -> list[Row]:
     linked = [row for row in rows if row.linked]
     return [
         Row(
-            row.params, {**row.point, "papr": row.point.get("papr") or measure_papr(link_of(study, row).path)}
+            row.params,
+            {**row.point, "papr": row.point.get("papr") or measure_papr(link_of(study, row).chain)},
         )
         for row in (spread_over(linked, MOST_DISTRIBUTIONS) if named and linked else [telling_row(rows)])
     ]

@@ -20,7 +20,7 @@ _DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markeredgewidth": 
 
 
 def draw_spectrum(study: Study, row: Row) -> Plot:
-    spectra = measure_spectra(link_of(study, row).path)
+    spectra = measure_spectra(link_of(study, row).chain)
     figure = new_plot(study.title(_with_params("spectrum", row)))
     axes = figure.subplots()
     scale, unit = scaled_unit("Hz", spectra.frequency_hz[-1:])
@@ -44,9 +44,8 @@ def draw_constellation(study: Study, row: Row, tone: int | None = None, symbols:
     symbols = as_count(symbols, "symbols", 1, _MOST_SYMBOLS)
     index, bits = (row.point["tones"][name] for name in ("index", "bits"))
     place = _clearest_place(bits) if tone is None else _place_of(tone, index, bits)
-    link = link_of(study, row)
-    path = link.path
-    sent, received = measure_constellation(path, int(index[place]), symbols, link.follower())
+    chain = link_of(study, row).chain
+    sent, received = measure_constellation(chain, int(index[place]), symbols)
     labels = params_text({"mapping": study.mapping_of(row) or "adsl"})
     subject = f"tone {index[place]}, {constellation_name(int(bits[place]))}, {labels}"
     figure = new_plot(study.title(_with_params(subject, row)), height_in=5.0)
@@ -61,7 +60,8 @@ def draw_constellation(study: Study, row: Row, tone: int | None = None, symbols:
         **_DOTS,
     )
     error = (
-        np.mean(np.abs(received - sent) ** 2) / path.transmitter.mapper.energy[np.count_nonzero(bits[:place])]
+        np.mean(np.abs(received - sent) ** 2)
+        / chain.transmitter.mapper.energy[np.count_nonzero(bits[:place])]
     )
     entries: list[LegendEntry] = [(dots, f"received, SNR {-10 * np.log10(max(error, 1e-30)):.1f} dB")]
     if 2 ** bits[place] <= _MOST_CROSSES:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from dmtsim.arrays import FloatArray, IntArray
-from dmtsim.link.tracking.record import Record
+from dmtsim.link.record import Record
 
 SCALE_STEP = 4
 UNIT_SCALES = 4  # groups of 1, 4, 16 and 64 units

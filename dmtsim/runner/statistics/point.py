@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dmtsim.link.tracking.record import reported
+from dmtsim.link.record import reported
 from dmtsim.link.verdict import with_verdict
 from dmtsim.runner.statistics.blocks import (
     BlockRows,
@@ -118,7 +118,7 @@ class PointState:
         ber, low, high = self.interval(tally) if tally.bits else (None, None, None)
         if (model := summary.get("estimate")) and low is not None and high is not None:
             down, up = model_factors(tally, model)
-            low, high = low * down, min(high * up, 1.0)
+            low, high = low * down, min(high * up + model.get("clipping_ber", 0.0), 1.0)
             if tally.symbols < model["least_symbols"]:
                 summary["notes"] = [*summary["notes"], _TOO_SHORT.format(**model)]
         point = {

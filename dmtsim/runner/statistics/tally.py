@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import IntArray
-from dmtsim.link.tracking.record import Record
+from dmtsim.link.record import Record
 from dmtsim.runner.statistics.blocks import (
     SCALE_STEP,
     UNIT_SCALES,

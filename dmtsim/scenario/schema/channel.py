@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from dmtsim.channel.convolution import MAX_TAPS
+from dmtsim.dsp.convolution import MAX_TAPS
 from dmtsim.readers.limits import MAX_PORTS
 from dmtsim.scenario.limits import MAX_LIST_ITEMS, MAX_LOOP_M
 from dmtsim.scenario.problems import KeyProblem

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmtsim.channel.units import parse_quantity
+from dmtsim.dsp.units import parse_quantity
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.scenario.problems import KeyProblem, folded, shown
 from dmtsim.scenario.schema.channel import ChannelKeys
@@ -134,14 +134,6 @@ class Settings(Section):
         if self.mapping == "gray" and np.any(np.array(self.loading.bits or 0) % 2):
             raise KeyProblem(
                 ("loading", "bits"), "Gray QAM is square; use an even number, or `mapping: adsl`"
-            )
-        if self.mapping == "gray" and self.coding and self.coding.trellis:
-            raise KeyProblem(
-                ("mapping",), "the trellis code needs the standard's labels; use `mapping: adsl`"
-            )
-        if self.find and self.timeline:
-            raise KeyProblem(
-                ("find",), "needs a steady BER, which a `timeline` does not have; sweep the key instead"
             )
         if self.equalizer.type == "per-tone":
             self.check_per_tone_training()

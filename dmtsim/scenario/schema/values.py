@@ -8,7 +8,7 @@ from typing import Any
 from pydantic_core import core_schema
 
 from dmtsim.bundled import CONFIGS, bundled_files
-from dmtsim.channel.units import parse_quantity
+from dmtsim.dsp.units import parse_quantity
 from dmtsim.scenario.problems import closest, folded, shown, suggestion
 from dmtsim.scenario.schema.synonyms import MODULATION_ADVICE, is_about_modulation, values_called
 

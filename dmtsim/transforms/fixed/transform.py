@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.errors import InputError
+from dmtsim.nature import Kind, Nature
 from dmtsim.transforms.fixed.arithmetic import checked_algorithm, checked_wordlength
 from dmtsim.transforms.fixed.kernel import Rows, run_plan
 from dmtsim.transforms.fixed.plan import Plan, build_plan
@@ -40,6 +41,7 @@ class FixedPointTransform:
     tone_rms: float | None = None
     sample_rms: float | None = None
     spare_db: float = field(default=0.0, repr=False)  # lowers the input further; see `with_room_for`
+    nature = Nature("fixed point", Kind.INEXACT)
 
     def __post_init__(self) -> None:
         checked_algorithm(self.backend)

@@ -1,0 +1,172 @@
+"""The one chain that carries symbols, for every kind of link.
+
+    labels -> transmitter -> DAC -> medium -> sampler -> ADC -> receiver -> points -> detector -> labels
+                                                 ^                  |
+                                                 +---- tracker -----+
+
+`Passage.carry` is the only function that takes symbols along it. Counting, importance sampling, timelines,
+the margin test, users' own data and the plots differ in what they send and in what they do with the points.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dmtsim.arrays import ComplexArray, FloatArray, IntArray
+from dmtsim.channel.medium import Oscillator
+from dmtsim.coding.codec import Codec
+from dmtsim.coding.plan import CodingPlan
+from dmtsim.dsp.streams import Signal, Stream, pieces, rows_of, widened
+from dmtsim.kernels.counters import stream_key
+from dmtsim.link.analog_path import AnalogPath, Probe, no_probe
+from dmtsim.link.sampling import Sampler
+from dmtsim.modem.detector import Detector
+from dmtsim.modem.payload import RandomLabels
+from dmtsim.modem.profile import Profile
+from dmtsim.modem.receiver import Receiver
+from dmtsim.modem.tracker import Tracker, Tracking
+from dmtsim.modem.transmitter import Transmitter
+from dmtsim.transforms.registry import get_transform
+
+
+@dataclass(frozen=True)
+class ClockState:
+    """All that a chain carries from one symbol to the next, as JSON's own types. See Sampler and Tracker."""
+
+    late: float = 0.0
+    time_s: float = 0.0
+    frequency: float = 0.0
+    steering: float = 0.0
+    feq: list[float] = field(default_factory=list)  # real and imaginary part of a factor for each data tone
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The stages of a trained and loaded link. It never changes: payload and noise follow from `key`."""
+
+    transmitter: Transmitter
+    path: AnalogPath
+    receiver: Receiver
+    detector: Detector
+    codec: Codec | None
+    snr: FloatArray  # that training expects on each loaded tone, with the tone's gain and the boost
+    key: int
+    chunk_symbols: int  # are carried at a time, so that memory does not grow with a run's length
+    tracking: Tracking | None = None
+    start: ClockState = field(default_factory=ClockState)  # as start-up left it
+    settling_symbols: int | None = 0  # after which the state has forgotten its start; None if it never does
+
+    @property
+    def profile(self) -> Profile:
+        return self.transmitter.profile
+
+    @cached_property
+    def places(self) -> IntArray:
+        """The places of the loaded tones among the data tones."""
+        return np.searchsorted(self.profile.data_tones, self.transmitter.tones)
+
+    @cached_property
+    def context(self) -> tuple[int, int]:
+        """How many symbols before and after a symbol reach into it."""
+        return self.receiver.demodulator.context(self.path.delays)
+
+    @cached_property
+    def byte_codec(self) -> Codec:
+        """The codec for a user's bytes. Without any codes, it only cuts them into labels."""
+        return self.codec or Codec(CodingPlan(), self.transmitter.mapper.bits, self.profile.symbol_rate_hz, 1)
+
+    def but(self, **changes: Any) -> "Chain":
+        """A copy with another analogue path; see `AnalogPath.but`."""
+        return replace(self, path=self.path.but(**changes))
+
+    def with_exact_fft(self) -> "Chain":
+        return replace(self, receiver=replace(self.receiver, transform=get_transform("mdct")))
+
+    def perfectly_locked(self, oscillator: Oscillator | None) -> "Chain":
+        """This untracked chain on that oscillator, with a timing loop that makes no error."""
+        if not (oscillator and oscillator.errs_within_symbols):
+            return self
+        steady = replace(oscillator, drift_per_s=0.0, wander_s=0.0)
+        return replace(self.but(oscillator=steady), start=ClockState(steering=steady.slip(0.0)))
+
+    def labels(self, symbols: range) -> RandomLabels:
+        """The link's random labels. Those of these symbols and their neighbours are kept at hand."""
+        kept = widened(symbols, self.context[0] + 1, self.context[1] + 1)
+        return RandomLabels(stream_key(self.key, "labels"), self.transmitter.mapper.bits, kept)
+
+    def example(self, symbols: range) -> Stream:
+        """A copy of some random data as it is sent, long enough that so many symbols arrive whole."""
+        labels = self.labels(symbols)(widened(symbols, *self.context))
+        return self.transmitter.send(labels, symbols.start).copy()
+
+    def state_at(self, symbol: int) -> ClockState:
+        """The state once the loops have run on the random symbols before this one."""
+        passage, settling = Passage(self, self.start), self.settling_symbols
+        for _ in passage.carry(range(0 if settling is None else symbol - settling, symbol)):
+            pass
+        return passage.state
+
+    def points(self, symbols: range, sent: Signal | None = None, probe: Probe = no_probe) -> ComplexArray:
+        """All the received points of these symbols, (symbols, tones), in a new array."""
+        points = np.empty((len(symbols), self.receiver.tones.size), complex)
+        for chunk, received in Passage(self, self.state_at(symbols.start)).carry(symbols, sent, probe):
+            points[rows_of(chunk, symbols)] = received
+        return points
+
+    def errors(self, symbols: int) -> np.ndarray:
+        """(symbols, tones): the received random points minus the sent ones, over each constellation's rms."""
+        mapper, labels = self.transmitter.mapper, self.labels(range(symbols))
+        errors = np.empty((symbols, mapper.bits.size), np.complex64)
+        for chunk, points in Passage(self, self.start).carry(range(symbols), self.transmitter.signal(labels)):
+            errors[chunk.start : chunk.stop] = points - mapper.points(labels(chunk))
+        errors /= np.sqrt(mapper.energy, dtype=np.float32)
+        return errors
+
+
+class Passage:
+    """One unbroken run of symbols through a chain. It holds all that changes on the way."""
+
+    def __init__(self, chain: Chain, state: ClockState) -> None:
+        self.chain, self._start, self.tracker = chain, state, None
+        self.sampler = Sampler(chain.path, chain.profile, chain.key, state.late, state.time_s)
+        if chain.tracking:
+            # The factors of all data tones are kept, since a timeline can load other tones later.
+            self._factors = np.array(state.feq or [1.0, 0.0] * chain.profile.data_tones.size).view(complex)
+            loops = state.frequency, state.steering, self._factors[chain.places]
+            self.tracker = Tracker(chain.tracking, chain.transmitter.mapper, *loops)
+
+    def carry(
+        self, symbols: range, sent: Signal | None = None, probe: Probe = no_probe
+    ) -> Iterator[tuple[range, ComplexArray]]:
+        """Carry these data symbols, and yield each chunk of them with its received points.
+
+        `sent` is the transmitter's signal, by default that of the link's random labels. The points are
+        (symbols, tones) on the grids of odd integers, and lie in a work buffer until the next chunk.
+        """
+        chain, demodulator = self.chain, self.chain.receiver.demodulator
+
+        def take(lines: range, steering: float) -> Stream:
+            return self.sampler.take(lines, demodulator.delay, demodulator.span(lines), steering)
+
+        for chunk in pieces(symbols, chain.chunk_symbols):
+            lines = demodulator.profile.frames.lines(chunk)
+            signal = sent or chain.transmitter.signal(chain.labels(chunk))
+            self.sampler.prepare(signal, demodulator.span(lines), probe)
+            if self.tracker:
+                yield chunk, self.tracker.points(chunk, take)
+            else:
+                yield chunk, chain.receiver.receive(take(lines, self._start.steering), chunk)
+
+    @property
+    def state(self) -> ClockState:
+        """The state after the symbols that have been carried so far."""
+        state = replace(self._start, late=self.sampler.late, time_s=self.sampler.time_s)
+        if self.tracker and self.tracker.loop:
+            state = replace(state, frequency=self.tracker.loop.frequency, steering=self.tracker.steering)
+        if self.tracker and self.tracker.feq.step:
+            self._factors[self.chain.places] = self.tracker.feq.factors
+            state = replace(state, feq=self._factors.view(float).tolist())
+        return state

@@ -1,0 +1,174 @@
+"""Counting errors, block by block. A block is the unit of work that the runner hands out and saves."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dmtsim.arrays import ByteArray, ComplexArray, FloatArray, IntArray, LabelArray
+from dmtsim.coding.erasures import slicer_errors
+from dmtsim.dsp.streams import Stream, rows_of, widened
+from dmtsim.link.chain import Chain, ClockState, Passage
+from dmtsim.link.own_data.transfer import OwnData
+from dmtsim.link.record import Record, timing_record
+from dmtsim.modem.detector import Detector
+from dmtsim.modem.payload import count_errors
+
+# A block also carries symbols that it does not count: the codes' tail, and those on which the loops settle.
+# Blocks are made so many times as long as those, which keeps the waste near a tenth.
+_TAILS_A_BLOCK = 12
+_SETTLINGS_A_BLOCK = (8, 16)  # the least, and the most
+# But a long block delays results and checkpoints, so these lengths, each about a second's work, come first.
+_LONG_BLOCK_CHUNKS = 200
+_LONG_TRACKED_BLOCK_SAMPLES = 2e7
+_WARM_UP_CHUNKS = 100  # the longest tail that is worth carrying just to load the kernels
+_TRACED_SYMBOLS = 8192  # the results keep a curve of the timing error over this start: two seconds of ADSL
+_TRACE_POINTS = 400  # on that curve, which is enough for a plot
+
+
+@dataclass(frozen=True, eq=False)
+class BlockCounts:
+    symbols: int
+    bits: int
+    unit_errors: IntArray  # wrong payload bits in each DMT symbol, or in each Reed-Solomon codeword
+    counters: dict[str, int]
+    tone_errors: IntArray  # wrong bits on each data tone, at the slicer
+    rates: FloatArray = field(default_factory=lambda: np.zeros(0))  # under importance sampling: weighted sums
+    record: Record | None = None  # of a link with a clock or a timeline; it holds the next block's state
+    data: bytes = b""  # a user's own bytes, as they arrived
+
+
+class Blocks:
+    """The blocks of a link whose errors are counted. Importance sampling and timelines are subclasses.
+
+    All have the shape `run(symbols, state) -> counts`, where the counts' record holds the next state. A chain
+    that forgets its past needs no state, so its blocks run in any order and on any worker.
+    """
+
+    def __init__(self, chain: Chain, block_symbols: int) -> None:
+        self.chain, self.block_symbols, self.in_order = chain, block_symbols, chain.settling_symbols is None
+        self.facts: dict[str, Any] = {}  # for the link's summary
+        self.notes: list[str] = []
+
+    def run(self, symbols: range, state: dict[str, Any] | None = None) -> BlockCounts:
+        passage = Passage(self.chain, ClockState(**state) if state else self.chain.state_at(symbols.start))
+        counts = count(passage, symbols)
+        if not passage.sampler.timing_errors:
+            return counts
+        points = math.ceil(_TRACE_POINTS * min(self.block_symbols / _TRACED_SYMBOLS, 1))
+        record = timing_record(passage, symbols.start, _TRACED_SYMBOLS - symbols.start, points)
+        return replace(counts, record=replace(record, state=asdict(passage.state) if self.in_order else None))
+
+    def send(self, data: ByteArray, whiten: bool, key: int) -> bytes:
+        """A user's bytes after the link, in the noise of this key."""
+        return OwnData(replace(self.chain, key=key)).send(data, whiten)
+
+    def warm_up(self) -> None:
+        """Load the kernels, so that their loading time does not count as a point's run time."""
+        chain, codec = self.chain, self.chain.codec
+        if codec and codec.tail_symbols > _WARM_UP_CHUNKS * chain.chunk_symbols:
+            chain = replace(chain, codec=None)
+        count(Passage(chain, chain.start), range(1))
+
+    def symbols_for_bits(self, bits: float) -> int:
+        """Enough symbols for this many payload bits."""
+        if self.chain.codec:
+            return self.chain.codec.symbols_for_bits(bits)
+        return math.ceil(bits / self.chain.transmitter.mapper.bits.sum())
+
+
+def block_length(chain: Chain, chunk_symbols: int) -> int:
+    """The symbols of a block. `chunk_symbols` is the chunk before it was rounded to suit the loops."""
+    wanted: float = chunk_symbols
+    if chain.codec:
+        tail, superframe = chain.codec.tail_symbols, chain.profile.superframe_symbols
+        wanted = max(
+            2 * chunk_symbols, min(_TAILS_A_BLOCK * tail, max(tail, _LONG_BLOCK_CHUNKS * chunk_symbols))
+        )
+        wanted = superframe * math.ceil(wanted / superframe)
+    least, most = np.multiply(_SETTLINGS_A_BLOCK, chain.settling_symbols or 0)
+    long_block = _LONG_TRACKED_BLOCK_SAMPLES / chain.profile.symbol_samples
+    return whole_steps(chain, max(wanted, np.clip(long_block, least, most)))
+
+
+def whole_steps(chain: Chain, symbols: float) -> int:
+    """At least so many symbols: whole intervals of the loops, and whole superframes if there are codes."""
+    interval = chain.tracking.interval if chain.tracking else 1
+    step = math.lcm(interval, chain.profile.superframe_symbols if chain.codec else 1)
+    return step * math.ceil(symbols / step)
+
+
+def count(passage: Passage, symbols: range, data: ByteArray | None = None) -> BlockCounts:
+    """Send a payload in these symbols and count its errors. The payload is random after any `data`."""
+    chain, mapper = passage.chain, passage.chain.transmitter.mapper
+    codec = chain.codec if data is None else chain.byte_codec
+    with_tail = widened(symbols, 0, codec.tail_symbols if codec else 0)
+    labels = chain.labels(with_tail)
+    sent, signal, clipped = labels(with_tail), chain.transmitter.signal(labels), _ClipCounter(chain, symbols)
+    if codec:
+        transmission = codec.encode(chain.key, symbols.start, len(symbols), data)
+        sent[:] = transmission.labels
+
+    def chunks() -> Iterator[tuple[range, ComplexArray]]:
+        yield from passage.carry(symbols, signal, clipped)
+        # The tail empties the interleaver. Its time belongs to the next block, so it must leave no trace.
+        if tail := with_tail[len(symbols) :]:
+            yield from Passage(chain, passage.state).carry(tail, signal)
+
+    sliced = np.empty_like(sent)
+    decided = np.empty_like(sent) if chain.detector.trellis else sliced
+    distances = np.empty(len(sent)) if codec and codec.plan.erasures else None
+    for chunk, points in chunks():
+        rows = rows_of(chunk, with_tail)
+        mapper.slice(points, out=sliced[rows])
+        if distances is not None:
+            distances[rows] = slicer_errors(points)
+        if chain.detector.trellis:
+            decided[rows] = decide_quickly(chain.detector, points, sliced[rows], sent[rows])
+
+    bit_errors, point_errors, by_tone = count_errors(sent[: len(symbols)], sliced[: len(symbols)])
+    counters = {"points": len(symbols) * mapper.bits.size, "point_errors": point_errors, **clipped.counts}
+    tone_errors = np.zeros(chain.profile.data_tones.size, np.int64)
+    tone_errors[chain.places] = by_tone
+    if not codec:
+        return BlockCounts(
+            len(symbols), len(symbols) * int(mapper.bits.sum()), bit_errors, counters, tone_errors
+        )
+    result = codec.decode(transmission, sliced, decided, distances)
+    counters |= result.counters
+    return BlockCounts(len(symbols), result.bits, result.unit_errors, counters, tone_errors, data=result.data)
+
+
+def decide_quickly(
+    detector: Detector, points: ComplexArray, sliced: LabelArray, sent: LabelArray
+) -> LabelArray:
+    """What `detector.decide(points)` gives, by a short cut that only a simulation can take.
+
+    Where the slicer has found all the sent points of a symbol, they form a path of the trellis, and no other
+    path can be nearer. So only the other symbols need the Viterbi decoder.
+    """
+    wrong = np.flatnonzero((sliced != sent).any(axis=1))
+    if 4 * wrong.size > 3 * len(points):  # picking them out would cost more than it saves
+        return detector.decide(points)
+    decided = sliced.copy()
+    decided[wrong] = detector.decide(points[wrong])
+    return decided
+
+
+class _ClipCounter:
+    """A probe that counts the samples of some symbols that each converter clips."""
+
+    def __init__(self, chain: Chain, symbols: range) -> None:
+        ends, frames, delay = chain.path.front_ends, chain.profile.frames, chain.receiver.demodulator.delay
+        span = range(frames.time(symbols.start), frames.time(symbols.stop))
+        self._converters = {"dac": ends.dac, "adc": ends.adc}
+        self._uncounted = {"dac": span, "adc": widened(span, -delay, delay)}
+        self.counts = {f"clipped_{place}": 0 for place, converter in self._converters.items() if converter}
+
+    def __call__(self, place: str, stream: Stream) -> None:
+        if converter := self._converters.get(place):
+            span = self._uncounted[place]
+            self.counts[f"clipped_{place}"] += converter.count_clipped(stream.within(span))
+            self._uncounted[place] = range(max(span.start, stream.span.stop), span.stop)

@@ -1,0 +1,297 @@
+"""Blocks of symbols under biased noise, through the real chain and detector.
+
+Each symbol crosses the chain twice: as it is, and without Gaussian noise or converters. The difference is the
+noise at the slicer. It includes the converters' rounding, which the FFT sums over so many samples that it is
+Gaussian too. That noise is then biased toward errors, and each error is weighted by how rare it really is.
+All else in a symbol's error, such as interference, radio and echo, is called "the rest" here.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from dmtsim.arrays import FloatArray, LabelArray
+from dmtsim.channel.noise import WhiteNoise
+from dmtsim.coding.bit_fields import FieldArray
+from dmtsim.coding.tone_order import PlainLabels, tone_order
+from dmtsim.coding.wei_code import list_entries
+from dmtsim.dsp.streams import widened
+from dmtsim.kernels.counters import stream_key
+from dmtsim.link.chain import Chain
+from dmtsim.link.counting import BlockCounts, Blocks
+from dmtsim.link.importance.covariance import NoiseCovariance
+from dmtsim.link.importance.events import ShortEvents
+from dmtsim.link.importance.interference import STRIDE, BiasedData, fit_disturbance
+from dmtsim.link.importance.patterns import Patterns
+from dmtsim.link.importance.windows import BiasedNoise, window_kinds
+from dmtsim.link.notes import note
+from dmtsim.link.start_up.clipping import clippings
+from dmtsim.modem.constellations import MAPPINGS
+from dmtsim.modem.receiver import Feq
+from dmtsim.nature import Kind
+
+_SURVEY_SYMBOLS = 256  # unbiased symbols that are looked at first; they give each tone's variance to 6%
+_LEAST_SYMBOLS = 8192  # of any estimate; a shorter run may not have tried every likely window
+_SIGHTINGS = (
+    5  # a run must meet as much of the rest as an error needs this often, or its interval is too narrow
+)
+_MOST_NEEDED_SYMBOLS = 3e6  # about a minute of ADSL; if the sightings take longer, the BER is counted
+_NEGLIGIBLE_SHARE = 0.03  # of the errors may need more of the rest than the run waits for
+# Biasing the data costs five times the work. It is done if errors need the rest to be this many standard
+# deviations out, which happens by chance in only one symbol of 10,000 ...
+_RARE_SIGMAS = 3.7
+_COMMON_SIGMAS = 2.5  # ... or at least this many, if the rest makes up ...
+_LARGE_SHARE = 0.35  # ... this share of an error's squared length.
+_WORTHWHILE_SIGMAS = 0.4  # it must also lower the need by this much, which shortens the run about fivefold
+_FITTED_SYMBOLS = 6144  # for the fit of the interference: twice its unknowns at ...
+_MOST_FITTED_TONES = 512  # ... this many tones
+# How far the model of Reed-Solomon's failures can lie from a count, as a natural logarithm, beside the errors
+# that have terms of their own. `python -m benchmarks.importance reed-solomon` measures up to 0.11, with a
+# standard deviation of 0.04; this is their sum.
+_MEASURED_MODEL_ERROR = 0.15
+_MOST_DEPENDENCE = 0.7  # a factor of two on the BER; beyond that, the model's correction is no longer small
+_BOUND = 1e-20  # is reported in place of an estimate if the nearest errors lie ...
+_BOUND_SIGMAS = 10  # ... this many standard deviations away and would be slow to estimate,
+_MOST_SIGMAS = 34  # or this many, beyond which the weights leave the range of floats
+_CLIPPED_SURVEYS = 8  # each class of clipped peaks is tried on about 85 symbols
+
+
+class NotEstimable(Exception):
+    """The BER is not estimated. It has the facts and the notes for the link's summary."""
+
+    def __init__(self, text: str, facts: dict[str, Any] | None = None) -> None:
+        self.facts, self.notes = facts or {}, [text if facts else note("counted", reason=text)]
+
+
+class Estimator(Blocks):
+    """Raises NotEstimable. `facts["estimate"]` is all that is needed to turn the blocks' sums into a BER.
+
+    `feq` is training's, for all data tones. Variances here are per tone and per real part, on the grid.
+    """
+
+    def __init__(self, chain: Chain, mapping: str, feq: Feq) -> None:
+        super().__init__(chain, chain.chunk_symbols)
+        mapper, medium, plan = chain.transmitter.mapper, chain.path.medium, chain.byte_codec.plan
+        self._order, self._trellis = (
+            tone_order(mapper.bits, by_size=plan.tone_ordering),
+            chain.detector.trellis,
+        )
+        self._labeller = self._trellis or PlainLabels(mapper.bits, self._order)
+        self._patterns, corrects = (
+            Patterns(plan, self._labeller.field_widths),
+            plan.codeword.correctable_bytes > 0,
+        )
+        # Clipping is too rare to be met in a run. It is switched off, and its errors are bounded instead.
+        self._noisy = replace(chain, path=chain.path.without_clipping())
+        # A silent source keeps each Gaussian one's place, since a source's place decides its random numbers.
+        others = [WhiteNoise(0.0) if each.nature.kind == Kind.GAUSSIAN else each for each in medium.noise]
+        self._quiet, self._data = chain.but(noise=tuple(others), dac=None, adc=None), None
+
+        lags, each = chain.receiver.demodulator.lags, np.arange(mapper.bits.size)[:, None]
+        gaussian = [
+            source.autocorrelation(lags) for source in medium.noise if source.nature.kind == Kind.GAUSSIAN
+        ]
+        autocorrelation = 10 ** (medium.boost_db / 10) * sum(gaussian) + chain.path.rounding_autocorrelation(
+            lags
+        )
+        if not autocorrelation.any():
+            raise NotEstimable("there is no Gaussian noise to raise")
+        covariance = NoiseCovariance(autocorrelation, chain.receiver)
+        variance = np.trace(covariance.between(each, each), axis1=1, axis2=2) / 2
+        sent, errors, others_errors = self._survey(variance, _SURVEY_SYMBOLS)
+        unit = np.where(
+            mapper.bits == 1, 2, 1
+        )  # the squared distance between a 1-bit tone's points is doubled
+        noise, rest = variance / unit, _on_the_worse_axis(np.mean(others_errors**2, axis=0)) / unit
+        clipping_ber = self._clipping_ber(feq, sent, errors)
+
+        nearest_sigmas, needed_sigmas = self._sigmas(noise, rest, rest)
+        if nearest_sigmas > (_BOUND_SIGMAS if corrects or needed_sigmas > _RARE_SIGMAS else _MOST_SIGMAS):
+            bound = _BOUND + clipping_ber
+            raise NotEstimable(
+                note("far-below", bound=bound), {"estimator": "importance", "ber_bound": bound}
+            )
+        is_rare = needed_sigmas > min(_RARE_SIGMAS, max(_COMMON_SIGMAS, _LARGE_SHARE**0.5 * nearest_sigmas))
+        if is_rare and not corrects and mapper.bits.size <= _MOST_FITTED_TONES:
+            sent, _, others_errors = self._survey(variance, _FITTED_SYMBOLS)
+            disturbance = fit_disturbance(
+                mapper, sent, others_errors, np.repeat(np.sqrt(variance + rest * unit), 2)
+            )
+            unbiased = (
+                _on_the_worse_axis(np.mean(others_errors**2, axis=0) - disturbance.biased_variance) / unit
+            )
+            if (still_needed := self._sigmas(noise, rest, unbiased)[1]) < needed_sigmas - _WORTHWHILE_SIGMAS:
+                self._data = BiasedData(mapper, MAPPINGS[mapping], disturbance, needed_sigmas)
+                needed_sigmas = still_needed
+        if (least_symbols := _SIGHTINGS / max(ndtr(-needed_sigmas), 1e-30)) > _MOST_NEEDED_SYMBOLS:
+            raise NotEstimable("at this `noise.boost`, interference, radio or echo decides its errors")
+
+        model_error = (
+            self._dependence(errors, noise + rest) + self._unevenness(noise + rest) if corrects else 0.0
+        )
+        model = self._patterns.model() | {"least_symbols": max(_LEAST_SYMBOLS, math.ceil(least_symbols))}
+        self.facts = {"estimator": "importance", "estimate": model | {"model_error": model_error}}
+        self.notes = [note("estimated-with-reed-solomon" if corrects else "estimated")]
+        if clipping_ber:
+            self.facts["estimate"]["clipping_ber"] = clipping_ber
+            self.notes.append(note("clipping-bound", bound=clipping_ber))
+        order, events = self._order, None
+        if cosets := chain.detector.cosets:
+            events = ShortEvents(
+                covariance, list_entries(mapper.bits, order), 1 / (cosets.weights.astype(float) * unit), rest
+            )
+            order = order[
+                np.argsort(mapper.bits[order] == 1, kind="stable")
+            ]  # the code takes 1-bit tones last
+        self._biased = BiasedNoise(
+            covariance, order, *window_kinds(bool(cosets), corrects), noise, noise + rest, events
+        )
+
+    def run(self, symbols: range, state: dict[str, Any] | None = None) -> BlockCounts:
+        """The counts are those under the biased noise, before any Reed-Solomon decoder."""
+        random = np.random.default_rng(stream_key(self.chain.key, "bias", symbols.start))
+        sent, points, noise, weights = self._carry(symbols, self.chain.key, random if self._data else None)
+        shifts, aims = self._biased.shifts(noise, random)
+        decided = self.chain.detector.decide((points + shifts).view(complex))
+        failed = np.flatnonzero((decided != sent).any(axis=1))
+        wrong, points_of = (
+            self._wrong_bits(decided[failed], sent[failed]),
+            self.chain.transmitter.mapper.points,
+        )
+        errors = points_of(decided[failed]) - points_of(sent[failed])
+        weights = weights[failed] * self._biased.weights(noise[failed] + shifts[failed], aims[failed], errors)
+        unit_errors = np.zeros(len(symbols), np.int64)
+        unit_errors[failed] = np.bitwise_count(wrong).sum(axis=1)
+        bits = math.ceil(len(symbols) * self.chain.byte_codec.payload_bits_per_symbol)
+        rates = self._patterns.rates(wrong, weights, random)
+        return BlockCounts(len(symbols), bits, unit_errors, {}, np.zeros(0, np.int64), rates)
+
+    def warm_up(self) -> None:
+        self.run(range(1))
+
+    def _carry(
+        self, symbols: range, key: int, random: np.random.Generator | None = None
+    ) -> tuple[LabelArray, FloatArray, FloatArray, FloatArray]:
+        """The sent labels, the received points, the Gaussian noise in those points, and each symbol's weight.
+
+        Points have their real and imaginary parts side by side. With `random`, the data is biased. Each
+        symbol then stands between two neighbours of its own, which are not counted.
+        """
+        noisy, quiet, stride = (
+            replace(self._noisy, key=key),
+            replace(self._quiet, key=key),
+            STRIDE if random else 1,
+        )
+        carried, weights = range(stride * symbols.start, stride * symbols.stop), np.ones(len(symbols))
+        labels = noisy.labels(carried)
+        if self._trellis:  # random fields give words of the trellis code without the codes before it
+            rows, widths = labels(widened(carried, *noisy.context)), self._trellis.field_widths
+            fields = np.random.default_rng(stream_key(key, "fields", carried.start)).integers(
+                2**32, size=(len(rows), widths.size), dtype=np.uint32
+            )
+            rows[:] = self._trellis.to_labels(fields & ((1 << widths) - 1).astype(np.uint32))
+        if self._data and random:
+            weights = self._data.bias(labels(carried).reshape(len(symbols), -1), random)
+        counted, signal = slice(stride // 2, None, stride), noisy.transmitter.signal(labels)
+        points, rest = (each.points(carried, signal).view(float)[counted] for each in (noisy, quiet))
+        return labels(carried)[counted], points, points - rest, weights
+
+    def _survey(self, variance: FloatArray, symbols: int) -> tuple[LabelArray, FloatArray, FloatArray]:
+        """Some unbiased symbols: their labels, their errors, and the rest in those errors."""
+        key, chunk = stream_key(self.chain.key, "pilot"), self.chain.chunk_symbols
+        parts = [
+            self._carry(range(first, first + min(chunk, symbols)), key) for first in range(0, symbols, chunk)
+        ]
+        sent, points, noise, _ = map(np.concatenate, zip(*parts, strict=True))
+        # The weights rest on the computed covariance, so the measured variance must agree with it.
+        ratio = np.mean(noise**2, axis=0).reshape(-1, 2).mean(axis=1) / variance
+        if not np.all((ratio > 0.5) & (ratio < 2)) or not 0.8 < ratio.mean() < 1.25:
+            raise NotEstimable("the noise at the slicer is too weak, or not what its model says")
+        errors = points - self.chain.transmitter.mapper.points(sent).view(float)
+        return sent, errors, errors - noise
+
+    def _wrong_bits(self, decided: LabelArray, sent: LabelArray) -> FieldArray:
+        return self._labeller.to_fields(decided) ^ self._labeller.to_fields(sent)
+
+    def _clipping_ber(self, feq: Feq, sent: LabelArray, errors: FloatArray) -> float:
+        """A bound on the BER that clipping adds. Each size of clipped peak is added to the survey's symbols.
+
+        The detector's errors are weighted by that size's chance, and Reed-Solomon is taken to correct none.
+        """
+        mapper, random, ber = self.chain.transmitter.mapper, np.random.default_rng(self.chain.key), 0.0
+        for clipping in clippings(self.chain, feq, _BOUND_SIGMAS):
+            sizes, chances = (
+                np.array(clipping.disturbance.sizes[1:]),
+                np.array(clipping.disturbance.chances[1:]),
+            )
+            for _ in range(_CLIPPED_SURVEYS if sizes.size else 0):
+                which, turns = random.integers(sizes.size, size=len(sent)), random.random(sent.shape)
+                pulses = np.outer(sizes[which], np.sqrt(clipping.strength * mapper.energy)) * np.exp(
+                    2j * np.pi * turns
+                )
+                decided = self.chain.detector.decide(mapper.points(sent) + errors.view(complex) + pulses)
+                wrong = np.bitwise_count(self._wrong_bits(decided, sent)).sum(axis=1)
+                ber += (
+                    sizes.size
+                    * np.mean(chances[which] * wrong)
+                    / (_CLIPPED_SURVEYS * self._labeller.field_widths.sum())
+                )
+        return float(ber)
+
+    def _sigmas(self, noise: FloatArray, rest: FloatArray, part: FloatArray) -> tuple[float, float]:
+        """Two distances in standard deviations: of the nearest errors, and of this `part` of the rest in them.
+
+        An error is most likely when noise and rest each contribute in proportion to their variance.
+        """
+        distance = np.ones(noise.size)  # squared, to the decision border
+        if self._trellis:
+            # Two cases are looked at: a short error event, and interference that brings all tones near their
+            # borders at once, against which the code is no help.
+            distance, noise = np.repeat([4.0, 1.0], noise.size), np.append(noise, noise / 4)
+            rest, part = np.append(2 * rest, rest), np.append(2 * part, part)
+        squared_sigmas = distance / (noise + rest)
+        needed = np.sqrt(squared_sigmas * np.maximum(part, 0) / (noise + rest))
+        rising = np.argsort(needed)
+        shares = np.cumsum(np.exp((squared_sigmas.min() - squared_sigmas[rising]) / 2))
+        most = needed[rising[np.searchsorted(shares, (1 - _NEGLIGIBLE_SHARE) * shares[-1])]]
+        return math.sqrt(squared_sigmas.min()), float(most)
+
+    def _unevenness(self, variance: FloatArray) -> float:
+        """Correct the Reed-Solomon model for unequal tones, and return the correction as a logarithm.
+
+        The correction is exact only for rare errors of one byte each, so all of it counts as a model error.
+        """
+        if self._trellis:
+            return 0.0
+        correction = self._patterns.allow_for_uneven_tones(ndtr(-1 / np.sqrt(variance))[self._order])
+        if math.isinf(correction):
+            raise NotEstimable("nearly all errors fall on fewer bytes than Reed-Solomon corrects")
+        return correction
+
+    def _dependence(self, errors: FloatArray, variance: FloatArray) -> float:
+        """The Reed-Solomon model's error, as a logarithm, from taking a codeword's events to be independent.
+
+        Two events that lie t standard deviations out and have a correlation r come together exp(r^2 t^4 / 2)
+        times as often as independent ones. The mean of r^2 is measured on the survey's errors.
+        """
+        squared_sigmas = (5.0 if self._trellis else 1.0) / variance  # 5: a typical trellis event's distance
+        shares = np.exp((squared_sigmas.min() - squared_sigmas) / 2)  # of the errors, on each tone
+        shares = np.repeat(shares / (2 * shares.sum()), 2)
+        scaled = errors * np.sqrt(shares / np.mean(errors**2, axis=0))
+        products, own = (scaled @ scaled.T) ** 2, scaled**2 @ (scaled**2).T
+        correlation = max(0.0, float(np.mean((products - own)[~np.eye(len(errors), dtype=bool)])))
+        # A failure needs so many events, if each of the trellis code's spoils about three bytes.
+        events = (self.chain.byte_codec.plan.codeword.correctable_bytes + 1) / (3 if self._trellis else 1)
+        pairs = events * max(events - 1, 0) / 2 / max(1.0, self._patterns.symbols_a_codeword_spans)
+        dependence = pairs * correlation * float(shares[::2] @ squared_sigmas * 2) ** 2 / 2
+        if dependence > _MOST_DEPENDENCE:
+            raise NotEstimable("a disturbance that many tones share brings several errors into one codeword")
+        return _MEASURED_MODEL_ERROR + dependence
+
+
+def _on_the_worse_axis(variances: FloatArray) -> FloatArray:
+    """For each tone, the larger of its real and its imaginary part's variance."""
+    return variances.reshape(-1, 2).max(axis=1)

@@ -1,0 +1,138 @@
+"""A user's bytes over a link: to samples, through the line, and back."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dmtsim.arrays import ByteArray, FloatArray, LabelArray
+from dmtsim.coding.erasures import slicer_errors
+from dmtsim.dsp.streams import Signal, Stream, gathered, pieces, recorded
+from dmtsim.errors import InputError
+from dmtsim.kernels.arguments import as_finite, as_numbers
+from dmtsim.link.chain import Chain, Passage
+from dmtsim.link.own_data.acquisition import alignments
+from dmtsim.link.own_data.waveform import Header, Layout, Waveform, whitened
+from dmtsim.link.sampling import Sampler
+
+
+@dataclass(frozen=True)
+class Reception:
+    data: bytes
+    is_intact: bool  # by the header's CRC-32 of the data
+    counters: dict[str, int]  # what the decoders noticed
+    start: int = 0  # the waveform's first sample in the recording
+    gain: float | None = 1.0  # over the trained channel's; None if another equalizer was fitted
+    clock_offset: float = 0.0  # the share by which the recording's clock was found to be fast
+
+
+class OwnData:
+    """What `Link.transmit`, `propagate`, `receive` and `send` do, with one bit table throughout."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._chain, self._layout = chain, Layout(chain)
+        self._chunk_samples = chain.chunk_symbols * chain.profile.symbol_samples
+
+    def samples_for(self, data_bytes: int) -> int:
+        """The length of the waveform."""
+        return len(self._layout.frames.span(self._layout.symbols(data_bytes)))
+
+    def transmit(
+        self, data: ByteArray, whiten: bool, at_far_end: bool = False, dtype: type = np.float64
+    ) -> FloatArray:
+        """The waveform as it is sent, or as `propagate` would make it."""
+        waveform = Waveform(self._layout, data, whiten)
+        if at_far_end:
+            return self._recording(waveform, len(waveform.span), dtype)
+        return gathered(waveform, waveform.span, self._chunk_samples, dtype).samples
+
+    def propagate(self, samples: ArrayLike) -> FloatArray:
+        array = self._as_samples(samples)
+        return self._recording(recorded(Stream(array, self._layout.start)), len(array), np.float64)
+
+    def send(self, data: ByteArray, whiten: bool) -> bytes:
+        """Timing and length are known here, so the data comes back however bad the line is."""
+        waveform = Waveform(self._layout, data, whiten)
+        return self._decode(Passage(self._chain, self._chain.state_at(0)), waveform, waveform.header).data
+
+    def receive(self, samples: ArrayLike) -> Reception:
+        """Find the waveform in a recording, and decode it."""
+        array, layout = self._as_samples(samples), self._layout
+        if len(array) < (least := -layout.frames.time(layout.training.start)):
+            raise InputError(
+                f"{len(array)} samples are too few to hold a signal: its preamble alone has {least}"
+            )
+        recording, cause = recorded(Stream(array, 0)), "the samples are all zero"
+        for found in alignments(layout, recording, len(array)):
+            passage = found.passage()
+            points = np.vstack([each.copy() for _, each in passage.carry(layout.header, recording)])
+            if header := layout.read_header(points, np.asarray(found.variance)):
+                break
+            cause = (
+                "it must be whole from its start, above the noise, and sampled at "
+                f"{self._chain.profile.sample_rate_hz:.0f} Hz, and the bit table must be the sender's"
+            )
+            cause += (
+                ""
+                if layout.recovers_clock
+                else "; a recording on another clock needs `clock` with a `recovery`"
+            )
+        else:
+            raise InputError(f"found no signal of this link: {cause}")
+        if header.codes_crc != layout.codes_crc:
+            raise InputError(
+                "the signal was sent with other codes or another bit table; use the scenario that sent it"
+            )
+        end = layout.frames.span(range(layout.codec.symbols_for_data(header.data_bytes))).stop
+        if (missing := found.place(end + found.receiver.demodulator.delay) - len(array)) > 0:
+            raise InputError(
+                f"the signal is cut off: its {header.data_bytes} bytes need {missing} more samples"
+            )
+        where = found.place(layout.start), None if found.is_refitted else found.gain, found.slip
+        return self._decode(passage, recording, header, where)
+
+    def _decode(
+        self, passage: Passage, sent: Signal, header: Header, where: tuple[Any, ...] = ()
+    ) -> Reception:
+        """`where` has the last fields of the result, if the waveform had to be found."""
+        codec = self._layout.codec
+
+        def chunks() -> Iterator[tuple[LabelArray, FloatArray]]:
+            for _, points in passage.carry(range(codec.symbols_for_data(header.data_bytes)), sent):
+                yield (
+                    passage.chain.detector.decide(points),
+                    slicer_errors(points) if codec.plan.erasures else np.zeros(0),
+                )
+
+        payload, counters = codec.decode_data(chunks(), header.data_bytes)
+        data = (whitened(payload) if header.whitened else payload).tobytes()
+        return Reception(data, zlib.crc32(data) == header.data_crc, counters, *where)
+
+    def _recording(self, sent: Signal, length: int, dtype: type) -> FloatArray:
+        """What a recorder at the receiver takes while so many samples are sent. Nothing steers its clock."""
+        profile, oscillator = self._chain.profile, self._chain.path.medium.oscillator
+        if oscillator:
+            length = round(length / (1 + oscillator.slip(length / profile.sample_rate_hz / 2)))
+        sampler, size = Sampler(self._chain.path, profile, self._chain.key), profile.symbol_samples
+
+        def take(span: range) -> Stream:
+            sampler.prepare(sent, span)
+            return sampler.take(range(span.start // size, -(-span.stop // size)), 0, span, steering=0.0)
+
+        start = self._layout.start
+        return gathered(take, range(start, start + length), self._chunk_samples, dtype).samples
+
+    def _as_samples(self, samples: ArrayLike) -> np.ndarray:
+        """The samples, checked. They are neither converted nor copied, since they may be a large file's."""
+        array = as_numbers(samples, "samples", real=True)
+        if array.ndim > 1 and array.size != max(array.shape):
+            raise InputError(
+                f"samples must be one signal, not of shape {array.shape}; to join rows, use .ravel()"
+            )
+        array = array.reshape(-1)
+        for piece in pieces(range(len(array)), self._chunk_samples):
+            as_finite(array[piece.start : piece.stop], "samples")
+        return array

@@ -1,0 +1,133 @@
+"""The line signal that carries a user's bytes: guard, training symbols, header, data and guard again.
+
+All are ordinary data symbols of the link, with sync symbols among them. Time zero is the start of the first
+that holds the user's data.
+"""
+
+import struct
+import zlib
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from dmtsim.arrays import ByteArray, ComplexArray, FloatArray, IntArray, LabelArray
+from dmtsim.coding.codec import random_bytes
+from dmtsim.coding.plan import CodingPlan
+from dmtsim.dsp.streams import Stream, overlap, recorded, rows_of, widened
+from dmtsim.kernels.counters import stream_key
+from dmtsim.link.chain import Chain
+from dmtsim.modem.payload import RandomLabels
+
+# These define the format. Stored waveforms depend on them, so they must never change.
+_KEY = stream_key("waveform")
+_TRAINING_SYMBOLS = 120
+_HEADER_FIELDS = struct.Struct("<QI?H")
+_HEADER_CHECK = struct.Struct("<I")
+_HEADER_BITS = 8 * (_HEADER_FIELDS.size + _HEADER_CHECK.size)
+_HEADER_REPEATS = 16
+_HEADER_ROTATION = 37  # bits from one repeat to the next, so that each bit meets other tones
+
+_MIN_GUARD_SAMPLES = 2048  # covers the delay of most filters that users put into the signal's way
+_LONGEST_ALIGNED_SUPERFRAME = 512  # symbols; up to this length, a waveform begins with a whole superframe
+
+
+@dataclass(frozen=True)
+class Header:
+    data_bytes: int
+    data_crc: int
+    whitened: bool
+    codes_crc: int
+
+    def to_bits(self) -> ByteArray:
+        fields = _HEADER_FIELDS.pack(*astuple(self))
+        packed = fields + _HEADER_CHECK.pack(zlib.crc32(fields))
+        return np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")
+
+    @classmethod
+    def from_bits(cls, bits: np.ndarray) -> "Header | None":
+        """None if it fails its check."""
+        header = cls(*_HEADER_FIELDS.unpack_from(np.packbits(bits, bitorder="little").tobytes()))
+        return header if np.array_equal(header.to_bits(), bits) else None
+
+
+class Layout:
+    """Where the parts of a link's waveform lie, in data symbols, and what is known of them in advance.
+
+    A header bit of 1 negates a point that the receiver knows. So the header outlasts far more noise than
+    the data, although it has the same constellations.
+    """
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self.mapper, self.codec = chain, chain.transmitter.mapper, chain.byte_codec
+        profile, tones, self.frames = chain.profile, self.mapper.bits.size, chain.profile.frames
+        self.recovers_clock = bool(
+            chain.tracking and chain.tracking.recovery and chain.tracking.recovery.has_loop
+        )
+        self.known_labels = RandomLabels(_KEY, self.mapper.bits)
+        plan = self.codec.plan
+        codes = plan.crc, plan.scrambler, *astuple(plan.codeword), plan.interleaver_depth, plan.tone_ordering
+        overhead = [plan.overhead_bits] * (plan.overhead_bits != CodingPlan().overhead_bits)
+        agreed = np.array([*codes, plan.trellis, *self.mapper.bits, *overhead], "<u2")
+        self.codes_crc = zlib.crc32(agreed.tobytes()) & 0xFFFF
+        self.header = range(-_HEADER_BITS * _HEADER_REPEATS // tones, 0)
+        self.training = range(self.header.start - _TRAINING_SYMBOLS, self.header.start)
+        # The guard is what a filter's delay cuts off, or what is lost when a user removes that delay.
+        guard_samples = max(chain.path.medium.response.taps.size, _MIN_GUARD_SAMPLES)
+        self.guard_symbols = 1 - -guard_samples // profile.symbol_samples
+        self.first_symbol = self.training.start - self.guard_symbols
+        if profile.sync_interval and profile.sync_interval <= _LONGEST_ALIGNED_SUPERFRAME:
+            self.first_symbol -= self.first_symbol % profile.sync_interval
+        self.start = self.frames.time(self.first_symbol)
+
+    def symbols(self, data_bytes: int) -> range:
+        """All symbols of a waveform with so many bytes, from guard to guard."""
+        return range(self.first_symbol, self.codec.symbols_for_data(data_bytes) + self.guard_symbols)
+
+    def known_points(self, symbols: range) -> ComplexArray:
+        return self.mapper.points(self.known_labels(symbols))
+
+    def header_labels(self, header: Header) -> LabelArray:
+        signs = 1.0 - 2 * header.to_bits()[self._header_places()]
+        return self.mapper.slice(self.known_points(self.header) * signs)
+
+    def read_header(self, points: ComplexArray, variance: FloatArray) -> Header | None:
+        """The header in these equalized points. Each point votes with the inverse of its tone's `variance`."""
+        votes = (points * self.known_points(self.header).conj()).real / variance
+        return Header.from_bits(np.bincount(self._header_places().ravel(), votes.ravel()) < 0)
+
+    def _header_places(self) -> IntArray:
+        """(symbols, tones): which bit of the header each point carries."""
+        turn = np.arange(len(self.header) * self.mapper.bits.size).reshape(len(self.header), -1)
+        return (turn + turn // _HEADER_BITS * _HEADER_ROTATION) % _HEADER_BITS
+
+
+class Waveform:
+    """The `Signal` that carries `data`. It is silent outside its `span`."""
+
+    def __init__(self, layout: Layout, data: ByteArray, whiten: bool) -> None:
+        self._layout, self._data = layout, range(layout.codec.symbols_for_data(data.size))
+        self.header = Header(data.size, zlib.crc32(data.data), bool(whiten), layout.codes_crc)
+        self.span = layout.frames.span(layout.symbols(data.size))
+        self._stream = layout.codec.encode_data(_KEY, whitened(data) if whiten else data)
+
+    def __call__(self, span: range) -> Stream:
+        layout, around = self._layout, widened(span, self._layout.chain.profile.transmit_window, 0)
+        if not (
+            symbols := overlap(layout.frames.symbols_over(around), layout.symbols(self.header.data_bytes))
+        ):
+            return Stream(np.zeros(len(span)), span.start)
+        labels = layout.known_labels(symbols)
+        if part := overlap(symbols, layout.header):
+            labels[rows_of(part, symbols)] = layout.header_labels(self.header)[rows_of(part, layout.header)]
+        if part := overlap(symbols, self._data):
+            labels[rows_of(part, symbols)] = layout.codec.stream_labels(self._stream, part.start, len(part))
+        return recorded(layout.chain.transmitter.send(labels, symbols.start))(span)
+
+
+def whitened(data: ByteArray) -> ByteArray:
+    """XOR with a fixed random sequence, which is its own inverse.
+
+    Loading assumes random bits. A run of zeros passes even the scrambler unchanged, and puts the same point
+    on every tone, which makes the symbol one tall pulse.
+    """
+    return data ^ random_bytes(stream_key(_KEY, "whitening"), data.size)

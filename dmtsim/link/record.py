@@ -1,0 +1,102 @@
+"""What blocks note beside their counts under a clock or a timeline, and how that appears in the results."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dmtsim.link.chain import Passage
+
+SPANS_A_SECOND = 60  # about one superframe of ADSL each, which has one CRC
+_SEVERE_SHARE = 0.3  # G.997.1 counts 18 failed CRCs in a second as severe
+_CURVES = ("time_s", "margin_db", "net_rate_bps", "bit_errors")
+
+
+@dataclass(frozen=True)
+class Record:
+    """The notes of one block, or of all blocks of a point so far. It holds JSON's own types only."""
+
+    sums: dict[str, float] = field(default_factory=dict)
+    series: dict[str, list[Any]] = field(default_factory=dict)
+    state: dict[str, Any] | None = None  # what the next block starts from, if blocks run in order
+
+    def then(self, later: "Record") -> "Record":
+        return Record(
+            self.sums | {name: self.sums.get(name, 0.0) + value for name, value in later.sums.items()},
+            self.series | {name: self.series.get(name, []) + more for name, more in later.series.items()},
+            later.state,
+        )
+
+
+def timing_record(passage: Passage, first_symbol: int, traced_symbols: int, points: int) -> Record:
+    """The sums of a passage's timing errors, and a curve of so many points over its first symbols."""
+    errors, profile = np.concatenate(passage.sampler.timing_errors), passage.chain.profile
+    sums = {
+        "timings": float(errors.size),
+        "late": float(errors.sum()),
+        "late_squared": float(errors @ errors),
+    }
+    if (traced := min(traced_symbols, errors.size)) <= 0:
+        return Record(sums)
+    places = np.arange(0, traced, math.ceil(traced / points))
+    time_s = (
+        (profile.frames.line(first_symbol) + places + 0.5) * profile.symbol_samples / profile.sample_rate_hz
+    )
+    return Record(sums, {"timing_time_s": time_s.tolist(), "timing_error": errors[places].tolist()})
+
+
+def is_severe(carrying: int, errored: int) -> bool:
+    """Whether a second is severely errored.
+
+    Both numbers have one bit for each span of the second. It is set if the span carried payload, or if it had
+    an error.
+    """
+    return errored.bit_count() >= max(1.0, _SEVERE_SHARE * carrying.bit_count())
+
+
+def reported(summary: Mapping[str, Any], record: Record) -> dict[str, Any]:
+    """A point's `clock` and `timeline`, with what has been counted so far."""
+    parts = {}
+    if clock := summary.get("clock"):
+        parts["clock"] = clock | _timing(record, clock["sample_rate_hz"])
+    if timeline := summary.get("timeline"):
+        parts["timeline"] = timeline | _timeline(record)
+    return parts
+
+
+def _timing(record: Record, sample_rate_hz: float) -> dict[str, Any]:
+    mean_s = jitter_s = None
+    if count := record.sums.get("timings"):
+        mean = record.sums["late"] / count
+        variance = max(record.sums["late_squared"] / count - mean**2, 0.0)
+        mean_s, jitter_s = mean / sample_rate_hz, math.sqrt(variance) / sample_rate_hz
+    return {
+        "mean_error_s": mean_s,
+        "jitter_s": jitter_s,
+        "time_s": record.series.get("timing_time_s", []),
+        "error_s": (np.array(record.series.get("timing_error", [])) / sample_rate_hz).tolist(),
+    }
+
+
+def _timeline(record: Record) -> dict[str, Any]:
+    series, state = record.series, record.state or {}
+    seconds = [*series.get("seconds", ()), *([state["second"]] if state.get("second") else ())]
+    # Errors that leave the interleaver after the run's end are counted in its last second.
+    last = math.ceil(record.sums.get("line_time_s", 0.0) - 1e-6) - 1
+    errored = sorted({min(number, last) for number, _, spans in seconds if spans})
+    severe = sorted({number for number, *spans in seconds if number <= last and is_severe(*spans)})
+    curves = {name: series.get(name, []) for name in _CURVES}
+    return {
+        "line_time_s": record.sums.get("line_time_s", 0.0),
+        "unavailable_s": record.sums.get("unavailable_s", 0.0),
+        "errored_seconds": len(errored),
+        "severely_errored_seconds": len(severe),
+        "final_net_rate_bps": next(reversed(curves["net_rate_bps"]), None),
+        "final_margin_db": next(reversed(curves["margin_db"]), None),
+        "errored_at_s": errored,
+        "severely_errored_at_s": severe,
+        "events": series.get("events", []),
+        **curves,
+    }

@@ -1,0 +1,110 @@
+"""How often, and how hard, the signal's peaks are clipped.
+
+One clipped peak in a million symbols is enough to break a margin, and no test at start-up lasts long enough
+to meet it. So the chance of each peak is computed, from the samples' variance and a Gaussian's tail. What is
+cut off a peak is a short pulse, which shifts the points of all tones of its symbol.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import ndtr
+
+from dmtsim.arrays import FloatArray
+from dmtsim.coding.disturbances import Disturbance
+from dmtsim.dsp.levels import from_db
+from dmtsim.dsp.responses import autocorrelation
+from dmtsim.dsp.streams import Stream, recorded, widened
+from dmtsim.link.chain import Chain
+from dmtsim.modem.equalizers import PASS_THROUGH
+from dmtsim.modem.moments import Moments
+from dmtsim.modem.receiver import Demodulator, Feq
+from dmtsim.transforms.fixed.transform import FixedPointTransform
+
+_SAMPLES = 280_000  # from which the signal's variance and the shape of its peaks are measured
+_LEAST_SYMBOLS = 128  # where symbols are long
+# Samples in each estimate of the variance. It then scatters by 3%, which raises a tail at 6 sigma by a fifth.
+_SMOOTHED_SAMPLES = 2048
+_PLACES = 64  # within a symbol, at which the tail is evaluated
+_HEIGHTS = 24  # classes of peaks, from the full scale up
+_PEAK_REACH = 64  # samples on each side that may be clipped with a peak
+
+
+@dataclass(frozen=True, eq=False)
+class Clipping:
+    """The clipping at one place. A size is the area cut off a peak, in full scales times samples."""
+
+    disturbance: Disturbance
+    strength: FloatArray  # for each loaded tone: its squared shift by a pulse of size one, over its energy
+    mean_square: float  # the summed squares of all sizes in a symbol, on average
+
+
+def clippings(chain: Chain, feq: Feq, highest_sigmas: float = 8.0) -> Iterator[Clipping]:
+    """The clipping in the DAC, in the ADC and at a fixed-point FFT's input.
+
+    `feq` is training's, for all data tones. Peaks above `highest_sigmas` standard deviations are left out.
+    At the default, fewer than one symbol in 1e10 has such a peak, which no BER of 1e-7 notices.
+    """
+    path, demodulator, fft = chain.path, chain.receiver.demodulator, chain.receiver.transform
+    dac, adc = path.front_ends.dac, path.front_ends.adc
+    fft_scale_v = None
+    if isinstance(fft, FixedPointTransform) and fft.backoff_db is not None and fft.sample_rms:
+        fft_scale_v = fft.sample_rms * float(from_db((fft.backoff_db + fft.spare_db) / 2))
+    if not (dac or adc or fft_scale_v):
+        return
+    transmitter, length = chain.transmitter, chain.profile.symbol_samples
+
+    def at(stream: Stream, full_scale_v: float, taps: FloatArray, receiver: Demodulator) -> Clipping:
+        """The pulse that is cut off passes these taps and this receiver, just as a sample of white noise does."""
+        white = Moments.of_noise(autocorrelation(taps, demodulator.lags), receiver)
+        power = white.power_after(Feq(feq.gains, feq.weights[: receiver.differences]))[chain.places]
+        strength = power * full_scale_v**2 / (length * transmitter.grid_unit_v**2 * transmitter.mapper.energy)
+        whole = stream.samples[: stream.samples.size // length * length]
+        disturbance, mean_square = _peaks(whole.reshape(-1, length) / full_scale_v, highest_sigmas)
+        return Clipping(disturbance, strength, mean_square)
+
+    sent = chain.example(range(max(_SAMPLES // length, _LEAST_SYMBOLS)))
+    span = widened(sent.span, -path.delays[-1], path.delays[0])
+    if dac:
+        yield at(sent, dac.full_scale_v, path.medium.response.taps, demodulator)
+    if adc:
+        yield at(
+            path.up_to_adc().hear(recorded(sent), span, chain.key),
+            adc.full_scale_v,
+            PASS_THROUGH,
+            demodulator,
+        )
+    if fft_scale_v:
+        # This pulse arises behind the TEQ, and a per-tone equalizer's differences do not see it.
+        shortened = demodulator.shorten(path.hear(recorded(sent), span, chain.key))
+        yield at(
+            shortened, fft_scale_v, PASS_THROUGH, Demodulator(chain.profile, PASS_THROUGH, demodulator.delay)
+        )
+
+
+def _peaks(symbols: FloatArray, highest_sigmas: float) -> tuple[Disturbance, float]:
+    """The distribution of each symbol's largest pulse, and the power of all pulses.
+
+    `symbols` is (symbols, samples), in units of the full scale.
+    """
+    length, flat = symbols.shape[1], symbols.reshape(-1)
+    # The variance depends on the place within a symbol: a long loop passes mostly the steps between symbols.
+    width = -(-_SMOOTHED_SAMPLES // len(symbols))
+    variance = uniform_filter1d(np.mean(symbols**2, axis=0), width, mode="wrap")
+    groups = np.array_split(np.sort(variance), min(_PLACES, length))
+    sigma = np.sqrt([each.mean() for each in groups]) + 1e-30
+    places = np.array([each.size for each in groups])
+    if highest_sigmas * sigma.max() <= 1:
+        return Disturbance((0.0,), (1.0,)), 0.0
+    # Around a high peak, a Gaussian signal follows its own autocorrelation.
+    shape = np.array([flat[lag:] @ flat[: flat.size - lag] for lag in range(_PEAK_REACH)]) / (flat @ flat)
+    edges = 1 + (highest_sigmas * sigma.max() - 1) * np.linspace(0, 1, _HEIGHTS + 1) ** 2
+    sigmas = edges[:, None] / sigma
+    # In a narrow-band signal several samples belong to one peak. Rice's formula counts the peaks.
+    crossings = np.arccos(min(abs(shape[1]), 1)) / (2 * np.pi) * np.exp(-(sigmas**2) / 2)
+    higher = 2 * np.minimum(ndtr(-sigmas), crossings) @ places
+    cut = np.maximum(np.outer((edges[1:] + edges[:-1]) / 2, np.abs(shape)) - 1, 0)
+    areas = 2 * cut.sum(axis=1) - cut[:, 0]
+    return Disturbance.with_tail(areas, np.diff(np.exp(-higher))), float(-np.diff(higher) @ areas**2)

@@ -1,0 +1,258 @@
+"""Loading a trained channel: choose a bit table, test its margin, and correct it until the test passes.
+
+Training's SNR gives the first table, and on most links that passes at once. If it fails, each tone's SNR is
+replaced by what the margin test found, and the bits are loaded again. Fewer bits and less power also cause
+less interference, so later tables may win some bits back. The best table that has passed is the result.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from dmtsim.arrays import FloatArray
+from dmtsim.channel.noise import behind
+from dmtsim.coding.codec import Codec
+from dmtsim.coding.plan import CodingPlan
+from dmtsim.coding.viterbi import LANES
+from dmtsim.dsp.levels import from_db, to_db
+from dmtsim.kernels.counters import stream_key
+from dmtsim.link.analog_path import AnalogPath
+from dmtsim.link.chain import Chain
+from dmtsim.link.plan import Showtime
+from dmtsim.link.start_up.leakage import leaks_too_much
+from dmtsim.link.start_up.margin_test import MarginTest, Outcome
+from dmtsim.link.start_up.protection import protecting
+from dmtsim.link.start_up.training import TrainedChannel
+from dmtsim.modem.bit_table import Allocation, LoadingGoal, allocate
+from dmtsim.modem.constellations import MAPPINGS
+from dmtsim.modem.detector import Detector
+from dmtsim.modem.gain_control import ranged_adc, ranged_fft
+from dmtsim.modem.mapper import ToneMapper
+from dmtsim.modem.receiver import Receiver
+from dmtsim.modem.transmitter import Transmitter
+
+# Two buffers of this size stay in the L3 cache. Smaller chunks make threads wait for the GIL more often.
+_CHUNK_SAMPLES = 290_000
+# The search ends once so many tables have passed, and a tone may win bits back in so many tries.
+_PASSES_AND_RISES = (3, 6)
+# A rough search needs more of both. It is rough where one tone's gain can double the interference: on a small
+# table, and on a large one once a table has passed with much room to spare.
+_PASSES_AND_RISES_IF_ROUGH = (8, 12)
+SMALL_TABLE_BITS = 300  # a symbol; below that, single bits are a notable share of the rate
+_LOOSE = (
+    0.8  # a table has much room if no tone's harm exceeds this share of its limit: 1 dB, or a third of a bit
+)
+_TIGHT = (
+    0.97  # a table has no room if the mean harm exceeds this share: under 0.05 bits a tone are left to win
+)
+_FALLS = 6  # further tries if no table has passed. Their steps down grow, so that the search ends.
+_ROOM_A_TRY = 0.02  # each failed try lowers the SNR by this much more: 0.09 dB, about what the test tolerates
+_MOST_SETTLINGS = 10  # rounds in which a table's margin and its SNR are brought to agree
+_SETTLED_DB = 0.15  # they agree once the margin moves by less than this, the test's own scatter
+_SAME_GAINS = 0.01  # a table whose gains have moved by less than this share will not win a bit back
+# The ratios of clipping level to signal rms that loading tries. At the first, 3e-10 of the samples clip.
+_CRESTS_DB = np.arange(16.0, 0, -1)
+_NEARLY_ALL_POWER = 0.9  # within half of such a step, the full power is tried instead
+_MARGIN_SLACK_DB = 0.3  # the final table's coding gain may lie so far below what the search assumed
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """A bit table, and how loading arrived at it."""
+
+    table: Allocation
+    path: AnalogPath  # with the ADC ranged on this table's signal
+    snr: FloatArray  # that loading assumed for each data tone
+    room_db: float = 0.0  # the gain control leaves room for the noise to rise by so much
+    power_share: float = 1.0  # the part of the profile's power that loading could spend
+    was_corrected: bool = False  # whether the margin test changed the first table
+    shared_share: float = 0.0  # see `Outcome`
+
+
+def load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
+    """The result is kept with the training, since the points of a sweep often load alike."""
+    key = showtime.goal, showtime.plan, showtime.mapping
+    if key not in trained.loadings:
+        trained.loadings[key] = _load_at_best_power(trained, protecting(trained, showtime))
+    return trained.loadings[key]
+
+
+def has_its_margin(table: Allocation, goal: LoadingGoal) -> bool:
+    """False if no table passed the margin test. The last table then states the smaller margin that it has."""
+    return table.margin_db > goal.margin_db - _MARGIN_SLACK_DB
+
+
+def build_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> Chain:
+    """The chain that carries this table, on a common clock. `ClockLock` adds the receiver's own."""
+    profile, demodulator, table = trained.profile, trained.demodulator, loaded.table
+    used = np.flatnonzero(table.bits)
+    tones, bits, gains = profile.data_tones[used], table.bits[used], table.gains[used]
+    mapper, stages = ToneMapper(bits, MAPPINGS[showtime.mapping]), trained.plan.front_end.transmit_stages
+    transmitter = Transmitter(profile, showtime.transform, tones, mapper, gains, stages)
+    impulses = behind(trained.receive_filter, (*showtime.impulses, *showtime.other_noise))
+    path = loaded.path.but(impulses=impulses, boost_db=showtime.boost_db)
+    fft = ranged_fft(
+        loaded.path.but(boost_db=loaded.room_db), transmitter, demodulator, trained.plan.training.key
+    )
+    receiver = Receiver(demodulator, fft, tones, trained.feq.scaled(used, 1 / transmitter.grid_unit_v))
+    plan = table.plan if showtime.plan.request else showtime.plan
+    codec = (
+        Codec(plan, bits, profile.symbol_rate_hz, profile.superframe_symbols)
+        if plan != CodingPlan()
+        else None
+    )
+    detector = Detector(mapper, mapper.energy / (loaded.snr[used] * gains), codec.trellis if codec else None)
+    # A chunk's neighbours are computed again for each chunk, so they should be at most an eighth of it.
+    chunk = max(_CHUNK_SAMPLES / profile.symbol_samples, 8 * sum(demodulator.context(path.delays)))
+    chunk_symbols = LANES * max(1, int(chunk / LANES))  # the Viterbi decoder takes that many side by side
+    snr = trained.snr_with(showtime.boost_db)[used] * gains
+    return Chain(transmitter, path, receiver, detector, codec, snr, showtime.key, chunk_symbols)
+
+
+def measuring_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded, purpose: str) -> Chain:
+    """The chain as start-up uses it: without codes or impulses, and with a noise of its own for each purpose."""
+    key = stream_key(trained.plan.training.key, purpose)
+    bare = Showtime(showtime.goal, showtime.mapping, CodingPlan(), trained.plan.transform, key)
+    return build_chain(trained, bare, loaded)
+
+
+def _load_at_best_power(trained: TrainedChannel, showtime: Showtime) -> Loaded:
+    """A transmitter that clips may carry more with less power, since its peaks then stay below the limit."""
+    profile, dac, goal = trained.profile, trained.path.front_ends.dac, showtime.goal
+    if not dac or goal.bits is not None or goal.rule:
+        return _load(trained, showtime)
+    # At this share of the power that loading may spend, the signal's rms would be the clipping level.
+    at_full_scale = dac.full_scale_v**2 / profile.power_through(np.ones(1))
+    at_full_scale *= profile.nominal_psd_w_hz.sum() * profile.tone_spacing_hz / profile.data_power_w
+    shares = [each for each in (at_full_scale / from_db(_CRESTS_DB)).tolist() if each < _NEARLY_ALL_POWER]
+    best = None
+    for share in [*shares, 1.0]:
+        loaded = _load(trained, replace(showtime, goal=replace(goal, power_share=share)))
+        if best and _merit(loaded, goal) < _merit(best, goal):
+            break
+        is_sent = best and loaded.table.payload_bits > 0
+        if is_sent and leaks_too_much(build_chain(trained, showtime, loaded).transmitter, dac):
+            break
+        best = loaded
+    return best or loaded
+
+
+def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
+    """The search that this module's docstring describes, at one power."""
+    goal, snr = showtime.goal, trained.snr
+    test = MarginTest(trained, goal.gap_db)
+    passed: list[Loaded] = []
+    merit = partial(_merit, goal=goal)
+    table = allocate(snr, trained.profile, goal, showtime.plan)
+    shared_share, noise_share, is_rough = 0.0, np.ones(snr.size), False
+    for attempt in count(1):
+        loaded = Loaded(table, trained.path, snr, 0.0, goal.power_share, attempt > 1, shared_share)
+        if table.payload_bits <= 0:
+            return max(passed, key=merit, default=loaded)
+        loaded, chain = _ranged(trained, showtime, loaded)
+        if not 0 <= table.margin_db < np.inf:
+            return max(passed, key=merit, default=loaded)
+        used = table.bits > 0
+        outcome = test.run(chain, table, table.margin_db)
+        # This is kept for the next try. If that table is empty, the choice of a receiver still needs it.
+        shared_share = outcome.shared_share
+        loaded = replace(loaded, shared_share=shared_share)
+        if outcome.passed:
+            passed.append(loaded)
+        if attempt == 1 and (passed or goal.bits is not None or goal.rule):
+            break  # the first table holds, or it is the user's own and must stay
+        is_tight = outcome.passed and outcome.shortfall.mean() > _TIGHT
+        is_rough = is_rough or (outcome.passed and outcome.shortfall.max() < _LOOSE)
+        is_small = table.bits.sum() < SMALL_TABLE_BITS
+        passes, rises = _PASSES_AND_RISES_IF_ROUGH if is_small or is_rough else _PASSES_AND_RISES
+        if is_tight or len(passed) >= passes or attempt >= rises + (0 if passed else _FALLS):
+            break
+        snr = snr.copy()
+        snr[used] = _next_snr(snr[used], trained.snr[used], outcome, attempt, rises)
+        noise_share[used] = outcome.noise_share
+        table, snr = _settled(trained, showtime, snr, noise_share, table.margin_db)
+        if outcome.passed and _is_no_step(table, loaded.table):
+            break
+    if passed:
+        return max(passed, key=merit)
+    margin_db = _margin_db(test.run(chain, table, 0.0).shortfall, outcome.shortfall, table.margin_db)
+    return replace(loaded, table=replace(table, margin_db=margin_db), was_corrected=True)
+
+
+def _is_no_step(table: Allocation, last: Allocation) -> bool:
+    """Whether a table is no advance on the last. With the same gains, a lighter code may still carry more."""
+    return table.payload_bits <= last.payload_bits and np.allclose(table.gains, last.gains, rtol=_SAME_GAINS)
+
+
+def _next_snr(
+    assumed: FloatArray, trained: FloatArray, outcome: Outcome, attempt: int, rises: int
+) -> FloatArray:
+    """The SNR that the next try assumes on the loaded tones. Only the first `rises` tries may raise it."""
+    if attempt < rises:
+        # After a pass the SNR takes only half of the step up, in dB, so as not to return to a failed table.
+        found = np.minimum(outcome.snr, trained)
+        snr = np.sqrt(assumed * found) if outcome.passed else found
+    else:
+        snr = assumed * np.minimum(outcome.snr / assumed, 1) ** (1 + attempt - rises)
+    if outcome.passed:
+        return snr
+    # A tone that interference limits gains nothing from the margin, so it gets some extra room instead.
+    return snr / (1 + _ROOM_A_TRY * (attempt - 1) * (1 - outcome.noise_share))
+
+
+def _settled(
+    trained: TrainedChannel, showtime: Showtime, snr: FloatArray, noise_share: FloatArray, tested_db: float
+) -> tuple[Allocation, FloatArray]:
+    """The table for an SNR that was found at a margin of `tested_db`, and that SNR at the table's own margin.
+
+    Under a cap or at a given rate the margin moves with the SNR. Interference does not rise with the noise,
+    so at a lower margin it weighs more, and that lowers the margin again.
+    """
+    boost_db = tested_db
+    for _ in range(_MOST_SETTLINGS):
+        weight = noise_share + (1 - noise_share) * from_db(tested_db - boost_db)
+        moved = np.minimum(snr / weight, trained.snr)
+        table = allocate(moved, trained.profile, showtime.goal, showtime.plan)
+        if not 0 <= table.margin_db < np.inf or abs(table.margin_db - boost_db) < _SETTLED_DB:
+            break
+        boost_db = table.margin_db
+    return table, moved
+
+
+def _ranged(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> tuple[Loaded, Chain]:
+    """Set the gain control for this table, and build the chain for its margin test.
+
+    The gain leaves room for the noise to rise by the margin, since that must not cause clipping either.
+    """
+    front, margin_db = trained.plan.front_end, loaded.table.margin_db
+    loaded = replace(loaded, room_db=margin_db if 0 < margin_db < np.inf else 0.0)
+    chain = measuring_chain(trained, showtime, loaded, "margin test")
+    if not front.adc_bits:
+        return loaded, chain
+    noisier = trained.path.up_to_adc().but(boost_db=loaded.room_db)
+    adc = ranged_adc(noisier, chain.transmitter, front.adc_bits, front.headroom_db, chain.key)
+    return replace(loaded, path=trained.path.but(adc=adc)), chain.but(adc=adc)
+
+
+def _merit(loaded: Loaded, goal: LoadingGoal) -> tuple[float, ...]:
+    """Ranks tables by rate and then margin, or by margin alone if the rate is given or the margin too low."""
+    table = loaded.table
+    if table.payload_bits <= 0:
+        return (-1,)
+    if goal.follows_snr and has_its_margin(table, goal):
+        return 1, table.payload_bits, table.margin_db
+    return 0, table.margin_db
+
+
+def _margin_db(unboosted: FloatArray, boosted: FloatArray, boost_db: float) -> float:
+    """The boost at which the first tone reaches its limit, from the shortfalls without and with a boost.
+
+    A tone's harm is a linear function of the noise power, so two measurements decide it.
+    """
+    if unboosted.max() >= 1:
+        return -float(to_db(unboosted.max()))
+    short = boosted > 1
+    share = np.min((1 - unboosted[short]) / (boosted - unboosted)[short])
+    return float(to_db(1 + share * (from_db(boost_db) - 1)))

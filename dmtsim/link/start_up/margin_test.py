@@ -1,0 +1,224 @@
+"""The margin test: what harm the loaded signal meets on each tone, once the noise has been raised.
+
+Training measures with equal power on all tones, and loading takes all that it measured for independent
+Gaussian noise. Here the loaded signal is sent through the whole front end, as in a laboratory's test. Each
+tone's error is split into such noise and the disturbances that do more harm than their power says: what many
+tones share, fixed-point rounding, jitter and clipping.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from dmtsim.arrays import FloatArray, IntArray
+from dmtsim.channel.medium import Oscillator
+from dmtsim.coding.disturbances import SHARED_GAUSSIAN, Disturbance, equivalent_noise
+from dmtsim.coding.gain import TARGET_BER
+from dmtsim.dsp.levels import from_db
+from dmtsim.link.chain import Chain
+from dmtsim.link.start_up.clipping import clippings
+from dmtsim.link.start_up.training import TrainedChannel
+from dmtsim.modem.bit_table import Allocation, needed_snr
+from dmtsim.transforms.fixed.transform import FixedPointTransform
+from dmtsim.transforms.registry import get_transform
+
+# The usual test takes a few milliseconds.
+_SAMPLES = 280_000
+_SYMBOLS = (128, 4096)  # the least and the most
+# A disturbance gives one value a symbol, so averaging over tones does not steady its measurement. Where one
+# matters, the test is repeated eight times as long.
+_LONG_SAMPLES = 2_300_000
+_NOTABLE_HARM = 1.1  # a disturbance matters if it adds 0.4 dB of harm ...
+_NEAR_THE_LIMIT = 0.7  # ... on a tone that is within 1.5 dB of what it can bear
+_SMOOTHED_VALUES = 4096  # symbols times neighbouring tones in one estimate, which then scatters by 0.07 dB
+_TOLERANCE = 1.015  # on the mean harm: 0.06 dB. The coding gains err on the safe side by about as much.
+_TONE_TOLERANCE = 1.07  # on a single tone's harm: 0.3 dB, which about doubles that tone's errors
+_TONE_SIGMAS = 3.5  # the worst of some thousand tones is measured too high by this many standard deviations
+_MEAN_SIGMAS = 2.0  # a mean is allowed this many
+_SHARE_SCATTER = np.sqrt(4 / _SMOOTHED_VALUES)  # of a tone's shared power, where that is half of its error
+# A tone's errors grow as about the tenth power of its noise, so the worst tones weigh most in the mean.
+_STEEPNESS = 10
+_DIRECTIONS = 8  # so many shared disturbances are sought; weaker ones do little harm
+_ITERATIONS = 3  # of the power method that finds them
+# The power of fixed-point rounding noise changes in steps of four from symbol to symbol, and its tail reaches
+# further than its kurtosis shows. This factor on the measured spread covers mdct's symbols of 12 times the
+# mean power, which come once in 30,000.
+_SPREAD_FACTOR = 1.3
+_LEAST_SPREAD = 0.2  # allows for a step so rare that the test does not meet it
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The result of one test. The arrays have a power ratio for each loaded tone.
+
+    A tone's harm is the variance of the independent Gaussian noise that would cause as many errors.
+    """
+
+    snr: FloatArray  # the SNR at the nominal PSD that gives this harm after the boost
+    noise_share: FloatArray  # the part of the harm that a boost raises
+    shortfall: FloatArray  # the harm over what the tone can bear
+    passed: bool
+    shared_share: float  # the largest part of any tone's error power that it shares with many other tones
+
+
+class _Neighbours:
+    """For each loaded tone, the loaded tones in a band of `width` tones around it."""
+
+    def __init__(self, tones: IntArray, width: int) -> None:
+        lowest = tones - width // 2
+        self._first, self._end = np.searchsorted(tones, lowest), np.searchsorted(tones, lowest + width)
+        self.counts = self._end - self._first
+
+    def mean(self, values: FloatArray) -> FloatArray:
+        """The mean over each tone's neighbours. The first axis has the loaded tones."""
+        # Differences of a running sum would lose small values that follow a huge one.
+        edges = np.column_stack([self._first, self._end]).ravel()
+        sums = np.add.reduceat(np.concatenate([values, values[:1]]), edges)[::2]
+        return np.asarray((sums.T / self.counts).T)
+
+
+class MarginTest:
+    """Tests the bit tables that loading tries, one after the other, on one trained channel."""
+
+    def __init__(self, trained: TrainedChannel, gap_db: float) -> None:
+        length, plan = trained.profile.symbol_samples, trained.plan.training
+        self._trained, self._gap_db = trained, gap_db
+        self._training_symbols = (plan.symbols or np.inf) - trained.demodulator.differences
+        self._symbols = int(np.clip(_SAMPLES // length, *_SYMBOLS))
+        self._long_symbols = max(self._symbols, min(_SYMBOLS[1], _LONG_SAMPLES // length))
+        # The spread of each data tone's rounding noise. It hardly depends on the table, so it is measured once.
+        self._spreads = np.full(trained.profile.data_tones.size, np.nan)
+
+    def run(self, chain: Chain, table: Allocation, boost_db: float) -> Outcome:
+        """Test a table with the noise raised by `boost_db`. The chain carries it without codes or impulses."""
+        trained, used = self._trained, table.bits > 0
+        chain = chain.but(boost_db=boost_db)
+        gains, loop_noise = table.gains[used], np.broadcast_to(trained.loop_noise, used.shape)[used]
+        bearable = from_db(table.coding_gain_db - self._gap_db) / needed_snr(table.bits[used])
+        # Clipping is too rare to be measured, so it is switched off here and computed below.
+        unclipped = replace(chain, path=chain.path.without_clipping())
+        power, harm, shared_share = self._measured(unclipped, table, boost_db)
+        matters = (harm > _NOTABLE_HARM * power) & (harm > _NEAR_THE_LIMIT * bearable)
+        if self._symbols < self._long_symbols and matters.any():
+            self._symbols = self._long_symbols
+            power, harm, shared_share = self._measured(unclipped, table, boost_db)
+        values = self._symbols * self._neighbours(table).counts
+        scatter = np.sqrt(1 / values + 1 / self._training_symbols)
+        scatter += _SHARE_SCATTER * np.maximum(1 - power / harm, 0)
+        boost = from_db(boost_db)
+        boosted = harm * np.minimum(boost * (trained.noise_share / trained.snr)[used] / (power * gains), 1)
+        for each in clippings(chain, trained.feq):
+            harm = _with(harm + each.mean_square * each.strength, each.strength, each.disturbance, table)
+        harm = harm + loop_noise / gains
+        noise_share, harm = boosted / harm, harm * _scatter_cost(self._training_symbols)
+        shortfall = harm / bearable
+        mean = np.mean(np.minimum(shortfall, 1e6) ** _STEEPNESS) ** (1 / _STEEPNESS)
+        passed = np.all(shortfall <= _TONE_TOLERANCE + _TONE_SIGMAS * scatter) and (
+            mean <= _TOLERANCE + _MEAN_SIGMAS / np.sqrt(self._symbols * power.size)
+        )
+        return Outcome(boost / (harm * gains), noise_share, shortfall, bool(passed), shared_share)
+
+    def _measured(
+        self, chain: Chain, table: Allocation, boost_db: float
+    ) -> tuple[FloatArray, FloatArray, float]:
+        """Each tone's error power and harm, both over its signal power, and the largest shared share."""
+        oscillator, used = self._trained.oscillator, table.bits > 0
+        errors = chain.perfectly_locked(oscillator).errors(self._symbols)
+        power = np.maximum(np.mean(np.abs(errors) ** 2, axis=0, dtype=float), 1e-30)
+        neighbours = self._neighbours(table)
+        share = _shared_share(errors / np.sqrt(power, dtype=np.float32), neighbours)
+        # Training has measured each tone for longer. What has changed since varies slowly with the tone.
+        expected = 1 / (self._trained.snr_with(boost_db) * table.gains)[used]
+        power = expected * neighbours.mean(power / expected)
+        shared = power * share * _strength_doubt(len(errors))
+        harm = _with(power * (1 - share), shared, SHARED_GAUSSIAN, table)
+        if isinstance(chain.receiver.transform, FixedPointTransform):
+            harm = self._with_rounding(harm, chain, table)
+        if oscillator and oscillator.jitter_s:
+            harm = self._with_jitter(harm, chain, oscillator, table)
+        return power, harm, float(share.max())
+
+    def _with_rounding(self, harm: FloatArray, chain: Chain, table: Allocation) -> FloatArray:
+        """Fixed point scales each symbol by its own powers of two, so its noise varies between symbols."""
+        rounded = chain.but(dac=None, adc=None)
+        exact = replace(
+            rounded.with_exact_fft(), transmitter=chain.transmitter.with_transform(get_transform("mdct"))
+        )
+        rounding = rounded.errors(self._symbols) - exact.errors(self._symbols)
+        squares = np.abs(rounding).astype(float) ** 2 + 1e-30
+        # Gaussian noise whose power is log-normal with a spread s has a fourth moment of 2 exp(s^2).
+        kurtosis = self._neighbours(table).mean(np.mean(squares**2, axis=0) / (2 * squares.mean(axis=0) ** 2))
+        spreads = np.sqrt(np.log(np.maximum(kurtosis, 1)))
+        spreads = np.maximum(_SPREAD_FACTOR * spreads, _LEAST_SPREAD).round(1)  # so that tones share curves
+        if self._symbols == self._long_symbols:
+            known = self._spreads[table.bits > 0]
+            spreads = self._spreads[table.bits > 0] = np.where(np.isnan(known), spreads, known)
+        worse, power = harm.copy(), np.minimum(squares.mean(axis=0), 0.999 * harm)
+        for spread in np.unique(spreads).tolist():
+            tones = spreads == spread
+            worse[tones] = _with(harm - power, power, Disturbance.varying_noise(spread), table)[tones]
+        return worse
+
+    def _with_jitter(
+        self, harm: FloatArray, chain: Chain, clock: Oscillator, table: Allocation
+    ) -> FloatArray:
+        """A sample's error is its jitter times the signal's slope, and now and then both are large."""
+        linear = chain.but(adc=None).with_exact_fft()
+        errors = linear.perfectly_locked(clock).errors(self._symbols)
+        errors -= linear.perfectly_locked(replace(clock, jitter_s=0.0)).errors(self._symbols)
+        power = np.maximum(np.mean(np.abs(errors) ** 2, axis=0, dtype=float), 1e-30)
+        # Slopes are steepest between symbols, and an equalizer weighs some samples more. So the error is
+        # taken to come from fewer samples than the FFT's, each as strong as the strongest.
+        share = _shared_share(errors / np.sqrt(power, dtype=np.float32), self._neighbours(table))
+        share = np.minimum(share + 1 / self._trained.profile.fft_size, 1)
+        largest = Disturbance.largest_product(round(1 / share.max()))
+        strength = share * np.minimum(power, harm)
+        return _with(np.maximum(harm - largest.mean_square * strength, 1e-3 * harm), strength, largest, table)
+
+    def _neighbours(self, table: Allocation) -> _Neighbours:
+        width = max(3, -(-_SMOOTHED_VALUES // self._symbols))
+        return _Neighbours(self._trained.profile.data_tones[table.bits > 0], width)
+
+
+def _shared_share(errors: np.ndarray, neighbours: _Neighbours) -> FloatArray:
+    """The share of each tone's error that comes from the strongest disturbance common to many tones.
+
+    `errors` is (symbols, tones), scaled to unit power on each tone.
+
+    Interference between symbols, noise that leaks past the FFT's window, and echo enter through a few
+    samples at the window's edges. So they are the principal components of the errors.
+    """
+    parts = errors.view(np.float32)
+    symbols, size = parts.shape
+    directions = np.random.default_rng(0).standard_normal((size, min(_DIRECTIONS, size)), np.float32)
+    for _ in range(_ITERATIONS):
+        amplitudes = np.linalg.qr(parts @ directions)[0]
+        directions = parts.T @ amplitudes
+    directions = directions @ np.linalg.eigh(directions.T @ directions)[1]
+    by_direction = (directions**2).reshape(size // 2, 2, -1).sum(axis=1) / symbols
+    shares = neighbours.mean(by_direction).max(axis=1)
+    # Independent noise has a strongest direction too, of this share (Marchenko and Pastur's upper edge).
+    by_chance = (size**-0.5 + symbols**-0.5) ** 2
+    return np.clip((shares - by_chance) / (1 - by_chance), 0, 0.999).astype(float)
+
+
+def _with(noise: FloatArray, strength: FloatArray, disturbance: Disturbance, table: Allocation) -> FloatArray:
+    return equivalent_noise(noise, strength, disturbance, table.plan, table.bits[table.bits > 0])
+
+
+def _strength_doubt(symbols: int) -> float:
+    """A shared disturbance gives one number a symbol, so its measured power may be low by this factor."""
+    return float(1 + _MEAN_SIGMAS * np.sqrt(2 / symbols))
+
+
+def _scatter_cost(symbols: float) -> float:
+    """The factor on the harm that a short training costs.
+
+    Training underestimates the noise of some tones by chance, and those tones make most of the errors. An
+    error over an estimated standard deviation follows Student's t. The FEQ's own error adds 1 / symbols on
+    average, but three times as much on a constellation's corner points.
+    """
+    if np.isinf(symbols):
+        return 1.0
+    return float((stdtrit(2 * symbols, TARGET_BER) / ndtri(TARGET_BER)) ** 2 * (1 + 2 / symbols))

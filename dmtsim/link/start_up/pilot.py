@@ -1,0 +1,50 @@
+"""The pilot tone's own equalizer, and the noise on the pilot's phase."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dmtsim.arrays import ComplexArray
+from dmtsim.link.chain import Chain
+from dmtsim.modem.receiver import Feq
+from dmtsim.modem.transmitter import Transmitter
+
+# The length of a measurement. With 4096 symbols a variance is known to 2%.
+_SAMPLES = 2_300_000
+_SYMBOLS = (512, 4096)  # the least and the most
+_LEAST_VARIANCE = 1e-24  # rounding in float leaves about this much, and it keeps the pilot's SNR finite
+
+
+def train_pilot(chain: Chain) -> Feq:
+    """The FEQ that turns the pilot into 1. With a per-tone equalizer it also cancels interference.
+
+    Its phase is that of the pilot without noise. A real modem may lock to any phase, since it then trains
+    its equalizers there. Here the equalizers are trained already, so the loop must lock to their phase.
+    """
+    weights = np.zeros(chain.receiver.demodulator.differences, complex)
+    if weights.size:
+        heard = _heard(chain)
+        centred = heard - heard.mean(axis=0)
+        weights -= np.linalg.lstsq(centred[:, 1:], centred[:, 0], rcond=1e-7)[0]
+    exact, own = chain.with_exact_fft().but(noise=(), dac=None, adc=None, echo=None), chain.transmitter
+    no_gain = np.zeros(own.tones.size)
+    pilot_alone = Transmitter(
+        own.profile, exact.receiver.transform, own.tones, own.mapper, no_gain, own.stages
+    )
+    [alone] = _heard(replace(exact, transmitter=pilot_alone), symbols=1)
+    gains = np.array([1 / (alone[0] + alone[1:] @ weights or 1.0)], complex)
+    return Feq(gains, weights[:, None] * gains)
+
+
+def pilot_phase_variance(chain: Chain, feq: Feq) -> float:
+    """The variance of the pilot's phase on a common clock, in square radians: 1 / (2 SNR) in white noise."""
+    return max(float(np.var((_heard(chain) @ np.append(feq.gains, feq.weights)).imag)), _LEAST_VARIANCE)
+
+
+def _heard(chain: Chain, symbols: int = 0) -> ComplexArray:
+    """A row for each symbol: the FFT's output on the pilot, and then the demodulator's differences."""
+    usual = int(np.clip(_SAMPLES // chain.profile.symbol_samples, *_SYMBOLS))
+    receiver = chain.receiver.unequalized(np.array([chain.profile.pilot]))
+    return replace(chain.but(impulses=()), receiver=receiver).points(
+        range(symbols or usual + -usual % chain.chunk_symbols)
+    )

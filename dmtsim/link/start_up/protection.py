@@ -1,0 +1,42 @@
+"""How many symbols an impulse strikes. The receive filter and the equalizer draw it out before the FFT."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dmtsim.link.plan import Showtime
+from dmtsim.link.start_up.training import TrainedChannel
+
+# The receive filter's ringing counts until it is 70 dB down: from a strong impulse of -70 dBm/Hz to the
+# cable's background of -140 dBm/Hz.
+_RINGING_ENERGY = 1e-7
+
+
+def protecting(trained: TrainedChannel, showtime: Showtime) -> Showtime:
+    """The showtime whose framing must protect every symbol that an impulse of `inp` symbols can strike."""
+    plan, demodulator = showtime.plan, trained.demodulator
+    if not (plan.request and plan.promised_inp):
+        return showtime
+    samples = _exposed_samples(trained, plan.promised_inp) + demodulator.taps - 1
+    request = replace(plan.request, struck_symbols=-(-samples // trained.profile.symbol_samples))
+    return replace(showtime, plan=replace(plan, request=request))
+
+
+def taps_within_protection(trained: TrainedChannel, inp: float) -> int | None:
+    """The most taps with which an impulse strikes one symbol fewer. None if that saves no check bytes."""
+    demodulator, length = trained.demodulator, trained.profile.symbol_samples
+    exposed, taps = _exposed_samples(trained, inp), demodulator.taps
+    struck = -(-(exposed + taps - 1) // length)
+    shorter = (struck - 1) * length - exposed + 1
+    # With erasures, the check bytes that the standard asks for already repair twice `inp` symbols.
+    return shorter if inp and struck > 2 * inp and shorter >= 1 else None
+
+
+def _exposed_samples(trained: TrainedChannel, inp: float) -> int:
+    """At how many instants an impulse of `inp` symbols can begin and still reach one symbol's FFT."""
+    profile, ringing = trained.profile, 0
+    if trained.receive_filter:
+        energy_left = np.cumsum(trained.receive_filter.taps[::-1] ** 2)
+        ringing = int(np.count_nonzero(energy_left > _RINGING_ENERGY * energy_left[-1])) - 1
+    impulse = round(inp * profile.sample_rate_hz / profile.symbol_rate_hz)
+    return impulse + ringing + profile.fft_size + profile.receive_window - 1

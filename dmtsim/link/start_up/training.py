@@ -1,0 +1,122 @@
+"""Training a link: the modems settle their spectrum, and the receiver learns the assembled path."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dmtsim.arrays import FloatArray
+from dmtsim.channel.medium import Oscillator
+from dmtsim.dsp.convolution import FirFilter
+from dmtsim.dsp.levels import to_dbm
+from dmtsim.link.analog_path import AnalogPath
+from dmtsim.link.notes import note
+from dmtsim.link.plan import StartUp
+from dmtsim.link.start_up.assembling import Assembly
+from dmtsim.link.start_up.echo import trained_canceller
+from dmtsim.link.start_up.ideal import IdealTrainer, true_channel
+from dmtsim.modem.gain_control import ranged_adc
+from dmtsim.modem.moments import Moments
+from dmtsim.modem.profile import Profile
+from dmtsim.modem.receiver import Demodulator, Feq
+from dmtsim.modem.sounder import Sounder
+from dmtsim.modem.spectrum import fit_spectrum
+from dmtsim.modem.training import Trainer
+from dmtsim.modem.transmitter import DATA_LIKE_BITS, Transmitter
+
+# Smaller losses than these get no note.
+_NOTABLE_LOSS_DB = 0.1
+_NOTABLE_RATE_RATIO = 1.02
+
+
+@dataclass(frozen=True, eq=False)
+class TrainedChannel:
+    """A line and the receiver that has learnt it. Arrays have a value for each data tone."""
+
+    plan: StartUp
+    profile: Profile  # with the spectrum that the modems settled on
+    path: AnalogPath
+    demodulator: Demodulator
+    feq: Feq  # it gives back the IFFT's input, in volts
+    snr: FloatArray  # at the nominal PSD
+    # The part of the error power that is stationary noise; the rest is interference and distortion. The
+    # measurement's scatter can lift it above 1, and cutting it off there would make theory optimistic.
+    noise_share: FloatArray
+    pair_gain: FloatArray  # a power ratio, without the front end's filters
+    noise_w_hz: FloatArray
+    received_w_hz: FloatArray  # at the nominal PSD
+    notes: tuple[str, ...]
+    receive_filter: FirFilter | None
+    oscillator: Oscillator | None = None  # the receiver's own, once a timing loop has locked it
+    loop_noise: FloatArray | float = 0.0  # the part of 1 / SNR that the timing loop adds
+    loadings: dict[Any, Any] = field(default_factory=dict)  # a cache of tested bit tables and clock locks
+
+    def snr_with(self, boost_db: float) -> FloatArray:
+        """The SNR once the stationary noise alone has been raised."""
+        boost, share = 10 ** (boost_db / 10), self.noise_share
+        return self.snr / np.maximum(1 + share * (boost - 1), np.minimum(share, 1) * boost)
+
+
+def trained_channels(plan: StartUp, could_win: Callable[[FloatArray], bool]) -> Iterator[TrainedChannel]:
+    """The channel with the best receiver, and on demand with the runners-up whose SNR `could_win`."""
+    assembly, front, key = Assembly(plan), plan.front_end, plan.training.key
+    profile, aim, is_ideal = assembly.profile, plan.training.aim, plan.training.symbols is None
+    if plan.may_idle_tones:
+        profile = fit_spectrum(
+            profile, assembly.clean_snr, aim.as_margin(assembly.clean_snr(profile), profile)
+        )
+    path, clean_snr = assembly.path(profile), assembly.clean_snr(profile)
+    bits = DATA_LIKE_BITS if plan.training.is_fixed_point else 2
+    transmitter = Transmitter.uniform(profile.without_sync(), plan.transform, bits, front.transmit_stages)
+    if front.adc_bits:
+        path = path.but(adc=ranged_adc(path.up_to_adc(), transmitter, front.adc_bits, front.headroom_db, key))
+    if plan.echo and plan.echo.canceller_taps:
+        heard = path.but(noise=(), adc=None) if is_ideal else path
+        path = path.but(canceller=trained_canceller(heard, plan.echo.canceller_taps, key))
+
+    given = (
+        Sounder(transmitter, path, key),
+        replace(plan.training, aim=aim.as_margin(clean_snr, profile)),
+        clean_snr,
+    )
+    trainer = (IdealTrainer if is_ideal else Trainer)(*given, path.but(echo=None) if plan.echo else None)
+    truth = true_channel(path, trainer.lags)
+    ranked = trainer.choose(truth if is_ideal else trainer.estimate())
+    other_ratio = 1.0
+    if plan.training.equalizer.kind == "mssnr":  # its design depends much on how well the response is known
+        other_ratio = trainer.choose(trainer.estimate() if is_ideal else truth)[0].worth / max(
+            ranked[0].worth, 1e-9
+        )
+    levels = assembly.pair_gain, assembly.noise_w_hz(profile), assembly.received_w_hz(profile)
+    for finalist in trainer.distinct(ranked, could_win):
+        (feq, snr), demodulator = trainer.finish(finalist), replace(finalist.demodulator, profile=profile)
+        # This is the noise that a boost raises, so it leaves out the converters' rounding.
+        noise_v2 = Moments.of_noise(path.medium.noise_autocorrelation(trainer.lags), demodulator).power_after(
+            feq
+        )
+        share = np.maximum(noise_v2 * snr / profile.tone_energy_v2(profile.data_tones), 0)
+        notes = (*profile.notes, *_notes(plan, demodulator, other_ratio))
+        yield TrainedChannel(
+            plan, profile, path, demodulator, feq, snr, share, *levels, notes, assembly.receive_filter
+        )
+
+
+def _notes(plan: StartUp, demodulator: Demodulator, other_ratio: float) -> Iterator[str]:
+    """`other_ratio` is the rate with the other kind of training, ideal or real, over the rate with this one."""
+    profile, equalizer, symbols = demodulator.profile, plan.training.equalizer, plan.training.symbols
+    if (cut_db := -10 * np.log10(profile.side_lobe_cut)) > _NOTABLE_LOSS_DB:
+        yield note("side-lobe-cut", cut_db=cut_db)
+    if np.isfinite(profile.ceiling_w_hz):
+        yield note("psd-ceiling", level_dbm_hz=float(to_dbm(profile.ceiling_w_hz)))
+    if equalizer.taps > demodulator.teq.size > 1 and len(equalizer.lengths) > 1:
+        yield note("shorter-equalizer")
+    if not 1 / _NOTABLE_RATE_RATIO < other_ratio < _NOTABLE_RATE_RATIO:
+        other = "the true response (training: ideal)" if symbols else "the trained estimate"
+        yield note(
+            "mssnr-depends-on-training", other=other, more_or_less="more" if other_ratio > 1 else "less"
+        )
+    if symbols and (loss_db := 10 * np.log10(1 + (demodulator.differences + 1) / symbols)) > _NOTABLE_LOSS_DB:
+        yield note("short-training", symbols=symbols, loss_db=loss_db)
+    if symbols and plan.training.is_fixed_point:
+        yield note("rounding-is-not-gaussian")

@@ -1,0 +1,3 @@
+"""A link over line time, while the noise changes and the receiver responds."""
+
+__all__: list[str] = []

@@ -1,0 +1,115 @@
+"""How a receiver responds to the errors that it has watched: it finds its margin, and may change its table."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmtsim.arrays import FloatArray
+from dmtsim.dsp.levels import from_db, to_db
+from dmtsim.link.plan import Showtime
+from dmtsim.modem.bit_table import Allocation, Reloader, allocate, needed_snr
+from dmtsim.modem.decisions import SnrMonitor, steady_noise
+from dmtsim.modem.profile import Profile
+from dmtsim.modem.tracker import Watched
+
+# Without a margin, decisions fail and the measured SNR is uncertain by about this much. A swap that does not
+# restore a margin must gain more than that.
+_DOUBT_DB = 3.0
+_SYNC_MEMORY = 256  # sync symbols over which their noise is averaged: about four seconds of ADSL
+# Up to this noise variance on the grid of odd integers, the slicer's decisions are trusted. Wrong decisions
+# then make the measured variance 0.5 dB too low, and the bias grows quickly with more noise. Even with the
+# strongest codes, a link that has a margin stays below it.
+_TRUSTED_VARIANCE = 0.4
+
+
+class Monitors:
+    """The noise of each data tone as 1 / SNR at the nominal PSD, from decisions and from sync symbols."""
+
+    def __init__(self, profile: Profile, saved: list[list[float]]) -> None:
+        self._profile, tones = profile, profile.data_tones.size
+        self._decided, self._sync = SnrMonitor(tones), SnrMonitor(tones, _SYNC_MEMORY)
+        if saved:
+            self._decided.noise, self._decided.symbols, self._sync.noise, self._sync.symbols = np.array(saved)
+
+    def saved(self) -> list[list[float]]:
+        return [
+            values.tolist() for each in (self._decided, self._sync) for values in (each.noise, each.symbols)
+        ]
+
+    @property
+    def scatter_db(self) -> float:
+        """By how much the worst tone's noise is measured too high, since the largest of many estimates is."""
+        symbols = self._decided.symbols
+        return float(to_db(1 + np.sqrt(2 * np.log(symbols.size) / np.median(symbols))))
+
+    def noise(self, watched: Watched, table: Allocation, energy: FloatArray) -> FloatArray:
+        """Learn from these errors, and return the noise. `energy` is each loaded constellation's, on its grid."""
+        profile, used = self._profile, table.bits > 0
+        measured, symbols = steady_noise(np.concatenate(watched.data))
+        noise, (on_grid, unloaded_v2) = np.empty(used.size), np.split(measured, [energy.size])
+        noise[used] = on_grid * table.gains[used] / energy
+        noise[~used] = unloaded_v2 / profile.tone_energy_v2(profile.data_tones[~used])
+        self._decided.learn(noise, symbols)
+        is_doubtful = np.zeros(used.size, bool)
+        # The two points of a one-bit tone lie on a diagonal, at twice the squared distance.
+        is_doubtful[used] = on_grid > _TRUSTED_VARIANCE * np.where(table.bits[used] == 1, 2, 1)
+        if watched.sync:
+            on_grid, symbols = steady_noise(np.concatenate(watched.sync))
+            noise[used] = on_grid * table.gains[used] / energy
+            self._sync.learn(noise, symbols)
+        # Sync symbols are too few to notice a change quickly, so they are forgotten where decisions are good.
+        self._sync.symbols *= is_doubtful
+        return np.maximum(self._decided.noise, self._sync.noise * (self._sync.symbols > 0))
+
+
+@dataclass(frozen=True)
+class Timers:
+    """For how long the margin has been too low, and for how long it has been high enough for a higher rate."""
+
+    low_s: float = 0.0
+    high_s: float = 0.0
+
+
+def worst_margin_db(table: Allocation, snr: FloatArray, gap_db: float) -> float:
+    used = table.bits > 0
+    needed = needed_snr(table.bits[used]) * from_db(gap_db - table.coding_gain_db)
+    return float(to_db(np.min((snr * table.gains)[used] / needed)))
+
+
+def respond(
+    table: Allocation,
+    snr: FloatArray,
+    scatter_db: float,
+    timers: Timers,
+    seconds: float,
+    profile: Profile,
+    showtime: Showtime,
+) -> tuple[str | None, Allocation, Timers]:
+    """After so many more seconds at this SNR: what the receiver does, if anything, and the table then.
+
+    The worst tone's margin is taken to be `scatter_db` higher than measured, so that chance moves no bits.
+    """
+    plan, goal = showtime.timeline, showtime.goal
+    assert plan
+    if not plan.rate_adaptation and plan.swap_threshold_db is None:
+        return None, table, timers
+    margin_db = worst_margin_db(table, snr, goal.gap_db) + scatter_db
+    reloader = Reloader(table, snr, profile, goal)
+    if shifts := plan.rate_adaptation:
+        timers = Timers(
+            (timers.low_s + seconds) * (margin_db < shifts.down_margin_db),
+            (timers.high_s + seconds) * reloader.could_have(shifts.up_margin_db),
+        )
+        is_low = timers.low_s > 0 and timers.low_s >= shifts.down_after_s
+        if is_low or (timers.high_s > 0 and timers.high_s >= shifts.up_after_s):
+            fresh = allocate(snr, profile, goal, showtime.plan)
+            gain = fresh.payload_bits - table.payload_bits
+            if fresh.payload_bits > 0 and (gain > 0 or (is_low and fresh.margin_db > margin_db)):
+                return "rate up" if gain > 0 else "rate down", fresh, Timers()
+            timers = replace(timers, low_s=0.0) if is_low else replace(timers, high_s=0.0)
+    if plan.swap_threshold_db is not None and reloader.could_have(margin_db + plan.swap_threshold_db):
+        swapped = reloader.swapped()
+        least_db = plan.swap_threshold_db / 2 if swapped and swapped.margin_db > 0 else _DOUBT_DB
+        if swapped and swapped.margin_db > margin_db + least_db:
+            return "bit swap", swapped, timers
+    return None, table, timers

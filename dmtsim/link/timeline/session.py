@@ -1,0 +1,121 @@
+"""A link from one training to the next, in the noise of a timeline."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dmtsim.arrays import FloatArray
+from dmtsim.channel.changing import ChangingNoise, Envelope, ScaledNoise, Spell
+from dmtsim.channel.noise import StationaryNoise, behind
+from dmtsim.channel.radio import RadioIngress
+from dmtsim.dsp.levels import to_db
+from dmtsim.kernels.counters import stream_key
+from dmtsim.link.chain import Chain
+from dmtsim.link.plan import NoiseEvent, NoisePlan, Showtime, StartUp
+from dmtsim.link.start_up.assembling import Assembly
+from dmtsim.link.start_up.choosing import train_channel
+from dmtsim.link.start_up.loading import Loaded, build_chain, load
+from dmtsim.link.start_up.locking import ClockLock, lock_clock
+from dmtsim.link.start_up.protection import protecting
+from dmtsim.link.start_up.training import TrainedChannel
+from dmtsim.modem.bit_table import Allocation
+from dmtsim.modem.decisions import steady_noise
+from dmtsim.modem.profile import Profile
+
+_BEFORE_ALL_S = -1.0  # any time before zero: only the events without a start are there
+_BASELINE_SYMBOLS = 1024  # on which the loaded signal's own error is measured, to 0.14 dB
+_LEAST_INTERFERENCE = 0.06  # a smaller share of a tone's error in training is the measurement's scatter
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """One training and what follows from it. Noise is given as 1 / SNR at the nominal PSD, per data tone."""
+
+    showtime: Showtime
+    lock: ClockLock
+    loaded: Loaded
+    noise: tuple[StationaryNoise, ...]  # all sources, each with its changes over time
+
+    def chain(self, table: Allocation, snr: FloatArray) -> Chain:
+        """The chain with this table, whose detector and loops weigh the tones by this SNR."""
+        chain = build_chain(self.lock.trained, self.showtime, replace(self.loaded, table=table, snr=snr))
+        return self.lock.tracked(
+            chain.but(noise=self.noise), (snr * table.gains)[table.bits > 0], watches=True
+        )
+
+    @cached_property
+    def allowance(self) -> FloatArray:
+        """The noise that loading added, for errors that do more harm than their power says."""
+        loaded, trained = self.loaded, self.lock.trained
+        noise, used = 1 / trained.snr, loaded.table.bits > 0
+        if loaded.was_corrected:  # part of the correction is interference, which the receiver measures itself
+            chain = build_chain(trained, self.showtime, loaded).but(impulses=(), boost_db=0.0)
+            errors = chain.perfectly_locked(trained.oscillator).errors(_BASELINE_SYMBOLS)
+            noise[used] = np.maximum(
+                noise[used], steady_noise(np.abs(errors) ** 2)[0] * loaded.table.gains[used]
+            )
+        return np.maximum(1 / loaded.snr - noise, 0)
+
+    @property
+    def interference(self) -> FloatArray:
+        """The interference that each tone would meet if it were loaded. A tone without bits does not show it."""
+        share = 1 - self.lock.trained.noise_share
+        return np.where(share > _LEAST_INTERFERENCE, share, 0) / self.lock.trained.snr
+
+
+def first_training(trained: TrainedChannel, showtime: Showtime) -> TrainedChannel:
+    """The given training, or a new one if a timeline has events that are there from the beginning."""
+    if not (showtime.timeline and any(event.spell.start_s < 0 for event in showtime.timeline.events)):
+        return trained
+    return train_at(trained.plan, showtime, _BEFORE_ALL_S)
+
+
+def train_at(plan: StartUp, showtime: Showtime, time_s: float) -> TrainedChannel:
+    """Train in the noise of that moment. The first training meets no `noise.boost`, but later ones do."""
+    assert showtime.timeline
+    events, is_first = showtime.timeline.events, time_s < 0
+    level = Envelope(Spell(), _boosts(events)).at(time_s) * (
+        1 if is_first else 10 ** (showtime.boost_db / 20)
+    )
+    others: list[StationaryNoise] = [_scaled(each, level) for each in plan.noise.others]
+    profile = Assembly(plan).profile
+    for event in events:
+        if amplitude := level * Envelope(event.spell, ()).at(time_s):
+            others += [_scaled(each, amplitude) for each in _sources(plan, profile, event)]
+    noise = replace(plan.noise, others=tuple(others), rise_db=float(to_db(level**2)))
+    key = plan.training.key if is_first else stream_key(plan.training.key, "again", round(1e3 * time_s))
+    trained = train_channel(replace(plan, noise=noise, training=replace(plan.training, key=key)))
+    return replace(trained, plan=plan)
+
+
+def session_of(trained: TrainedChannel, showtime: Showtime) -> Session:
+    assert showtime.timeline
+    lock = lock_clock(trained, showtime)
+    loaded, events = load(lock.cautious, showtime), showtime.timeline.events
+    boosts = _boosts(events)
+    spells = [(source, Spell()) for source in Assembly(trained.plan).noise(trained.profile)]
+    for event in events:
+        spells += [(source, event.spell) for source in _sources(trained.plan, trained.profile, event)]
+    rate_hz = trained.profile.sample_rate_hz
+    changing = (ChangingNoise(source, Envelope(spell, boosts), rate_hz) for source, spell in spells)
+    showtime = replace(showtime, goal=replace(showtime.goal, power_share=loaded.power_share))
+    return Session(protecting(trained, showtime), lock, loaded, behind(trained.receive_filter, changing))
+
+
+def _boosts(events: tuple[NoiseEvent, ...]) -> tuple[tuple[Spell, float], ...]:
+    return tuple((event.spell, event.boost_db) for event in events if event.boost_db)
+
+
+def _scaled(source: StationaryNoise, amplitude: float) -> StationaryNoise:
+    """A radio station must stay a `RadioIngress`, since the assembly leaves those out of the noise's PSD."""
+    if isinstance(source, RadioIngress):
+        return replace(source, carrier_w=source.carrier_w * amplitude**2)
+    return ScaledNoise(source, amplitude)
+
+
+def _sources(plan: StartUp, profile: Profile, event: NoiseEvent) -> tuple[StationaryNoise, ...]:
+    if not (event.crosstalk or event.radio):
+        return ()
+    alone = replace(plan, noise=NoisePlan(None, None, event.crosstalk, (), event.radio))
+    return Assembly(alone).noise(profile)

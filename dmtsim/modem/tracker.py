@@ -1,0 +1,179 @@
+"""The receiver's closed loops: take a few symbols, measure their errors, and correct the next few.
+
+The timing loop steers the sampling clock, and the adaptive FEQ follows slow changes of the line. All that the
+receiver has lies inside these loops, from the ADC to a fixed-point FFT.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
+from dmtsim.dsp.streams import Stream, rows_of
+from dmtsim.kernels.buffers import scratch
+from dmtsim.kernels.compiling import compiled
+from dmtsim.modem.decisions import AdaptiveFeq, Residuals
+from dmtsim.modem.mapper import ToneMapper
+from dmtsim.modem.profile import Profile
+from dmtsim.modem.receiver import Receiver
+from dmtsim.modem.timing_loop import PULL_RANGE, WIDEST, TimingLoop
+from dmtsim.modem.transmitter import sync_points
+
+_MOST_FEQ_SHARE = 0.3  # of its error that the FEQ may correct in one update; more would overshoot
+_PILOT_SIGMAS = 5  # a pilot's phase counts up to this distance from the median; noise hardly gets so far
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """How a receiver follows the transmitter's clock."""
+
+    method: str  # none, pilot or decisions
+    bandwidth_hz: float  # the timing loop's noise bandwidth
+    feq_step: float  # zero: the FEQ does not adapt
+
+    @property
+    def has_loop(self) -> bool:
+        return self.method != "none"
+
+
+@dataclass(frozen=True, eq=False)
+class Tracking:
+    """The settings of a receiver's loops for one bit table.
+
+    `receiver` takes the sync symbols too. Its tones are the loaded ones, then any that are only watched,
+    and last any pilot, which it scales to 1.
+    """
+
+    profile: Profile
+    receiver: Receiver
+    recovery: Recovery | None  # None on a common clock, where the receiver only watches its errors
+    variance: FloatArray  # of the noise on each loaded tone's grid
+    interval: int  # data symbols from one update of the loops to the next
+    pilot_variance: float = 0.0  # of the pilot's phase, in square radians
+
+    @property
+    def bandwidth(self) -> float:
+        """The timing loop's noise bandwidth in cycles per data symbol."""
+        return self.recovery.bandwidth_hz / self.profile.symbol_rate_hz if self.recovery else 0.0
+
+
+def update_interval(profile: Profile, recovery: Recovery | None, most: int) -> int:
+    """The largest power of two, up to `most` data symbols, at which the loops stay stable."""
+    if recovery and recovery.has_loop:
+        most = min(most, max(1, int(WIDEST * profile.symbol_rate_hz / recovery.bandwidth_hz)))
+    if recovery and recovery.feq_step:
+        most = min(most, max(1, int(_MOST_FEQ_SHARE / recovery.feq_step)))
+    return 1 << most.bit_length() - 1
+
+
+@dataclass
+class Watched:
+    """Squared errors, in pieces of (symbols, tones). The loaded tones' errors are on their grids."""
+
+    data: list[np.ndarray] = field(default_factory=list)  # the loaded tones, and then the others in volts
+    sync: list[np.ndarray] = field(default_factory=list)  # the loaded tones alone
+
+
+class Tracker:
+    """Receives data symbols in order. It knows nothing but the samples that it is given.
+
+    `frequency` is the timing loop's estimate of the clock's offset, in samples per data symbol. `steering`
+    is the correction that it asks of the clock, in samples per sample. `factors` are the adaptive FEQ's.
+    """
+
+    def __init__(
+        self, tracking: Tracking, mapper: ToneMapper, frequency: float, steering: float, factors: ComplexArray
+    ) -> None:
+        self._tracking, self._mapper, self._profile = tracking, mapper, tracking.profile
+        self._tones = tracking.receiver.tones[: mapper.bits.size]
+        self._radians = 2 * np.pi * self._tones / self._profile.fft_size  # by which one sample turns a tone
+        recovery = tracking.recovery or Recovery("none", 0.0, 0.0)
+        self._method, self.steering = recovery.method, steering
+        self.loop = (
+            TimingLoop(tracking.bandwidth, tracking.interval, frequency) if recovery.has_loop else None
+        )
+        self.feq = AdaptiveFeq(factors, recovery.feq_step)
+        self.watched: Watched | None = None  # set this to collect the errors
+        self.known_labels: Callable[[range], LabelArray] | None = None  # in training, in place of decisions
+
+    def points(self, symbols: range, take: Callable[[range, float], Stream]) -> ComplexArray:
+        """(symbols, tones) points on the grids, in a work buffer.
+
+        `take(lines, steering)` gives the samples of some line symbols, from a clock with this correction.
+        """
+        points = scratch("tracked points", (len(symbols), self._tones.size), complex)
+        step = self._tracking.interval if self._tracking.recovery else len(symbols)
+        for first in range(0, len(symbols), step):
+            part = symbols[first : first + step]
+            lines = self._profile.frames.lines(part)
+            received = self._tracking.receiver.receive(take(lines, self.steering), lines)
+            self._update(part, received, points[rows_of(part, symbols)])
+        return points
+
+    def _update(self, symbols: range, received: ComplexArray, points: ComplexArray) -> None:
+        """Write the data symbols among `received` into `points`, and learn from their errors."""
+        rows, variance = self._profile.frames.data_rows(symbols), self._tracking.variance
+        _pick(received, rows, self.feq.factors, points)
+        late, by_decisions = 0.0, self._method == "decisions"
+        if self._method == "pilot":
+            phase = _limited_mean_phase(
+                received[rows, -1], _PILOT_SIGMAS * self._tracking.pilot_variance**0.5
+            )
+            late = phase * self._profile.fft_size / (2 * np.pi * self._tracking.receiver.tones[-1])
+        if by_decisions or self.feq.step or self.watched:
+            labels = self.known_labels(symbols) if self.known_labels else self._mapper.slice(points)
+            decided = self._mapper.points(labels, scratch("decided points", points.shape, complex))
+        if self.watched:
+            squares = np.empty((len(rows), self._profile.data_tones.size), np.float32)
+            _square_errors(points, decided, received, rows, squares)
+            self.watched.data.append(squares)
+            self._watch_sync(received[self._profile.frames.sync_rows(symbols)], self.watched)
+        if by_decisions or self.feq.step:
+            # Large errors are limited, against impulses. Training meets none, and its first errors are real.
+            residuals = Residuals.of(points, decided, None if self.known_labels else variance)
+            if by_decisions:
+                late = residuals.timing_error(self._radians, variance)
+            if self.feq.step:
+                # The timing error is removed from the FEQ's update. Otherwise the FEQ and the timing loop
+                # would correct the same error, and drift together.
+                self.feq.learn(residuals, late * self._radians * by_decisions)
+        if self.loop:
+            period = self._profile.sample_rate_hz / self._profile.symbol_rate_hz
+            self.steering = min(max(self.loop.update(late) / period, -PULL_RANGE), PULL_RANGE)
+            self.loop.frequency = min(max(self.loop.frequency, -PULL_RANGE * period), PULL_RANGE * period)
+
+    def _watch_sync(self, received: ComplexArray, watched: Watched) -> None:
+        if len(received):
+            sent = sync_points(self._profile.sync_sequence, self._profile.fft_size // 2)[self._tones]
+            errors = received[:, : sent.size] * self.feq.factors - sent * np.sqrt(self._mapper.energy / 2)
+            watched.sync.append(errors.real**2 + errors.imag**2)
+
+
+@compiled
+def _pick(received: ComplexArray, rows: IntArray, factors: ComplexArray, points: ComplexArray) -> None:
+    for symbol in range(rows.size):
+        source, row = received[rows[symbol]], points[symbol]
+        for k in range(factors.size):
+            row[k] = source[k] * factors[k]
+
+
+@compiled
+def _square_errors(
+    points: ComplexArray, decided: ComplexArray, received: ComplexArray, rows: IntArray, squares: np.ndarray
+) -> None:
+    loaded = points.shape[1]
+    for symbol in range(rows.size):
+        got, meant, heard, row = points[symbol], decided[symbol], received[rows[symbol]], squares[symbol]
+        for k in range(loaded):
+            row[k] = (got[k].real - meant[k].real) ** 2 + (got[k].imag - meant[k].imag) ** 2
+        for k in range(loaded, row.size):
+            row[k] = heard[k].real ** 2 + heard[k].imag ** 2
+
+
+@compiled
+def _limited_mean_phase(points: ComplexArray, limit: float) -> float:
+    """The mean phase, with each one limited to lie near the median. An impulse then cannot throw the loop."""
+    phases = np.arctan2(points.imag, points.real)
+    middle = np.median(phases)
+    return middle + np.minimum(np.maximum(phases - middle, -limit), limit).mean()
