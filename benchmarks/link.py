@@ -80,19 +80,19 @@ def _next_block(link: Link) -> Callable[[], object]:
 
 
 def _stages(link: Link) -> Iterator[tuple[str, str]]:
-    path, symbols = link.path, link.block_symbols
-    transmitter, receiver, line = path.transmitter, path.receiver, path.channel
-    before, _ = path.context
-    labels = path.labels(0, symbols)
+    chain, symbols = link.chain, range(link.block_symbols)
+    transmitter, receiver, line = chain.transmitter, chain.receiver, chain.path.medium
+    before, after = chain.context
+    labels = chain.labels(symbols)(range(-before, symbols.stop + after))
     spectra = transmitter.spectra(labels, -before).copy()
     sent = transmitter.send(labels, -before).copy()
     received = line.carry(sent, 0).copy()
-    points = receiver.receive(received, 0, symbols).copy()
+    points = receiver.receive(received, symbols).copy()
     decided = transmitter.mapper.slice(points)
     windows, tones = sent.samples.copy().reshape(len(spectra), -1)[:, 32:], spectra.copy()
     samples = received.samples.copy()
     stages: dict[str, Callable[[], object]] = {
-        "random labels": partial(path.labels, 0, symbols),
+        "random labels": partial(chain.labels, symbols),
         "mapping": partial(transmitter.spectra, labels, -before),
         "IFFT": partial(ifft_into, transmitter.transform, spectra, windows),
         f"line, {line.response.taps.size} taps": partial(

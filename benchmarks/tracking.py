@@ -31,7 +31,7 @@ def resampling_error_db(keys: dict[str, Any], offset: float, late: float) -> tup
     sum is known exactly at any instant.
     """
     link = dmtsim.build_link(keys | {"training": 64, "equalizer": "none", "loading": {"bits": 2}})
-    profile, tones = link.path.transmitter.profile, link.summary()["tones"]
+    profile, tones = link.chain.profile, link.summary()["tones"]
     size, reach, index = profile.fft_size, interpolation_reach(profile), tones["index"]
     spectrum = np.zeros(size // 2 + 1, complex)
     phases = np.exp(2j * np.pi * np.random.default_rng(1).random(index.size))

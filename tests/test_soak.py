@@ -1,7 +1,5 @@
 """A part of `make soak`, and proof that its checks can fail."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -10,7 +8,8 @@ from benchmarks.soak.errors import impulses, margin
 from benchmarks.soak.rates import delay, reaches
 from benchmarks.soak.spectrum import spectrum
 from benchmarks.soak.subject import Subject
-from dmtsim.link.data_path import DataPath
+from dmtsim.link import counting
+from dmtsim.link.chain import Passage
 from dmtsim.link.timeline import responses
 from dmtsim.modem import training
 from dmtsim.modem.profile import Profile
@@ -23,14 +22,14 @@ REIN = TYPICAL | {
 
 
 def hide_noise(monkeypatch, hidden_db):
-    """In the data path alone, so that neither training nor the margin test meets it."""
-    honest = DataPath.run
+    """In the counted blocks alone, so that neither training nor the margin test meets it."""
+    honest = counting.count
 
-    def run(path, *arguments):
-        louder = replace(path.channel, boost_db=path.channel.boost_db + hidden_db)
-        return honest(replace(path, channel=louder), *arguments)
+    def count(passage, *arguments):
+        louder = passage.chain.but(boost_db=passage.chain.path.medium.boost_db + hidden_db)
+        return honest(Passage(louder, passage.state), *arguments)
 
-    monkeypatch.setattr(DataPath, "run", run)
+    monkeypatch.setattr(counting, "count", count)
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from dmtsim.modem.equalizers import PASS_THROUGH, TEQ_COSTS
 from dmtsim.modem.receiver import Demodulator
 from dmtsim.modem.sounder import Sounder
 from dmtsim.modem.training import Trainer
+from dmtsim.modem.transmitter import Transmitter
 
 _SAMPLES, _LEAST_SYMBOLS = 70_000, 24
 _MOST_DELAYS = 400
@@ -24,15 +25,17 @@ def promising_delays(keys: Keys) -> list[int]:
     plan = next(dmtsim.load_scenario(keys).points()).parts.start_up()
     trained, choice = next(trained_channels(plan, lambda _: False)), plan.training.equalizer
     profile = trained.profile
-    sounder = Sounder(profile, trained.channel, plan.transform, plan.training.key, 2)
-    trainer = Trainer(sounder, plan.training, trained.training.snr)
+    sounder = Sounder(
+        Transmitter.uniform(profile.without_sync(), plan.transform, 2), trained.path, plan.training.key
+    )
+    trainer = Trainer(sounder, plan.training, trained.snr, trained.path.but(echo=None) if plan.echo else None)
     problem = trainer.problem(trainer.estimate())
     late = profile.cyclic_prefix + choice.taps + round(110e-6 * profile.sample_rate_hz) + 16
     delays = range(-profile.cyclic_prefix - 8, late)
     symbols = max(_SAMPLES // profile.symbol_samples, _LEAST_SYMBOLS, 4 * choice.taps * choice.is_per_tone)
     received, sent = (
         sounder.trial(symbols, profile.data_tones, delays, choice.taps).received,
-        sounder.training_spectra(0, symbols),
+        sounder.spectra(range(symbols)),
     )
     scores: dict[int, float] = {}
 

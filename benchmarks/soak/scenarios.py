@@ -82,8 +82,6 @@ def draw(number: int) -> Keys:
             "timeline": (0.18, _timeline(dice, is_upstream)),
         }
     )
-    if keys.get("training") == "ideal":
-        keys.pop("echo", None)  # ideal training refuses it
     if "rate" in keys["loading"] and "inp" in keys.get("coding", {}):  # or no framing may reach that rate
         keys["coding"] |= {"inp": min(keys["coding"]["inp"], 1), "max_delay": 16e-3}
     if dice.chance(0.1) and not keys.get("coding", {}).get("trellis"):

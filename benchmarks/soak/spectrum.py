@@ -33,7 +33,7 @@ def spectrum(subject: Subject) -> Finding | None:
         return None
     stated, symbols = link.summary(), max(_SAMPLES // profile.symbol_samples, _LEAST_SYMBOLS)
     samples = link.transmit(bytes(int(symbols * stated["net_rate_bps"] / profile.symbol_rate_hz / 8) + 1))
-    if dac := link.path.channel.dac:
+    if dac := link.chain.path.front_ends.dac:
         dac.apply(samples)
     frequency_hz, v2_hz = _welch(samples, profile.sample_rate_hz, profile.fft_size)
     error_db = abs(_tones_power_dbm(samples, profile) - stated["transmit_power_dbm"])

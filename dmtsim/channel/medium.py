@@ -23,6 +23,7 @@ class Oscillator:
     jitter_s: float = 0.0  # rms, independent from sample to sample
     wander_s: float = 0.0  # rms after one second of a random walk
     is_steered: bool = True  # if False, a timing loop can move each symbol's window but not the frequency
+    reach: int | None = None  # the half length of the filters that resample, if the usual is too short
 
     @property
     def errs_within_symbols(self) -> bool:

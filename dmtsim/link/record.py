@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dmtsim.arrays import FloatArray
 from dmtsim.link.chain import Passage
 
 SPANS_A_SECOND = 60  # about one superframe of ADSL each, which has one CRC
@@ -30,14 +31,18 @@ class Record:
         )
 
 
-def timing_record(passage: Passage, first_symbol: int, traced_symbols: int, points: int) -> Record:
-    """The sums of a passage's timing errors, and a curve of so many points over its first symbols."""
-    errors, profile = np.concatenate(passage.sampler.timing_errors), passage.chain.profile
-    sums = {
+def timing_sums(errors: FloatArray) -> dict[str, float]:
+    return {
         "timings": float(errors.size),
         "late": float(errors.sum()),
         "late_squared": float(errors @ errors),
     }
+
+
+def timing_record(passage: Passage, first_symbol: int, traced_symbols: int, points: int) -> Record:
+    """The sums of a passage's timing errors, and a curve of so many points over its first symbols."""
+    errors, profile = np.concatenate(passage.sampler.timing_errors), passage.chain.profile
+    sums = timing_sums(errors)
     if (traced := min(traced_symbols, errors.size)) <= 0:
         return Record(sums)
     places = np.arange(0, traced, math.ceil(traced / points))

@@ -16,6 +16,10 @@ from dmtsim.link.analog_path import AnalogPath, Probe, no_probe
 from dmtsim.modem.profile import Profile
 
 _SLACK_SAMPLES = 8  # are prepared beyond the expected instants, so that jitter seldom asks for more
+# A recording is resampled twice, by its own clock and back again. A narrow band at half the sample rate is
+# lost on the way, and the symbols' side lobes there then leak into the tones. That error falls with the cube
+# of the filters' length. At this reach it is about as large as the true aliasing of a clock 50 ppm slow.
+RECORDING_REACH = 32768
 
 
 def interpolation_reach(profile: Profile) -> int:
@@ -42,9 +46,9 @@ class Sampler:
         The interpolator's filters are long, so they run once for a whole chunk and not for each short step.
         """
         self._arriving, self._probe = partial(self._path.arriving, sent, key=self._key, probe=probe), probe
-        if self._path.medium.oscillator:
+        if oscillator := self._path.medium.oscillator:
             slack = _SLACK_SAMPLES + int(MOST_OFFSET * len(span)) + self._path.front_ends.stage_reach
-            self._interpolate(widened(span, slack - int(self.late), slack + int(self.late)))
+            self._interpolate(oscillator, widened(span, slack - int(self.late), slack + int(self.late)))
 
     def take(self, lines: range, delay: int, span: range, steering: float) -> Stream:
         """The receiver's samples in the span, while its clock advances through these line symbols.
@@ -64,7 +68,9 @@ class Sampler:
             least, most = float(offsets.min()), float(offsets.max())
         needed, known = widened(span, 2 - int(least), 2 + int(most)), self._interpolator.known
         if needed.start < known.start or needed.stop > known.stop:
-            self._interpolate(range(needed.start, max(needed.stop, known.stop + int(most - least) + 8)))
+            self._interpolate(
+                oscillator, range(needed.start, max(needed.stop, known.stop + int(most - least) + 8))
+            )
         self._interpolator.sample(span.start, offsets, samples, (least, most))
         return self._path.digitize(Stream(samples, span.start), self._key, self._probe)
 
@@ -88,8 +94,8 @@ class Sampler:
         middle = length - (self._profile.fft_size + 1) / 2
         return ends - steps / 2 - slip * middle, np.full(len(lines), slip)
 
-    def _interpolate(self, span: range) -> None:
-        reach = interpolation_reach(self._profile)
+    def _interpolate(self, oscillator: Oscillator, span: range) -> None:
+        reach = oscillator.reach or interpolation_reach(self._profile)
         span = widened(span, reach, reach)
         self._interpolator = Interpolator(self._arriving(span).within(span), span.start, reach)
 

@@ -1,6 +1,7 @@
 """A preset: the keys of a deployed line, laid under a scenario's own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,6 +59,7 @@ def layered(data: Keys, assignments: Sequence[Assignment], library: Library) -> 
     if deciding.preset == TEXTBOOK:
         return Layered(own := assign_all(own, into_lists, library), own)
     preset, notes = _applicable(_preset_keys(deciding, library), deciding, own, library)
+    notes += tuple(_displacement_notes(preset, own, deciding.preset))
     if into_lists:
         noise = _merged(preset, own, Settings).get("noise")
         listed = noise.get("crosstalk", []) if isinstance(noise, dict) else []
@@ -119,10 +121,38 @@ def _applicable(
             "give `noise.crosstalk` with a `length`."
         )
     if settings.profile.model_fields_set & {"fft_size", "cyclic_prefix", "tone_spacing"}:
+        notes += _left_out(preset, "profile", _GEOMETRY, name, "The scenario changes the symbol's size")
         preset = _without(preset, "profile", _GEOMETRY)
     if str(own.get("mapping")).lower() == "gray":
+        notes += _left_out(preset, "coding", {"trellis"}, name, "Gray QAM cannot carry the trellis code")
         preset = _without(preset, "coding", {"trellis"})
     return preset, tuple(notes)
+
+
+def _left_out(preset: Keys, section: str, keys: set[str], name: str, reason: str) -> list[str]:
+    """The note for those of these keys that the preset has, if it has any."""
+    given = preset[section] if isinstance(preset.get(section), dict) else {}
+    listed = " and ".join(f"`{section}.{key}`" for key in given if key in keys)
+    return (
+        [f"{reason}, so the {name} preset's {listed} {'are' if ' ' in listed else 'is'} left out."]
+        if listed
+        else []
+    )
+
+
+def _displacement_notes(preset: Keys, own: Keys, name: str) -> Iterator[str]:
+    """For the preset's keys that cannot stand beside one of the scenario's, as `inp` beside `reed_solomon`."""
+    for section, under in preset.items():
+        inner = shapes(Settings)[section].item
+        if isinstance(under, dict) and isinstance(inner, type) and not is_none(own.get(section)):
+            with suppress(ValueError):  # the merge reports it
+                given = inner.expand(own[section])
+                for key in given:
+                    rivals = set(displaced(inner, key, under)) - given.keys()
+                    yield from _left_out(
+                        preset, section, rivals, name, f"The scenario gives `{section}.{key}`"
+                    )
+                    given = given | dict.fromkeys(rivals)  # so that each is named once
 
 
 def _without(preset: Keys, section: str, keys: set[str]) -> Keys:

@@ -140,11 +140,11 @@ def test_a_bridged_tap_matches_scikit_rf():
 )
 def test_the_links_own_taps_match_the_loop_on_every_loaded_tone(profile, length_m):
     link = dmtsim.build_link({"profile": profile, "channel": {"length": length_m}, "training": 128})
-    path = link._path
-    tones, rate_hz = path.transmitter.tones, path.transmitter.profile.sample_rate_hz
-    taps = path.channel.response.taps
-    gain = np.fft.rfft(taps, 2**17)[tones * 2**17 // path.transmitter.profile.fft_size]
-    assert rate_hz / path.transmitter.profile.fft_size == 4312.5
+    chain = link.chain
+    tones, rate_hz = chain.transmitter.tones, chain.transmitter.profile.sample_rate_hz
+    taps = chain.path.medium.response.taps
+    gain = np.fft.rfft(taps, 2**17)[tones * 2**17 // chain.transmitter.profile.fft_size]
+    assert rate_hz / chain.transmitter.profile.fft_size == 4312.5
     assert (
         np.abs(20 * np.log10(np.abs(gain)) + loss_db(straight("26awg", length_m), tones * 4312.5)).max()
         < 0.06

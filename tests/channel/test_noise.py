@@ -9,13 +9,13 @@ from scipy import signal
 import dmtsim
 from dmtsim.channel import Loop, Segment
 from dmtsim.channel.changing import Envelope, Spell
-from dmtsim.dsp.convolution import FirFilter
 from dmtsim.channel.crosstalk import Crosstalker, crosstalk_psd, fext_coupling, next_coupling
-from dmtsim.modem.front_end import Converter, FilteredStationaryNoise
 from dmtsim.channel.impulses import ImpulseNoise
-from dmtsim.channel.noise import WhiteNoise
-from dmtsim.channel.propagation import Stream
+from dmtsim.channel.noise import FilteredNoise, WhiteNoise
 from dmtsim.channel.radio import RadioIngress
+from dmtsim.dsp.convolution import FirFilter
+from dmtsim.dsp.streams import Stream
+from dmtsim.modem.front_end import Converter
 from dmtsim.scenario.library import Library
 
 RATE_HZ = 2.208e6
@@ -30,7 +30,7 @@ def db(ratio):
 def heard_on_a_silent_line(noise, samples=2**23, first=0):
     line = dmtsim.build_link(
         {"noise": noise, "loading": {"bits": 2}, "equalizer": "none", "training": 16}
-    )._path.channel
+    ).chain.path.medium
     return line.carry(Stream(np.zeros(samples + line.response.taps.size - 1), first), 5).samples.copy()
 
 
@@ -82,7 +82,7 @@ def test_fext_of_ten_pairs_is_the_same_if_six_of_them_name_the_victims_loop_as_t
 
 def test_filtered_white_noise_has_the_autocorrelation_of_the_filters_taps():
     taps = np.array([1.0, -0.6, 0.3])
-    noise = FilteredStationaryNoise(WhiteNoise(2.0), FirFilter(taps))
+    noise = FilteredNoise(WhiteNoise(2.0), FirFilter(taps))
     assert noise.autocorrelation(5) == pytest.approx(2 * np.r_[np.correlate(taps, taps, "full")[2:], 0, 0])
 
 

@@ -15,14 +15,14 @@ import hashlib
 import numpy as np
 import dmtsim
 from dmtsim.channel.gaussian import add_gaussian
-from dmtsim.modem.payload import random_labels
+from dmtsim.modem.payload import RandomLabels
 
 def digest(*arrays):
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:12]
 
 noise = np.zeros(5001)
 add_gaussian(noise, 3, -99, 1.0)
-found = {"noise": digest(noise), "labels": digest(random_labels(5, -2, 9, np.arange(45) % 15 + 1))}
+found = {"noise": digest(noise), "labels": digest(RandomLabels(5, np.arange(45) % 15 + 1)(range(-2, 7)))}
 codes = {"trellis": True, "scrambler": True}
 scenario = {"channel": {"length": "4 km"}, "coding": codes, "noise": {"boost": 9}}
 counts = dmtsim.build_link(scenario).run_block(1, 301)
@@ -68,7 +68,7 @@ def test_targets_share_a_cache_folder_and_avx2_code_has_no_avx512(tmp_path):
     script = """
 import numpy as np
 from dmtsim.modem import payload
-payload.random_labels(1, 0, 1, np.array([4]))
+payload.RandomLabels(1, np.array([4]))(range(1))
 print("wide:", "zmm" in "".join(payload._draw.inspect_asm().values()))
 """
     shared = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}

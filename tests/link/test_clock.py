@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import dmtsim
-from dmtsim.link.verdict import likely_cause
 from dmtsim.modem import TimingLoop
 
 FLAT = {"channel": "flat", "noise": {"snr": 30}}
@@ -55,7 +54,7 @@ def test_vdsl2_follows_its_decisions():
 def test_a_free_clock_slips_at_its_offset_and_refutes_the_margin():
     point = run({"clock": {"offset": 50, "recovery": "none"}})
     assert point["ber"] > 0.4
-    assert "clock, which is not recovered" in likely_cause(point)
+    assert "clock, which is not recovered" in point["likely_cause"]
     assert max(point["clock"]["time_s"]) > 0.4
     assert point["clock"]["error_s"] == pytest.approx(-50e-6 * np.array(point["clock"]["time_s"]), rel=1e-3)
 
@@ -144,11 +143,7 @@ def test_send_meets_the_clock():
     assert dmtsim.build_link({"clock": {"recovery": "none"}}).send(bytes(10_000)) != bytes(10_000)
 
 
-def test_what_needs_a_common_clock_says_so():
-    link = dmtsim.build_link({"clock": True})
-    for call in (link.signals, lambda: link.propagate(np.zeros(9)), lambda: link.receive(np.zeros(9))):
-        with pytest.raises(dmtsim.InputError, match="without `clock`"):
-            call()
+def test_a_clock_is_counted_and_not_estimated():
     point = run({"clock": True, "estimator": "importance"}, 100)
     assert point["estimator"] == "count"
     assert "a clock of its own" in " ".join(point["notes"])

@@ -7,8 +7,12 @@ import pytest
 
 import dmtsim
 from dmtsim.channel import Loop, get_loop, hybrid_gain
-from dmtsim.link.start_up.echo import describe_echo, echo_of
+from dmtsim.channel.medium import Medium
+from dmtsim.dsp.responses import WIRE
+from dmtsim.link.analog_path import AnalogPath
 from dmtsim.link.measuring import measure_spectra
+from dmtsim.link.start_up.echo import describe_echo, echo_of
+from dmtsim.modem.front_end import FrontEnds
 
 OVERLAPPED = {"profile": "adsl-down-overlapped"}
 
@@ -46,7 +50,7 @@ def test_the_echo_has_the_other_psd_times_the_hybrids_gain(profile, echo, level_
     )  # upstream is received at the exchange
     expected = level_dbm_hz + 20 * np.log10(np.abs(hybrid_gain(seen, 4312.5 * tones)))
     high = expected > expected.max() - 12  # the analyser's window fills a null
-    assert measure_spectra(link.path).noise[tones[high] - 1] == pytest.approx(expected[high], abs=0.9)
+    assert measure_spectra(link.chain).noise[tones[high] - 1] == pytest.approx(expected[high], abs=0.9)
     assert link.summary()["tones"]["echo_dbm_hz"][tones - 6] == pytest.approx(expected, abs=0.1)
 
 
@@ -54,7 +58,8 @@ def test_the_return_loss_is_the_hybrids_and_a_canceller_that_leaves_a_tenth_gain
     keys = OVERLAPPED | {"channel": "csa6", "echo": {"filter_order": 0}}
     parts = next(dmtsim.load_scenario(keys).points()).parts
     echo = echo_of(parts.echo, parts.profile)
-    facts, _ = describe_echo(replace(echo, canceller=0.9 * echo.response.taps), parts.echo, parts.profile)
+    ends = FrontEnds(canceller=replace(echo.response, taps=0.9 * echo.response.taps))
+    facts, _ = describe_echo(AnalogPath(Medium(WIRE, echo=echo), ends), parts.echo, parts.profile)
     power_gain = np.abs(hybrid_gain(get_loop("csa6"), 4312.5 * np.arange(6, 32))) ** 2
     assert facts["echo"]["return_loss_db"] == pytest.approx(-10 * np.log10(power_gain.mean()), abs=0.3)
     assert facts["echo"]["cancellation_db"] == pytest.approx(20)
@@ -62,13 +67,12 @@ def test_the_return_loss_is_the_hybrids_and_a_canceller_that_leaves_a_tenth_gain
 
 def test_the_echo_is_one_stream_however_it_is_cut_and_is_not_boosted():
     keys = {"profile": {"base": "adsl-up", "transmit_window": 2}, "echo": True, "noise": "none"}
-    path = dmtsim.build_link(keys).path
-    reference = path.channel.echo.reference
-    assert reference(-300, 700, 1) == pytest.approx(
-        np.r_[reference(-300, 69, 1), reference(69, 700, 1)], abs=1e-12
+    chain = dmtsim.build_link(keys).chain
+    whole, *parts = (
+        chain.path.medium.echo.sent(range(*each), 1).samples for each in ((-300, 700), (-300, 69), (69, 700))
     )
-    boosted = replace(path, channel=replace(path.channel, boost_db=20))
-    assert np.array_equal(path.errors(64), boosted.errors(64))
+    assert whole == pytest.approx(np.concatenate(parts), abs=1e-12)
+    assert np.array_equal(chain.errors(64), chain.but(boost_db=20).errors(64))
 
 
 def test_the_echo_takes_the_adcs_range_before_it_is_cancelled():
@@ -87,7 +91,6 @@ def test_the_margin_holds_beside_what_a_short_canceller_leaves():
     ("keys", "cause"),
     [
         ({"channel": "flat", "echo": True}, "loop's impedance"),
-        ({"training": "ideal", "echo": True}, "ideal training"),
         ({"echo": {"profile": "vdsl2-30a-up"}}, "tone spacing"),
     ],
 )

@@ -8,7 +8,6 @@ import dmtsim
 from dmtsim.coding.plan import CodingPlan, ReedSolomonSize
 from dmtsim.link.importance.covariance import NoiseCovariance
 from dmtsim.link.importance.patterns import Patterns
-from dmtsim.link.verdict import likely_cause
 
 FLAT = {
     "channel": "flat",
@@ -68,9 +67,9 @@ def test_the_covariance_is_that_of_noise_through_the_receiver(equalizer):
         "estimator": "importance",
     }
     link = dmtsim.build_link(scenario)
-    _, _, noise = link._sampler._carry(link.path, 0, link.path.labels(0, 40_000))
+    _, _, noise, _ = link.blocks._carry(range(40_000), link.chain.key)
     tones = np.arange(noise.shape[1] // 2)
-    model = NoiseCovariance(link.path.channel.noise_autocorrelation(200), link.path.receiver).between(
+    model = NoiseCovariance(link.chain.path.medium.noise_autocorrelation(200), link.chain.receiver).between(
         tones, tones
     )
     scale = np.sqrt(np.outer(np.diag(model), np.diag(model)))
@@ -97,7 +96,7 @@ def test_estimates_do_not_depend_on_workers_or_on_a_restart(tmp_path):
     ("keys", "reason"),
     [
         ({"noise": {"impulses": [{"psd": -70}]}}, "impulses"),
-        ({"frontend": {"adc_bits": 14}}, "an ADC"),
+        ({"frontend": {"clipping": 9}, "loading": {"bits": 8}}, "clipping"),
         ({"transform": {"wordlength": 16}}, "fixed point"),
         ({"noise": "none"}, "no Gaussian noise"),
         ({"equalizer": "none", "coding": {"reed_solomon": True}, "noise": {"boost": 6}}, "interference"),
@@ -111,7 +110,7 @@ def test_it_falls_back_to_counting_and_says_why(keys, reason):
 
 
 def test_an_estimate_can_refute_a_margin():
-    assert "loading.gap" in likely_cause(estimate({"loading": {"gap": 5, "margin": 2}}, 0.5))
+    assert "loading.gap" in estimate({"loading": {"gap": 5, "margin": 2}}, 0.5)["likely_cause"]
 
 
 def test_precision_ends_a_count():
@@ -134,8 +133,8 @@ def test_biased_data_has_exact_weights_and_agrees_with_counting():
     bits = dmtsim.build_link({"equalizer": "none", "loading": {"margin": 0}}).summary()["tones"]["bits"]
     scenario = {"equalizer": "none", "loading": {"bits": bits + (bits > 0)}}
     link = dmtsim.build_link(scenario | {"estimator": "importance"})
-    labels = link.path.labels(0, 12_000)[:12_000].reshape(4000, -1)
-    assert link._sampler._data.bias(labels, np.random.default_rng(1)).mean() == pytest.approx(1, abs=0.1)
+    labels = link.chain.labels(range(0))(range(12_000)).reshape(4000, -1)
+    assert link.blocks._data.bias(labels, np.random.default_rng(1)).mean() == pytest.approx(1, abs=0.1)
     found, counted = estimate(scenario, 0.25), point(scenario, stop={"errors": 100, "bits": 3e8})
     assert found["ber_low"] < counted["ber_high"] and counted["ber_low"] < found["ber_high"]
     assert counted["errors"] > 20

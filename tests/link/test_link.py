@@ -9,6 +9,7 @@ from scipy import signal
 from scipy.special import erfc
 
 import dmtsim
+from dmtsim.link.counting import Blocks
 
 FLAT = {"channel": "flat", "equalizer": "none", "training": "ideal"}
 
@@ -89,20 +90,19 @@ def test_the_scatter_of_training_does_not_bias_the_theory_of_a_boosted_link():
 
 def test_the_stream_is_one_linear_convolution_across_blocks_and_sync_symbols():
     link = dmtsim.build_link({"noise": "none", "loading": {"bits": 6}})
-    path, block = link._path, link.block_symbols
-    before, _ = path.context
-    demodulator, response = path.receiver.demodulator, path.channel.response
-    sent = path.transmitter.send(path.labels(0, 2 * block), -before).copy()
+    chain, block = link.chain, link.block_symbols
+    demodulator, response = chain.receiver.demodulator, chain.path.medium.response
+    sent = chain.transmitter.send(chain.labels(range(0))(range(-20, 2 * block + 20)), -20).copy()
     stream = np.convolve(np.convolve(sent.samples, response.taps), demodulator.teq)
     data = np.arange(2 * block)
     starts = (data + data // 68) * 544 + 32 + demodulator.delay + response.lead - sent.start
     expected = (
-        np.fft.rfft(stream[starts[:, None] + np.arange(512)])[:, path.receiver.tones]
-        * path.receiver.feq.gains
+        np.fft.rfft(stream[starts[:, None] + np.arange(512)])[:, chain.receiver.tones]
+        * chain.receiver.feq.gains
     )
     for first in (0, block):
         np.testing.assert_allclose(
-            path.carry(path.labels(first, block), first), expected[first : first + block], atol=1e-7
+            chain.points(range(first, first + block)), expected[first : first + block], atol=1e-7
         )
 
 
@@ -111,16 +111,15 @@ def test_counts_do_not_depend_on_the_chunks_or_on_a_copy(coding):
     link = dmtsim.build_link({"noise": {"boost": 11, "impulses": [{"psd": -115}]}, "coding": coding})
     whole = link.run_block(3)
     assert whole.unit_errors.any()
-    other = replace(pickle.loads(pickle.dumps(link))._path, chunk_symbols=37).run(
-        3 * link.block_symbols, link.block_symbols
-    )
+    chain = replace(pickle.loads(pickle.dumps(link)).chain, chunk_symbols=37)
+    other = Blocks(chain, link.block_symbols).run(range(3 * link.block_symbols, 4 * link.block_symbols))
     assert np.array_equal(other.unit_errors, whole.unit_errors)
     assert other.counters == whole.counters
 
 
 def test_a_superframe_has_68_data_symbols_a_sync_symbol_a_pilot_and_prefixes():
-    path = dmtsim.build_link(FLAT | {"loading": {"bits": 4}})._path
-    symbols = path.transmitter.send(path.labels(0, 137), 0).samples.reshape(-1, 544)
+    chain = dmtsim.build_link(FLAT | {"loading": {"bits": 4}}).chain
+    symbols = chain.example(range(137)).samples.reshape(-1, 544)
     assert len(symbols) == 139
     assert np.array_equal(symbols[:, :32], symbols[:, -32:])
     tones = np.fft.rfft(symbols[:, 32:])

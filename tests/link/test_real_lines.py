@@ -10,6 +10,7 @@ from dmtsim.modem.moments import Moments
 from dmtsim.modem.receiver import Demodulator
 from dmtsim.modem.sliding import SlidingMoments
 from dmtsim.modem.sounder import Sounder
+from dmtsim.modem.transmitter import Transmitter
 from dmtsim.modem.windows import window_weights
 from dmtsim.transforms import get_transform
 
@@ -132,15 +133,18 @@ def test_ideal_training_measured_training_and_the_data_agree_behind_windows_and_
     link = dmtsim.build_link(keys | {"training": "ideal"})
     tones = link.summary()["tones"]
     used = tones["bits"] > 0
-    met_db = -10 * np.log10(np.mean(np.abs(link.path.errors(1024)) ** 2, axis=0)) - tones["gain_db"][used]
+    met_db = -10 * np.log10(np.mean(np.abs(link.chain.errors(1024)) ** 2, axis=0)) - tones["gain_db"][used]
     assert np.mean(met_db - tones["snr_db"][used]) == pytest.approx(0, abs=0.15)
     assert summary(keys)["net_rate_bps"] == pytest.approx(link.summary()["net_rate_bps"], rel=0.02)
 
 
 def test_sliding_moments_behind_a_window_are_those_of_the_receiver():
-    path = dmtsim.build_link({"profile": WINDOWS, "training": 64}).path
-    profile, teq = path.transmitter.profile.without_sync(), np.array([1.0, -0.7, 0.2])
-    sounder, tones = Sounder(profile, path.channel, get_transform("numpy"), 1, 2), profile.data_tones
+    chain = dmtsim.build_link({"profile": WINDOWS, "training": 64}).chain
+    profile, teq = chain.profile.without_sync(), np.array([1.0, -0.7, 0.2])
+    sounder, tones = (
+        Sounder(Transmitter.uniform(profile, get_transform("numpy"), 2), chain.path, 1),
+        profile.data_tones,
+    )
     trial = sounder.trial(600, tones, range(40, 41), 3)  # in two chunks
     weights = window_weights(8, tones, 512)
     signal, total = SlidingMoments(trial, 10, 40).at(40).behind_window(teq[None], trial.turn, weights)

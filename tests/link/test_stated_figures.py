@@ -8,8 +8,8 @@ import yaml
 from scipy.signal import welch
 
 import dmtsim
-from dmtsim.link.start_up.protection import protecting
 from dmtsim.link.start_up.choosing import train_channel
+from dmtsim.link.start_up.protection import protecting
 from dmtsim.transforms.fixed.transform import FixedPointTransform
 
 CASES = Path(__file__).parent / "cases"
@@ -281,8 +281,8 @@ NOTCHED = {"profile": {"base": "adsl2plus-down", "notches": "amateur", "transmit
 
 def sent_dbm_hz(link, low_hz, high_hz):
     payload = np.random.default_rng(0).bytes(int(0.1 * link.summary()["net_rate_bps"] / 8))
-    samples, profile = link.transmit(payload), link.path.transmitter.profile
-    if dac := link.path.channel.dac:
+    samples, profile = link.transmit(payload), link.chain.profile
+    if dac := link.chain.path.front_ends.dac:
         dac.apply(samples)
     hz, v2_hz = welch(samples, profile.sample_rate_hz, "blackmanharris", profile.fft_size)
     return 10 * np.log10(1e3 * v2_hz[(low_hz <= hz) & (hz <= high_hz)].mean() / 100)
@@ -310,7 +310,7 @@ def test_the_psd_is_cut_no_further_than_the_dac_needs():
         1,
     ]
     # Rounding is white up to 2.208 MHz, with a twelfth of the squared step, and may take a quarter.
-    w_hz = (2 * coarse.path.channel.dac.full_scale_v / 2**7) ** 2 / 12 / 100 / 2.208e6
+    w_hz = (2 * coarse.chain.path.front_ends.dac.full_scale_v / 2**7) ** 2 / 12 / 100 / 2.208e6
     assert 10 * np.log10(1e3 * w_hz) == pytest.approx(-86, abs=0.5)
 
 
@@ -419,6 +419,6 @@ def test_a_filter_may_follow_a_response_of_the_greatest_length(name):
     taps = np.zeros(65536)
     taps[[0, -1]] = 0.01, 1e-4
     keys = {"channel": {"taps": taps.tolist()}, "frontend": {name: True}, "equalizer": {"type": "none"}}
-    both = dmtsim.build_link(keys).path.channel.response.taps
-    alone = dmtsim.build_link(keys | {"channel": {"taps": [1.0]}}).path.channel.response.taps
+    both = dmtsim.build_link(keys).chain.path.medium.response.taps
+    alone = dmtsim.build_link(keys | {"channel": {"taps": [1.0]}}).chain.path.medium.response.taps
     assert both[65535:][:100] == pytest.approx(1e-4 * alone[:100], rel=1e-6, abs=1e-15)

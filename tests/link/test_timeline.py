@@ -12,7 +12,6 @@ import pytest
 import dmtsim
 from dmtsim.channel.changing import ChangingNoise, Envelope, Spell
 from dmtsim.channel.noise import WhiteNoise
-from dmtsim.link.verdict import likely_cause
 from dmtsim.runner.storage.checkpoints import read_checkpoint
 
 CODES = {"trellis": True, "reed_solomon": True, "interleaver_depth": 16, "crc": True, "scrambler": True}
@@ -64,7 +63,7 @@ def test_bit_swap_ends_a_stations_errors_at_the_same_rate(coding):
     assert set(kinds(swapping)) == {"bit swap"}
     assert rigid["timeline"]["errored_at_s"] == [2, 3, 4]
     assert not kinds(rigid)
-    assert "timeline" in likely_cause(rigid)
+    assert "timeline" in rigid["likely_cause"]
 
 
 @pytest.mark.slow
@@ -203,8 +202,3 @@ def test_only_points_with_a_timeline_lose_the_usual_stop(swept):
     expected = [{"symbols": 8000} if each == 2 else {"errors": 200, "bits": 10**8} for each in swept]
     for each in (scenario, dmtsim.load_scenario(scenario.resolved())):
         assert [point.stop.dump() for point in each.points()] == expected
-
-
-def test_own_data_is_refused():
-    with pytest.raises(dmtsim.InputError, match="without `timeline`"):
-        dmtsim.build_link({"timeline": True}).send(b"any")

@@ -5,7 +5,6 @@ import pytest
 
 import dmtsim
 from dmtsim.cli.table import print_points
-from dmtsim.link.verdict import likely_cause
 from dmtsim.report.headline import headlines
 from dmtsim.report.study import Study
 
@@ -106,7 +105,7 @@ def test_errors_that_contradict_the_margin_are_told_everywhere(capsys):
     results = run(scenario, errors=20)
     [point] = results.points
     assert point["margin_refuted"]
-    assert likely_cause(point) == "a `loading.gap` below 9.8 dB, or clipping in the transmitter."
+    assert point["likely_cause"] == "a `loading.gap` below 9.8 dB, or clipping in the transmitter"
     assert "contradict the margin. Likely cause: a `loading.gap`" in headlines(Study.of([results]))[0]
     print_points(results.points)
     assert "6.0 (refuted)" in capsys.readouterr().out
@@ -129,7 +128,7 @@ def test_errors_that_contradict_the_margin_are_told_everywhere(capsys):
 def test_the_likely_cause(scenario, cause):
     [point] = run(scenario, errors=30, symbols=30_000).points
     assert point["ber_low"] > 1e-7
-    assert cause in likely_cause(point) if cause else not point["margin_refuted"]
+    assert cause in point["likely_cause"] if cause else not point["margin_refuted"]
 
 
 def test_clipped_samples_are_those_of_a_gaussian_signal():

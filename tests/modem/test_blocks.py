@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 
 import dmtsim
-from dmtsim.channel.propagation import Stream
+from dmtsim.dsp.streams import Stream
 from dmtsim.modem import design_teq, estimate_feq, load_bits
 from dmtsim.modem.sliding import SlidingMoments, Trial
 

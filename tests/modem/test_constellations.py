@@ -7,7 +7,7 @@ from scipy.special import erfc
 from dmtsim.modem.constellations import adsl_constellation, gray_constellation
 from dmtsim.modem.error_rates import bit_error_rate
 from dmtsim.modem.mapper import ToneMapper
-from dmtsim.modem.payload import count_errors, random_labels
+from dmtsim.modem.payload import RandomLabels, count_errors
 from dmtsim.modem.transmitter import sync_points
 
 ALL = [(adsl_constellation, bits) for bits in range(1, 16)] + [
@@ -131,7 +131,7 @@ def test_sync_points(sequence, signs):
 
 def test_labels_are_uniform_independent_and_follow_from_their_index():
     bits = np.array([15, 1, 7, 15, 3])
-    labels = random_labels(9, -5, 40_000, bits)
+    labels = RandomLabels(9, bits)(range(-5, 39_995))
     planes = (
         np.array([labels[:, tone] >> bit & 1 for tone, size in enumerate(bits) for bit in range(size)]) * 2.0
         - 1
@@ -139,11 +139,11 @@ def test_labels_are_uniform_independent_and_follow_from_their_index():
     both = np.vstack([planes[:, 1:], planes[:, :-1], np.ones(39_999)])
     assert np.abs(both @ both.T / 39_999 - np.eye(len(both))).max() < 5 / 200
     assert np.all(labels < 2**bits)
-    assert np.array_equal(random_labels(9, 100, 7, bits), labels[105:112])
+    assert np.array_equal(RandomLabels(9, bits)(range(100, 107)), labels[105:112])
 
 
 def test_counting_errors_equals_numpy():
-    sent, decided = (random_labels(key, 0, 50, np.array([1, 2, 15 * (key - 1) + 1])) for key in (1, 2))
+    sent, decided = (RandomLabels(key, np.array([1, 2, 15 * (key - 1) + 1]))(range(50)) for key in (1, 2))
     bit_errors, point_errors, tone_errors = count_errors(sent, decided)
     assert tone_errors.tolist() == np.bitwise_count(sent ^ decided).sum(axis=0).tolist()
     assert bit_errors.tolist() == np.bitwise_count(sent ^ decided).sum(axis=1).tolist()

@@ -141,7 +141,7 @@ def test_the_receive_windows_weights_do_what_folding_the_samples_does():
 
 def test_the_adcs_full_scale_lies_the_headroom_above_what_arrives():
     link = dmtsim.build_link({"channel": "flat", "frontend": {"adc_bits": 12, "headroom": 18}})
-    power_dbm = 10 * np.log10(1e3 * link.path.channel.adc.full_scale_v**2 / 100)
+    power_dbm = 10 * np.log10(1e3 * link.chain.path.front_ends.adc.full_scale_v**2 / 100)
     # The gain control takes the place in the symbol where the power is highest, which scatters upwards.
     assert power_dbm - link.summary()["transmit_power_dbm"] == pytest.approx(18.15, abs=0.2)
 

@@ -24,7 +24,7 @@ def test_the_limit_on_time_ends_a_block_that_outlasts_it(monkeypatch):
 
 def test_a_block_is_at_most_as_long_as_a_very_long_tail():
     link = dmtsim.build_link(DEEP)
-    assert link.block_symbols < link._path.codec.tail_symbols + 68
+    assert link.block_symbols < link.chain.codec.tail_symbols + 68
 
 
 def test_training_and_blocks_can_be_cancelled():

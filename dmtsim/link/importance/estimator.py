@@ -16,19 +16,20 @@ from scipy.special import ndtr
 from dmtsim.arrays import FloatArray, LabelArray
 from dmtsim.channel.noise import WhiteNoise
 from dmtsim.coding.bit_fields import FieldArray
+from dmtsim.coding.gain import TARGET_BER
 from dmtsim.coding.tone_order import PlainLabels, tone_order
 from dmtsim.coding.wei_code import list_entries
 from dmtsim.dsp.streams import widened
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.chain import Chain
 from dmtsim.link.counting import BlockCounts, Blocks
+from dmtsim.link.importance.clipped_peaks import decisions_with_peaks
 from dmtsim.link.importance.covariance import NoiseCovariance
 from dmtsim.link.importance.events import ShortEvents
 from dmtsim.link.importance.interference import STRIDE, BiasedData, fit_disturbance
-from dmtsim.link.importance.patterns import Patterns
+from dmtsim.link.importance.patterns import Patterns, ber_from_rates
 from dmtsim.link.importance.windows import BiasedNoise, window_kinds
 from dmtsim.link.notes import note
-from dmtsim.link.start_up.clipping import clippings
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.modem.receiver import Feq
 from dmtsim.nature import Kind
@@ -56,7 +57,6 @@ _MOST_DEPENDENCE = 0.7  # a factor of two on the BER; beyond that, the model's c
 _BOUND = 1e-20  # is reported in place of an estimate if the nearest errors lie ...
 _BOUND_SIGMAS = 10  # ... this many standard deviations away and would be slow to estimate,
 _MOST_SIGMAS = 34  # or this many, beyond which the weights leave the range of floats
-_CLIPPED_SURVEYS = 8  # each class of clipped peaks is tried on about 85 symbols
 
 
 class NotEstimable(Exception):
@@ -106,7 +106,10 @@ class Estimator(Blocks):
             mapper.bits == 1, 2, 1
         )  # the squared distance between a 1-bit tone's points is doubled
         noise, rest = variance / unit, _on_the_worse_axis(np.mean(others_errors**2, axis=0)) / unit
-        clipping_ber = self._clipping_ber(feq, sent, errors)
+        clipping_rates = self._clipping_rates(feq, sent, errors)
+        clipping_ber = ber_from_rates(clipping_rates, self._patterns.model()) if clipping_rates.size else 0.0
+        if clipping_ber > TARGET_BER:
+            raise NotEstimable("clipping may cause errors often enough to be counted")
 
         nearest_sigmas, needed_sigmas = self._sigmas(noise, rest, rest)
         if nearest_sigmas > (_BOUND_SIGMAS if corrects or needed_sigmas > _RARE_SIGMAS else _MOST_SIGMAS):
@@ -135,9 +138,8 @@ class Estimator(Blocks):
         model = self._patterns.model() | {"least_symbols": max(_LEAST_SYMBOLS, math.ceil(least_symbols))}
         self.facts = {"estimator": "importance", "estimate": model | {"model_error": model_error}}
         self.notes = [note("estimated-with-reed-solomon" if corrects else "estimated")]
-        if clipping_ber:
-            self.facts["estimate"]["clipping_ber"] = clipping_ber
-            self.notes.append(note("clipping-bound", bound=clipping_ber))
+        if clipping_rates.size:
+            self.facts["estimate"]["clipping_rates"] = clipping_rates.tolist()
         order, events = self._order, None
         if cosets := chain.detector.cosets:
             events = ShortEvents(
@@ -216,30 +218,17 @@ class Estimator(Blocks):
     def _wrong_bits(self, decided: LabelArray, sent: LabelArray) -> FieldArray:
         return self._labeller.to_fields(decided) ^ self._labeller.to_fields(sent)
 
-    def _clipping_ber(self, feq: Feq, sent: LabelArray, errors: FloatArray) -> float:
-        """A bound on the BER that clipping adds. Each size of clipped peak is added to the survey's symbols.
-
-        The detector's errors are weighted by that size's chance, and Reed-Solomon is taken to correct none.
-        """
-        mapper, random, ber = self.chain.transmitter.mapper, np.random.default_rng(self.chain.key), 0.0
-        for clipping in clippings(self.chain, feq, _BOUND_SIGMAS):
-            sizes, chances = (
-                np.array(clipping.disturbance.sizes[1:]),
-                np.array(clipping.disturbance.chances[1:]),
-            )
-            for _ in range(_CLIPPED_SURVEYS if sizes.size else 0):
-                which, turns = random.integers(sizes.size, size=len(sent)), random.random(sent.shape)
-                pulses = np.outer(sizes[which], np.sqrt(clipping.strength * mapper.energy)) * np.exp(
-                    2j * np.pi * turns
-                )
-                decided = self.chain.detector.decide(mapper.points(sent) + errors.view(complex) + pulses)
-                wrong = np.bitwise_count(self._wrong_bits(decided, sent)).sum(axis=1)
-                ber += (
-                    sizes.size
-                    * np.mean(chances[which] * wrong)
-                    / (_CLIPPED_SURVEYS * self._labeller.field_widths.sum())
-                )
-        return float(ber)
+    def _clipping_rates(self, feq: Feq, sent: LabelArray, errors: FloatArray) -> FloatArray:
+        """What clipped peaks add to the mean of `Patterns.rates`. It is empty if nothing can clip."""
+        points, random = (
+            self.chain.transmitter.mapper.points(sent) + errors.view(complex),
+            np.random.default_rng(self.chain.key),
+        )
+        rates = [
+            self._patterns.rates(self._wrong_bits(decided, sent), weights, random, one_event_a_symbol=True)
+            for decided, weights in decisions_with_peaks(self.chain, feq, points, random)
+        ]
+        return np.sum(rates, axis=0) if rates else np.zeros(0)
 
     def _sigmas(self, noise: FloatArray, rest: FloatArray, part: FloatArray) -> tuple[float, float]:
         """Two distances in standard deviations: of the nearest errors, and of this `part` of the rest in them.

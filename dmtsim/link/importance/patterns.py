@@ -86,7 +86,13 @@ class Patterns:
             "miscorrected_ber": miscorrected_bits(size) / (8 * size.n) * (3 if self._plan.scrambler else 1),
         }
 
-    def rates(self, wrong: FieldArray, weights: FloatArray, random: np.random.Generator) -> FloatArray:
+    def rates(
+        self,
+        wrong: FieldArray,
+        weights: FloatArray,
+        random: np.random.Generator,
+        one_event_a_symbol: bool = False,
+    ) -> FloatArray:
         """Weighted sums over the (symbols, fields) patterns of wrong bits, for `ber_from_rates`.
 
         Without Reed-Solomon there is one sum, of the wrong payload bits. With it there are two tables, of the
@@ -95,7 +101,8 @@ class Patterns:
         size, most = self._size, self._size.correctable_bytes + 1
         symbol, field = np.nonzero(wrong)
         starts_event = np.ones(symbol.size, bool)
-        starts_event[1:] = (np.diff(symbol) > 0) | ((np.diff(field) > self._gap_fields) & (most > 1))
+        is_apart = (np.diff(field) > self._gap_fields) & (most > 1 and not one_event_a_symbol)
+        starts_event[1:] = (np.diff(symbol) > 0) | is_apart
         which, bit = np.nonzero(wrong[symbol, field][:, None] >> np.arange(32, dtype=np.uint32) & 1)
         event, place = (np.cumsum(starts_event) - 1)[which], self._first_bits[field][which] + bit
         weights = weights[symbol[starts_event]]

@@ -21,6 +21,7 @@ from dmtsim.dsp.streams import Signal, Stream
 from dmtsim.link.analog_path import AnalogPath
 from dmtsim.link.chain import Chain, ClockState, Passage
 from dmtsim.link.own_data.waveform import Layout
+from dmtsim.link.sampling import RECORDING_REACH
 from dmtsim.modem.detector import Detector
 from dmtsim.modem.equalizers import PASS_THROUGH
 from dmtsim.modem.moments import Moments
@@ -36,9 +37,11 @@ _SILENCE = 1e-9  # a window with less than this share of a piece's energy holds 
 _TIMINGS_TRIED = 3  # the strongest peaks of the matched filter
 _TOLERATED_MISFIT = 0.12  # the trained equalizer fits if its error adds less than this to the noise: 0.5 dB
 _NEGLIGIBLE_VARIANCE = 1e-3  # on the grid of odd integers; the nearest border is then 45 sigma away
+_ALIASED = 2.0  # a tone's noise is not measured at twice its true value by chance
 _GAIN_SIGMAS = 5  # a gain within so many standard deviations of 1 is taken to be exactly 1
 _FRACTIONS_TRIED = np.linspace(-4, 4, 257)  # samples; a step turns the highest tone by under 6 degrees
 _DIFFERENCES = (0, 8, 20, 40)  # per-tone taps beyond the first. More would cost over 3 dB on 120 symbols.
+_RESAMPLER = Oscillator(reach=RECORDING_REACH)  # a recording's own samples are a clock without errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +70,7 @@ class Alignment:
 
     def chain(self, first_symbol: int) -> Chain:
         """The chain that receives the recording from this symbol on, on the clock that was found."""
-        oscillator, profile = Oscillator() if self.fraction or self.slip else None, self.layout.chain.profile
+        oscillator, profile = _RESAMPLER if self.fraction or self.slip else None, self.layout.chain.profile
         medium = Medium(ImpulseResponse(np.array([1 / self.gain]), self.origin), oscillator=oscillator)
         late = self._late(profile.frames.time(first_symbol) + self.receiver.demodulator.delay)
         start = ClockState(
@@ -93,7 +96,7 @@ class Alignment:
                     tracking, receiver=self.receiver.with_sync_symbols(), recovery=recovery, variance=variance
                 )
             chain = replace(
-                chain.but(oscillator=Oscillator(is_steered=oscillator.is_steered)), tracking=tracking
+                chain.but(oscillator=replace(_RESAMPLER, is_steered=oscillator.is_steered)), tracking=tracking
             )
         return Passage(chain, chain.start)
 
@@ -120,7 +123,10 @@ def alignments(layout: Layout, recording: Signal, length: int) -> Iterator[Align
     if misfit < _TOLERATED_MISFIT and not trained.slip:
         yield trained
     between, misfit = _with_one_gain(_between_samples(trained))
-    if misfit < _TOLERATED_MISFIT:
+    # A slow clock aliases what lies just below half the sample rate. Per-tone equalizers can cancel that.
+    trained_variance = layout.mapper.energy / layout.chain.snr + _NEGLIGIBLE_VARIANCE
+    is_aliased = between.slip and np.any(between.variance > _ALIASED * trained_variance)
+    if misfit < _TOLERATED_MISFIT and not is_aliased:
         yield between
     trained = min(trained, between, key=_expected_errors)
     fitted = [_fitted(each) for each in _candidates(trained, replace(first, origin=strongest_path.origin))]

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from dmtsim.kernels.arguments import as_finite, as_numbers
 from dmtsim.link.chain import Chain, Passage
 from dmtsim.link.own_data.acquisition import alignments
 from dmtsim.link.own_data.waveform import Header, Layout, Waveform, whitened
-from dmtsim.link.sampling import Sampler
+from dmtsim.link.sampling import RECORDING_REACH, Sampler
 
 
 @dataclass(frozen=True)
@@ -113,10 +113,11 @@ class OwnData:
 
     def _recording(self, sent: Signal, length: int, dtype: type) -> FloatArray:
         """What a recorder at the receiver takes while so many samples are sent. Nothing steers its clock."""
-        profile, oscillator = self._chain.profile, self._chain.path.medium.oscillator
-        if oscillator:
+        path, profile = self._chain.path, self._chain.profile
+        if oscillator := path.medium.oscillator:
+            path = path.but(oscillator=replace(oscillator, reach=RECORDING_REACH))
             length = round(length / (1 + oscillator.slip(length / profile.sample_rate_hz / 2)))
-        sampler, size = Sampler(self._chain.path, profile, self._chain.key), profile.symbol_samples
+        sampler, size = Sampler(path, profile, self._chain.key), profile.symbol_samples
 
         def take(span: range) -> Stream:
             sampler.prepare(sent, span)

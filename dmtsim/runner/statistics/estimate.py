@@ -42,6 +42,14 @@ def estimate_interval(tally: Tally, model: Mapping[str, Any]) -> tuple[float, fl
     return ber, ber * low, min(ber * high, 1.0)
 
 
+def clipping_ber(tally: Tally, model: Mapping[str, Any]) -> float:
+    """The bound on what clipping adds. A clipped peak can also break a codeword together with the noise."""
+    total = np.sum(tally.rate_groups, axis=0)
+    rates, clipping = total[1:] / total[0], np.array(model["clipping_rates"])
+    together = ber_from_rates(rates + clipping, model) - ber_from_rates(rates, model)
+    return max(together, ber_from_rates(clipping, model))  # the difference can be lost in rounding
+
+
 def model_factors(tally: Tally, model: Mapping[str, Any]) -> tuple[float, float]:
     """The factors on the lower and the upper limit that allow for errors of the Reed-Solomon model.
 

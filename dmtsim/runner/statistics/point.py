@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dmtsim.link.notes import note
 from dmtsim.link.record import reported
 from dmtsim.link.verdict import with_verdict
 from dmtsim.runner.statistics.blocks import (
@@ -16,7 +17,7 @@ from dmtsim.runner.statistics.blocks import (
     BlockSource,
     Task,
 )
-from dmtsim.runner.statistics.estimate import estimate_interval, model_factors
+from dmtsim.runner.statistics.estimate import clipping_ber, estimate_interval, model_factors
 from dmtsim.runner.statistics.interval import Bursts, ber_interval
 from dmtsim.runner.statistics.tally import RATE_GROUPS, Limits, Tally
 from dmtsim.runner.strict_json import Tones, plain
@@ -30,10 +31,6 @@ _GRACE_S = 1.0
 _FEWEST_FAILURES = 5
 _EXACT = 1e-9
 _CHECKS_A_DOUBLING = 8
-_TOO_SHORT = "This estimate needs {least_symbols} symbols and got fewer, so its interval may be too narrow."
-_NOTHING_COUNTED = (
-    "`stop.time` passed before the first block was through, so nothing was counted; allow more."
-)
 
 
 def versioned_identity(identity: str) -> str:
@@ -109,18 +106,25 @@ class PointState:
         if clipped:
             summary["clipped_samples"] = clipped
         if self.stop_reason == "time" and not tally.blocks:
-            summary["notes"] = [*summary.get("notes", ()), _NOTHING_COUNTED]
+            summary["notes"] = [*summary.get("notes", ()), str(note("nothing-counted"))]
         if tally.tone_errors:
             summary["tones"] = summary["tones"].with_column("errors", list(tally.tone_errors))
         if counters:
             summary["coding"] = (summary.get("coding") or {}) | counters
         summary |= reported(summary, tally.record)
         ber, low, high = self.interval(tally) if tally.bits else (None, None, None)
-        if (model := summary.get("estimate")) and low is not None and high is not None:
-            down, up = model_factors(tally, model)
-            low, high = low * down, min(high * up + model.get("clipping_ber", 0.0), 1.0)
+        if model := summary.get("estimate"):
+            summary["estimate"] = {key: value for key, value in model.items() if key != "clipping_rates"}
+        if model and low is not None and high is not None:
+            (down, up), notes = model_factors(tally, model), []
+            low, high = low * down, high * up
             if tally.symbols < model["least_symbols"]:
-                summary["notes"] = [*summary["notes"], _TOO_SHORT.format(**model)]
+                notes.append(note("estimate-too-short", least_symbols=model["least_symbols"]))
+            if "clipping_rates" in model:
+                summary["estimate"]["clipping_ber"] = bound = up * clipping_ber(tally, model)
+                notes += [note("clipping-bound"), *[note("clipping-may-dominate")] * (bound > high)]
+                high += bound
+            summary["notes"], high = [*summary["notes"], *map(str, notes)], min(high, 1.0)
         point = {
             "params": plain(params),
             "symbols": tally.symbols,
