@@ -113,7 +113,7 @@ def _stages(link: Link) -> Iterator[tuple[str, str]]:
         "all": whole_s,
     }
     for name, time_s in seconds.items():
-        yield name, f"{time_s / symbols * 1e6:.2f}"
+        yield name, f"{time_s / len(symbols) * 1e6:.2f}"
 
 
 def _seconds(call: Callable[[], object]) -> float:

@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Callable, Iterable
 
 from benchmarks.soak.errors import impulses, margin
+from benchmarks.soak.other_ways import estimate, own_data
 from benchmarks.soak.rates import delay, length, taps, training
 from benchmarks.soak.scenarios import draw
 from benchmarks.soak.spectrum import spectrum
@@ -11,7 +12,8 @@ from benchmarks.soak.staying_up import staying_up
 from benchmarks.soak.subject import Finding, Subject, shared_trainings
 
 CHECKS: dict[str, Callable[[Subject], Finding | None]] = {
-    check.__name__: check for check in (margin, impulses, spectrum, delay, training, taps, length, staying_up)
+    check.__name__: check
+    for check in (margin, impulses, spectrum, delay, training, taps, length, staying_up, own_data, estimate)
 }
 
 

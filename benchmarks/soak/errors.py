@@ -21,7 +21,7 @@ _ENOUGH_ERRORS = 30
 
 def margin(subject: Subject) -> Finding | None:
     """In steady noise the BER stays below 1e-7, without a boost and with one just below the stated margin."""
-    keys = without(_unexcused(subject.keys), "noise.impulses")
+    keys = without(unexcused(subject.keys), "noise.impulses")
     margin_db = subject.summary(keys)["margin_db"]
     if margin_db is None or margin_db < CLOSE_UP_DB:
         return None
@@ -34,7 +34,7 @@ def margin(subject: Subject) -> Finding | None:
 
 def impulses(subject: Subject) -> Finding | None:
     """Impulses within the stated protection cause no errors, and move no bit, with or without a timeline."""
-    keys = _unexcused(subject.keys)
+    keys = unexcused(subject.keys)
     if not subject.parts.impulses:
         return None
     stated, calm = subject.summary(keys), without(keys, "noise.impulses")
@@ -76,7 +76,7 @@ def is_protected(subject: Subject, stated: Keys) -> bool:
     return touched <= coding["protected_symbols"] and not parts.receive_filter
 
 
-def _unexcused(keys: Keys) -> Keys:
+def unexcused(keys: Keys) -> Keys:
     keys = without(keys, "timeline.events", "loading.gap", "coding.gain")
     if keys.get("clock", {}).get("recovery") == "none":
         del keys["clock"]

@@ -1,7 +1,7 @@
 """What each standard allows a modem when it chooses its framing, and what an operator asks of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 MAX_CODEWORD_BYTES = 255
@@ -45,9 +45,7 @@ class FramingRequest:
     inp: float
     delay_symbols: float
     counts_erasures: bool = False  # then each check byte protects one byte, not half of one
-    # Symbols in a row that erasures must cover. It follows from the trained receiver, so it is no part of the
-    # text that identifies a point.
-    struck_symbols: int = field(default=0, repr=False)
+    struck_symbols: int = 0  # in a row, that erasures must cover; it follows from the trained receiver
 
 
 _UP_DEPTHS, _DOWN_DEPTHS = (1, 2, 4, 8), (1, 2, 4, 8, 16, 32, 64)

@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from dmtsim.line.dump import SYMBOLS_PER_S, Span, Standard, Tables, measured_only, spans
-from dmtsim.readers.notes import Correction
 
 UPSTREAM_998 = ((870, 1205), (1972, 2782))
 NARROW_EDGE, WIDE_EDGE = 31, 63  # the last upstream tone of Annexes A and L, and of B, J and M
@@ -38,8 +37,7 @@ def usual_upstream(
         edge = _edge_at_gap(spans(np.flatnonzero(used), bridge=1), is_wide)
     plan = " and as in band plan 998" if standard == "VDSL2" else ""
     note = f"The dump has no band plan: upstream is taken to be tones up to {edge}{plan}."
-    last_unused = NARROW_EDGE + np.flatnonzero(~used[NARROW_EDGE : WIDE_EDGE + 1]).max(initial=0)
-    return [(0, edge), *UPSTREAM_998], note if is_narrow or edge == last_unused else Correction(note)
+    return [(0, edge), *UPSTREAM_998], note
 
 
 def _annexes(mode: str) -> set[str]:

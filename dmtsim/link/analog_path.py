@@ -76,7 +76,7 @@ class AnalogPath:
         return received
 
     def rounding_autocorrelation(self, lags: int) -> FloatArray:
-        """The autocorrelation of both converters' rounding noise at the receiver. The DAC's crosses the line."""
+        """The autocorrelation of the converters' rounding noise, as the receiver meets it."""
         dac, adc = self.front_ends.dac, self.front_ends.adc
         at_adc = (adc.rounding_v2 if adc else 0.0) * (np.arange(lags) == 0)
         return at_adc + dac.rounding_v2 * autocorrelation(self.medium.response.taps, lags) if dac else at_adc

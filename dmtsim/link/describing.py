@@ -169,7 +169,7 @@ def _loading_notes(chain: Chain, showtime: Showtime, loaded: Loaded) -> Iterator
 
 
 def _leakage_notes(chain: Chain, is_fixed_point: bool) -> Iterator[str]:
-    """Start-up keeps to the limits, except with the user's own bit table or a transform that it did not meet."""
+    """Start-up keeps to the limits, but not with a user's bit table or a transform that it never met."""
     limits, dac = limits_w_hz(chain.profile), chain.path.front_ends.dac
     if not (dac or is_fixed_point) or np.isinf(limits).all():
         return

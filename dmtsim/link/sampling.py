@@ -23,7 +23,7 @@ RECORDING_REACH = 32768
 
 
 def interpolation_reach(profile: Profile) -> int:
-    """The interpolator's half length. Three FFT lengths resolve the highest tone from half the sample rate."""
+    """The interpolator's half length. Three FFT lengths keep its band edge above the highest tone."""
     return min(max(3 * profile.fft_size, 256), MOST_REACH)
 
 

@@ -35,7 +35,8 @@ class Signals:
         unit_points: (symbols, tones) `points`, scaled so that each constellation has a mean energy of 1.
         unit_equalized: (symbols, tones) `equalized` on that same scale.
         noise_variance: (tones,) E|unit_equalized - unit_points|^2, which is 1 / SNR. It is what training
-            measured, with the tone's gain and any `noise.boost`. Impulses and a timeline's events are not in it.
+            measured, with the tone's gain and any `noise.boost`. It leaves out impulses and a
+            timeline's events.
 
     >>> import dmtsim
     >>> from dmtsim.modem import Mapper

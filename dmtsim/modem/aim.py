@@ -27,7 +27,7 @@ class Aim:
 
     @classmethod
     def of(cls, goal: LoadingGoal, plan: CodingPlan) -> "Aim":
-        """A bit table that the user gives does not guide training, so such links train for the default goal."""
+        """A user's own bit table does not guide training, so such links train for the default goal."""
         if goal.bits is not None:
             return cls(LoadingGoal(None, None, DEFAULT_MARGIN_DB, UNCODED_GAP_DB, None, False), CodingPlan())
         return cls(replace(goal, rule=None), plan)

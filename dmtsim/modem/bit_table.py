@@ -63,8 +63,7 @@ class LoadingGoal:
     # In place of Levin-Campello: (SNR, profile, gap less the coding gain in dB) -> bits and gains.
     rule: Callable[[FloatArray, Profile, float], tuple[IntArray, FloatArray]] | None = None
     max_rate_bps: float | None = None  # an operator's cap on the best rate; the surplus becomes margin
-    # Of the profile's power. Loading lowers it to escape clipping, so it is no part of a point's identity.
-    power_share: float = field(default=1.0, repr=False)
+    power_share: float = 1.0  # of the profile's power; loading lowers it to escape clipping
 
     @property
     def follows_snr(self) -> bool:

@@ -8,7 +8,7 @@ from dmtsim.dsp.streams import Signal, Stream
 class Line(Protocol):
     @property
     def delays(self) -> range:
-        """The delays in samples with which any part of a signal can arrive. The receiver listens that long."""
+        """The delays, in samples, over which the receiver listens for any part of a signal."""
 
     def hear(self, sent: Signal, span: range, key: int) -> Stream:
         """At least this span of the receiver's samples, while the far end sends `sent`.

@@ -1,6 +1,6 @@
 """What both ends of a link agree on: tones, levels, limits and the timing of symbols."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -46,9 +46,9 @@ class Profile:
     receive_window: int = 0
     back_off: tuple[BackOff, ...] = ()
     electrical_length_db: float | None = None  # kl0, once the modems have measured it
-    notches_hz: tuple[tuple[float, float], ...] = field(default=(), repr=False)  # `bands` leaves them out
+    notches_hz: tuple[tuple[float, float], ...] = ()  # `bands` leaves them out
     notes: tuple[str, ...] = ()
-    ceiling_w_hz: float = field(default=np.inf, repr=False)  # on the PSD; see link/start_up/leakage.py
+    ceiling_w_hz: float = np.inf  # on the PSD; see link/start_up/leakage.py
 
     @property
     def guard_samples(self) -> int:

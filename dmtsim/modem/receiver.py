@@ -106,7 +106,7 @@ class Receiver:
         return replace(self, demodulator=replace(self.demodulator, profile=profile))
 
     def unequalized(self, tones: IntArray) -> "Receiver":
-        """A receiver whose points are the FFT's outputs on these tones, and then the demodulator's differences."""
+        """A receiver whose points are the FFT's outputs on these tones, followed by the differences."""
         count = self.demodulator.differences
         gains = np.pad(np.ones(tones.size, complex), (0, count))
         weights = np.eye(count, tones.size + count, tones.size, complex)

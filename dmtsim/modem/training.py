@@ -105,7 +105,7 @@ class Trainer:
                 yield each
 
     def finish(self, finalist: Finalist) -> tuple[Feq, FloatArray]:
-        """The FEQ, which gives back the IFFT's input in volts, and each data tone's SNR at the nominal PSD."""
+        """The FEQ, which gives back the IFFT's input in volts, and each tone's SNR at the nominal PSD."""
         rest = self.sounder.measured_moments([finalist.demodulator], range(self.final_symbols, self.symbols))
         moments = reduce(add, rest, finalist.moments)
         feq, snr = self.solve(moments, finalist.demodulator)

@@ -1,6 +1,6 @@
 """A measured channel from a file of any kind: what `channel: {file: ...}` calls."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,8 +26,7 @@ class ResponseOptions:
     sample_rate_hz: float | None = None  # of an impulse response without a time column
     gain_db: float = 0.0  # added at every frequency
     variable: str | None = None  # which array of a .mat file
-    # Of a Touchstone file. Not in the repr, which stored checkpoints are known by.
-    ports: tuple[int, ...] | None = field(default=None, repr=False)
+    ports: tuple[int, ...] | None = None  # of a Touchstone file
 
 
 def read_channel(

@@ -9,7 +9,6 @@ from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.dsp.levels import LINE_OHM
 from dmtsim.errors import InputError
 from dmtsim.inputs import InputFile
-from dmtsim.readers.notes import Correction
 from dmtsim.readers.pairing import Ports, differential_gain, find_pairing
 from dmtsim.readers.table import Table
 from dmtsim.readers.text import plain_text
@@ -89,8 +88,7 @@ def _between_line_terminations(
         # scikit-rf itself would scale every kind of normalised parameter as it does Z.
         to_s = getattr(network, f"{checked.parameter}2s")
         s = to_s(s, np.ones_like(file_ohm) if checked.is_normalised else file_ohm)
-        note = f"The file's {checked.parameter.upper()} parameters were converted to S parameters."
-        notes.append(Correction(note) if checked.is_normalised and checked.parameter != "z" else note)
+        notes.append(f"The file's {checked.parameter.upper()} parameters were converted to S parameters.")
     s, file_ohm = s[:, used][:, :, used], file_ohm[:, used]
     # A pair of wires at 50 ohm each is a differential port at 100 ohm.
     line_ohm = LINE_OHM if len(used) == 2 else LINE_OHM / 2
@@ -120,8 +118,7 @@ def _fill_unmeasured(name: str, s: ComplexArray, is_renormalised: bool) -> list[
         assumed.append("the same reflection at both ends, which a bridged tap or a change of gauge upsets")
     notes: list[str] = []
     if assumed:
-        note = f"Part of the matrix was not measured, so symmetry is assumed: {' and '.join(assumed)}."
-        notes.append(Correction(note) if is_renormalised or one_way[1, 0] else note)
+        notes.append(f"Part of the matrix was not measured, so symmetry is assumed: {' and '.join(assumed)}.")
     if reflections.all():
         s[:, range(len(reflections)), range(len(reflections))] = 0
         if is_renormalised:
@@ -148,9 +145,7 @@ def _of_four_ports(
     gain = differential_gain(s, pairing)
     note = f"The channel is Sdd21 {described(pairing)}, renormalised to {LINE_OHM:g} ohm."
     if not is_given:
-        note += " The pairing was told from the sweep; `ports` overrides it."
-        at_face_value = 2 if abs(s[0, 1, 0]) > abs(s[0, 2, 0]) else 1
-        return gain, [note if pairing[1] == at_face_value else Correction(note)]
+        return gain, [f"{note} The pairing was told from the sweep; `ports` overrides it."]
     if found is not None and not np.allclose(abs(gain), abs(differential_gain(s, found)), rtol=0.05):
         return gain, [note, f"Warning: the sweep looks like a line {described(found)}; check `ports`."]
     return gain, [note]

@@ -47,7 +47,8 @@ CONFLICTS = (
         IMPORTANCE,
         Kind.IMPULSIVE,
         Outcome.COUNTED,
-        "Only Gaussian noise can be biased with exact weights, and a run would miss the rare peaks of {parts}.",
+        "Only Gaussian noise can be biased with exact weights, and a run would miss the rare peaks "
+        "of {parts}.",
     ),
     Conflict(
         "estimate-needs-linear-stages",
@@ -115,7 +116,8 @@ CONFLICTS = (
         "`mapping: gray`",
         "`coding.trellis`",
         Outcome.REFUSED,
-        "the trellis code needs the standard's labels, whose lowest bits name the cosets; use `mapping: adsl`",
+        "the trellis code needs the standard's labels, whose lowest bits name the cosets; "
+        "use `mapping: adsl`",
         "mapping",
     ),
     Conflict(

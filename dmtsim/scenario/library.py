@@ -30,12 +30,22 @@ class Library:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.digests: dict[str, str] = {}  # of the user's files, by the path as typed
-        self._results: dict[Hashable, Any] = {}
+        self.used: dict[
+            str, str
+        ] = {}  # the same for the files that were asked for since this was last emptied
+        self._results: dict[Hashable, tuple[Any, dict[str, str]]] = {}
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """The result of `make`, which is called once for each key. Its files count as used every time."""
         if key not in self._results:
-            self._results[key] = make()
-        return self._results[key]
+            before, self.used = self.used, {}
+            try:
+                self._results[key] = make(), self.used
+            finally:
+                self.used = before
+        result, files = self._results[key]
+        self.used |= files
+        return result
 
     def file(self, typed: str, max_bytes: int = MAX_DATA_BYTES) -> InputFile:
         def read() -> InputFile:
@@ -43,7 +53,7 @@ class Library:
             # A scenario from Windows may come with backslashes.
             other = self.folder / typed.replace("\\", "/")
             file = InputFile.read(other if not _exists(path) and _exists(other) else path, max_bytes)
-            self.digests[typed] = file.digest
+            self.digests[typed] = self.used[typed] = file.digest
             return file
 
         return self.once(("file", typed), read)

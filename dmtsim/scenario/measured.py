@@ -1,6 +1,5 @@
 """The parts of a point that come from measurements: a response file, a noise table or a modem's dumps."""
 
-import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +10,6 @@ from dmtsim.dsp.levels import TabulatedPsd
 from dmtsim.line.model import LineModel, line_model
 from dmtsim.modem.profile import Profile
 from dmtsim.readers.noise import read_noise_psd
-from dmtsim.readers.notes import Correction
 from dmtsim.readers.responses import ResponseOptions, read_channel
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.problems import at_key
@@ -24,7 +22,6 @@ class Measured:
     taps: FloatArray | None
     noise: tuple[TabulatedPsd, ...]
     notes: tuple[str, ...]
-    identity: tuple[Any, ...]  # the files' digests, and how they were read
 
 
 def modem_profile(channel: ChannelKeys, library: Library) -> dict[str, Any] | None:
@@ -35,11 +32,9 @@ def read_measured(settings: Settings, profile: Profile, library: Library) -> Mea
     channel, rate_hz = settings.channel, profile.sample_rate_hz
     taps, noise = None, []
     notes: tuple[str, ...] = ()
-    identity: tuple[Any, ...] = ()
     if channel.taps:
         # A sweep's points share the section. It is kept with the result, so that its id stays its own.
-        _, taps, digest = library.once(("taps", id(channel)), lambda: _given_taps(channel))
-        identity = (digest,)
+        _, taps = library.once(("taps", id(channel)), lambda: (channel, np.array(channel.taps)))
     if channel.modem:
         model = _modem(channel, library)
         with at_key("channel", "modem"):
@@ -48,9 +43,6 @@ def read_measured(settings: Settings, profile: Profile, library: Library) -> Mea
             library.once((model, "noise"), lambda: _table(model.noise_frequency_hz, model.noise_dbm_hz))
         )
         notes = model.assumptions
-        identity = (*(library.file(path).digest for path in channel.modem), channel.direction or "down")
-        if channel.line not in (None, 1):
-            identity = (*identity, channel.line)
     if channel.file:
         columns = tuple(channel.columns) if channel.columns else None
         ports = tuple(channel.ports) if channel.ports else None
@@ -60,16 +52,12 @@ def read_measured(settings: Settings, profile: Profile, library: Library) -> Mea
             file = library.file(channel.file)
             key = channel.file, options, rate_hz, profile.bands
             taps, notes = library.once(key, lambda: read_channel(file, rate_hz, tones_hz, options))
-        identity = file.digest, options, *(ports or ())
     if settings.noise.file:
         with at_key("noise", "file"):
             table = library.file(settings.noise.file)
             noise.append(library.once((table.digest, "noise"), lambda: _table(*read_noise_psd(table))))
-        identity = (*identity, table.digest)
         notes = (*notes, *_beyond_table(noise[-1], profile))
-    if any(isinstance(note, Correction) for note in notes):
-        identity = (*identity, "corrected")
-    return Measured(taps, tuple(noise), tuple(map(str, notes)), identity)
+    return Measured(taps, tuple(noise), tuple(notes))
 
 
 def _beyond_table(noise: TabulatedPsd, profile: Profile) -> list[str]:
@@ -87,11 +75,6 @@ def _modem(channel: ChannelKeys, library: Library) -> LineModel:
             (paths, direction, channel.line),
             lambda: line_model([library.file(path) for path in paths], direction, channel.line),
         )
-
-
-def _given_taps(channel: ChannelKeys) -> tuple[ChannelKeys, FloatArray, str]:
-    taps = np.array(channel.taps)
-    return channel, taps, hashlib.sha256(taps.tobytes()).hexdigest()
 
 
 def _table(frequency_hz: FloatArray, level_dbm_hz: FloatArray) -> TabulatedPsd:

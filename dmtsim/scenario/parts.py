@@ -1,7 +1,5 @@
 """A point's settings with every name looked up and every file read. Nothing here is costly."""
 
-import hashlib
-import json
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -27,6 +25,7 @@ from dmtsim.plugins.adapters import OwnLoading, OwnTransform
 from dmtsim.plugins.trial import Role
 from dmtsim.scenario.combinations import OPEN_LOOP, Outcome, chosen_features, conflicts, kinds_of_stages
 from dmtsim.scenario.framing import coding_plan, packets_of
+from dmtsim.scenario.identity import identities, trains_in_float
 from dmtsim.scenario.impairments import crosstalk_of, direction_notes, filters_of, impulses_of, radio_of
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.measured import Measured, modem_profile, read_measured
@@ -39,7 +38,7 @@ from dmtsim.scenario.schema.section import dump
 from dmtsim.scenario.schema.settings import Settings
 from dmtsim.scenario.tracking import clock_plan, echo_plan, timeline_plan
 from dmtsim.transforms.protocol import Transform
-from dmtsim.transforms.registry import BUILT_IN, get_transform
+from dmtsim.transforms.registry import get_transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +61,9 @@ class Parts:
     timeline: TimelinePlan | None
     receive_filter: EdgeFilter | None
     packets: Packets
+    identity: str
+    training_identity: str
     preset_notes: tuple[str, ...] = ()
-
-    @property
-    def trains_in_float(self) -> bool:
-        """The built-in float transforms differ only by rounding, so one training serves them all."""
-        return self.settings.transform.wordlength is None and self.settings.transform.backend in BUILT_IN
 
     @cached_property
     def plugin_roles(self) -> tuple[Role, ...]:
@@ -159,7 +155,7 @@ class Parts:
                 self.receive_filter,
             ),
             training,
-            get_transform("mdct") if self.trains_in_float or settings.training.ideal else self.transform,
+            get_transform("mdct") if trains_in_float(settings) or settings.training.ideal else self.transform,
             self.may_idle_tones,
             self.echo,
         )
@@ -217,46 +213,10 @@ class Parts:
             keys["noise"] = {"awgn": self.awgn_dbm_hz} | keys["noise"]
         return keys
 
-    @cached_property
-    def training_identity(self) -> str:
-        """Equal for points that train alike. Files count by their content, not by their names."""
-        keys = self.settings.model_dump(include={"frontend", "equalizer", "training", "seed"})
-        physical = (
-            self.profile,
-            self.loop,
-            self.crosstalk,
-            self.radio,
-            self.awgn_dbm_hz,
-            self.measured.identity,
-            self.aim,
-            self.may_idle_tones,
-            *([self.ebn0] if self.ebn0 else []),
-            *([self.echo] if self.echo else []),
-            self.plugged,
-            self.preset_notes,
-            *self._direction_notes(),
-            self.transform if isinstance(self.transform, OwnTransform) else None,
-        )
-        transform = None if self.trains_in_float else dict(self.settings.transform)
-        return _digest(keys, repr(physical), self.settings.noise.snr, transform)
-
-    @cached_property
-    def identity(self) -> str:
-        """Equal for points that give the same counts, as long as the code of their plugins is the same."""
-        keys = self.settings.model_dump(include={"mapping", "transform", "estimator"})
-        return _digest(
-            self.training_identity,
-            keys,
-            repr((self.goal, self.plan, self.impulses, self.packets, self.settings.preset)),
-            self.settings.noise.boost,
-            *(["Eb counts the prefix"] if self.settings.noise.ebn0_prefix else []),
-            *(repr(each) for each in (self.clock, self.timeline) if each),
-        )
-
 
 def resolve_parts(settings: Settings, library: Library) -> Parts:
     """KeyProblem for what only shows when keys meet each other, or their files."""
-    noise = settings.noise
+    noise, library.used = settings.noise, {}
     profile = resolve_profile(settings.profile, modem_profile(settings.channel, library), library)
     profile = library.once(profile, lambda: profile)  # points share one, with its cached tables
     loop = library.loop(settings.channel)
@@ -268,12 +228,13 @@ def resolve_parts(settings: Settings, library: Library) -> Parts:
         or settings.channel.modem
     )
     plan = coding_plan(settings.coding or CodingKeys(), profile)
+    awgn_dbm_hz = noise.awgn if has_other_floor else DEFAULT_AWGN_DBM_HZ
     parts = Parts(
         settings,
         profile,
         loop,
         read_measured(settings, profile, library),
-        noise.awgn if has_other_floor else DEFAULT_AWGN_DBM_HZ,
+        awgn_dbm_hz,
         crosstalk_of(noise.crosstalk, ("noise",), profile, loop, library),
         radio_of(noise.radio, ("noise",), profile),
         impulses_of(settings, profile.sample_rate_hz),
@@ -287,6 +248,7 @@ def resolve_parts(settings: Settings, library: Library) -> Parts:
         timeline_plan(settings, profile, loop, library),
         next(iter(filters_of(settings, profile, library, "receive_filter")), None),
         packets_of(settings.packets, profile),
+        *identities(settings, awgn_dbm_hz, library),  # last, once all files have been read
     )
     parts.showtime()  # so that a conflict is refused now, and not when the point's turn comes
     return parts
@@ -323,7 +285,3 @@ def _bit_table(bits: list[int], profile: Profile) -> tuple[int, ...]:
             ("loading", "bits"), f"loads tone {stray[0]}, which is not one of the profile's data tones"
         )
     return tuple(bits[tone] for tone in tones)
-
-
-def _digest(*values: Any) -> str:
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()

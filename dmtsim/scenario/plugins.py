@@ -20,8 +20,6 @@ from dmtsim.transforms.registry import registered_factory
 
 @dataclass(frozen=True)
 class Plugged:
-    """Its repr holds their names and options."""
-
     equalizer: OwnEqualizer | None
     steady_noise: tuple[OwnNoise, ...]
     other_noise: tuple[OwnNoise, ...]

@@ -141,7 +141,7 @@ def _left_out(preset: Keys, section: str, keys: set[str], name: str, reason: str
 
 
 def _displacement_notes(preset: Keys, own: Keys, name: str) -> Iterator[str]:
-    """For the preset's keys that cannot stand beside one of the scenario's, as `inp` beside `reed_solomon`."""
+    """Notes on the preset's keys that the scenario's rule out, as `reed_solomon` rules out `inp`."""
     for section, under in preset.items():
         inner = shapes(Settings)[section].item
         if isinstance(under, dict) and isinstance(inner, type) and not is_none(own.get(section)):

@@ -97,3 +97,33 @@ def test_the_margin_holds_beside_what_a_short_canceller_leaves():
 def test_bad_keys_are_refused(keys, cause):
     with pytest.raises(dmtsim.InputError, match=cause):
         dmtsim.load_scenario(keys)
+
+
+def test_the_echo_is_a_real_transmitters_with_qam_a_pilot_and_sync_symbols():
+    chain = dmtsim.build_link(
+        {"loading": {"bits": 2}, "echo": {"filter_order": 0, "profile": "adsl-down"}}
+    ).chain
+    symbols = chain.path.medium.echo.sent(range(138 * 544), 1).samples.reshape(-1, 544)
+    assert np.array_equal(symbols[:, :32], symbols[:, -32:])
+    tones = np.fft.rfft(symbols[:, 32:])
+    assert tones[:, 64] == pytest.approx(tones[0, 64])
+    assert tones[68] == pytest.approx(tones[137])
+    data = (
+        np.delete(tones[:, 100], [68, 137]).view(float)
+        / chain.path.medium.echo.sent.transmitter.grid_unit_v[0]
+    )
+    assert data % 2 == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"echo": True}, OVERLAPPED | {"echo": 96}, {"profile": "adsl-up", "echo": True}]
+)
+def test_ideal_training_knows_what_the_echo_leaves(keys):
+    link = dmtsim.build_link(keys | {"training": "ideal", "equalizer": "per-tone", "loading": {"bits": 2}})
+    free = summary(
+        keys | {"training": "ideal", "equalizer": "per-tone", "loading": {"bits": 2}, "echo": None}
+    )
+    snr_db = link.summary()["tones"]["snr_db"]
+    met_db = -10 * np.log10(np.mean(np.abs(link.chain.errors(4096)) ** 2, axis=0))
+    assert met_db == pytest.approx(snr_db, abs=0.5)
+    assert (free["tones"]["snr_db"] - snr_db).max() > 6

@@ -6,6 +6,7 @@ from scipy.special import ndtr
 
 import dmtsim
 from dmtsim.coding.plan import CodingPlan, ReedSolomonSize
+from dmtsim.link.importance import estimator
 from dmtsim.link.importance.covariance import NoiseCovariance
 from dmtsim.link.importance.patterns import Patterns
 
@@ -200,3 +201,61 @@ def test_only_bytes_that_can_be_wrong_are_places_for_events(bad_bytes, places):
     patterns = Patterns(CodingPlan(reed_solomon=ReedSolomonSize(255, 16)), np.full(255, 8))
     correction = patterns.allow_for_uneven_tones((np.arange(255) < bad_bytes) * 1e-3)
     assert (patterns.model()["places_for_events"] if correction < np.inf else None) == places
+
+
+def test_an_adcs_rounding_is_biased_with_the_noise():
+    """Here rounding is the only noise, so the BER follows from the converter's step alone."""
+    keys = FLAT | {"noise": "none", "frontend": {"adc_bits": 6, "headroom": 20}}
+    step_over_rms = 2 * 10 / 2**6
+    snr = 12 / step_over_rms**2 * 256 / 223  # the signal fills 223 of the 256 tones
+    found = estimate(keys, 0.05)
+    assert found["estimator"] == "importance"
+    assert found["ber"] == pytest.approx(0.75 * ndtr(-np.sqrt(snr / 5)), rel=0.25, abs=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        {"frontend": {"adc_bits": 12, "dac_bits": 12}, "noise": {"boost": 11}},
+        {"echo": 256, "profile": "adsl-down-overlapped", "noise": {"boost": 8.5}},
+        {
+            "preset": "typical",
+            "profile": "adsl2plus-down",
+            "channel": {"length": 2000},
+            "noise": {"boost": 6.6},
+        },
+    ],
+)
+def test_it_agrees_with_counting_with_converters_echo_and_a_preset(scenario):
+    found, counted = estimate(scenario), point(scenario, stop={"errors": 200})
+    assert found["estimator"] == "importance"
+    assert found["ber"] == pytest.approx(counted["ber"], rel=0.35)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("coding", [None, {"trellis": True, "reed_solomon": True, "interleaver_depth": 4}])
+def test_the_bound_on_clipping_lies_a_little_above_the_counted_errors(coding, monkeypatch):
+    monkeypatch.setattr(estimator, "TARGET_BER", 1.0)  # so that clipping which can be counted is bounded too
+    bits = dmtsim.build_link({"coding": coding}).summary()["tones"]["bits"]
+    keys = {
+        "coding": coding,
+        "loading": {"bits": bits},
+        "frontend": {"clipping": 13.5},
+        "noise": {"boost": 4},
+    }
+    found, counted = (
+        point(keys, estimator="importance", stop={"symbols": 20_000}),
+        point(keys, stop={"errors": 400}),
+    )
+    assert found["ber"] < 1e-3 * counted["ber"]
+    assert counted["ber_low"] < found["estimate"]["clipping_ber"] < 3 * counted["ber"]
+    assert found["ber_high"] > found["estimate"]["clipping_ber"]
+    assert any("Clipping may cause more errors" in note for note in found["notes"])
+
+
+def test_a_ber_far_below_all_interest_is_still_bounded_by_clipping():
+    found = point(
+        {"loading": {"bits": 8}, "channel": "flat", "frontend": {"clipping": 15}}, estimator="importance"
+    )
+    assert found["ber"] == 0 and 1e-12 < found["ber_high"] < 1e-7

@@ -1,11 +1,13 @@
 """Files written by earlier releases. Never regenerate them: add a folder for each new format.
 
-`format1_simulation2` is what `dmtsim run study.yaml` wrote with a SIMULATION_VERSION of 2.
+`format1_simulation2` is what `dmtsim run study.yaml` wrote with a SIMULATION_VERSION of 2, and
+`format1_simulation4` what it wrote with one of 4.
 """
 
 import json
 import shutil
 from pathlib import Path
+from typing import Annotated
 
 import pytest
 
@@ -17,10 +19,16 @@ from dmtsim.runner.statistics.point import best_start, versioned_identity
 from dmtsim.runner.storage.checkpoints import Checkpoints
 from dmtsim.runner.storage.record import csv_lines
 from dmtsim.runner.strict_json import plain
+from dmtsim.scenario import identity
+from dmtsim.scenario.library import Library
+from dmtsim.scenario.schema.modem import FrontendKeys
+from dmtsim.scenario.schema.settings import Settings
+from dmtsim.scenario.schema.values import Quantity
 from dmtsim.version import SIMULATION_VERSION
 
 FORMAT_1 = Path(__file__).parent / "format1"
 SIMULATION_2 = Path(__file__).parent / "format1_simulation2"
+SIMULATION_4 = Path(__file__).parent / "format1_simulation4"
 
 
 def test_results_of_format_1_open_and_plot():
@@ -93,23 +101,31 @@ def identities(source):
 
 
 def test_a_stored_scenario_still_leads_to_its_checkpoints(monkeypatch):
-    """Identities hash the fields of several classes, so renaming one would orphan every checkpoint.
-
-    A field may change only together with SIMULATION_VERSION. Then run study.yaml into a new folder, and
-    let this test read that folder.
-    """
-    results = dmtsim.load_results(SIMULATION_2)
+    """Identities hash the scenario's keys, so renaming a key would orphan every checkpoint that has it."""
+    results = dmtsim.load_results(SIMULATION_4)
     monkeypatch.setattr(point_module, "SIMULATION_VERSION", results.versions["simulation"])
     stored = [point["identity"] for point in results.points]
     assert identities(results.scenario) == identities(SIMULATION_2 / "study.yaml") == stored
-    checkpoints = Checkpoints(SIMULATION_2 / "checkpoints")
-    assert [len(checkpoints.load(identity)) for identity in stored] == [1, 1, 1]
+    checkpoints = Checkpoints(SIMULATION_4 / "checkpoints")
+    assert [len(checkpoints.load(name)) for name in stored] == [1, 1, 1]
+
+
+def test_a_new_key_with_a_default_changes_no_identity():
+    class Later(FrontendKeys):
+        new_key: Annotated[float, Quantity("dB", 0, 9)] = 3.0
+
+    settings, library = Settings(frontend={"adc_bits": 12}), Library(Path())
+    later = settings.model_copy(update={"frontend": Later(adc_bits=12)})
+    given = settings.model_copy(update={"frontend": Later(adc_bits=12, new_key=4.0)})
+    now, then, changed = (identity.identities(each, -140.0, library) for each in (settings, later, given))
+    assert now == then
+    assert changed.point != now.point and changed.training != now.training
 
 
 def test_a_scenario_of_an_earlier_simulation_does_not_lead_to_its_checkpoints():
     results, checkpoints = dmtsim.load_results(FORMAT_1), Checkpoints(FORMAT_1 / "checkpoints")
     assert results.versions["simulation"] < SIMULATION_VERSION
-    assert [checkpoints.load(identity) for identity in identities(results.scenario)] == [[], []]
+    assert [checkpoints.load(name) for name in identities(results.scenario)] == [[], []]
 
 
 @pytest.mark.parametrize("has_results", [True, False])

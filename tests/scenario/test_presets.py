@@ -174,3 +174,25 @@ def test_mistakes_are_named(keys, cause):
 def test_a_stored_sweep_over_presets_has_the_same_points(presets, keys):
     typed = dmtsim.load_scenario(keys | {"sweep": {"preset": presets}})
     assert identities(dmtsim.load_scenario(typed.resolved())) == identities(typed)
+
+
+@pytest.mark.parametrize(
+    ("keys", "left_out"),
+    [
+        ({"mapping": "gray"}, "preset's `coding.trellis` is left out"),
+        (
+            {"coding": {"reed_solomon": True, "interleaver_depth": 8}},
+            "`coding.inp` and `coding.max_delay` are left out",
+        ),
+        ({"loading": {"rate": 2e6}}, "`loading.margin` is left out"),
+        (
+            {"profile": {"base": "vdsl2-8a-down", "cyclic_prefix": 160}},
+            "`profile.transmit_window` is left out",
+        ),
+        ({"noise": {"snr": 50}}, "preset's is left out"),
+        ({"profile": {"cyclic_prefix": 40}, "coding": {"inp": 1}, "frontend": "none"}, None),
+    ],
+)
+def test_a_presets_key_that_is_left_out_is_said_once(keys, left_out):
+    notes = parts(keys | {"preset": "typical"}).showtime().notes
+    assert [left_out in note for note in notes] == [True] * bool(left_out)

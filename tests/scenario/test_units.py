@@ -45,7 +45,7 @@ def test_an_impulses_times_become_samples_and_its_psd_a_variance():
 
 
 def test_a_clocks_parts_per_million_become_shares():
-    clock = parts({"clock": {"offset": "50 ppm", "drift": "0.2 ppm/s"}}).clock
+    clock = parts({"clock": {"offset": "50 ppm", "drift": "0.2 ppm/s"}}).clock.oscillator
     assert (1e6 * clock.offset, 1e6 * clock.drift_per_s) == pytest.approx((50, 0.2))
 
 

@@ -14,7 +14,6 @@ from dmtsim.line.formats.json_values import json_documents
 from dmtsim.line.formats.openwrt import is_openwrt, read_openwrt
 from dmtsim.line.formats.trendchip import is_trendchip, read_trendchip
 from dmtsim.readers.limits import MAX_DUMP_FILES
-from dmtsim.readers.notes import Correction
 from dmtsim.readers.text import plain_text
 
 SYNTHETIC_MARK = "SYNTHETIC: written by dmtsim from a simulated line. No modem measured this."
@@ -91,10 +90,7 @@ def _checked(dumps: list[Dump], names: str, is_synthetic: bool) -> list[Dump]:
         which = (
             f"This is line {number} of {_listed(lines)}. Choose with --line, or a scenario's channel.line."
         )
-        # Only the first port of a FRITZ!Box is what the file gives at face value.
-        choice = (
-            [which if (dump.make, number) == ("FRITZ!Box", 1) else Correction(which)] if lines[1:] else []
-        )
+        choice = [which] if lines[1:] else []
         notes = (*common, *choice, *dump.notes, *check_dump(dump, names))
         checked.append(
             replace(dump, notes=notes, is_synthetic=is_synthetic, number=number if choice else None)

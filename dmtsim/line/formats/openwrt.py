@@ -17,7 +17,6 @@ from dmtsim.line.dump import (
 )
 from dmtsim.line.formats.json_values import Node, only_one, to_same_length
 from dmtsim.line.formats.lantiq_faults import is_squeezed, true_group_size
-from dmtsim.readers.notes import Correction
 
 _QUANTITIES: tuple[Quantity, ...] = ("hlog", "qln", "snr", "bits")
 _MOST_GROUPS = 512
@@ -90,7 +89,7 @@ def _regroup(tables: Tables, statistics: Node, side: str, tone_count: int) -> li
             tables[quantity] = np.repeat(entries, size)
             mended.setdefault((stated, size), []).append(quantity)
     return [
-        Correction(
+        (
             f"Warning, {side}: the group size of {', '.join(quantities)} is given as {stated}, but only "
             f"{size} fits the bit table, so {size} is used."
         )
@@ -110,7 +109,7 @@ def _unsqueeze(tables: Tables) -> list[str]:
         return []
     tables["hlog"] = np.repeat(tables["hlog"][: _MOST_GROUPS // 2], 2)
     return [
-        Correction(
+        (
             "Warning, downstream: this firmware puts Hlog into the first half of its table, at two tones an "
             "entry. That half was spread over all tones, and the rest dropped."
         )

@@ -21,7 +21,6 @@ from dmtsim.line.dump import (
     named_standard,
     standard_from,
 )
-from dmtsim.readers.notes import Correction
 from dmtsim.readers.text import quoted
 
 _TONES = 512
@@ -94,7 +93,7 @@ def _split_directions(name: str, tables: dict[str, FloatArray], mode: str, text:
             del tables[side]
             tables.setdefault("down", bits * ~is_up)
             tables.setdefault("up", bits * is_up)
-            return [Correction(f"One table holds both directions. {note}")]
+            return [f"One table holds both directions. {note}"]
     return []
 
 

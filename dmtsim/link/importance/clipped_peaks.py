@@ -1,8 +1,12 @@
-"""The errors that clipping causes. It is too rare to be met in a run, so clipped peaks are put in by hand.
+"""The errors that clipping causes. It is too rare to be met in a run, so clipped peaks are added on purpose.
 
 `start_up/clipping.py` gives the chance of each size of peak, and how far it shifts each tone's point. Here
 such shifts are added to received symbols, the real detector decides, and its errors are weighted by the
-peak's chance. The chances are those of a Gaussian signal, whose tail is heavier than that of a sum of QAM tones.
+peak's chance.
+
+The result is an upper bound. The chances are those of a Gaussian signal, whose tail is heavier than that of a
+sum of QAM tones. Also, a peak is taken to lie anywhere in a symbol, though on many loops most peaks fall in
+the prefix and do no harm.
 """
 
 from collections.abc import Iterator

@@ -231,9 +231,10 @@ class Estimator(Blocks):
         return np.sum(rates, axis=0) if rates else np.zeros(0)
 
     def _sigmas(self, noise: FloatArray, rest: FloatArray, part: FloatArray) -> tuple[float, float]:
-        """Two distances in standard deviations: of the nearest errors, and of this `part` of the rest in them.
+        """How far out the nearest errors lie, and how far out they need this `part` of the rest to be.
 
-        An error is most likely when noise and rest each contribute in proportion to their variance.
+        Both are in standard deviations. An error is most likely when noise and rest each contribute in
+        proportion to their variance.
         """
         distance = np.ones(noise.size)  # squared, to the decision border
         if self._trellis:

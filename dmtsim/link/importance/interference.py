@@ -39,7 +39,7 @@ class FittedInterference:
 def fit_disturbance(
     mapper: ToneMapper, sent: LabelArray, rest: FloatArray, scale: FloatArray
 ) -> FittedInterference:
-    """Fit the interference to consecutive symbols' labels and their (symbols, 2 tones) errors without noise."""
+    """Fit it to the labels of consecutive symbols, and to their (symbols, 2 tones) errors without noise."""
     points, scaled = mapper.points(sent) / np.sqrt(mapper.energy), rest[1:-1] / scale
     direction = scaled[np.argmax(np.sum(scaled**2, axis=1))]
     for _ in range(8):  # the power method finds the errors' strongest direction

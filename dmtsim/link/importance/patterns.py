@@ -120,7 +120,7 @@ class Patterns:
             cell, weight = start * most + np.minimum(byte_counts, most) - 1, weights[hits >> 32]
             sums[0] += np.bincount(cell, weight, sums.shape[1])
             sums[1] += np.bincount(cell, weight * bit_counts / (8 * size.k), sums.shape[1])
-        # The events are averaged over the codewords of their own place, and the wrong bits over all codewords.
+        # Events are averaged over the codewords of their own place, and wrong bits over all codewords.
         shares = (
             np.bincount(self._place_of(np.arange(self._stream_bits)), minlength=_PLACES) / self._stream_bits
         )
@@ -131,13 +131,13 @@ class Patterns:
         return codeword * 8 * self._size.n % self._stream_bits * _PLACES // self._stream_bits
 
     def _random_starts(self, events: int, random: np.random.Generator) -> IntArray:
-        """Each event's symbol, as its first bit in the stream: a random one after the interleaver has filled."""
+        """For each event, the first bit of a random symbol that lies after the interleaver has filled."""
         period = 8 * self._size.n
         settled = period * math.ceil(8 * (self._offsets[-1] + 1) / (period * self._stream_bits))
         return (settled + random.integers(period, size=events)) * self._stream_bits
 
     def _in_codewords(self, event: IntArray, place: IntArray, starts: IntArray) -> tuple[IntArray, IntArray]:
-        """One entry for each wrong byte, and one for each wrong payload bit. An entry is event << 32 | codeword."""
+        """Two lists of event << 32 | codeword: for each wrong byte, and for each wrong payload bit."""
         n, k = self._size.n, self._size.k
         stream_byte, bit = np.divmod(starts[event] + place, 8)
         byte = self._byte_at[stream_byte % n]
@@ -167,7 +167,7 @@ def ber_from_rates(rates: FloatArray, model: Mapping[str, Any]) -> float:
             continue
         chance = min(mean / (others + 1), 1)
         of_count = binom(others, count) * chance**count * (1 - chance) ** (others - count)
-        # `total` is the distribution of the bytes that the other events spoil. Its last entry is "most or more".
+        # `total` is the distribution of the bytes that the other events spoil, up to "`most` or more".
         spoilt, total = np.eye(most + 1)[0], np.zeros(most + 1)
         total[most] = bdtrc(count[-1], others, chance)  # more events than those spoil too many bytes anyway
         for share in of_count:

@@ -114,7 +114,7 @@ class BiasedNoise:
         return shifts, aims
 
     def weights(self, biased: FloatArray, aims: IntArray, errors: ComplexArray) -> FloatArray:
-        """Each failed symbol's weight: the true density of its biased noise over the density it was drawn with.
+        """Each failed symbol's weight: its biased noise's true density over the density of the draws.
 
         `errors` are the (symbols, tones) decided points minus the sent ones.
         """

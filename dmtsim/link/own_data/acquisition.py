@@ -180,7 +180,7 @@ def _likely_origins(near: Alignment, sought: Stream) -> list[int]:
 
 
 def _with_clock(found: Alignment) -> Alignment:
-    """Acquire the recording's clock as training does. With the known phases taken out, all symbols are alike."""
+    """Acquire the clock as training does. With their known phases removed, all symbols look alike."""
     layout, transmitter = found.layout, found.layout.chain.transmitter
     lines, tones, profile = layout.frames.lines(layout.training), transmitter.tones, transmitter.profile
     phases = np.exp(
@@ -266,7 +266,7 @@ def _between_samples(found: Alignment) -> Alignment:
 
 
 def _candidates(own: Alignment, strongest_path: Alignment) -> Iterator[Alignment]:
-    """Demodulators to fit an FEQ for: the trained TEQ near its delay, and no TEQ around the strongest path."""
+    """The demodulators to try: the trained TEQ near its delay, and no TEQ around the strongest path."""
     trained = own.receiver.demodulator
     for extra in (each for each in _DIFFERENCES if each < trained.profile.fft_size):
         for found, teq, delays in (
@@ -294,5 +294,5 @@ def _fitted(found: Alignment) -> Alignment:
 
 
 def _expected_errors(found: Alignment) -> float:
-    """The logarithm of the expected errors. A point lies 1 from a border, and crosses it with exp(-1 / variance)."""
+    """The logarithm of the errors in a symbol. A point's chance of an error is about exp(-1 / variance)."""
     return float(logsumexp(-1 / np.asarray(found.variance)))

@@ -91,7 +91,7 @@ class Layout:
         return self.mapper.slice(self.known_points(self.header) * signs)
 
     def read_header(self, points: ComplexArray, variance: FloatArray) -> Header | None:
-        """The header in these equalized points. Each point votes with the inverse of its tone's `variance`."""
+        """The header in these equalized points. A point's vote counts less on a tone of more `variance`."""
         votes = (points * self.known_points(self.header).conj()).real / variance
         return Header.from_bits(np.bincount(self._header_places().ravel(), votes.ravel()) < 0)
 

@@ -57,7 +57,7 @@ def clippings(chain: Chain, feq: Feq, highest_sigmas: float = 8.0) -> Iterator[C
     transmitter, length = chain.transmitter, chain.profile.symbol_samples
 
     def at(stream: Stream, full_scale_v: float, taps: FloatArray, receiver: Demodulator) -> Clipping:
-        """The pulse that is cut off passes these taps and this receiver, just as a sample of white noise does."""
+        """The pulse that is cut off passes these taps and this receiver, like one sample of white noise."""
         white = Moments.of_noise(autocorrelation(taps, demodulator.lags), receiver)
         power = white.power_after(Feq(feq.gains, feq.weights[: receiver.differences]))[chain.places]
         strength = power * full_scale_v**2 / (length * transmitter.grid_unit_v**2 * transmitter.mapper.energy)

@@ -22,7 +22,7 @@ _ECHO_SYMBOLS = 4096
 
 
 def true_channel(path: AnalogPath, lags: int) -> ChannelKnowledge:
-    """The path's response, and the autocorrelation of its noise, its rounding and what is left of its echo."""
+    """The path's response, and the autocorrelation of its noise, rounding and residual echo together."""
     disturbance = _steady_autocorrelation(path, lags)
     if path.medium.echo:
         left = echo_alone(path).hear(SILENCE, range(CHUNK_SAMPLES), 0).samples

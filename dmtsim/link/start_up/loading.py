@@ -112,7 +112,7 @@ def build_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> 
 
 
 def measuring_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded, purpose: str) -> Chain:
-    """The chain as start-up uses it: without codes or impulses, and with a noise of its own for each purpose."""
+    """The chain as start-up uses it: without codes or impulses, and with other noise for each purpose."""
     key = stream_key(trained.plan.training.key, purpose)
     bare = Showtime(showtime.goal, showtime.mapping, CodingPlan(), trained.plan.transform, key)
     return build_chain(trained, bare, loaded)

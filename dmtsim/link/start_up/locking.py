@@ -219,14 +219,14 @@ def _energy(points: ComplexArray) -> FloatArray:
 
 
 def _with_noise(trained: TrainedChannel, added: FloatArray, by_loop: FloatArray) -> TrainedChannel:
-    """The channel with `added` to each tone's 1 / SNR. The margin test runs no loop, so it is told `by_loop`."""
+    """Raise each tone's 1 / SNR by `added`. The margin test runs no loop, so it is told `by_loop`."""
     snr = 1 / (1 / trained.snr + added)
     share, loop_noise = trained.noise_share * snr / trained.snr, trained.loop_noise + by_loop
     return replace(trained, snr=snr, noise_share=share, loop_noise=loop_noise, loadings={})
 
 
 def _acquire(chain: Chain, oscillator: Oscillator) -> float:
-    """The steering that undoes the offset. One symbol is repeated without a prefix, so no equalizer is needed."""
+    """The steering that undoes the offset. It is found from one repeated symbol, without an equalizer."""
     profile, size, reach = chain.profile, chain.profile.fft_size, chain.path.front_ends.stage_reach
     any_symbol = range(-chain.context[0], 1 - chain.context[0])
     period = np.fft.irfft(chain.transmitter.spectra(chain.labels(any_symbol)(any_symbol), 0)[0], size)

@@ -87,11 +87,11 @@ class MarginTest:
         self._training_symbols = (plan.symbols or np.inf) - trained.demodulator.differences
         self._symbols = int(np.clip(_SAMPLES // length, *_SYMBOLS))
         self._long_symbols = max(self._symbols, min(_SYMBOLS[1], _LONG_SAMPLES // length))
-        # The spread of each data tone's rounding noise. It hardly depends on the table, so it is measured once.
+        # The spread of each data tone's rounding noise. It hardly depends on the table, so it is kept.
         self._spreads = np.full(trained.profile.data_tones.size, np.nan)
 
     def run(self, chain: Chain, table: Allocation, boost_db: float) -> Outcome:
-        """Test a table with the noise raised by `boost_db`. The chain carries it without codes or impulses."""
+        """Test a table with the noise raised by `boost_db`. The chain has no codes and no impulses."""
         trained, used = self._trained, table.bits > 0
         chain = chain.but(boost_db=boost_db)
         gains, loop_noise = table.gains[used], np.broadcast_to(trained.loop_noise, used.shape)[used]

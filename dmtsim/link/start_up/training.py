@@ -103,7 +103,7 @@ def trained_channels(plan: StartUp, could_win: Callable[[FloatArray], bool]) -> 
 
 
 def _notes(plan: StartUp, demodulator: Demodulator, other_ratio: float) -> Iterator[str]:
-    """`other_ratio` is the rate with the other kind of training, ideal or real, over the rate with this one."""
+    """`other_ratio` is the rate with the other kind of training, ideal or real, over the present rate."""
     profile, equalizer, symbols = demodulator.profile, plan.training.equalizer, plan.training.symbols
     if (cut_db := -10 * np.log10(profile.side_lobe_cut)) > _NOTABLE_LOSS_DB:
         yield note("side-lobe-cut", cut_db=cut_db)

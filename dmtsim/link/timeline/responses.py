@@ -1,4 +1,4 @@
-"""How a receiver responds to the errors that it has watched: it finds its margin, and may change its table."""
+"""How a receiver responds to the errors that it sees: it finds its margin, and may change its table."""
 
 from dataclasses import dataclass, replace
 
@@ -43,7 +43,7 @@ class Monitors:
         return float(to_db(1 + np.sqrt(2 * np.log(symbols.size) / np.median(symbols))))
 
     def noise(self, watched: Watched, table: Allocation, energy: FloatArray) -> FloatArray:
-        """Learn from these errors, and return the noise. `energy` is each loaded constellation's, on its grid."""
+        """Learn from these errors, and return the noise. `energy` is each constellation's, on its grid."""
         profile, used = self._profile, table.bits > 0
         measured, symbols = steady_noise(np.concatenate(watched.data))
         noise, (on_grid, unloaded_v2) = np.empty(used.size), np.split(measured, [energy.size])
@@ -64,7 +64,7 @@ class Monitors:
 
 @dataclass(frozen=True)
 class Timers:
-    """For how long the margin has been too low, and for how long it has been high enough for a higher rate."""
+    """For how long the margin has been too low, and for how long high enough for a higher rate."""
 
     low_s: float = 0.0
     high_s: float = 0.0

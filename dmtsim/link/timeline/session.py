@@ -59,7 +59,7 @@ class Session:
 
     @property
     def interference(self) -> FloatArray:
-        """The interference that each tone would meet if it were loaded. A tone without bits does not show it."""
+        """The interference that each tone would meet if it were loaded. An empty tone does not show it."""
         share = 1 - self.lock.trained.noise_share
         return np.where(share > _LEAST_INTERFERENCE, share, 0) / self.lock.trained.snr
 

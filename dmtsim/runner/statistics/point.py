@@ -124,7 +124,7 @@ class PointState:
                 summary["estimate"]["clipping_ber"] = bound = up * clipping_ber(tally, model)
                 notes += [note("clipping-bound"), *[note("clipping-may-dominate")] * (bound > high)]
                 high += bound
-            summary["notes"], high = [*summary["notes"], *map(str, notes)], min(high, 1.0)
+            summary["notes"], high = [*summary.get("notes", ()), *map(str, notes)], min(high, 1.0)
         point = {
             "params": plain(params),
             "symbols": tally.symbols,

@@ -1,7 +1,7 @@
 """Bit-true fixed-point transforms that take and return floats. `arithmetic` and `scaling` state the rules."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from numbers import Real
 
@@ -40,7 +40,7 @@ class FixedPointTransform:
     backoff_db: float | None = None
     tone_rms: float | None = None
     sample_rms: float | None = None
-    spare_db: float = field(default=0.0, repr=False)  # lowers the input further; see `with_room_for`
+    spare_db: float = 0.0  # lowers the input further; see `with_room_for`
     nature = Nature("fixed point", Kind.INEXACT)
 
     def __post_init__(self) -> None:

@@ -1,0 +1,53 @@
+"""The other ways to use a link agree with counting: a user's own bytes, and importance sampling."""
+
+import numpy as np
+
+import dmtsim
+from benchmarks.soak.errors import unexcused
+from benchmarks.soak.subject import Finding, Subject, run, without
+
+_SYMBOLS = 300  # that carry the bytes
+_LEAST_MARGIN_DB = 2.0  # errors are then rarer than 1e-10; a recording's own equalizer may cost a part of it
+_BEYOND_MARGIN_DB = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0)  # tried in turn, until errors can be counted
+_COUNTED_SAMPLES = 3_000_000
+_LEAST_ERRORS = 30
+# An estimate and a count each miss the truth in one run of 20. With so much room on top of both intervals,
+# chance alone parts them in fewer than one of 10,000.
+_ROOM = 1.5
+
+
+def own_data(subject: Subject) -> Finding | None:
+    """Bytes arrive whole, by `send` and through a recording, with the link's clock, echo and timeline."""
+    link = dmtsim.build_link(without(unexcused(subject.keys), "noise.impulses"))
+    stated = link.summary()
+    if (stated["margin_db"] or 0) < _LEAST_MARGIN_DB:
+        return None
+    size = int(_SYMBOLS * stated["net_rate_bps"] / subject.parts.profile.symbol_rate_hz / 8)
+    data = np.random.default_rng(0).bytes(size)
+    if link.send(data) != data:
+        return Finding(False, None, "send() gives other bytes")
+    recording = link.propagate(link.own_data().transmit(np.frombuffer(data, np.uint8), whiten=True))
+    return Finding(link.receive(recording) == data, None, "receive() gives other bytes")
+
+
+def estimate(subject: Subject) -> Finding | None:
+    """Where errors can be counted, importance sampling gives the same BER, or counts them itself."""
+    keys = without(subject.keys, "clock", "timeline", "transform", "noise.impulses")
+    if (margin_db := subject.summary(keys)["margin_db"]) is None or not 0 < margin_db < 90:
+        return None
+    stop = {"errors": 100, "symbols": _COUNTED_SAMPLES // subject.parts.profile.symbol_samples}
+    for beyond_db in _BEYOND_MARGIN_DB:
+        louder = keys | {"noise": keys["noise"] | {"boost": margin_db + beyond_db}}
+        if (counted := run(louder | {"stop": stop})[0])["errors"] >= _LEAST_ERRORS:
+            break
+    else:
+        return None
+    [found] = run(
+        louder | {"estimator": "importance", "stop": {"precision": 0.3, "symbols": 4 * stop["symbols"]}}
+    )
+    if found["estimator"] == "count":
+        return None
+    agrees = (
+        found["ber_low"] <= _ROOM * counted["ber_high"] and counted["ber_low"] <= _ROOM * found["ber_high"]
+    )
+    return Finding(agrees, None, f"estimated {found['ber']:.1e}, counted {counted['ber']:.1e}")

@@ -1,0 +1,177 @@
+"""Every pair of features works together, or stands in the one table of conflicts."""
+
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import dmtsim
+from dmtsim.plugins import registry
+from dmtsim.scenario.combinations import CONFLICTS, Outcome
+from dmtsim.transforms import registry as transform_registry
+from dmtsim.transforms.numpy_fft import NumpyTransform
+
+# Few tones and a short training keep some 500 links quick.
+BASE = {
+    "profile": "adsl2-up",
+    "channel": {"length": 3000},
+    "noise": {"awgn": -100},
+    "equalizer": {"taps": 8},
+    "training": 512,
+    "stop": {"symbols": 600},
+}
+# These act between the transmitter's samples and the receiver's, so `propagate` must show them.
+ON_THE_LINE = {
+    "clock": {"clock": {"offset": 80}},
+    "echo": {"echo": 256},
+    "timeline": {"timeline": {"duration": 0.3, "events": [{"at": 0.01, "boost": 1}]}},
+    "impulses": {"noise.impulses": [{"psd": -115, "rate": 200}]},
+    "radio": {"noise.radio": [{"frequency": 70e3, "power": -85}]},
+    "crosstalk": {"noise.crosstalk": [{"type": "next", "disturber": "isdn", "count": 1}]},
+    "own noise": {"noise.sources": ["pair-test-hiss"]},
+    "own receive stage": {"stages.receive": ["pair-test-gain"]},
+    "ADC": {"frontend.adc_bits": 13},
+    "DAC": {"frontend.dac_bits": 13},
+    "receive filter": {"frontend.receive_filter": {"order": 2}},
+    "no loop": {"channel": {"taps": [0.02, 0.004]}},
+}
+FEATURES = ON_THE_LINE | {
+    "importance": {"estimator": "importance"},
+    "find": {"find": {"key": "noise.boost", "ber": 1e-3, "tolerance": 1}, "stop": {"symbols": 20_000}},
+    "ideal": {"training": "ideal"},
+    "own transmit stage": {"stages.transmit": ["pair-test-gain"]},
+    "own transform": {"transform": "pair-test-transform"},
+    "fixed point": {"transform": {"wordlength": 18}},
+    "own loading": {"loading.mode": "pair-test-loading"},
+    "per-tone": {"equalizer": {"type": "per-tone", "taps": 4}},
+    "windows": {"profile.transmit_window": 1, "profile.receive_window": 1},
+    "gray": {"mapping": "gray"},
+    "trellis": {"coding.trellis": True},
+    "Reed-Solomon": {"coding.reed_solomon": {"n": 60, "r": 6}, "coding.interleaver_depth": 8},
+    "inp": {"coding.inp": 1, "coding.max_delay": 16e-3},
+    "preset": {"preset": "typical"},
+    "rate": {"loading.rate": 256e3},
+    "bits": {"loading.bits": 2},
+    "ebn0": {"noise.ebn0": 45, "loading.bits": 2},
+    "ebn0 alone": {"noise.ebn0": 45},
+}
+# Each group gives one setting in different ways, so its members are alternatives and not pairs.
+ALTERNATIVES = [
+    {"own transform", "fixed point"},
+    {"Reed-Solomon", "inp"},
+    {"rate", "bits", "ebn0", "own loading"},
+    {"ebn0", "ebn0 alone", "bits"},
+]
+PAIRS = [pair for pair in combinations(FEATURES, 2) if not any(set(pair) <= each for each in ALTERNATIVES)]
+DATA = bytes(range(256)) * 4
+
+
+class DoubleRounding(NumpyTransform):
+    def ifft(self, tones):
+        return super().ifft(tones).astype(np.float32).astype(float)
+
+
+@pytest.fixture(autouse=True)
+def plugins(monkeypatch):
+    monkeypatch.setattr(registry, "_plugins", {})
+    monkeypatch.setattr(transform_registry, "_registered", {})
+    dmtsim.register_noise("pair-test-hiss", lambda time_s, rng: 1e-4 * rng.standard_normal(time_s.size))
+    dmtsim.register_stage("pair-test-gain", lambda samples: 0.9 * samples)
+    dmtsim.register_loading("pair-test-loading", lambda snr_db: 2 * (snr_db > 25))
+    dmtsim.register_transform("pair-test-transform", DoubleRounding)
+
+
+def scenario(*names):
+    keys = {key: value for name in names for key, value in FEATURES[name].items()}
+    return dmtsim.load_scenario(BASE, keys)
+
+
+@cache
+def heard(*names):
+    """What arrives of one fixed signal. None if the scenario is refused."""
+    try:
+        link = dmtsim.build_link(scenario(*names))
+    except dmtsim.InputError:
+        return None
+    return link.propagate(np.sin(0.9 * np.arange(40_000)))[:39_000]
+
+
+def conflicts_of(*names):
+    """The codes of the table's rows that apply. Everything else about these features must work."""
+    try:
+        loaded = scenario(*names)
+    except dmtsim.InputError as error:
+        refusals = [row for row in CONFLICTS if row.outcome == Outcome.REFUSED]
+        codes = {row.code for row in refusals if row.reason.split("{")[0] in str(error)}
+        assert codes, f"refused outside the table: {error}"
+        return codes
+    link, [point] = dmtsim.build_link(loaded), dmtsim.run(loaded, workers=1, progress=False).points
+    said = {getattr(note, "code", "") for note in (*link.summary()["notes"], *link.open_loop_notes)}
+    rows = [row for row in CONFLICTS if row.code in said]
+    assert link.summary()["margin_db"] > 3
+    if "find" in names:
+        assert point["found"]["value"] > link.summary()["margin_db"] - 1
+    else:
+        assert point["ber"] < 1e-7
+    if "importance" in names and not any(row.outcome == Outcome.COUNTED for row in rows):
+        # Whether the errors can be estimated also depends on the level of the noise, so it is raised.
+        louder = dmtsim.build_link(loaded, {"noise.boost": link.summary()["margin_db"] + 1})
+        assert louder.summary().get("estimator") == "importance", louder.summary()["notes"]
+    assert link.send(DATA) == DATA
+    assert link.receive(link.propagate(link.transmit(DATA))) == DATA
+    signals = link.signals(200)
+    measured = np.mean(np.abs(signals.unit_equalized - signals.unit_points) ** 2, axis=0)
+    assert np.median(measured / signals.noise_variance) < 2
+    for name, others in ((names[0], names[1:]), (names[-1], names[:-1])):
+        if name in ON_THE_LINE and (without := heard(*others)) is not None:
+            assert not np.array_equal(heard(*names), without), f"propagate ignores {name}"
+    return {row.code for row in rows}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", list(FEATURES)[:-2])
+def test_each_pair_works_or_is_in_the_table(first):
+    failures = {}
+    for pair in (each for each in PAIRS if each[0] == first):
+        try:
+            conflicts_of(*pair)
+        except (AssertionError, dmtsim.InputError) as error:
+            failures[pair] = str(error)[:400]
+    assert failures == {}
+
+
+EXAMPLES = {
+    "estimate-needs-gaussian-noise": ("importance", "impulses"),
+    "estimate-needs-linear-stages": ("importance", "own transmit stage"),
+    "estimate-needs-exact-transform": ("importance", "fixed point"),
+    "estimate-needs-independent-symbols": ("importance", "clock"),
+    "ideal-needs-linear-stages": ("ideal", "own receive stage"),
+    "ideal-leaves-out-rounding": ("ideal", "fixed point"),
+    "ideal-leaves-out-clipping": ("ideal", "DAC"),
+    "open-loop-keeps-first-table": ("timeline",),
+    "find-needs-steady-ber": ("find", "timeline"),
+    "trellis-needs-standard-labels": ("gray", "trellis"),
+    "echo-needs-loop": ("echo", "no loop"),
+    "ebn0-needs-given-bits": ("ebn0 alone",),
+}
+
+
+@pytest.mark.parametrize("row", CONFLICTS, ids=lambda row: row.code)
+def test_each_row_of_the_table_applies_to_some_link(row):
+    assert conflicts_of(*EXAMPLES[row.code]) == {row.code}
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("importance", "ADC"),
+        ("importance", "preset"),
+        ("importance", "echo"),
+        ("ideal", "echo"),
+        ("clock", "echo"),
+    ],
+    ids=" with ".join,
+)
+def test_these_have_no_conflict(pair):
+    assert conflicts_of(*pair) == set()
