@@ -1,7 +1,8 @@
 """Importance sampling against counting and against theory, and how often its interval holds the truth.
 
-python -m benchmarks.importance [agreement] [reed-solomon] [coverage] [time] picks parts. `coverage` takes
-about 50 minutes of processor time, and `reed-solomon` about 12. `--help` lists the options of `coverage`.
+python -m benchmarks.importance [agreement] [reed-solomon] [clipping] [realistic] [coverage] [time]
+picks parts. `coverage` takes about 50 minutes of processor time, and `reed-solomon` about 12. `--help` lists
+the options of `coverage`.
 """
 
 import argparse
@@ -9,7 +10,9 @@ import math
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy.special import ndtr
@@ -131,6 +134,50 @@ def reed_solomon() -> None:
         )
 
 
+def clipping() -> None:
+    """The bound on clipping's errors against a count, on links that clip often enough to be counted."""
+    links: dict[str, Keys] = {
+        "CSA 6": {},
+        "500 m": {"channel": {"length": 500}},
+        "upstream": {"profile": "adsl-up"},
+        "CSA 4, per-tone": {"channel": "csa4", "equalizer": "per-tone"},
+        "trellis": {"coding": {"trellis": True}},
+        "trellis, RS": {"coding": {"trellis": True, "reed_solomon": True, "interleaver_depth": 4}},
+        "ADSL2+, 2 km": {"profile": "adsl2plus-down", "channel": {"length": 2000}},
+        "VDSL2 8a upstream": {"profile": "vdsl2-8a-up", "channel": {"length": 500}},
+    }
+    for (name, link), front_end in product(
+        links.items(), ({"adc_bits": 14, "headroom": 13}, {"clipping": 13.5})
+    ):
+        # The bits are given, or loading would avoid the clipping.
+        keys = link | {
+            "loading": {"bits": dmtsim.build_link(link).summary()["tones"]["bits"]},
+            "frontend": front_end,
+        }
+        with patch("dmtsim.link.importance.estimator.TARGET_BER", 1.0):  # or such links would be counted
+            found = _point(keys, estimator="importance", noise__boost=3, stop={"symbols": 8192})
+        count = _point(keys, noise__boost=3, stop={"errors": 200, "bits": 1e9})
+        bound = found["estimate"]["clipping_ber"] if "estimate" in found else found.get("ber_bound", math.nan)
+        print(f"{name}, {front_end}: bound {bound:.1e}, count {_text(count)}", flush=True)
+
+
+def realistic() -> None:
+    """A deployed line, with its ADC: the time for a BER near 1e-12, and the agreement with a count near 1e-6."""
+    keys = {"preset": "typical", "profile": "adsl2plus-down", "channel": {"length": 2000}}
+    for boost_db, estimator, stop in (
+        (5.6, "importance", {"precision": 0.2}),
+        (6.35, "importance", {"precision": 0.1}),
+        (6.35, "count", {"errors": 400}),
+    ):
+        started = time.perf_counter()
+        point = _point(keys, estimator=estimator, noise__boost=boost_db, stop=stop)
+        clipping_ber = point.get("estimate", {}).get("clipping_ber", 0.0)
+        seconds = time.perf_counter() - started
+        print(
+            f"Boost {boost_db} dB, {estimator}: {_text(point)}, clipping {clipping_ber:.1e}, {seconds:.0f} s"
+        )
+
+
 def coverage(links: list[str], seeds: range) -> None:
     """How many intervals hold a truth that comes from a closed form, or from a long run with another seed.
 
@@ -192,7 +239,10 @@ def seconds() -> None:
 
 
 def main() -> None:
-    names, links = ["agreement", "reed-solomon", "coverage", "time"], ["uncoded", *_COVERED]
+    names, links = (
+        ["agreement", "reed-solomon", "clipping", "realistic", "coverage", "time"],
+        ["uncoded", *_COVERED],
+    )
     parser = argparse.ArgumentParser(prog="python -m benchmarks.importance", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(names)}; by default all")
     parser.add_argument("--links", nargs="+", choices=links, default=links, help="the links of `coverage`")
@@ -207,6 +257,8 @@ def main() -> None:
     parts: list[Callable[[], None]] = [
         agreement,
         reed_solomon,
+        clipping,
+        realistic,
         partial(coverage, options.links, seeds),
         seconds,
     ]

@@ -31,7 +31,8 @@ def check(source: ScenarioArgument, overrides: SetOption = None, _plugins: Plugi
         print(printable(f"  sweeps {key} ({len(values)})"))
     for path in scenario.input_digests:
         print(printable(f"  reads {path}"))
-    for note in scenario_notes(scenario):
+    of_points = dict.fromkeys(note for point in scenario.points() for note in point.parts.showtime().notes)
+    for note in (*scenario_notes(scenario), *of_points):
         print(printable(f"Note: {note}"))
 
 

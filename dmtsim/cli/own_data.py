@@ -18,6 +18,10 @@ _MAX_DATA_BYTES = 2**28
 _FORMATS = ".sigmf, .sigmf-meta, .wav, .npy or .mat"
 _FORMAT_NAMES = ("sigmf", "wav", "npy", "mat")
 _STREAM_SUFFIX = ".wav"  # it states the sample rate, and programs such as sox read it from a pipe
+_ALIASING = (
+    "Note: A recording on another clock loses a narrow band at half the sample rate. On a short line that "
+    "can spoil the highest tones; leave them out with `profile.tones`, or add a code."
+)
 
 
 def transmit(
@@ -120,6 +124,8 @@ def receive(
         target.refuse_terminal(unless_text=data)
         written = target.write({target.path: [data]}, is_damaged=not reception.is_intact)
         if not reception.is_intact:
+            if reception.clock_offset:
+                print(_ALIASING)
             raise RunError(f"the data fails its checksum; {written} holds the {len(data)} bytes, with errors")
         print(printable(f"{len(data)} bytes, intact: {written}"))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from dmtsim.dsp.units import parse_quantity
 from dmtsim.scenario.assignments import key_path
+from dmtsim.scenario.combinations import CONFLICTS
 from dmtsim.scenario.problems import KeyPath, KeyProblem, dotted
 from dmtsim.scenario.schema.channel import CableFile
 from dmtsim.scenario.schema.lookup import all_keys
@@ -27,6 +28,10 @@ _OUTER = {
         "Further cases, each with a `name`, the top-level keys that it replaces, and any `sweep` of its own.",
     ),
 }
+_CONFLICTS_TEXT = """\
+Every pair of features works together, except for these. `dmtsim check` names those that a scenario has.
+Impulses and noise of your own may have rare peaks. Your own stages may not be linear. Fixed point and your own
+transforms may not be exact. A `clock` and a `timeline` make the receiver keep state."""
 
 
 def scenario_schema() -> dict[str, Any]:
@@ -83,9 +88,17 @@ def reference_markdown() -> str:
     lines += [_row((key,), Settings) for key in shapes(Settings) if key not in sections]
     for key, section in sections.items():
         lines += ["", f"## {key}", "", str(inspect.getdoc(section)), "", *_rows(section, (key,))]
+    lines += ["", "## What does not combine", "", _CONFLICTS_TEXT, "", *_conflict_rows()]
     lines += ["", "## A disturber's file", "", *_rows(DisturberFile, ())]
     lines += ["", "## A cable's file", "", *_rows(CableFile, ())]
     return "\n".join(lines) + "\n"
+
+
+def _conflict_rows() -> Iterator[str]:
+    yield from ("| feature | together with | what happens | why |", "|---|---|---|---|")
+    for row in CONFLICTS:
+        blamed = f"`{row.key}`: " if row.key else ""
+        yield f"| {row.first} | {row.second} | {row.outcome} | {blamed}{row.reason.format(parts='such a part')} |"
 
 
 def _table_head() -> list[str]:

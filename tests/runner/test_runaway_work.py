@@ -10,7 +10,7 @@ import pytest
 import dmtsim
 from dmtsim.cancelling import Cancelled, cancellable
 from dmtsim.runner.statistics import point as point_module
-from dmtsim.scenario import measured, points
+from dmtsim.scenario import identity, points
 
 DEEP = {"loading": {"rate": "32 kbit/s"}, "coding": {"reed_solomon": True, "interleaver_depth": 4096}}
 
@@ -80,8 +80,10 @@ def test_running_out_of_memory_is_one_line(monkeypatch):
 
 
 def test_a_sweep_hashes_its_taps_once(monkeypatch):
-    calls, given_taps = [], measured._given_taps
-    monkeypatch.setattr(measured, "_given_taps", lambda channel: calls.append(1) or given_taps(channel))
+    calls, digest = [], identity._digest
+    monkeypatch.setattr(
+        identity, "_digest", lambda keys: calls.append("'taps': [" in str(keys)) or digest(keys)
+    )
     scenario = dmtsim.load_scenario({"channel": {"taps": [1.0] * 1000}, "sweep": {"noise.boost": range(20)}})
     assert len({each.identity for each in scenario.points()}) == 20
-    assert len(calls) == 1
+    assert sum(calls) == 1

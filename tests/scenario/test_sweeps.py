@@ -1,6 +1,7 @@
 """Sweeps, overrides, cases, users' own files, and what counts as the same point."""
 
 import json
+import re
 
 import pytest
 
@@ -14,6 +15,12 @@ from dmtsim.transforms import get_transform, register_transform, registry
 
 def settings_of(source, overrides=()):
     return [point.parts.settings for point in dmtsim.load_scenario(source, overrides).points()]
+
+
+def plans(source):
+    """All that the first point's link is built from, however its keys are spelt."""
+    parts = next(dmtsim.load_scenario(source).points()).parts
+    return re.sub("0x[0-9a-f]+", "", repr((parts.start_up(), parts.showtime())))
 
 
 def identity(source):
@@ -72,8 +79,8 @@ def test_a_sweep_is_the_product_of_its_axes_in_order():
     ],
 )
 def test_a_sweep_or_override_reaches_keys_that_the_file_leaves_out_or_shortens(base, key, value, same_as):
-    assert identity(base | {"sweep": {key: [value]}}) == identity(same_as)
-    assert identity(dmtsim.load_scenario(base, {key: value})) == identity(same_as)
+    assert plans(base | {"sweep": {key: [value]}}) == plans(same_as)
+    assert plans(dmtsim.load_scenario(base, {key: value})) == plans(same_as)
 
 
 def test_an_override_ends_an_axis_and_reaches_every_case():
@@ -126,7 +133,7 @@ def test_users_own_files_are_found_beside_the_file_that_names_them(tmp_path):
         "channel": "csa8",
         "noise": {"crosstalk": [{"type": "next", "disturber": "isdn"}]},
     }
-    assert identity(tmp_path / "s.yaml") == identity(bundled)
+    assert plans(tmp_path / "s.yaml") == plans(bundled)
     (tmp_path / "lab/pair.yaml").write_text("bt0:\n  r0: much")
     with pytest.raises(dmtsim.InputError, match=r"s\.yaml, line 2.*pair\.yaml, line 2: bt0\.r0"):
         identity(tmp_path / "s.yaml")
