@@ -162,7 +162,7 @@ def clipping() -> None:
 
 
 def realistic() -> None:
-    """A deployed line, with its ADC: the time for a BER near 1e-12, and the agreement with a count near 1e-6."""
+    """A deployed line with its ADC: the time for a BER near 1e-12, and a count beside an estimate."""
     keys = {"preset": "typical", "profile": "adsl2plus-down", "channel": {"length": 2000}}
     for boost_db, estimator, stop in (
         (5.6, "importance", {"precision": 0.2}),

@@ -1,15 +1,20 @@
 """A part of `make soak`, and proof that its checks can fail."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from benchmarks.soak.checks import examine
+from benchmarks.soak.checks import CHECKS, examine
 from benchmarks.soak.errors import impulses, margin
+from benchmarks.soak.other_ways import estimate, own_data
 from benchmarks.soak.rates import delay, reaches
 from benchmarks.soak.spectrum import spectrum
 from benchmarks.soak.subject import Subject
 from dmtsim.link import counting
 from dmtsim.link.chain import Passage
+from dmtsim.link.importance.windows import BiasedNoise
+from dmtsim.link.own_data import acquisition
 from dmtsim.link.timeline import responses
 from dmtsim.modem import training
 from dmtsim.modem.profile import Profile
@@ -35,7 +40,8 @@ def hide_noise(monkeypatch, hidden_db):
 @pytest.mark.slow
 @pytest.mark.parametrize("number", range(2, 32))
 def test_what_must_always_be_true(number):
-    findings = examine(number)
+    # An estimate beside a count takes longer than all other checks together.
+    findings = examine(number, [name for name in CHECKS if name != "estimate" or number % 6 == 0])
     assert {name: each.remark for name, each in findings.items() if not each.passed} == {}
 
 
@@ -105,3 +111,20 @@ def test_a_search_that_misses_the_best_delay_is_found(monkeypatch):
     honest = training.likely_delays
     monkeypatch.setattr(training, "likely_delays", lambda *given: honest(*given)[:12])
     assert not delay(Subject(keys)).passed
+
+
+@pytest.mark.slow
+def test_an_estimate_that_is_four_times_too_low_is_found(monkeypatch):
+    keys, honest = {"noise": {}}, BiasedNoise.weights
+    assert estimate(Subject(keys)).passed
+    monkeypatch.setattr(BiasedNoise, "weights", lambda *given: honest(*given) / 4)
+    assert not estimate(Subject(keys)).passed
+
+
+def test_a_recording_whose_clock_is_misjudged_is_found(monkeypatch):
+    keys, honest = {"clock": {"offset": 90}}, acquisition.Alignment.passage
+    assert own_data(Subject(keys)).passed
+    monkeypatch.setattr(
+        acquisition.Alignment, "passage", lambda found: honest(replace(found, slip=1.001 * found.slip))
+    )
+    assert not own_data(Subject(keys)).passed

@@ -30,8 +30,8 @@ _OUTER = {
 }
 _CONFLICTS_TEXT = """\
 Every pair of features works together, except for these. `dmtsim check` names those that a scenario has.
-Impulses and noise of your own may have rare peaks. Your own stages may not be linear. Fixed point and your own
-transforms may not be exact. A `clock` and a `timeline` make the receiver keep state."""
+Impulses and noise of your own may have rare peaks. Your own stages may not be linear. Fixed point and your
+own transforms may not be exact. A `clock` and a `timeline` make the receiver keep state."""
 
 
 def scenario_schema() -> dict[str, Any]:
@@ -97,8 +97,8 @@ def reference_markdown() -> str:
 def _conflict_rows() -> Iterator[str]:
     yield from ("| feature | together with | what happens | why |", "|---|---|---|---|")
     for row in CONFLICTS:
-        blamed = f"`{row.key}`: " if row.key else ""
-        yield f"| {row.first} | {row.second} | {row.outcome} | {blamed}{row.reason.format(parts='such a part')} |"
+        reason = (f"`{row.key}`: " if row.key else "") + row.reason.format(parts="such a part")
+        yield f"| {row.first} | {row.second} | {row.outcome} | {reason} |"
 
 
 def _table_head() -> list[str]:

@@ -214,6 +214,13 @@ def test_an_adcs_rounding_is_biased_with_the_noise():
 
 
 @pytest.mark.slow
+def test_the_interval_allows_for_the_light_tail_of_rounding_in_a_short_fft():
+    keys = FLAT | {"profile": "adsl-up", "noise": "none", "frontend": {"adc_bits": 6, "headroom": 21.3}}
+    found, counted = estimate(keys, 0.05), point(keys, stop={"errors": 300})
+    assert found["ber_low"] < counted["ber_low"] and counted["ber_high"] < 0.8 * found["ber"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [

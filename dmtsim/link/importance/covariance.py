@@ -30,6 +30,11 @@ class NoiseCovariance:
         self._through_fft = moments.dy[:, used] * self._feq.gains
         self._with_point = self._through_fft + moments.dd @ self._feq.weights
 
+    def variances(self) -> FloatArray:
+        """Each tone's variance, as the mean of its real and its imaginary part's."""
+        each = np.arange(self._power.size)[:, None]
+        return np.trace(self.between(each, each), axis1=1, axis2=2) / 2
+
     def between(self, rows: IntArray, columns: IntArray) -> FloatArray:
         """The covariance between two lists of loaded tones, (..., a) and (..., b).
 

@@ -90,7 +90,7 @@ class Estimator(Blocks):
         others = [WhiteNoise(0.0) if each.nature.kind == Kind.GAUSSIAN else each for each in medium.noise]
         self._quiet, self._data = chain.but(noise=tuple(others), dac=None, adc=None), None
 
-        lags, each = chain.receiver.demodulator.lags, np.arange(mapper.bits.size)[:, None]
+        lags = chain.receiver.demodulator.lags
         gaussian = [
             source.autocorrelation(lags) for source in medium.noise if source.nature.kind == Kind.GAUSSIAN
         ]
@@ -100,7 +100,7 @@ class Estimator(Blocks):
         if not autocorrelation.any():
             raise NotEstimable("there is no Gaussian noise to raise")
         covariance = NoiseCovariance(autocorrelation, chain.receiver)
-        variance = np.trace(covariance.between(each, each), axis1=1, axis2=2) / 2
+        variance = covariance.variances()
         sent, errors, others_errors = self._survey(variance, _SURVEY_SYMBOLS)
         unit = np.where(
             mapper.bits == 1, 2, 1
@@ -138,6 +138,9 @@ class Estimator(Blocks):
         model = self._patterns.model() | {"least_symbols": max(_LEAST_SYMBOLS, math.ceil(least_symbols))}
         self.facts = {"estimator": "importance", "estimate": model | {"model_error": model_error}}
         self.notes = [note("estimated-with-reed-solomon" if corrects else "estimated")]
+        if (rounding := chain.path.rounding_autocorrelation(lags)).any():
+            by_rounding = NoiseCovariance(rounding, chain.receiver).variances() / unit
+            self.facts["estimate"]["rounding_error"] = self._rounding_error(by_rounding, noise + rest)
         if clipping_rates.size:
             self.facts["estimate"]["clipping_rates"] = clipping_rates.tolist()
         order, events = self._order, None
@@ -248,6 +251,19 @@ class Estimator(Blocks):
         shares = np.cumsum(np.exp((squared_sigmas.min() - squared_sigmas[rising]) / 2))
         most = needed[rising[np.searchsorted(shares, (1 - _NEGLIGIBLE_SHARE) * shares[-1])]]
         return math.sqrt(squared_sigmas.min()), float(most)
+
+    def _rounding_error(self, rounding: FloatArray, variance: FloatArray) -> float:
+        """How far too high the estimate can be, as a logarithm, for taking the rounding to be Gaussian.
+
+        A tone sums the uniform errors of M samples, which leaves an excess kurtosis of k = -1.8 / M. At t
+        standard deviations the tail is then about exp(k t^4 / 24) times a Gaussian's. Counts with M = 64 show
+        up to 1.4 times that exponent, so twice is allowed for. `rounding` is the rounding's variance.
+        """
+        squared_sigmas = (4.0 if self._trellis else 1.0) / variance
+        shares = np.exp((squared_sigmas.min() - squared_sigmas) / 2)  # of the errors, on each tone
+        fourth_power = np.average((squared_sigmas * rounding / variance) ** 2, weights=shares)
+        events = self.chain.byte_codec.plan.codeword.correctable_bytes + 1  # at most, in one failure
+        return float(2 * events * 1.8 / self.chain.profile.fft_size * fourth_power / 24)
 
     def _unevenness(self, variance: FloatArray) -> float:
         """Correct the Reed-Solomon model for unequal tones, and return the correction as a logarithm.

@@ -188,6 +188,7 @@ class _Point(_Part):
     no_link_reason: str | None = None
     waterfilling_rate_bps: _Number | None = None
     notes: list[str] | None = None
+    likely_cause: str | None = None
     equalizer: _Equalizer | None = None
     papr: _Papr | None = None
     clock: _Clock | None = None
