@@ -19,7 +19,8 @@ _TAIL_ENERGY = 1e-14  # the share of a filter's response that may be cut off: -1
 class Stage(Protocol):
     """A step that changes the samples, before the DAC or after the ADC. It must keep no state.
 
-    A transmit stage gets (symbols, samples), and a receive stage one flat array.
+    A transmit stage gets (symbols, samples), and a receive stage one flat array. Its kind must be
+    `Kind.NONLINEAR` even if it is linear, since ideal training and importance sampling cannot allow for it.
     """
 
     @property

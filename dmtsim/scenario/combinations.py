@@ -160,7 +160,7 @@ def chosen_features(settings: Settings, has_loop: bool) -> dict[str, list[str]]:
 
 
 def kinds_of_stages(start_up: StartUp, showtime: Showtime) -> dict[str, list[str]]:
-    """The features that the link's stages state themselves. A stage that states no nature is harmless."""
+    """The features that the link's stages state themselves. The built-in float transforms state none."""
     noise = (*showtime.impulses, *start_up.noise.others, *showtime.other_noise)
     stages = (*start_up.front_end.transmit_stages, *start_up.front_end.receive_stages)
     kinds: dict[str, list[str]] = defaultdict(list)

@@ -12,6 +12,7 @@ from dmtsim.link.chain import Passage
 from dmtsim.link.counting import decide_quickly
 from dmtsim.modem import Mapper
 from dmtsim.modem.frames import FrameSchedule
+from dmtsim.plugins import registry
 
 QUICK = {"profile": "adsl-up", "training": 256, "noise": {"awgn": -110}}
 KINDS = {
@@ -114,3 +115,12 @@ def test_a_note_keeps_its_code_and_figures_and_is_stored_as_text():
     assert short.figures == {"symbols": 16, "loss_db": pytest.approx(10 * np.log10(17 / 16))}
     stored = dmtsim.run(keys, progress=False).points[0]["notes"]
     assert short in stored and {type(each) for each in stored} == {str}
+
+
+@pytest.mark.parametrize("taps", [[0.5], [1.0, -0.9]])
+def test_theory_allows_for_what_a_receive_stage_does_to_the_noise(taps, monkeypatch):
+    monkeypatch.setattr(registry, "_plugins", {})
+    dmtsim.register_stage("filter", lambda samples: np.convolve(samples, taps)[: samples.size])
+    keys = {"stages": {"receive": ["filter"]}, "noise": {"boost": 10}, "stop": {"errors": 500}}
+    [point] = dmtsim.run(keys, progress=False).points
+    assert point["ber_theory"] == pytest.approx(point["ber"], rel=0.25)

@@ -130,7 +130,9 @@ class Estimator(Blocks):
                 self._data = BiasedData(mapper, MAPPINGS[mapping], disturbance, needed_sigmas)
                 needed_sigmas = still_needed
         if (least_symbols := _SIGHTINGS / max(ndtr(-needed_sigmas), 1e-30)) > _MOST_NEEDED_SYMBOLS:
-            raise NotEstimable("at this `noise.boost`, interference, radio or echo decides its errors")
+            raise NotEstimable(
+                "at this `noise.boost`, interference, echo or a source like radio decides its errors"
+            )
 
         model_error = (
             self._dependence(errors, noise + rest) + self._unevenness(noise + rest) if corrects else 0.0

@@ -10,7 +10,6 @@ from dmtsim.channel.crosstalk import Crosstalker, crosstalk_psd
 from dmtsim.channel.loops import Loop
 from dmtsim.channel.medium import Medium
 from dmtsim.channel.noise import ColouredNoise, StationaryNoise, WhiteNoise, behind
-from dmtsim.channel.radio import RadioIngress
 from dmtsim.channel.taps import sample_response
 from dmtsim.dsp.levels import from_db, from_dbm, sample_variance_v2
 from dmtsim.dsp.responses import WIRE, ImpulseResponse
@@ -22,6 +21,7 @@ from dmtsim.modem.back_off import electrical_length_db
 from dmtsim.modem.front_end import FrontEnds
 from dmtsim.modem.moments import noise_after_fft
 from dmtsim.modem.profile import Profile
+from dmtsim.nature import Kind
 
 # The filter that colours the noise may be four FFTs long, within these limits. It then blurs a step in the
 # PSD over less than a tone.
@@ -63,12 +63,12 @@ class Assembly:
             self._white_w_hz = plan.noise.ebn0.white_w_hz(self.received_w_hz(profile), profile)
 
     def noise_w_hz(self, profile: Profile) -> FloatArray:
-        """The noise's PSD on each data tone, without radio."""
+        """The noise's PSD on each data tone, without spectral lines such as radio carriers."""
         size, unit_v2 = profile.fft_size, sample_variance_v2(1.0, profile.sample_rate_hz)
         own = (
             noise_after_fft(source.autocorrelation(size), size)[profile.data_tones] / (size * unit_v2)
             for source in self._plan.noise.others
-            if not isinstance(source, RadioIngress)
+            if source.nature.kind != Kind.BOUNDED
         )
         return sum(own, self._noise_w_hz(profile, self._tones_hz, self.pair_gain))
 

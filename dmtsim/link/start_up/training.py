@@ -10,6 +10,7 @@ from dmtsim.arrays import FloatArray
 from dmtsim.channel.medium import Oscillator
 from dmtsim.dsp.convolution import FirFilter
 from dmtsim.dsp.levels import to_dbm
+from dmtsim.dsp.streams import pieces
 from dmtsim.link.analog_path import AnalogPath
 from dmtsim.link.notes import note
 from dmtsim.link.plan import StartUp
@@ -19,11 +20,12 @@ from dmtsim.link.start_up.ideal import IdealTrainer, true_channel
 from dmtsim.modem.gain_control import ranged_adc
 from dmtsim.modem.moments import Moments
 from dmtsim.modem.profile import Profile
-from dmtsim.modem.receiver import Demodulator, Feq
+from dmtsim.modem.receiver import Demodulator, Feq, Receiver
 from dmtsim.modem.sounder import Sounder
 from dmtsim.modem.spectrum import fit_spectrum
 from dmtsim.modem.training import Trainer
 from dmtsim.modem.transmitter import DATA_LIKE_BITS, Transmitter
+from dmtsim.transforms.registry import get_transform
 
 # Smaller losses than these get no note.
 _NOTABLE_LOSS_DB = 0.1
@@ -91,15 +93,26 @@ def trained_channels(plan: StartUp, could_win: Callable[[FloatArray], bool]) -> 
     levels = assembly.pair_gain, assembly.noise_w_hz(profile), assembly.received_w_hz(profile)
     for finalist in trainer.distinct(ranked, could_win):
         (feq, snr), demodulator = trainer.finish(finalist), replace(finalist.demodulator, profile=profile)
-        # This is the noise that a boost raises, so it leaves out the converters' rounding.
-        noise_v2 = Moments.of_noise(path.medium.noise_autocorrelation(trainer.lags), demodulator).power_after(
-            feq
-        )
+        noise_v2 = _noise_v2(trainer, path, finalist.demodulator, feq)
         share = np.maximum(noise_v2 * snr / profile.tone_energy_v2(profile.data_tones), 0)
         notes = (*profile.notes, *_notes(plan, demodulator, other_ratio))
         yield TrainedChannel(
             plan, profile, path, demodulator, feq, snr, share, *levels, notes, assembly.receive_filter
         )
+
+
+def _noise_v2(trainer: Trainer, path: AnalogPath, demodulator: Demodulator, feq: Feq) -> FloatArray:
+    """The power after the FEQ of the noise that a boost raises. That leaves out the converters' rounding."""
+    if not path.front_ends.stages:
+        return Moments.of_noise(path.medium.noise_autocorrelation(trainer.lags), demodulator).power_after(feq)
+    # A stage may amplify or filter the noise. So the training symbols are heard again, with and without it.
+    receiver = Receiver(demodulator, get_transform("mdct"), trainer.profile.data_tones, feq)
+    lines = path.but(adc=None), path.but(adc=None, noise=())
+    sounders, total = [Sounder(trainer.sounder.transmitter, each, trainer.plan.key) for each in lines], 0.0
+    for part in pieces(range(trainer.symbols), trainer.sounder.chunk_symbols):
+        noisy, quiet = (receiver.receive(each.hear(demodulator.span(part)), part).copy() for each in sounders)
+        total += np.sum(np.abs(noisy - quiet) ** 2, axis=0)
+    return np.asarray(total / trainer.symbols)
 
 
 def _notes(plan: StartUp, demodulator: Demodulator, other_ratio: float) -> Iterator[str]:

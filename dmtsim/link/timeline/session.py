@@ -8,7 +8,6 @@ import numpy as np
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.changing import ChangingNoise, Envelope, ScaledNoise, Spell
 from dmtsim.channel.noise import StationaryNoise, behind
-from dmtsim.channel.radio import RadioIngress
 from dmtsim.dsp.levels import to_db
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.chain import Chain
@@ -78,11 +77,11 @@ def train_at(plan: StartUp, showtime: Showtime, time_s: float) -> TrainedChannel
     level = Envelope(Spell(), _boosts(events)).at(time_s) * (
         1 if is_first else 10 ** (showtime.boost_db / 20)
     )
-    others: list[StationaryNoise] = [_scaled(each, level) for each in plan.noise.others]
+    others: list[StationaryNoise] = [ScaledNoise(each, level) for each in plan.noise.others]
     profile = Assembly(plan).profile
     for event in events:
         if amplitude := level * Envelope(event.spell, ()).at(time_s):
-            others += [_scaled(each, amplitude) for each in _sources(plan, profile, event)]
+            others += [ScaledNoise(each, amplitude) for each in _sources(plan, profile, event)]
     noise = replace(plan.noise, others=tuple(others), rise_db=float(to_db(level**2)))
     key = plan.training.key if is_first else stream_key(plan.training.key, "again", round(1e3 * time_s))
     trained = train_channel(replace(plan, noise=noise, training=replace(plan.training, key=key)))
@@ -105,13 +104,6 @@ def session_of(trained: TrainedChannel, showtime: Showtime) -> Session:
 
 def _boosts(events: tuple[NoiseEvent, ...]) -> tuple[tuple[Spell, float], ...]:
     return tuple((event.spell, event.boost_db) for event in events if event.boost_db)
-
-
-def _scaled(source: StationaryNoise, amplitude: float) -> StationaryNoise:
-    """A radio station must stay a `RadioIngress`, since the assembly leaves those out of the noise's PSD."""
-    if isinstance(source, RadioIngress):
-        return replace(source, carrier_w=source.carrier_w * amplitude**2)
-    return ScaledNoise(source, amplitude)
 
 
 def _sources(plan: StartUp, profile: Profile, event: NoiseEvent) -> tuple[StationaryNoise, ...]:
