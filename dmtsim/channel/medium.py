@@ -11,19 +11,21 @@ from dmtsim.dsp.responses import ImpulseResponse
 from dmtsim.dsp.streams import Stream, widened
 from dmtsim.kernels.counters import stream_key
 
-MOST_OFFSET = 400e-6  # a drift ends here, at twice the largest offset that a scenario may give
+# A drifting oscillator's frequency offset is limited to this: twice the largest offset that a scenario may
+# give.
+MOST_OFFSET = 400e-6
 
 
 @dataclass(frozen=True)
 class Oscillator:
     """The receiver's own sampling clock, measured against the transmitter's."""
 
-    offset: float = 0.0  # the share by which it is fast
+    offset: float = 0.0  # the relative frequency offset; positive if the receiver's clock is fast
     drift_per_s: float = 0.0
     jitter_s: float = 0.0  # rms, independent from sample to sample
-    wander_s: float = 0.0  # rms after one second of a random walk
+    wander_s: float = 0.0  # the rms timing error that a random walk reaches after one second
     is_steered: bool = True  # if False, a timing loop can move each symbol's window but not the frequency
-    reach: int | None = None  # the half length of the filters that resample, if the usual is too short
+    reach: int | None = None  # the resampling filters' half length in samples; None for the usual length
 
     @property
     def errs_within_symbols(self) -> bool:
@@ -31,7 +33,7 @@ class Oscillator:
         return bool(self.jitter_s) or not self.is_steered
 
     def slip(self, time_s: float) -> float:
-        """By how many samples it falls behind with each sample, after running free for this long."""
+        """How many samples the unsteered clock falls behind per sample, `time_s` after the drift began."""
         offset = min(max(self.offset + self.drift_per_s * time_s, -MOST_OFFSET), MOST_OFFSET)
         return -offset / (1 + offset)
 
@@ -56,7 +58,8 @@ class Medium:
 
     response: ImpulseResponse
     noise: tuple[StationaryNoise, ...] = ()  # present in training, and raised by the boost
-    impulses: tuple[NoiseSource, ...] = ()  # absent in training, and not boosted
+    # Impulses, and any other noise that is absent in training. The boost does not raise them.
+    impulses: tuple[NoiseSource, ...] = ()
     boost_db: float = 0.0
     oscillator: Oscillator | None = None  # None: the receiver shares the transmitter's clock
     echo: Echo | None = None  # it runs on the receiver's clock, so it is added after the sampling

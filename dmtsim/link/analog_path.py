@@ -65,7 +65,7 @@ class AnalogPath:
         return self.medium.carry(stream, key)
 
     def digitize(self, sampled: Stream, key: int, probe: Probe = no_probe) -> Stream:
-        """All that happens on the receiver's clock: its own echo, the ADC, the canceller and any stages."""
+        """The steps on the receiver's clock: its own echo, the ADC, the echo canceller and any stages."""
         own_signal = None
         if self.medium.echo:
             sampled = sampled.copy()  # the echo's transmitter needs the `next_stage` buffers

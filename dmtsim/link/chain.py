@@ -34,7 +34,11 @@ from dmtsim.transforms.registry import get_transform
 
 @dataclass(frozen=True)
 class ClockState:
-    """All that a chain carries from one symbol to the next, as JSON's own types. See Sampler and Tracker."""
+    """The state that a chain carries from one symbol to the next, in types that JSON can store.
+
+    `late` (the timing error in samples) and `time_s` belong to `Sampler`. `frequency`, `steering` and `feq`
+    belong to `Tracker`. Those two classes explain them.
+    """
 
     late: float = 0.0
     time_s: float = 0.0
@@ -52,12 +56,15 @@ class Chain:
     receiver: Receiver
     detector: Detector
     codec: Codec | None
-    snr: FloatArray  # that training expects on each loaded tone, with the tone's gain and the boost
+    # The SNR that training expects on each loaded tone, with the tone's gain and the noise boost.
+    snr: FloatArray
     key: int
-    chunk_symbols: int  # are carried at a time, so that memory does not grow with a run's length
+    # The number of symbols that are carried at a time, so that memory does not grow with a run's length.
+    chunk_symbols: int
     tracking: Tracking | None = None
-    start: ClockState = field(default_factory=ClockState)  # as start-up left it
-    settling_symbols: int | None = 0  # after which the state has forgotten its start; None if it never does
+    start: ClockState = field(default_factory=ClockState)  # the state at the end of start-up
+    # After this many symbols the state no longer depends on its starting value. None if it always does.
+    settling_symbols: int | None = 0
 
     @property
     def profile(self) -> Profile:
@@ -65,17 +72,17 @@ class Chain:
 
     @cached_property
     def places(self) -> IntArray:
-        """The places of the loaded tones among the data tones."""
+        """The index of each loaded tone in `profile.data_tones`."""
         return np.searchsorted(self.profile.data_tones, self.transmitter.tones)
 
     @cached_property
     def context(self) -> tuple[int, int]:
-        """How many symbols before and after a symbol reach into it."""
+        """How many earlier symbols, and how many later ones, reach into a symbol's FFT window."""
         return self.receiver.demodulator.context(self.path.delays)
 
     @cached_property
     def byte_codec(self) -> Codec:
-        """The codec for a user's bytes. Without any codes, it only cuts them into labels."""
+        """The codec for a user's bytes. If the link has no codes, this codec only cuts bytes into labels."""
         return self.codec or Codec(CodingPlan(), self.transmitter.mapper.bits, self.profile.symbol_rate_hz, 1)
 
     def but(self, **changes: Any) -> "Chain":
@@ -86,24 +93,31 @@ class Chain:
         return replace(self, receiver=replace(self.receiver, transform=get_transform("mdct")))
 
     def perfectly_locked(self, oscillator: Oscillator | None) -> "Chain":
-        """This untracked chain on that oscillator, with a timing loop that makes no error."""
+        """A copy of this chain that samples with `oscillator` under an ideal timing loop.
+
+        The chain must have no tracking of its own. If an ideal loop would remove all of the oscillator's
+        errors, the chain itself is returned.
+        """
         if not (oscillator and oscillator.errs_within_symbols):
             return self
         steady = replace(oscillator, drift_per_s=0.0, wander_s=0.0)
         return replace(self.but(oscillator=steady), start=ClockState(steering=steady.slip(0.0)))
 
     def labels(self, symbols: range) -> RandomLabels:
-        """The link's random labels. Those of these symbols and their neighbours are kept at hand."""
+        """The link's random labels. The labels of `symbols` and of their neighbours are cached."""
         kept = widened(symbols, self.context[0] + 1, self.context[1] + 1)
         return RandomLabels(stream_key(self.key, "labels"), self.transmitter.mapper.bits, kept)
 
     def example(self, symbols: range) -> Stream:
-        """A copy of some random data as it is sent, long enough that so many symbols arrive whole."""
+        """The transmitted samples of random data in `symbols`, in a new array.
+
+        The neighbouring symbols that reach into them at the receiver are included.
+        """
         labels = self.labels(symbols)(widened(symbols, *self.context))
         return self.transmitter.send(labels, symbols.start).copy()
 
     def state_at(self, symbol: int) -> ClockState:
-        """The state once the loops have run on the random symbols before this one."""
+        """The clock's state at this symbol, found by running the loops on the random symbols before it."""
         passage, settling = Passage(self, self.start), self.settling_symbols
         for _ in passage.carry(range(0 if settling is None else symbol - settling, symbol)):
             pass
@@ -127,7 +141,7 @@ class Chain:
 
 
 class Passage:
-    """One unbroken run of symbols through a chain. It holds all that changes on the way."""
+    """One unbroken run of symbols through a chain. It holds the state that changes during the run."""
 
     def __init__(self, chain: Chain, state: ClockState) -> None:
         self.chain, self._start, self.tracker = chain, state, None

@@ -16,16 +16,20 @@ from dmtsim.link.record import Record, timing_record
 from dmtsim.modem.detector import Detector
 from dmtsim.modem.payload import count_errors
 
-# A block also carries symbols that it does not count: the codes' tail, and those on which the loops settle.
-# Blocks are made so many times as long as those, which keeps the waste near a tenth.
+# A block also carries symbols that it does not count: the tail that empties the interleaver, and the symbols
+# on which the loops settle. The next two round numbers give a block's length as a multiple of each, so that
+# about a tenth of the work is wasted.
 _TAILS_A_BLOCK = 12
 _SETTLINGS_A_BLOCK = (8, 16)  # the least, and the most
-# But a long block delays results and checkpoints, so these lengths, each about a second's work, come first.
+# A long block delays results and checkpoints, so the next two lengths cap it. Each is about a second of
+# computing. A block still holds at least one tail, and the least number of settling times.
 _LONG_BLOCK_CHUNKS = 200
 _LONG_TRACKED_BLOCK_SAMPLES = 2e7
-_WARM_UP_CHUNKS = 100  # the longest tail that is worth carrying just to load the kernels
-_TRACED_SYMBOLS = 8192  # the results keep a curve of the timing error over this start: two seconds of ADSL
-_TRACE_POINTS = 400  # on that curve, which is enough for a plot
+# `warm_up` leaves out the codes if their tail is longer than this many chunks. A round choice.
+_WARM_UP_CHUNKS = 100
+# The results keep a curve of the timing error over the first 8192 symbols: two seconds of ADSL line time.
+_TRACED_SYMBOLS = 8192
+_TRACE_POINTS = 400  # the number of points on that curve, which is enough for a plot
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +40,16 @@ class BlockCounts:
     counters: dict[str, int]
     tone_errors: IntArray  # wrong bits on each data tone, at the slicer
     rates: FloatArray = field(default_factory=lambda: np.zeros(0))  # under importance sampling: weighted sums
-    record: Record | None = None  # of a link with a clock or a timeline; it holds the next block's state
+    # Only a link with a clock or a timeline has a record. It holds the state for the next block.
+    record: Record | None = None
     data: bytes = b""  # a user's own bytes, as they arrived
 
 
 class Blocks:
     """The blocks of a link whose errors are counted. Importance sampling and timelines are subclasses.
 
-    All have the shape `run(symbols, state) -> counts`, where the counts' record holds the next state. A chain
-    that forgets its past needs no state, so its blocks run in any order and on any worker.
+    All have the shape `run(symbols, state) -> counts`, where the counts' record holds the next state. If the
+    chain's loops settle by themselves, no state is passed on, and blocks run in any order and on any worker.
     """
 
     def __init__(self, chain: Chain, block_symbols: int) -> None:
@@ -62,7 +67,7 @@ class Blocks:
         return replace(counts, record=replace(record, state=asdict(passage.state) if self.in_order else None))
 
     def send(self, data: ByteArray, whiten: bool, key: int) -> bytes:
-        """A user's bytes after the link, in the noise of this key."""
+        """Send a user's bytes over the link, and return what arrives. `key` selects the noise."""
         return OwnData(replace(self.chain, key=key)).send(data, whiten)
 
     def warm_up(self) -> None:
@@ -80,7 +85,10 @@ class Blocks:
 
 
 def block_length(chain: Chain, chunk_symbols: int) -> int:
-    """The symbols of a block. `chunk_symbols` is the chunk before it was rounded to suit the loops."""
+    """The number of symbols in a block.
+
+    `chunk_symbols` is the chunk's length before it was rounded to whole update intervals of the loops.
+    """
     wanted: float = chunk_symbols
     if chain.codec:
         tail, superframe = chain.codec.tail_symbols, chain.profile.superframe_symbols
@@ -94,7 +102,7 @@ def block_length(chain: Chain, chunk_symbols: int) -> int:
 
 
 def whole_steps(chain: Chain, symbols: float) -> int:
-    """At least so many symbols: whole intervals of the loops, and whole superframes if there are codes."""
+    """Round `symbols` up to whole update intervals of the loops and, with codes, to whole superframes."""
     interval = chain.tracking.interval if chain.tracking else 1
     step = math.lcm(interval, chain.profile.superframe_symbols if chain.codec else 1)
     return step * math.ceil(symbols / step)
@@ -113,7 +121,8 @@ def count(passage: Passage, symbols: range, data: ByteArray | None = None) -> Bl
 
     def chunks() -> Iterator[tuple[range, ComplexArray]]:
         yield from passage.carry(symbols, signal, clipped)
-        # The tail empties the interleaver. Its time belongs to the next block, so it must leave no trace.
+        # The tail empties the interleaver. Its line time belongs to the next block, so it runs in a separate
+        # Passage, which changes neither this block's clock state nor its counts of clipped samples.
         if tail := with_tail[len(symbols) :]:
             yield from Passage(chain, passage.state).carry(tail, signal)
 
@@ -150,7 +159,8 @@ def decide_quickly(
     path can be nearer. So only the other symbols need the Viterbi decoder.
     """
     wrong = np.flatnonzero((sliced != sent).any(axis=1))
-    if 4 * wrong.size > 3 * len(points):  # picking them out would cost more than it saves
+    # If over three quarters of the symbols have errors, copying them out costs more than it saves.
+    if 4 * wrong.size > 3 * len(points):
         return detector.decide(points)
     decided = sliced.copy()
     decided[wrong] = detector.decide(points[wrong])

@@ -25,9 +25,12 @@ from dmtsim.modem.error_rates import bit_error_rate
 from dmtsim.modem.profile import Profile
 from dmtsim.transforms.numpy_fft import NumpyTransform
 
-_NOTABLE_GAIN_DB = 0.2  # a smaller change of level gets no note
-_NOTABLE_LEAKAGE = 0.5  # of a limit; the tones' side lobes usually take up to the other half of a notch's
-# The results keep so many samples of the response on each side of the equalizer's window, for its plot.
+_NOTABLE_GAIN_DB = 0.2  # a change of level or margin below this gets no note; a round choice
+# Leakage gets a note above this share of a PSD limit. In a notch, the tones' side lobes usually take up to
+# the other half.
+_NOTABLE_LEAKAGE = 0.5
+# For the equalizer's plot, the results keep this many samples of the impulse response before and after the
+# equalizer's window. Both are round choices.
 _RESPONSE_BEFORE = 32
 _RESPONSE_AFTER = 128
 
@@ -56,7 +59,7 @@ def no_link_reason(trained: TrainedChannel, loaded: Loaded, goal: LoadingGoal) -
 def describe_channel(
     trained: TrainedChannel, showtime: Showtime, table: Allocation, works: bool
 ) -> dict[str, Any]:
-    """All that holds with or without a link."""
+    """The facts that can be reported even if no link comes up. `works` says whether one did."""
     profile = trained.profile
     bound_bits = water_filled_bits(trained.snr, profile, showtime.goal, table) if works else 0.0
     bits, gains = table.bits * works, table.gains * works
@@ -169,7 +172,11 @@ def _loading_notes(chain: Chain, showtime: Showtime, loaded: Loaded) -> Iterator
 
 
 def _leakage_notes(chain: Chain, is_fixed_point: bool) -> Iterator[str]:
-    """Start-up keeps to the limits, but not with a user's bit table or a transform that it never met."""
+    """A note if the transmitter's rounding and clipping come near the PSD limit of a notch or the back-off.
+
+    Start-up keeps to the limits, but cannot do so for a user's bit table or for a transform that it never
+    met.
+    """
     limits, dac = limits_w_hz(chain.profile), chain.path.front_ends.dac
     if not (dac or is_fixed_point) or np.isinf(limits).all():
         return
@@ -192,6 +199,7 @@ def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Itera
     if profile.is_standard and table.payload_bits > limits.ceiling_bits:
         ceiling_mbps = limits.ceiling_bits * profile.symbol_rate_hz / 1e6
         yield note("above-the-ceiling", ceiling_mbps=ceiling_mbps, standard=limits.name)
+    # Whole bits meet a cap only to within a few percent. A margin 1 dB above the goal is no rounding either.
     is_capped = goal.max_rate_bps and table.payload_bits * profile.symbol_rate_hz > 0.97 * goal.max_rate_bps
     is_bound = goal.follows_snr and not goal.rule and table.margin_db > goal.margin_db + 1
     spare_db = table.margin_db - table.coding_gain_db + error_free_gain_db(table.plan.trellis)
@@ -201,7 +209,8 @@ def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Itera
         yield note("margin-raised-for-inp")
     elif request and is_bound and not is_capped and table.bits.mean() < profile.max_bits - 0.5:
         yield note("framing-sets-the-rate", standard=limits.name)
-    # Erasures that the framing did not count on double the protection, which covers the extra symbol.
+    # Erasure decoding doubles the protection. If the framing did not count on erasures, that reserve covers
+    # the one extra symbol that an impulse strikes when it straddles a symbol boundary.
     if request and request.inp and (request.counts_erasures or not table.plan.erasures):
         yield note("one-symbol-unprotected")
 
@@ -209,6 +218,7 @@ def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Itera
 def _beyond_the_profile(profile: Profile, table: Allocation) -> Iterator[str]:
     bits, gain_db = table.bits[table.bits > 0], to_db(table.gains[table.bits > 0])
     nominal_w = profile.nominal_psd_w_hz[profile.data_tones] * profile.tone_spacing_hz
+    # The small allowances, of 0.01 dB on a gain and 1% on the power, let a rounded table pass.
     exceeded = {
         "sizes": bits.min() < profile.min_bits or bits.max() > profile.max_bits,
         "gains": gain_db.min() < profile.min_gain_db - 0.01

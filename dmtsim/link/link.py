@@ -22,17 +22,17 @@ from dmtsim.link.signals import Signals, trace
 class Link:
     """One point of a scenario, trained and loaded. Get one from `dmtsim.build_link`.
 
-    For users are `summary()`, `signals()`, `no_link_reason`, `transmit()`, `propagate()`, `receive()`,
-    `send()`, `sample_rate_hz` and `impulse_response()`; the other members serve the runner.
+    The public members are `summary()`, `signals()`, `no_link_reason`, `transmit()`, `propagate()`,
+    `receive()`, `send()`, `sample_rate_hz` and `impulse_response()`. The other members serve the runner.
     """
 
     _summary: dict[str, Any]
     no_link_reason: str | None
     _blocks: Blocks | None = None
-    fingerprint: str = ""  # equal for links whose blocks may be added up
-    # How errors come in bursts, for the interval of a BER with few errors:
+    fingerprint: str = ""  # the counts of two links may be added up only if their fingerprints are equal
+    # The next three describe bursts of errors. The confidence interval of a BER with few errors needs them.
     burst_bits: float = 1.0  # the wrong bits of one failure
-    impulse_symbols: float = 0.0  # the length of the longest impulse
+    impulse_symbols: float = 0.0  # the length of the longest impulse, in symbols
     impulses_per_symbol: float = math.inf  # the rate of the rarest impulses
     open_loop_notes: tuple[str, ...] = ()
 
@@ -82,7 +82,7 @@ class Link:
     def send(self, data: BytesLike, *, whiten: bool = True, seed: int | None = None) -> bytes:
         """`transmit`, `propagate` and `receive` in one, without holding the whole signal in memory.
 
-        The receiver works meanwhile, so it steers its clock and answers a timeline's changes.
+        The receiver runs while the signal is sent, so it steers its clock and responds to a timeline's noise.
 
         >>> import dmtsim
         >>> dmtsim.build_link({"channel": "csa4"}).send(b"any bytes")
@@ -92,7 +92,7 @@ class Link:
 
     @property
     def blocks(self) -> Blocks:
-        """InputError if there is no link."""
+        """The object that runs this link's blocks. Raises InputError if no link came up."""
         if self._blocks is None:
             raise InputError(f"no link: {self.no_link_reason}")
         return self._blocks
@@ -116,7 +116,10 @@ class Link:
     def waveform(
         self, data: BytesLike, whiten: bool, at_far_end: bool = False, dtype: type = np.float64
     ) -> FloatArray:
-        """What `transmit` gives, or `propagate` after it, without a copy in between."""
+        """The result of `transmit`, or with `at_far_end` that of `transmit` followed by `propagate`.
+
+        In the second case the transmitted signal is never held in memory as a whole.
+        """
         self._announce_open_loop()
         return self.own_data().transmit(as_bytes(data, "the data").reshape(-1), whiten, at_far_end, dtype)
 

@@ -10,9 +10,10 @@ from dmtsim.dsp.levels import LINE_OHM, to_db, to_dbm
 from dmtsim.dsp.streams import recorded, widened
 from dmtsim.link.chain import Chain, Passage
 
-_PAPR_LEVELS_DB = np.arange(0, 18.01, 0.25)  # a Gaussian sample exceeds the last once in 1e14
+# The levels at which the CCDF is given. A Gaussian sample exceeds the highest, 18 dB, with a chance of 2e-15.
+_PAPR_LEVELS_DB = np.arange(0, 18.01, 0.25)
 _PAPR_SAMPLES = 4_000_000  # 7000 symbols of ADSL, which show the CCDF down to about 1e-3
-_SPECTRUM_SYMBOLS = 400  # the PSD then scatters by about 0.2 dB
+_SPECTRUM_SYMBOLS = 400  # the PSD is averaged over this many symbols, and then scatters by about 0.2 dB
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Spectra:
     frequency_hz: FloatArray
     transmitted: FloatArray  # after clipping and the DAC, before any filter
     received: FloatArray  # the signal alone
-    noise: FloatArray  # all that is steady, with the boost, the ADC's rounding and what is left of the echo
+    noise: FloatArray  # all steady noise, with the boost, the ADC's rounding and the residual echo
 
 
 def measure_spectra(chain: Chain) -> Spectra:

@@ -35,7 +35,9 @@ class NoisePlan:
     tables: tuple[TabulatedPsd, ...]
     others: tuple[StationaryNoise, ...]  # sources without a smooth PSD, such as radio and users' own
     ebn0: EbN0Goal | None = None
-    rise_db: float = 0.0  # a timeline's boost at the time of training; `others` have it already
+    # The rise of the noise that a timeline has caused at the time of training. It applies to the white noise,
+    # the crosstalk and the tables. The sources in `others` are scaled already.
+    rise_db: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,11 @@ class Retraining:
 
 @dataclass(frozen=True)
 class TimelinePlan:
-    """The duration is missing on purpose. It is a limit like those of `stop`, so a run can be extended."""
+    """How the noise changes over time, and how the receiver may respond.
+
+    The duration is left out on purpose. Like the limits under `stop`, it is not part of the link, so that a
+    finished run can be extended.
+    """
 
     events: tuple[NoiseEvent, ...]
     swap_threshold_db: float | None
@@ -109,7 +115,7 @@ class TimelinePlan:
 
 @dataclass(frozen=True, eq=False)
 class StartUp:
-    """What training meets. Links that have this in common can share one training."""
+    """The line and the settings that training depends on. Links with equal ones can share one training."""
 
     profile: Profile
     pair: Loop | FloatArray  # a loop, or an impulse response at the profile's sample rate
@@ -134,11 +140,12 @@ class Showtime:
     other_noise: tuple[NoiseSource, ...] = ()  # like impulses, it is unknown to training and not boosted
     boost_db: float = 0.0
     ebn0_counts_prefix: bool = False
-    estimates: bool = False  # the BER, by importance sampling
+    estimates: bool = False  # whether the BER is to be estimated by importance sampling
     not_estimable: tuple[str, ...] = ()  # the stages that rule out an estimate which was asked for
     packets: Packets = field(default_factory=lambda: Packets("atm"))
     preset: str = "textbook"  # only to be named in the results
     clock: ClockPlan | None = None
     timeline: TimelinePlan | None = None
     notes: tuple[str, ...] = ()  # what was assumed about the inputs, and what does not combine
-    open_loop_notes: tuple[str, ...] = ()  # said when a signal is made that no receiver answers
+    # Notes that are shown when the user makes a signal without a running receiver, as `Link.transmit` does.
+    open_loop_notes: tuple[str, ...] = ()

@@ -10,14 +10,17 @@ import numpy as np
 from dmtsim.arrays import FloatArray
 from dmtsim.link.chain import Passage
 
-SPANS_A_SECOND = 60  # about one superframe of ADSL each, which has one CRC
-_SEVERE_SHARE = 0.3  # G.997.1 counts 18 failed CRCs in a second as severe
+# Each second is cut into this many spans. A span lasts about one ADSL superframe, which has one CRC.
+SPANS_A_SECOND = 60
+# A second is severely errored if this share of its spans have errors. G.997.1 asks for 18 failed CRCs in a
+# second, and 18 of 60 is 0.3.
+_SEVERE_SHARE = 0.3
 _CURVES = ("time_s", "margin_db", "net_rate_bps", "bit_errors")
 
 
 @dataclass(frozen=True)
 class Record:
-    """The notes of one block, or of all blocks of a point so far. It holds JSON's own types only."""
+    """What one block, or all blocks of a point so far, recorded. It holds only types that JSON can store."""
 
     sums: dict[str, float] = field(default_factory=dict)
     series: dict[str, list[Any]] = field(default_factory=dict)
@@ -55,8 +58,8 @@ def timing_record(passage: Passage, first_symbol: int, traced_symbols: int, poin
 def is_severe(carrying: int, errored: int) -> bool:
     """Whether a second is severely errored.
 
-    Both numbers have one bit for each span of the second. It is set if the span carried payload, or if it had
-    an error.
+    Both arguments are bit masks with one bit for each span of the second. `carrying` marks the spans that
+    carried payload, and `errored` marks the spans that had an error.
     """
     return errored.bit_count() >= max(1.0, _SEVERE_SHARE * carrying.bit_count())
 

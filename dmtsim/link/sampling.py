@@ -15,10 +15,13 @@ from dmtsim.kernels.counters import stream_key
 from dmtsim.link.analog_path import AnalogPath, Probe, no_probe
 from dmtsim.modem.profile import Profile
 
-_SLACK_SAMPLES = 8  # are prepared beyond the expected instants, so that jitter seldom asks for more
-# A recording is resampled twice, by its own clock and back again. A narrow band at half the sample rate is
-# lost on the way, and the symbols' side lobes there then leak into the tones. That error falls with the cube
-# of the filters' length. At this reach it is about as large as the true aliasing of a clock 50 ppm slow.
+# The interpolator is prepared for this many samples beyond the expected instants, so that jitter seldom makes
+# it run again. A round choice.
+_SLACK_SAMPLES = 8
+# The interpolator's half length, in samples, for recordings. A recording is resampled twice: to the
+# recorder's clock, and back again. A narrow band at half the sample rate is lost on the way, and the symbols'
+# side lobes there then leak into the tones. That error falls with the cube of the filters' length. At this
+# length it is about as large as the true aliasing of a clock that is 50 ppm slow.
 RECORDING_REACH = 32768
 
 
@@ -28,17 +31,18 @@ def interpolation_reach(profile: Profile) -> int:
 
 
 class Sampler:
-    """Takes successive symbols from an analogue path. On a common clock that needs no resampling.
+    """Takes successive symbols from an analogue path. If both modems share a clock, nothing is resampled.
 
     `late` is the timing error in samples, which the receiver itself does not know. `time_s` is the time
-    since the clock was acquired, on which a drift depends.
+    since the clock was acquired. A drifting oscillator's frequency depends on that time.
     """
 
     def __init__(
         self, path: AnalogPath, profile: Profile, key: int, late: float = 0.0, time_s: float = 0.0
     ) -> None:
         self._path, self._profile, self._key, self.late, self.time_s = path, profile, key, late, time_s
-        self.timing_errors: list[FloatArray] = []  # in the middle of each line symbol taken so far
+        # The timing error, in samples, in the middle of each line symbol that has been taken so far.
+        self.timing_errors: list[FloatArray] = []
 
     def prepare(self, sent: Signal, span: range, probe: Probe = no_probe) -> None:
         """Announce the span that the next calls of `take` will cover, and what the far end sends meanwhile.
@@ -90,7 +94,8 @@ class Sampler:
         self.timing_errors.append(ends - steps / 2)
         if oscillator.is_steered:
             return ends - steps, steps / length
-        # The loop places the middle of the FFT's window. Around it, the samples keep the oscillator's rate.
+        # This oscillator's frequency cannot be steered. The timing loop only positions the middle of the
+        # FFT's window, and the samples on both sides of it keep the oscillator's own rate.
         middle = length - (self._profile.fft_size + 1) / 2
         return ends - steps / 2 - slip * middle, np.full(len(lines), slip)
 
@@ -106,7 +111,8 @@ def _fill_ramps(
 ) -> tuple[float, float]:
     """Write each sample's timing error into `offsets`, and return the least and the greatest.
 
-    The first symbol begins at `before`. The first and the last symbol's ramps go on to the array's ends.
+    Within each symbol the error is a ramp, which starts at `late` and grows by `slopes` with each sample.
+    The first symbol begins at index `before`. The first and the last ramp extend to the ends of `offsets`.
     """
     least, most = np.inf, -np.inf
     for row in range(late.size):

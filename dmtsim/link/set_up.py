@@ -21,7 +21,7 @@ LinkT = TypeVar("LinkT", bound=Link)
 
 
 def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> LinkT:
-    """`kind` is Link, or its subclass with plots."""
+    """Build the link. `kind` is the class of the result: Link, or its subclass that can draw plots."""
     trained = first_training(trained, showtime)
     lock = lock_clock(trained, showtime)
     loaded = load(lock.cautious, showtime)

@@ -1,4 +1,4 @@
-"""Holding the margin that a link claims against the errors that it made."""
+"""Checks the margin that a link claims against the errors that it made, and names the likely cause."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,9 +9,14 @@ from dmtsim.link.plan import Showtime, StartUp
 from dmtsim.link.start_up.loading import Loaded
 from dmtsim.nature import Kind
 
-_SHORT_TRAINING_SYMBOLS = 256  # with fewer, each tone's SNR scatters by more than 0.3 dB
-_NOTABLY_SHARED = 0.3  # of a tone's error power
-_CLIPPING = "clipping"  # holds clipping's place among the suspects, until the run shows whether any occurred
+# A shorter training is a suspect, since each tone's measured SNR then scatters by about 0.3 dB or more.
+_SHORT_TRAINING_SYMBOLS = 256
+# Interference is a suspect if a tone shares over this part of its error power with many tones. A round
+# choice.
+_SUSPECT_SHARED_SHARE = 0.3
+# A placeholder in the list of suspects. `with_verdict` replaces or drops it once the run has shown whether
+# any sample was clipped.
+_CLIPPING = "clipping"
 
 
 def suspects(start_up: StartUp, showtime: Showtime, loaded: Loaded) -> list[str]:
@@ -40,7 +45,8 @@ def suspects(start_up: StartUp, showtime: Showtime, loaded: Loaded) -> list[str]
         "clipping at the fixed-point input, which more `transform.backoff` lessens": has_fixed_gain,
         "rounding in fixed point, whose errors are at times far above their mean": plan.is_fixed_point,
         "a training too short to measure each tone": (plan.symbols or 2**30) < _SHORT_TRAINING_SYMBOLS,
-        "interference or leaking noise that hits many tones at once": loaded.shared_share > _NOTABLY_SHARED,
+        "interference or leaking noise that hits many tones at once": loaded.shared_share
+        > _SUSPECT_SHARED_SHARE,
         "the scrambler, which triples each error": showtime.plan.scrambler
         and not loaded.table.coding_gain_db,
     }

@@ -12,10 +12,11 @@ from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.modem.bit_table import DEFAULT_MARGIN_DB, LoadingGoal, allocate, needed_snr
 from dmtsim.modem.profile import Profile
 
-# SNR that is too small to buy another bit still adds margin. It counts at this share of its value in bits,
-# which is enough to break ties.
+# SNR that is too small to buy another bit still adds margin. So a receiver's score includes this share of its
+# unrounded bits, log2(1 + SNR / gap). The share is a round choice, large enough to break ties.
 SURPLUS_WORTH = 0.05
-_CLEAR_SURPLUS_DB = 1.0  # with this much more margin than was asked for, a cap on the rate must be in force
+# If a table has this much more margin than was asked for, a cap is taken to limit its rate. A round choice.
+_CLEAR_SURPLUS_DB = 1.0
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Aim:
 
     @classmethod
     def of(cls, goal: LoadingGoal, plan: CodingPlan) -> "Aim":
-        """A user's own bit table does not guide training, so such links train for the default goal."""
+        """The aim for this loading. With a user's own bit table, training aims at the default goal."""
         if goal.bits is not None:
             return cls(LoadingGoal(None, None, DEFAULT_MARGIN_DB, UNCODED_GAP_DB, None, False), CodingPlan())
         return cls(replace(goal, rule=None), plan)
@@ -55,14 +56,15 @@ class Aim:
         return float(from_db(self.goal.gap_db + self.goal.margin_db - gain_db))
 
     def worth(self, snr: FloatArray, profile: Profile) -> float:
-        """The payload bits that a symbol would carry, plus a small bonus for the SNR that is left over."""
+        """A receiver's score: a symbol's payload bits, plus a small bonus that grows with the SNR."""
         spare = float(np.log2(1 + snr / self.gap).sum())
         return allocate(snr, profile, self.goal, self.plan).payload_bits + SURPLUS_WORTH * spare
 
     def estimate(self, snr: FloatArray, profile: Profile, share: float) -> FloatArray:
         """A quick, smooth approximation of `worth` per tone, for (..., tones) SNRs. Returns (...).
 
-        `share` is the part of the data tones that can carry bits at all. The others give them their power.
+        `share` is the fraction of the data tones that can carry bits at all. The power of the remaining tones
+        is spread over them.
         """
         least = 2 if self.goal.even_sizes else profile.min_bits
         cap = np.median(profile.max_gains)

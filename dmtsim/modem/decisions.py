@@ -11,18 +11,30 @@ from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite
 from dmtsim.kernels.compiling import compiled
 
+# A tone's noise counts as changed if a new measurement differs from the average by this many standard
+# deviations. A round choice, at which chance seldom causes a restart.
 _CHANGE_SIGMAS = 4.0
-_OUTLIER = 4.0  # times the noise that was expected
-_FEWEST_FOR_A_MEDIAN = 8  # symbols, of which one impulse strikes well under half
-_BAND_TONES = 16  # an impulse may stand out of the noise on only a few tones, so each band is judged alone
-# Steady noise lies beyond this in one band of 4000, and dropping those lowers it by 0.03%.
+# Errors with over this many times the expected noise power count as outliers, and get less weight. A round
+# choice.
+_OUTLIER = 4.0
+# The median of the symbols' error powers is used only with at least this many symbols. One impulse then
+# strikes well under half of them.
+_FEWEST_FOR_A_MEDIAN = 8
+# An impulse may stand out of the noise on only a few tones, so each band of about this many tones is judged
+# alone. A round choice.
+_BAND_TONES = 16
+# A symbol counts as struck by an impulse if its error in any band lies this many standard deviations above
+# the median. Steady noise does so in one band of 4000, and dropping those lowers the measured noise by 0.03%.
 _STRUCK_SIGMAS = 3.5
-_QUARTILES_APART = 1.349  # standard deviations, for a Gaussian
+_QUARTILES_APART = 1.349  # the interquartile range of a Gaussian, in standard deviations
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """Per tone, summed over some symbols: x was decided, and x + e received."""
+    """Sums over some symbols, for each tone. The decided point is x, and the received point is x + e.
+
+    `xx` sums |x|^2, `ex` sums e conj(x), and `ee` sums |e|^2.
+    """
 
     symbols: int
     xx: FloatArray
@@ -33,8 +45,12 @@ class Residuals:
     def of(
         cls, points: ComplexArray, decided: ComplexArray, variance: FloatArray | None = None
     ) -> "Residuals":
-        """Given each tone's expected variance, a symbol's errors are scaled down where they lie far above
-        both that and the other symbols'. An impulse then cannot throw the timing loop or the FEQ."""
+        """The sums for these (symbols, tones) points.
+
+        If each tone's expected `variance` is given, a symbol's errors are scaled down when they lie far above
+        both that variance and the other symbols' errors. An impulse then cannot upset the timing loop or the
+        FEQ.
+        """
         scales = np.ones(len(points))
         if variance is not None:
             levels = _error_levels(points, decided, np.repeat(1 / variance, 2))
@@ -43,7 +59,10 @@ class Residuals:
         return cls(len(points), *_residual_sums(points, decided, scales))
 
     def timing_error(self, radians: FloatArray, variance: FloatArray) -> float:
-        """In samples, where one sample turns each tone by `radians`. Noisy tones count for less."""
+        """The timing error in samples, by weighted least squares. Noisy tones get less weight.
+
+        `radians` is the angle by which an error of one sample turns each tone.
+        """
         weights = radians / np.maximum(variance, self.ee / (_OUTLIER * self.symbols))
         return float(weights @ self.ex.imag / ((weights * radians) @ self.xx))
 
@@ -51,11 +70,11 @@ class Residuals:
 class AdaptiveFeq:
     """A frequency-domain equalizer that follows slow changes by the normalised LMS rule.
 
-    It forgets in 1 / step symbols, and its own noise adds a share of step / 2 to each tone's.
+    Its time constant is 1 / step symbols. Adapting raises each tone's noise power by a share of step / 2.
 
     Args:
-        factors: (tones,) to start from, as `estimate_feq` gives them.
-        step: The share of the error that one symbol takes away.
+        factors: (tones,) the initial factors, as `estimate_feq` gives them.
+        step: The share of the factors' error that each symbol corrects.
 
     >>> feq, sent = AdaptiveFeq([1.0], step=0.05), np.full((20, 1), 1 + 1j)
     >>> for _ in range(20):
@@ -81,7 +100,11 @@ class AdaptiveFeq:
         self.learn(_residuals(points, decided, self.factors.size))
 
     def learn(self, residuals: Residuals, turn: FloatArray | float = 0.0) -> None:
-        """For the link. `turn` is that part of each tone's phase error which the timing loop removes."""
+        """Update from sums that are already formed, as `Tracker` does.
+
+        `turn` is the part of each tone's phase error that the timing loop removes. The FEQ leaves that part
+        alone.
+        """
         share = 1 - (1 - self.step) ** residuals.symbols
         error = residuals.ex / np.where(residuals.xx > 0, residuals.xx, np.inf) - 1j * turn
         self.factors *= np.exp(-share * error / np.maximum(np.abs(error), 1))
@@ -91,7 +114,8 @@ class SnrMonitor:
     """Each tone's noise, from the distance between received and known or decided points.
 
     It averages over up to `memory` symbols. A tone whose noise has clearly changed starts afresh.
-    Wrong decisions hide noise: where they are frequent, give it known points, such as the sync symbol's.
+    Wrong decisions make the measured noise too low. Where they are frequent, give the monitor known points,
+    such as those of the sync symbols.
 
     >>> monitor, sent = SnrMonitor(tones=2), np.ones((100, 2))
     >>> monitor.update(sent + [0.1, 0.01], sent)
@@ -102,7 +126,8 @@ class SnrMonitor:
     def __init__(self, tones: int, memory: int = 8192) -> None:
         self.memory = as_count(memory, "memory", 1)
         self.noise: FloatArray = np.zeros(as_count(tones, "tones", 1, 2**20))
-        self.symbols: FloatArray = np.zeros(self.noise.size)  # on which each tone's figure rests
+        # The number of symbols in each tone's average.
+        self.symbols: FloatArray = np.zeros(self.noise.size)
 
     def update(self, points: ArrayLike, decided: ArrayLike) -> None:
         """Learn from (..., tones) equalized points and the points that were sent, or decided."""
@@ -111,7 +136,7 @@ class SnrMonitor:
             self.learn(residuals.ee / residuals.symbols, residuals.symbols)
 
     def learn(self, noise: FloatArray, symbols: FloatArray | float) -> None:
-        """For the link: each tone's mean square error over so many symbols."""
+        """Update from `noise`, which is each tone's mean square error over a number of `symbols`."""
         noise = np.maximum(noise, 1e-100)
         scatter = np.sqrt(1 / symbols + 1 / np.maximum(self.symbols, 1))
         is_steady = np.abs(np.log(noise / np.maximum(self.noise, 1e-100))) < _CHANGE_SIGMAS * scatter
@@ -120,7 +145,7 @@ class SnrMonitor:
         self.noise = (kept * self.noise + symbols * noise) / self.symbols
 
     def snr_db(self, energy: ArrayLike = 1.0) -> FloatArray:
-        """For points of this mean energy. NaN before the first update."""
+        """Each tone's SNR for points of this mean energy. It is NaN before the first update."""
         signal = as_finite(energy, "energy", real=True, min_axes=0)
         if signal.shape not in ((), self.noise.shape) or np.any(signal <= 0):
             raise InputError(f"energy must be above zero: one number, or {self.noise.size}")

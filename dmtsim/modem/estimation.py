@@ -15,17 +15,28 @@ from dmtsim.dsp.streams import Stream
 from dmtsim.modem.moments import noise_after_fft
 from dmtsim.modem.windows import taper
 
-# Keeps the normal equations solvable where a band carries no signal at all.
+# This share is added to the diagonal of the normal equations. It keeps them solvable where a band carries no
+# signal at all.
 _RIDGE = 1e-9
-_FIRST_TAPS, _MOST_DIRECT_TAPS = (256, 4096), 2048
+_FIRST_TAPS = (256, 4096)  # the first estimate is two FFT lengths long, within these round limits
+_MOST_DIRECT_TAPS = 2048  # longer estimates are solved by conjugate gradients, for speed; a round choice
+# The estimate grows only while the burst has this many samples per tap; a round choice.
 _LEAST_SAMPLES_A_TAP = 4
-_LEAST_FRAME = 32
-# A second look takes frames so much shorter. They cannot tell the tail from the noise in their lowest bins.
-_FINER, _UNRESOLVED_BINS = 8, 3
-# A cell of the estimate's spectrogram stands out at the first of these times its error. Among thousands of
-# cells a few do so by chance, so it must also be connected to one that reaches the second.
-_ABOVE_ERROR, _FAR_ABOVE_ERROR = 12.0, 100.0
-_STRETCHES, _STANDS_OUT, _NEGLIGIBLE = 8, 2.0, 1e-13
+_LEAST_FRAME = 32  # the shortest frame, in samples, of the spectrogram that removes noise; a round choice
+_FINER = 8  # a second pass of the noise removal uses frames this many times shorter; a tuned value
+# The second pass leaves this many of the lowest bins unchanged, since its short frames cannot tell the
+# response's tail from noise there. The value is tuned.
+_UNRESOLVED_BINS = 3
+# A cell of the estimate's spectrogram stands out if its power is this many times the expected power of the
+# estimation error. The value is tuned.
+_ABOVE_ERROR = 12.0
+# Among thousands of cells a few stand out by chance. So a cell is kept only if it is connected to a cell with
+# this many times the error's power. A round choice.
+_FAR_ABOVE_ERROR = 100.0
+# The next three are round choices. They decide whether the estimate has faded into its noise at both ends.
+_STRETCHES = 8  # the estimate is cut into this many equal stretches
+_STANDS_OUT = 2.0  # the first and the last may have this many times the energy of the quietest
+_NEGLIGIBLE = 1e-13  # they may also have this share of the total energy, for lines without noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +48,7 @@ class ChannelKnowledge:
 def estimate_channel(
     sent: Stream, received: Stream, delays: range, fft_size: int, lags: int
 ) -> ChannelKnowledge:
-    """The least-squares response around the strongest path, and the autocorrelation of the rest.
+    """The least-squares impulse response around the strongest path, and the residual's autocorrelation.
 
     That path is sought among `delays`. `sent` has silence before and after it, which makes the
     normal equations exactly Toeplitz. The estimate grows until its end is lost in the noise: a response that
@@ -67,17 +78,19 @@ def estimate_channel(
     if frame // _FINER >= _LEAST_FRAME:
         # A long frame finds a weak tail, but leaves noise for a whole frame around the main pulse.
         cleaned = _without_noise(cleaned, error_psd, frame // _FINER, _UNRESOLVED_BINS)
-    if places[-1] < delays[-1]:  # a tail below the noise of other bands may go on, and must not end in a step
+    # The true response may go on beyond the estimate, hidden in the noise. Taper the estimate's end, so that
+    # it does not stop with a step.
+    if places[-1] < delays[-1]:
         cleaned[-(taps // _STRETCHES) :] *= taper(taps // _STRETCHES)[::-1]
     return ChannelKnowledge(ImpulseResponse(cleaned, -int(places[0])), noise[:lags])
 
 
 def _without_noise(estimate: FloatArray, error_psd: FloatArray, frame: int, kept_bins: int = 0) -> FloatArray:
-    """Keep what stands out of the estimate's own error, in time and frequency.
+    """Remove the estimation error: keep only the cells of the estimate's spectrogram that stand out of it.
 
-    That error is large in bands that carry no signal, and fills every tap. A design takes it for a response
-    that must be shortened, while a real one is soon over at all but the lowest frequencies. The
-    lowest `kept_bins` of each frame stay as they are.
+    The error is large in bands that carry no signal, and it fills every tap. An equalizer's design would take
+    it for a long response that must be shortened, whereas a real response dies out quickly at all but the
+    lowest frequencies. The lowest `kept_bins` of each frame stay as they are.
     """
     hop, window = frame // 4, np.hanning(frame + 1)[:-1]
     spectra = fft.rfft(sliding_window_view(np.pad(estimate, frame), frame)[::hop] * window)
@@ -101,7 +114,11 @@ def _fades_out(estimate: FloatArray) -> bool:
 
 
 def _solve_toeplitz(column: FloatArray, wanted: FloatArray) -> FloatArray:
-    """Levinson's time grows as the square; beyond that, conjugate gradients with T. Chan's preconditioner."""
+    """Solve a symmetric Toeplitz system, by Levinson's recursion if it is small.
+
+    Levinson's time grows with the square of the size, so a large system is solved by conjugate gradients with
+    T. Chan's circulant preconditioner.
+    """
     count = column.size
     if count <= _MOST_DIRECT_TAPS:
         return np.asarray(solve_toeplitz(column, wanted, check_finite=False))

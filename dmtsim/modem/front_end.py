@@ -1,4 +1,4 @@
-"""The modems' analogue front ends: converters, filters, the echo canceller's copy, and further stages."""
+"""The modems' analogue front ends: converters, filters, the echo canceller, and further stages."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -109,11 +109,15 @@ class FrontEnds:
     adc: Converter | None = None
     canceller: ImpulseResponse | None = None  # makes a copy of the echo from the modem's own signal
     stages: tuple[Stage, ...] = ()
-    # A stage may be a filter, whose first and last outputs lack input. So many are dropped at each end.
+    # A stage may be a filter, whose first and last outputs lack some of their input. This many samples are
+    # therefore dropped at each end.
     stage_reach: int = 0
 
     def receive(self, arrived: Stream, own_signal: Stream | None) -> Stream:
-        """The ADC, the echo canceller and the stages, in place. The echo takes up the ADC's range."""
+        """Apply the ADC, the echo canceller and the stages, in place.
+
+        The echo is cancelled after the ADC, so it uses up a part of the ADC's range.
+        """
         if self.adc:
             self.adc.apply(arrived.samples)
         if self.canceller and own_signal:

@@ -14,9 +14,11 @@ from dmtsim.modem.transmitter import Transmitter
 from dmtsim.transforms import protocol
 from dmtsim.transforms.numpy_fft import NumpyTransform
 
-_SAMPLES = 280_000  # of one measurement; the power of so many scatters by about 0.01 dB
-_LEAST_SYMBOLS = 64  # for long symbols, since the power is also measured at each place within a symbol
-_PLACES = 68  # that are told apart within a symbol: 8 samples each in ADSL
+_SAMPLES = 280_000  # the length of one measurement; the measured power then scatters by about 0.01 dB
+# At least this many symbols are measured, however long they are, since the power is also measured at each
+# position within a symbol. A round choice.
+_LEAST_SYMBOLS = 64
+_POSITIONS = 68  # the number of positions within a symbol at which power is measured: 8 samples each in ADSL
 
 
 def ranged_adc(line: Line, transmitter: Transmitter, bits: int, headroom_db: float, key: int) -> Converter:
@@ -60,7 +62,7 @@ def _highest_mean_square(symbols: FloatArray) -> float:
     A long loop lets little through but the steps between symbols, so its output is far from stationary.
     """
     by_place = np.einsum("sn,sn->n", symbols, symbols) / len(symbols)
-    width = -(-by_place.size // _PLACES)
+    width = -(-by_place.size // _POSITIONS)
     smooth = np.convolve(np.concatenate([by_place, by_place[: width - 1]]), np.ones(width) / width, "valid")
     # The largest of many estimates is about three standard deviations too high by chance.
     return float(max(by_place.mean(), smooth.max() / (1 + 3 * np.sqrt(2 / (width * len(symbols))))))

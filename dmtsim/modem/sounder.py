@@ -14,11 +14,11 @@ from dmtsim.modem.sliding import Trial
 from dmtsim.modem.transmitter import Transmitter
 from dmtsim.transforms.protocol import Transform
 
-CHUNK_SAMPLES = 300_000  # that are worked on at a time; they fit the processor's cache
+CHUNK_SAMPLES = 300_000  # this many samples are processed at a time; a round size that fits the CPU's cache
 
 
 class Sounder:
-    """The transmitter's profile must have no sync symbols."""
+    """Sends known symbols over a line, and measures what arrives. The profile must have no sync symbols."""
 
     def __init__(self, transmitter: Transmitter, line: Line, key: int) -> None:
         self.transmitter, self.profile, self.line = transmitter, transmitter.profile, line
@@ -45,10 +45,12 @@ class Sounder:
     def burst(self, symbols: int, line: Line) -> tuple[Stream, Stream]:
         """The first training symbols with silence around them: as sent, and as heard over this line.
 
-        They have no transmit window, since only side lobes show the response between and beside the bands.
+        The burst is sent without the transmit window. That window would suppress the side lobes, and only
+        they show the line's response between and beside the bands.
         """
         sent = self.transmitter.modulate(self.spectra(range(symbols)), 0, tapers=False).copy()
-        silence = 3 * self.profile.symbol_samples + 256  # room for the part of an estimate that lies outside
+        # The estimated response may extend beyond `line.delays`, so the receiver listens for longer.
+        silence = 3 * self.profile.symbol_samples + 256
         span = widened(sent.span, silence - line.delays[0], silence + line.delays[-1])
         return sent, line.hear(recorded(sent), span, self._noise_key).copy()
 
@@ -69,7 +71,8 @@ class Sounder:
         """The sums for each demodulator, all on the same signal and noise."""
         totals: list[Moments] = []
         for each in demodulators:
-            self.fft_for(each)  # now, while no stream is in the buffers
+            # Call this first: it overwrites the work buffers, which will hold the received samples below.
+            self.fft_for(each)
         for part in pieces(symbols, self.chunk_symbols):
             sent, spans = self.spectra(part), [each.span(part) for each in demodulators]
             received = self.hear(range(min(each.start for each in spans), max(each.stop for each in spans)))

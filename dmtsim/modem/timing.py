@@ -15,16 +15,26 @@ from dmtsim.modem.receiver import Demodulator
 from dmtsim.modem.sliding import SlidingMoments, Trial
 from dmtsim.modem.windows import window_weights
 
-_MOST_DELAYS = 320  # beyond that a grid comes first, and then the surroundings of its best
-_PEAKS = 4
-_FINALISTS, _FEW_TONES = 5, 48
+# If there are more delays than this round number, a coarse grid of them is tried first, and then the delays
+# around the best points of the grid.
+_MOST_DELAYS = 320
+_PEAKS = 4  # the number of those best points, beside the best for each length of TEQ; a round choice
+_FINALISTS = 5  # this many of the trial's best TEQs get a long measurement; a round choice
+_FEW_TONES = 48  # with at most this many tones in the trial, three times as many TEQs get one; a tuned value
+# A candidate that scores below this share of the best score is dropped, unless the tones are few. A round
+# choice.
 _SURELY_WORSE = 0.9
+# In finding when the tones arrive, this share of their energy is ignored at each end. The value is tuned.
 _STRAY_ENERGY = 0.03
 
 
 @dataclass(frozen=True)
 class EqualizerChoice:
-    """`kind` is none, per-tone, a key of TEQ_COSTS, or the name for one of the two functions."""
+    """The equalizer that was asked for.
+
+    `kind` is "none", "per-tone", a key of TEQ_COSTS, or the name of a user's design. That design is then
+    `own_teq` or `own_per_tone`.
+    """
 
     kind: str
     taps: int
@@ -38,7 +48,10 @@ class EqualizerChoice:
 
     @property
     def lengths(self) -> list[int]:
-        """A design's own measure is not the rate, so more taps can carry less: each half is tried too."""
+        """The numbers of taps to try. For a built-in TEQ these are `taps`, half of that, and so on down to 1.
+
+        A TEQ's design does not maximize the rate, so a shorter TEQ can carry more than a longer one.
+        """
         if self.kind not in TEQ_COSTS:
             return [1 if self.kind == "none" else self.taps]
         return [-(-self.taps // 2**halvings) for halvings in range((self.taps - 1).bit_length() + 1)]
@@ -47,9 +60,10 @@ class EqualizerChoice:
 def likely_delays(
     choice: EqualizerChoice, profile: Profile, response: ImpulseResponse, tones: IntArray
 ) -> range:
-    """From before the first of these tones arrives until after the last has, however weak each is.
+    """The delays to try: from before the earliest of these tones arrives until after the latest has arrived.
 
-    On a long loop the energy lies in a late hump of low frequencies, far from where the others arrive.
+    Every tone counts equally, however weak it is. On a long loop most of the energy lies in a late hump of
+    low frequencies, far from where the other tones arrive.
     """
     if choice.delay is not None:
         return range(choice.delay, choice.delay + 1)
@@ -85,7 +99,9 @@ def shortlist(
     score: Callable[[FloatArray], FloatArray],
     rounding: FloatArray,
 ) -> list[Demodulator]:
-    """The few demodulators that deserve a long measurement, among them the best with all taps and with none.
+    """The few demodulators that deserve a long measurement.
+
+    The best with all taps and the best without a TEQ are among them, unless they score far below the winner.
 
     `score` gives the bits for (..., tones) SNRs. `rounding` is the FFT's error on each tone, over the mean
     power of all tones.
@@ -124,9 +140,11 @@ def shortlist(
         if fresh:
             tried.update(zip(fresh, zip(score(np.array(snrs)), teqs, strict=True), strict=True))
 
-    step = max(-(-len(delays) // _MOST_DELAYS), len(window) // 8)  # a window, too, spans many delays
+    # A receive window makes the score change slowly with the delay, so it allows a coarser grid.
+    step = max(-(-len(delays) // _MOST_DELAYS), len(window) // 8)
     if choice.is_per_tone:
-        step = max(step, choice.taps // 8)  # it spans `taps` delays, and so changes slowly
+        # A per-tone equalizer spans `taps` delays, so its score changes slowly too.
+        step = max(step, choice.taps // 8)
     try_out(delays[::step])
     if step > 1:
         grid = np.array([tried[delay][0] for delay in delays[::step]])
@@ -134,7 +152,8 @@ def shortlist(
         shifts = range(1 - step, step, 1 + len(window) // 24)
         try_out(delays[::step][peak] + shift for peak in peaks for shift in shifts)
 
-    # With few tones, whole bits and the margin test decide, and only the real loading shows how.
+    # With few tones, the rate depends on rounding to whole bits and on the margin test. The trial's score
+    # shows neither, so more finalists are kept.
     is_small = trial.tones.size <= _FEW_TONES
     places_wanted = 2 if choice.is_per_tone else _FINALISTS * (3 if is_small else 1)
     order = sorted(tried)

@@ -1,7 +1,7 @@
 """The receiver's closed loops: take a few symbols, measure their errors, and correct the next few.
 
-The timing loop steers the sampling clock, and the adaptive FEQ follows slow changes of the line. All that the
-receiver has lies inside these loops, from the ADC to a fixed-point FFT.
+The timing loop steers the sampling clock, and the adaptive FEQ follows slow changes of the line. Every stage
+of the receiver lies inside these loops, from the ADC to a fixed-point FFT.
 """
 
 from collections.abc import Callable
@@ -20,8 +20,12 @@ from dmtsim.modem.receiver import Receiver
 from dmtsim.modem.timing_loop import PULL_RANGE, WIDEST, TimingLoop
 from dmtsim.modem.transmitter import sync_points
 
-_MOST_FEQ_SHARE = 0.3  # of its error that the FEQ may correct in one update; more would overshoot
-_PILOT_SIGMAS = 5  # a pilot's phase counts up to this distance from the median; noise hardly gets so far
+# The FEQ's step times the symbols between two updates stays below this round limit. One update then corrects
+# only a small share of the error, and acts much like an update after every symbol.
+_MOST_FEQ_SHARE = 0.3
+# Each measured phase of the pilot is limited to this many standard deviations from the median. Gaussian noise
+# hardly ever gets that far, but an impulse does.
+_PILOT_SIGMAS = 5
 
 
 @dataclass(frozen=True)
@@ -41,16 +45,16 @@ class Recovery:
 class Tracking:
     """The settings of a receiver's loops for one bit table.
 
-    `receiver` takes the sync symbols too. Its tones are the loaded ones, then any that are only watched,
-    and last any pilot, which it scales to 1.
+    `receiver` demodulates the sync symbols too. Its tones are, in order: the loaded tones, any unloaded tones
+    whose noise is measured, and the pilot if it is used. The FEQ scales the pilot to 1.
     """
 
     profile: Profile
     receiver: Receiver
     recovery: Recovery | None  # None on a common clock, where the receiver only watches its errors
-    variance: FloatArray  # of the noise on each loaded tone's grid
+    variance: FloatArray  # the noise's variance on each loaded tone's grid
     interval: int  # data symbols from one update of the loops to the next
-    pilot_variance: float = 0.0  # of the pilot's phase, in square radians
+    pilot_variance: float = 0.0  # the variance of the pilot's phase, in square radians
 
     @property
     def bandwidth(self) -> float:
@@ -87,7 +91,8 @@ class Tracker:
     ) -> None:
         self._tracking, self._mapper, self._profile = tracking, mapper, tracking.profile
         self._tones = tracking.receiver.tones[: mapper.bits.size]
-        self._radians = 2 * np.pi * self._tones / self._profile.fft_size  # by which one sample turns a tone
+        # The angle by which a timing error of one sample turns each tone.
+        self._radians = 2 * np.pi * self._tones / self._profile.fft_size
         recovery = tracking.recovery or Recovery("none", 0.0, 0.0)
         self._method, self.steering = recovery.method, steering
         self.loop = (
@@ -130,7 +135,8 @@ class Tracker:
             self.watched.data.append(squares)
             self._watch_sync(received[self._profile.frames.sync_rows(symbols)], self.watched)
         if by_decisions or self.feq.step:
-            # Large errors are limited, against impulses. Training meets none, and its first errors are real.
+            # Large errors are scaled down, so that an impulse cannot upset the loops. Training skips that: it
+            # meets no impulses, and its large first errors are real timing errors that the loop must see.
             residuals = Residuals.of(points, decided, None if self.known_labels else variance)
             if by_decisions:
                 late = residuals.timing_error(self._radians, variance)
@@ -173,7 +179,10 @@ def _square_errors(
 
 @compiled
 def _limited_mean_phase(points: ComplexArray, limit: float) -> float:
-    """The mean phase, with each one limited to lie near the median. An impulse then cannot throw the loop."""
+    """The mean of the phases, each limited to within `limit` of their median.
+
+    The limit keeps an impulse from upsetting the timing loop.
+    """
     phases = np.arctan2(points.imag, points.real)
     middle = np.median(phases)
     return middle + np.minimum(np.maximum(phases - middle, -limit), limit).mean()

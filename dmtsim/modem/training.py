@@ -28,21 +28,30 @@ from dmtsim.modem.timing import EqualizerChoice, likely_delays, shortlist
 from dmtsim.modem.windows import folded
 from dmtsim.transforms.protocol import EXAMPLE_SYMBOLS, can_saturate, ranged, with_room_for
 
-# The lengths of the first three steps. Each takes about four times the precision of the step before, and
-# their sum keeps the set-up of an ADSL link near a tenth of a second.
+# The lengths of steps 1 to 3 above. They are tuned: each step measures for longer than the step before, and
+# together they keep the set-up of an ADSL link near a tenth of a second.
 _BURST_SAMPLES = 140_000
 _TRIAL_SAMPLES = 280_000
 _FINAL_SAMPLES = 1_200_000
-_LEAST_BURST_SYMBOLS = 32  # where symbols are long, as in VDSL2
-_BURST_POINTS = 12_000  # symbols times usable tones; it lengthens the burst on a line with few tones
-_TRIAL_SYMBOLS = (64, 2048)  # the least and the most
-_TRIAL_TONES = 256  # the trial scores a sample of so many tones
-_OWN_PER_TONE_VALUES = 2**22  # FFT outputs that a user's per-tone design is given: 64 MB
-_IDEAL_SYMBOLS = 2048  # on which an ideal receiver compares its delays
-_HOPELESS = 0.3  # a tone whose SNR without interference lies below this share of the gap is never loaded
-_CLEAR_GAIN_BITS = 0.015  # per tone, or 0.05 dB. A smaller advantage is the luck of the noise.
-_CLEAR_GAIN_SHARE = 0.005  # of the rate, that a shorter equalizer must win to replace the one asked for
-_SAME_SNR_DB = 0.25  # rms over the tones; receivers so alike differ by under a tenth of a bit a tone
+_LEAST_BURST_SYMBOLS = 32  # the burst has at least this many symbols, which matters for VDSL2's long ones
+# On a line with few usable tones, the burst is lengthened until symbols times tones reaches this tuned
+# number.
+_BURST_POINTS = 12_000
+_TRIAL_SYMBOLS = (64, 2048)  # the least and the most symbols of the trial; many per-tone taps can raise it
+_TRIAL_TONES = 256  # the trial scores at most this many evenly spaced tones, to save time; a round choice
+_OWN_PER_TONE_VALUES = 2**22  # about the most FFT outputs that a user's per-tone design is given: 64 MB
+_IDEAL_SYMBOLS = 2048  # ideal training compares its delays on at most this many symbols; a round choice
+# A tone is left out of the trial if its SNR without interference lies below this share of `Aim.gap`, since it
+# could hardly be loaded. Tones within 10 dB of the best always stay. The share is a round choice.
+_HOPELESS = 0.3
+# A TEQ must gain this many bits per tone, or 0.05 dB, to be preferred to no TEQ. A smaller advantage may be
+# chance.
+_CLEAR_GAIN_BITS = 0.015
+# A shorter TEQ must gain this share of the rate to replace the length that was asked for. A round choice.
+_CLEAR_GAIN_SHARE = 0.005
+# Two receivers count as the same if their SNRs differ by less than this, rms over the tones. That is under a
+# tenth of a bit per tone.
+_SAME_SNR_DB = 0.25
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,7 @@ class Finalist:
     demodulator: Demodulator
     moments: Moments  # over the trainer's `final_symbols`
     snr: FloatArray
-    worth: float  # in bits a symbol
+    worth: float  # the score of `Aim.worth`, in bits per symbol
 
 
 def training_bytes(profile: Profile, equalizer: EqualizerChoice) -> int:
@@ -77,7 +86,7 @@ def _trial_symbols(profile: Profile, equalizer: EqualizerChoice) -> int:
 
 
 class Trainer:
-    """`clean_snr` is each data tone's SNR from loss and noise alone.
+    """Runs the four steps of training. `clean_snr` is each data tone's SNR from loss and noise alone.
 
     `without_echo` is the same line while the receiving modem's own transmitter is silent, if it has one.
     """
@@ -95,7 +104,10 @@ class Trainer:
         self.hopeful = clean_snr >= min(_HOPELESS * self.aim.gap, 0.1 * clean_snr.max())
 
     def distinct(self, ranked: list[Finalist], could_win: Callable[[FloatArray], bool]) -> Iterator[Finalist]:
-        """The best, and on demand the runners-up that differ from those before and whose SNR `could_win`."""
+        """Yield the best finalist, and then each runner-up that is worth trying.
+
+        A runner-up's SNR must differ from that of all finalists yielded before it, and must pass `could_win`.
+        """
         offered = ranked[:1]
         yield ranked[0]
         for each in ranked[1:]:
@@ -120,14 +132,16 @@ class Trainer:
     def estimate(self) -> ChannelKnowledge:
         """The line's response and noise, from a burst."""
         symbols = max(_BURST_SAMPLES // self.profile.symbol_samples, _LEAST_BURST_SYMBOLS)
-        # Where few tones arrive, a design leans on the weak bands beside them, which take longer to learn.
+        # Where few tones arrive, an equalizer's design depends on the response in the weak bands beside them.
+        # Measuring that response takes a longer burst.
         symbols = max(symbols, min(_BURST_POINTS // int(self.hopeful.sum()), self.final_symbols))
         symbols, size = min(symbols, self.symbols), self.profile.fft_size
         line = self.sounder.line
         heard = estimate_channel(*self.sounder.burst(symbols, line), line.delays, size, self.lags)
         if not self._without_echo:
             return heard
-        # The modems take turns for the response. The echo is strongest where the burst is weakest.
+        # The response is measured while the receiving modem's transmitter is silent, since the echo is
+        # strongest in the bands where the burst is weakest. The noise is measured with the echo.
         alone = estimate_channel(
             *self.sounder.burst(symbols, self._without_echo), line.delays, size, self.lags
         )
@@ -158,7 +172,11 @@ class Trainer:
     def _own_feq(
         self, design: Callable[[ComplexArray, ComplexArray], ComplexArray], demodulator: Demodulator
     ) -> Feq:
-        """A user's design weighs the FFTs at neighbouring delays. The FEQ weighs one FFT and differences."""
+        """Run a user's per-tone design, and convert its weights to a `Feq`.
+
+        The design weighs the FFTs at neighbouring delays. A `Feq` gets the same output from one FFT and from
+        differences of samples.
+        """
         tones, taps, delay = self.profile.data_tones, demodulator.differences + 1, demodulator.delay
         symbols = min(self.symbols, max(_OWN_PER_TONE_VALUES // (tones.size * taps), 2 * taps))
         trial = self.sounder.trial(symbols, tones, range(delay, delay + 1), taps)
@@ -177,7 +195,11 @@ class Trainer:
         return Feq(weights[0], weights[1:])
 
     def _preference(self, finalist: Finalist) -> float:
-        """A bonus in bits, so that a TEQ must clearly beat no TEQ, and a short TEQ the length asked for."""
+        """A bonus in bits for the finalists that should win a near tie.
+
+        A TEQ must clearly beat having no TEQ, and a shorter TEQ must clearly beat the length that was asked
+        for.
+        """
         if self.plan.equalizer.own_teq:
             return 0.0
         demodulator, asked = finalist.demodulator, _CLEAR_GAIN_SHARE * finalist.worth

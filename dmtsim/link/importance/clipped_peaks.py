@@ -18,8 +18,10 @@ from dmtsim.link.chain import Chain
 from dmtsim.link.start_up.clipping import clippings
 from dmtsim.modem.receiver import Feq
 
-_HIGHEST_SIGMAS = 10.0  # one sample in 1e23 is higher
-_ROUNDS = 8  # over the same symbols. With 256 symbols, each size of peak is tried about 85 times.
+_HIGHEST_SIGMAS = 10.0  # higher peaks are left out; about one Gaussian sample in 1e23 is higher
+# Peaks are added to the same symbols this many times. With 256 symbols, each size of peak is then tried about
+# 85 times. A round choice.
+_ROUNDS = 8
 
 
 def decisions_with_peaks(
@@ -27,7 +29,8 @@ def decisions_with_peaks(
 ) -> Iterator[tuple[LabelArray, FloatArray]]:
     """The labels that the detector finds in these received points under clipped peaks, several times over.
 
-    Each symbol comes with a weight. A weighted sum over all of them is a mean for one symbol of the link.
+    Each symbol comes with a weight. The weighted sum of the errors over all yielded symbols is the expected
+    number of errors from clipping in one symbol of the link.
     """
     for clipping in clippings(chain, feq, _HIGHEST_SIGMAS):
         sizes, chances = np.array(clipping.disturbance.sizes[1:]), np.array(clipping.disturbance.chances[1:])

@@ -15,7 +15,7 @@ from dmtsim.modem.windows import window_weights
 
 
 class NoiseCovariance:
-    """The covariance of the received points, computed on demand. For VDSL2 it would fill 270 MB."""
+    """The covariance of the received points, computed on demand. VDSL2's whole matrix would fill 270 MB."""
 
     def __init__(self, autocorrelation: FloatArray, receiver: Receiver) -> None:
         receiver = _without_window(receiver)

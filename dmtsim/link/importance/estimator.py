@@ -34,42 +34,62 @@ from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.modem.receiver import Feq
 from dmtsim.nature import Kind
 
-_SURVEY_SYMBOLS = 256  # unbiased symbols that are looked at first; they give each tone's variance to 6%
-_LEAST_SYMBOLS = 8192  # of any estimate; a shorter run may not have tried every likely window
-_SIGHTINGS = (
-    5  # a run must meet as much of the rest as an error needs this often, or its interval is too narrow
-)
-_MOST_NEEDED_SYMBOLS = 3e6  # about a minute of ADSL; if the sightings take longer, the BER is counted
-_NEGLIGIBLE_SHARE = 0.03  # of the errors may need more of the rest than the run waits for
-# Biasing the data costs five times the work. It is done if errors need the rest to be this many standard
-# deviations out, which happens by chance in only one symbol of 10,000 ...
+# The survey looks at this many unbiased symbols first. They give each tone's variance to 6%.
+_SURVEY_SYMBOLS = 256
+# The fewest symbols of any estimate, a round choice. A shorter run may not have tried every likely window.
+_LEAST_SYMBOLS = 8192
+# Errors may need an unusually large value of the rest. A run must be long enough to meet such a value this
+# many times, or its confidence interval is too narrow. A round choice.
+_SIGHTINGS = 5
+# If those sightings need more symbols than this, errors are counted instead. For ADSL, this many symbols take
+# about a minute to compute.
+_MOST_NEEDED_SYMBOLS = 3e6
+# This share of the errors is ignored in setting the run's length: those that need the largest values of the
+# rest. A round choice.
+_NEGLIGIBLE_SHARE = 0.03
+# Biasing the data costs five times the work, so it is done in only two cases. The first case is that errors
+# need the rest to lie this many standard deviations out, which happens in only one symbol of 10,000.
 _RARE_SIGMAS = 3.7
-_COMMON_SIGMAS = 2.5  # ... or at least this many, if the rest makes up ...
-_LARGE_SHARE = 0.35  # ... this share of an error's squared length.
-_WORTHWHILE_SIGMAS = 0.4  # it must also lower the need by this much, which shortens the run about fivefold
-_FITTED_SYMBOLS = 6144  # for the fit of the interference: twice its unknowns at ...
-_MOST_FITTED_TONES = 512  # ... this many tones
-# How far the model of Reed-Solomon's failures can lie from a count, as a natural logarithm, beside the errors
-# that have terms of their own. `python -m benchmarks.importance reed-solomon` measures up to 0.11, with a
-# standard deviation of 0.04; this is their sum.
+# The second case is that errors need the rest to lie at least _COMMON_SIGMAS out, and the rest makes up over
+# _LARGE_SHARE of an error's squared length. The two values are tuned.
+_COMMON_SIGMAS = 2.5
+_LARGE_SHARE = 0.35
+# The biased data is kept only if it lowers the needed value of the rest by this many standard deviations,
+# which shortens the run about fivefold.
+_WORTHWHILE_SIGMAS = 0.4
+# The interference is fitted on this many symbols. That is twice the number of unknowns at _MOST_FITTED_TONES:
+# the real and imaginary parts of 512 tones in three symbols.
+_FITTED_SYMBOLS = 6144
+_MOST_FITTED_TONES = 512  # with more loaded tones than this, the data is never biased
+# How far the model of Reed-Solomon's failures can lie from a count, as the natural logarithm of their ratio.
+# `_dependence` and `_unevenness` add their own terms to it. `python -m benchmarks.importance reed-solomon`
+# measures up to 0.11, with a standard deviation of 0.04, and this value is the sum of the two.
 _MEASURED_MODEL_ERROR = 0.15
-_MOST_DEPENDENCE = 0.7  # a factor of two on the BER; beyond that, the model's correction is no longer small
-_BOUND = 1e-20  # is reported in place of an estimate if the nearest errors lie ...
-_BOUND_SIGMAS = 10  # ... this many standard deviations away and would be slow to estimate,
-_MOST_SIGMAS = 34  # or this many, beyond which the weights leave the range of floats
+# No estimate is made if dependent error events may change the BER by more than exp(0.7), a factor of two.
+_MOST_DEPENDENCE = 0.7
+# Where errors are extremely rare, this upper bound on the BER is reported in place of an estimate.
+_BOUND = 1e-20
+# If an estimate would be slow, the bound is reported once the nearest errors lie this many standard
+# deviations away. The Gaussian tail there is about 1e-23.
+_BOUND_SIGMAS = 10
+# Beyond this distance the bound is always reported, as the weights near the limits of floats.
+_MOST_SIGMAS = 34
 
 
 class NotEstimable(Exception):
-    """The BER is not estimated. It has the facts and the notes for the link's summary."""
+    """Raised if the BER cannot be estimated. It carries the facts and the notes for the link's summary."""
 
     def __init__(self, text: str, facts: dict[str, Any] | None = None) -> None:
         self.facts, self.notes = facts or {}, [text if facts else note("counted", reason=text)]
 
 
 class Estimator(Blocks):
-    """Raises NotEstimable. `facts["estimate"]` is all that is needed to turn the blocks' sums into a BER.
+    """Blocks whose errors are weighted by importance sampling. The constructor may raise NotEstimable.
 
-    `feq` is training's, for all data tones. Variances here are per tone and per real part, on the grid.
+    `facts["estimate"]` is all that is needed to turn the blocks' sums into a BER.
+
+    `feq` is the trained FEQ for all data tones. Variances here are those of a tone's real or imaginary part,
+    on the grid of odd integers.
     """
 
     def __init__(self, chain: Chain, mapping: str, feq: Feq) -> None:
@@ -86,7 +106,8 @@ class Estimator(Blocks):
         )
         # Clipping is too rare to be met in a run. It is switched off, and its errors are bounded instead.
         self._noisy = replace(chain, path=chain.path.without_clipping())
-        # A silent source keeps each Gaussian one's place, since a source's place decides its random numbers.
+        # The quiet chain has a silent source in place of each Gaussian source. A source's position in the
+        # list selects its random numbers, so the other sources must keep their positions.
         others = [WhiteNoise(0.0) if each.nature.kind == Kind.GAUSSIAN else each for each in medium.noise]
         self._quiet, self._data = chain.but(noise=tuple(others), dac=None, adc=None), None
 
@@ -194,7 +215,8 @@ class Estimator(Blocks):
         )
         carried, weights = range(stride * symbols.start, stride * symbols.stop), np.ones(len(symbols))
         labels = noisy.labels(carried)
-        if self._trellis:  # random fields give words of the trellis code without the codes before it
+        # Random bit fields, trellis-encoded, give valid code sequences without running the outer codes.
+        if self._trellis:
             rows, widths = labels(widened(carried, *noisy.context)), self._trellis.field_widths
             fields = np.random.default_rng(stream_key(key, "fields", carried.start)).integers(
                 2**32, size=(len(rows), widths.size), dtype=np.uint32
@@ -208,6 +230,7 @@ class Estimator(Blocks):
 
     def _survey(self, variance: FloatArray, symbols: int) -> tuple[LabelArray, FloatArray, FloatArray]:
         """Some unbiased symbols: their labels, their errors, and the rest in those errors."""
+        # The key's word is arbitrary, but another would change every estimate of a given seed.
         key, chunk = stream_key(self.chain.key, "pilot"), self.chain.chunk_symbols
         parts = [
             self._carry(range(first, first + min(chunk, symbols)), key) for first in range(0, symbols, chunk)
@@ -236,10 +259,11 @@ class Estimator(Blocks):
         return np.sum(rates, axis=0) if rates else np.zeros(0)
 
     def _sigmas(self, noise: FloatArray, rest: FloatArray, part: FloatArray) -> tuple[float, float]:
-        """How far out the nearest errors lie, and how far out they need this `part` of the rest to be.
+        """The distance to the nearest errors, and how large a value of `part` the errors need.
 
-        Both are in standard deviations. An error is most likely when noise and rest each contribute in
-        proportion to their variance.
+        The arguments are variances for each tone, and `part` is the part of the rest that is not biased. Both
+        results are in standard deviations. An error is most likely when the noise and the rest each
+        contribute in proportion to their variance.
         """
         distance = np.ones(noise.size)  # squared, to the decision border
         if self._trellis:
@@ -285,13 +309,14 @@ class Estimator(Blocks):
         Two events that lie t standard deviations out and have a correlation r come together exp(r^2 t^4 / 2)
         times as often as independent ones. The mean of r^2 is measured on the survey's errors.
         """
-        squared_sigmas = (5.0 if self._trellis else 1.0) / variance  # 5: a typical trellis event's distance
+        # 5 is the squared distance of a typical trellis error event.
+        squared_sigmas = (5.0 if self._trellis else 1.0) / variance
         shares = np.exp((squared_sigmas.min() - squared_sigmas) / 2)  # of the errors, on each tone
         shares = np.repeat(shares / (2 * shares.sum()), 2)
         scaled = errors * np.sqrt(shares / np.mean(errors**2, axis=0))
         products, own = (scaled @ scaled.T) ** 2, scaled**2 @ (scaled**2).T
         correlation = max(0.0, float(np.mean((products - own)[~np.eye(len(errors), dtype=bool)])))
-        # A failure needs so many events, if each of the trellis code's spoils about three bytes.
+        # The number of error events that make a codeword fail. One trellis event spoils about three bytes.
         events = (self.chain.byte_codec.plan.codeword.correctable_bytes + 1) / (3 if self._trellis else 1)
         pairs = events * max(events - 1, 0) / 2 / max(1.0, self._patterns.symbols_a_codeword_spans)
         dependence = pairs * correlation * float(shares[::2] @ squared_sigmas * 2) ** 2 / 2

@@ -23,8 +23,9 @@ from dmtsim.link.importance.covariance import NoiseCovariance
 NO_EVENT = -1
 LARGEST_EXPONENT = 690  # floats end at exp(709), and a sum of many such terms must fit
 _AXES_A_PAIR = 4
-# In squared steps; the code's shortest events have 4. Each further unit brings about ten times as many
-# patterns, but below a BER of 1e-7 fewer errors. The longer events are left to the windows.
+# The largest squared distance of a short event, in squared steps between neighbouring points. The code's
+# shortest events have 4. Each further unit brings ten to twenty times as many patterns, but below a BER of
+# 1e-7 they cause fewer errors. The longer events are left to the windows of `windows.py`.
 _LONGEST_SQUARED_DISTANCE = 6
 
 
@@ -82,7 +83,10 @@ class ShortEvents:
         return events
 
     def ratios(self, events: IntArray, noise: ComplexArray) -> FloatArray:
-        """Each event's chance, times the density of its row of noise with the shift over that without."""
+        """For each row: the chance of drawing its event, times the likelihood ratio of its noise.
+
+        The likelihood ratio is the noise's density with the event's shift over its density without the shift.
+        """
         pairs, patterns = np.divmod(events, len(event_patterns()))
         weighted = np.take_along_axis(self._in_steps(noise) * self._metric, _axes_from(pairs), axis=1)
         steps = event_patterns()[patterns]
@@ -132,7 +136,10 @@ def event_patterns() -> FloatArray:
 
 
 def _coset_paths(state: int, flips: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-    """The flipped coset bits of the short paths back to state 0. The code is linear, so one start will do."""
+    """For each short trellis path from `state` back to state 0, the coset bits that it flips.
+
+    The code is linear, so the paths that leave state 0 stand for those from every state.
+    """
     for u in range(state & 1, len(COSETS), 2):
         longer = (*flips, *(int(coset) >> bit & 1 for coset in COSETS[u] for bit in (0, 1)))
         if 0 < sum(longer) <= _LONGEST_SQUARED_DISTANCE:

@@ -2,8 +2,8 @@
 
 Most interference is one disturbance that all tones share, and a linear function of the points of a symbol and
 its two neighbours. So each of those points is chosen among a few random candidates, in favour of those that
-add to it. Given the candidates the likelihood ratio is exact, however well that function was fitted. The
-candidates share their two lowest label bits, which keeps a symbol a word of the trellis code.
+enlarge the disturbance. Given the candidates, the likelihood ratio is exact even if the linear function is
+fitted badly. The candidates share their two lowest label bits, so a symbol stays a valid trellis sequence.
 """
 
 from dataclasses import dataclass
@@ -16,10 +16,15 @@ from dmtsim.modem.constellations import Mapping
 from dmtsim.modem.mapper import ToneMapper
 
 STRIDE = 3  # symbols in a group: the one that is counted, between two neighbours
-_CANDIDATES = 8  # for each point; the best of eight reaches about 1.4 standard deviations
-_KEPT_SHARE = 0.97  # the points that make this share of the disturbance's power are biased, and no others
-# Each group of three symbols draws how hard and in which direction it is biased, as a multiple of the
-# disturbance that errors need. The unbiased share keeps every weight below 5.
+# The number of random candidates for each point, a round choice. The largest of eight Gaussian values lies
+# 1.4 standard deviations out on average.
+_CANDIDATES = 8
+# Only the strongest points, which together cause this share of the disturbance's power, are biased. A round
+# choice.
+_KEPT_SHARE = 0.97
+# Each group of three symbols draws the strength and the sign of its bias, as a multiple of the disturbance
+# that errors need. The strengths and their chances are round choices. A fifth of the groups stay unbiased, so
+# no weight can exceed 5.
 _STRENGTHS = np.array([0.0, 0.5, -0.5, 1.0, -1.0])
 _CHANCES = np.array([0.2, 0.15, 0.15, 0.25, 0.25])
 
@@ -39,7 +44,11 @@ class FittedInterference:
 def fit_disturbance(
     mapper: ToneMapper, sent: LabelArray, rest: FloatArray, scale: FloatArray
 ) -> FittedInterference:
-    """Fit it to the labels of consecutive symbols, and to their (symbols, 2 tones) errors without noise."""
+    """Fit the strongest shared disturbance as a linear function of the sent points.
+
+    `sent` has the labels of consecutive symbols, and `rest` their (symbols, 2 tones) errors without Gaussian
+    noise. The errors are divided by `scale` for the fit.
+    """
     points, scaled = mapper.points(sent) / np.sqrt(mapper.energy), rest[1:-1] / scale
     direction = scaled[np.argmax(np.sum(scaled**2, axis=1))]
     for _ in range(8):  # the power method finds the errors' strongest direction
@@ -52,7 +61,8 @@ def fit_disturbance(
     places = np.sort(falling[: np.searchsorted(np.cumsum(power[falling]), _KEPT_SHARE * power.sum()) + 1])
     fitted = (around[:, places] @ factors[places].conj()).real
     tones = places % mapper.bits.size
-    # A point is only partly free: its two lowest bits stay, and there are only so many candidates.
+    # Biasing controls only a part of each point's variance, since the label's two lowest bits are fixed and
+    # the candidates are few.
     free = (1 - 1 / _CANDIDATES) * (1 - np.minimum(4.0 ** -(mapper.bits[tones] / 2 - 1), 1))
     share = power[places] @ free / power[places].sum()
     loadings = fitted @ rest[1:-1] / (len(fitted) * fitted.std())

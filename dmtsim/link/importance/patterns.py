@@ -1,8 +1,9 @@
 """From the weighted error patterns of single symbols to the payload's error ratio.
 
-Without Reed-Solomon that is their weighted mean. With it, a codeword fails only when several error events
-meet in it, mostly from different symbols. Each event is then laid on the interleaved stream at random, which
-gives the rates of events that spoil 1, 2, ... bytes of a codeword. Events are taken to be independent.
+Without Reed-Solomon, the BER is the weighted mean of the wrong bits. With Reed-Solomon, a codeword fails only
+when several error events meet in it, mostly from different symbols. Each event is then placed at a random
+position in the interleaved stream, which gives the rates of events that spoil 1, 2, ... bytes of a codeword.
+Events are taken to be independent.
 """
 
 import math
@@ -19,17 +20,25 @@ from dmtsim.coding.interleaver import Interleaver
 from dmtsim.coding.plan import CodingPlan
 
 _DESCRAMBLER_LAGS = np.array([0, 18, 23])  # the descrambler repeats each wrong bit after these delays
-# Codewords are sorted into so many classes by where in a symbol they start. A short codeword meets only some
-# of the tones, so the classes have different rates of errors.
+# Codewords are sorted into this many classes by where in a symbol they start. A short codeword meets only
+# some of the tones, so the classes have different rates of errors. The number is a round choice.
 _PLACES = 8
-_ALIGNMENTS = 4  # each event is laid on the stream at so many random places, which steadies the estimate
-_TRELLIS_GAP_FIELDS = 8  # one error event can leave so many fields between its wrong ones untouched
-_MANY_SYMBOLS = 5  # if a codeword spans this many, all errors of one symbol are taken as one event
-_TRIED_CODEWORDS = 256  # consecutive ones, which start at enough different tones to give a steady mean
+# Each event is placed at this many random positions in the stream, which lowers the estimate's variance. A
+# round choice.
+_ALIGNMENTS = 4
+# With the trellis code, wrong fields at most this many fields apart count as one error event, since an event
+# can leave some fields correct. A round choice.
+_TRELLIS_GAP_FIELDS = 8
+# With the trellis code, all errors of a symbol count as one event if a codeword spans at least this many
+# symbols. A round choice.
+_MANY_SYMBOLS = 5
+# The correction for unequal tones is averaged over this many consecutive codewords, which start at many
+# different tones. A round choice.
+_TRIED_CODEWORDS = 256
 
 
 class Patterns:
-    """Lays patterns of wrong bits on the codewords of a plan.
+    """Maps patterns of wrong bits onto the codewords of a coding plan.
 
     A field is the piece of the bit stream that one tone carries, or one pair of tones under the trellis code.
     `field_widths` are their sizes in bits.
@@ -53,12 +62,15 @@ class Patterns:
         return float(8 * (self._offsets[-1] + 1) / self._stream_bits)
 
     def allow_for_uneven_tones(self, error_chances: FloatArray) -> float:
-        """Without the trellis code: take fewer places for events if some fields are likelier to be wrong.
+        """Correct the model for tones with unequal chances of error. Only for links without the trellis code.
 
-        Errors that crowd on a few tones often share a byte, and so break fewer codewords. The places become
-        that number of equally likely bytes in which the t + 1 errors of a failure lie apart as often as they
-        do in the real bytes. Returns the size of this correction, as the logarithm of its factor on the BER,
-        or infinity if even t + 1 places would be too many.
+        A codeword fails if t + 1 different bytes are wrong. Errors that crowd on a few tones often share a
+        byte, and so break fewer codewords. The model takes all places for events to be equally likely, so
+        their number is lowered until t + 1 errors fall on different places as often as they fall on different
+        bytes of the real codeword.
+
+        Returns the size of this correction, as the logarithm of its factor on the BER. Returns infinity if
+        fewer than t + 1 places would be needed.
         """
         n, most = self._size.n, self._size.correctable_bytes + 1
         per_bit = np.repeat(error_chances / self._widths, self._widths)

@@ -20,14 +20,18 @@ from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.link.importance.covariance import NoiseCovariance
 from dmtsim.link.importance.events import LARGEST_EXPONENT, NO_EVENT, ShortEvents
 
-_SYMBOLS_A_DRAW = 16  # so many symbols share a window, since its covariance with all tones is costly
-_EVEN_SHARE = 0.15  # this share of the draws is spread evenly, in case the likely tones were misjudged
+# This many symbols share one window, since its covariance with all tones is costly. A round choice.
+_SYMBOLS_A_DRAW = 16
+# This share of the draws is spread evenly over all windows, in case the tones that are likely to err were
+# misjudged. It affects only the estimate's variance, and is a round choice.
+_EVEN_SHARE = 0.15
 
 
 class WindowKind(NamedTuple):
     tones: int
-    squared_distance: float  # to the decision border, on the grid, of the errors that span so many tones
-    share: float  # of the biased symbols
+    # For errors that span this many tones: their squared distance to the decision border, on the grid.
+    squared_distance: float
+    share: float  # the share of the biased symbols that get a window of this kind
 
 
 def window_kinds(has_trellis: bool, has_reed_solomon: bool) -> tuple[list[WindowKind], float]:
@@ -35,7 +39,8 @@ def window_kinds(has_trellis: bool, has_reed_solomon: bool) -> tuple[list[Window
 
     The shares were tuned for speed. They decide how fast an estimate converges, and never its mean.
     """
-    # A slicer errs beyond a distance of 1.
+    # Each kind is (tones, squared distance, share). Without the trellis code, an error needs noise of size 1
+    # on a single tone.
     kinds = [(1, 1, 1.0)]
     if has_trellis and has_reed_solomon:
         # Reed-Solomon corrects most short events. It fails on clusters of errors that span dozens of tones.
@@ -53,7 +58,7 @@ class _Windows:
     tones: IntArray  # (windows, tones)
     whitening: FloatArray  # (windows, parts, parts): noise @ whitening has unit covariance
     raised: FloatArray  # (windows,): the factor on the variance
-    chance: FloatArray  # (windows,): that a symbol draws this window
+    chance: FloatArray  # (windows,): the probability that a symbol draws this window
 
 
 class BiasedNoise:

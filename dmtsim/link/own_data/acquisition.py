@@ -3,8 +3,8 @@
 All of that is measured on the waveform's known training symbols. The link's trained receiver is kept if they
 show the link's own channel, up to a delay and a gain. Otherwise per-tone equalizers are fitted to them.
 
-A recording is a medium that was run earlier. So the link's own chain receives it, with the recording in place
-of the sent signal, and with a medium that only shifts it and scales it.
+A recording has already crossed its line. The link's own chain receives it: the recording takes the place of
+the sent signal, and the chain's medium only shifts and scales it.
 """
 
 from collections.abc import Iterator
@@ -28,20 +28,32 @@ from dmtsim.modem.moments import Moments
 from dmtsim.modem.receiver import Demodulator, Receiver
 from dmtsim.modem.timing_loop import acquire_clock
 
-_SOUGHT_POINTS = (
-    8192  # of the training symbols are sought; a chance match then stays 25 dB below the true one
-)
-_LEAST_SOUGHT_SYMBOLS = 8  # where symbols have many tones
-_SEARCH_SAMPLES = 2**19  # of the recording are correlated at a time
-_SILENCE = 1e-9  # a window with less than this share of a piece's energy holds only the rounding of the sums
-_TIMINGS_TRIED = 3  # the strongest peaks of the matched filter
-_TOLERATED_MISFIT = 0.12  # the trained equalizer fits if its error adds less than this to the noise: 0.5 dB
-_NEGLIGIBLE_VARIANCE = 1e-3  # on the grid of odd integers; the nearest border is then 45 sigma away
-_ALIASED = 2.0  # a tone's noise is not measured at twice its true value by chance
-_GAIN_SIGMAS = 5  # a gain within so many standard deviations of 1 is taken to be exactly 1
-_FRACTIONS_TRIED = np.linspace(-4, 4, 257)  # samples; a step turns the highest tone by under 6 degrees
-_DIFFERENCES = (0, 8, 20, 40)  # per-tone taps beyond the first. More would cost over 3 dB on 120 symbols.
-_RESAMPLER = Oscillator(reach=RECORDING_REACH)  # a recording's own samples are a clock without errors
+# The recording is searched for the first training symbols, as many as hold this number of QAM points. A
+# chance match then stays 25 dB below the true match.
+_SOUGHT_POINTS = 8192
+_LEAST_SOUGHT_SYMBOLS = 8  # at least this many are sought, however many tones they have; a round choice
+_SEARCH_SAMPLES = 2**19  # this many samples of the recording are correlated at a time; a round choice
+# This share of a piece's energy is added to each window's energy. In a silent window the running sums hold
+# only rounding errors, which could otherwise look like a perfect match.
+_SILENCE = 1e-9
+_TIMINGS_TRIED = 3  # this many of the matched filter's largest outputs are tried as the start; a round choice
+# The trained equalizer is kept if its mismatch adds less than this share to the noise, which is 0.5 dB.
+_TOLERATED_MISFIT = 0.12
+# A floor on the noise's variance, on the grid of odd integers. The nearest decision border is then 45
+# standard deviations away.
+_NEGLIGIBLE_VARIANCE = 1e-3
+# A tone counts as aliased if its noise variance is this many times what training measured. Chance alone does
+# not double a measured variance.
+_ALIASED = 2.0
+# A measured gain within this many standard deviations of 1 is taken to be exactly 1. A round choice.
+_GAIN_SIGMAS = 5
+# The delays, in samples, that are tried. One step of this grid turns the highest tone by under 6 degrees.
+_FRACTIONS_TRIED = np.linspace(-4, 4, 257)
+# The numbers of taps, beyond the first, that are tried for a per-tone equalizer. They are round choices. More
+# taps cannot be fitted well on 120 training symbols: twice as many would cost over 3 dB.
+_DIFFERENCES = (0, 8, 20, 40)
+# An oscillator without errors of its own. It only makes the chain resample the recording.
+_RESAMPLER = Oscillator(reach=RECORDING_REACH)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +67,11 @@ class Alignment:
     recording: Signal
     receiver: Receiver
     origin: int
-    gain: float  # by which the recording is divided
+    gain: float  # the recording is divided by this gain
     fraction: float = 0.0
     slip: float = 0.0
     is_refitted: bool = False
-    variance: FloatArray | float = 1.0  # of the noise on each tone's grid
+    variance: FloatArray | float = 1.0  # the noise's variance on each tone's grid
 
     def place(self, time: int) -> int:
         """The recording's sample that is nearest to this sample of the waveform."""
@@ -69,7 +81,7 @@ class Alignment:
         return self.chain(self.layout.training.start).points(self.layout.training, self.recording)
 
     def chain(self, first_symbol: int) -> Chain:
-        """The chain that receives the recording from this symbol on, on the clock that was found."""
+        """The chain that receives the recording from this symbol on, with the clock offset that was found."""
         oscillator, profile = _RESAMPLER if self.fraction or self.slip else None, self.layout.chain.profile
         medium = Medium(ImpulseResponse(np.array([1 / self.gain]), self.origin), oscillator=oscillator)
         late = self._late(profile.frames.time(first_symbol) + self.receiver.demodulator.delay)
@@ -106,7 +118,10 @@ class Alignment:
 
 
 def alignments(layout: Layout, recording: Signal, length: int) -> Iterator[Alignment]:
-    """Ways to receive a recording of `length` samples, the likelier first. Only a header can confirm one."""
+    """Ways to receive a recording of `length` samples, the most likely first.
+
+    The caller tries each in turn, until it can read a header with a valid CRC.
+    """
     sought = _sought_signal(layout)
     if (peak := _strongest_match(recording, length, sought.samples)) is None:
         return
@@ -134,18 +149,22 @@ def alignments(layout: Layout, recording: Signal, length: int) -> Iterator[Align
 
 
 def _sought_signal(layout: Layout) -> Stream:
-    """The first training symbols without pilot and sync symbols, which would match anywhere."""
+    """The signal to search for: the first training symbols.
+
+    The pilot and the sync symbols are removed, since they repeat and would match anywhere.
+    """
     symbols = layout.training[: max(_SOUGHT_POINTS // layout.mapper.bits.size, _LEAST_SOUGHT_SYMBOLS)]
     transmitter, points = layout.chain.transmitter, layout.known_points(symbols)
     sent = transmitter.send(layout.mapper.slice(points), symbols.start).copy()
     samples = sent.samples - transmitter.send(layout.mapper.slice(-points), symbols.start).samples
-    # On another clock the match holds only until the highest tone has turned by half a cycle.
+    # With a clock offset, the correlation adds up only until the highest tone has turned by half a cycle.
+    # This is that length for half of MOST_OFFSET, which is the largest offset that a scenario may give.
     coherent = int(transmitter.profile.fft_size / (transmitter.tones[-1] * MOST_OFFSET))
     return Stream(samples[:coherent] if layout.recovers_clock else samples, sent.start)
 
 
 def _strongest_match(recording: Signal, length: int, sought: FloatArray) -> int | None:
-    """The place at which the correlation coefficient is largest in size. None for silence."""
+    """The start in the recording with the largest absolute correlation coefficient. None for silence."""
     best, place = 0.0, None
     step = max(_SEARCH_SAMPLES - sought.size, sought.size)
     for start in range(0, length - sought.size + 1, step):
@@ -180,7 +199,10 @@ def _likely_origins(near: Alignment, sought: Stream) -> list[int]:
 
 
 def _with_clock(found: Alignment) -> Alignment:
-    """Acquire the clock as training does. With their known phases removed, all symbols look alike."""
+    """Find the clock's offset with `acquire_clock`, as start-up does.
+
+    That function needs a repeated symbol. With their known phases removed, the training symbols serve as one.
+    """
     layout, transmitter = found.layout, found.layout.chain.transmitter
     lines, tones, profile = layout.frames.lines(layout.training), transmitter.tones, transmitter.profile
     phases = np.exp(
@@ -253,7 +275,10 @@ def _with_one_gain(found: Alignment) -> tuple[Alignment, float]:
 
 
 def _between_samples(found: Alignment) -> Alignment:
-    """Add the delay that the slope of the tones' phases shows: first from a grid, then by two exact steps."""
+    """Add the fractional delay that the slope of the tones' phases shows.
+
+    The delay is first picked from a grid, and then refined by two least-squares steps.
+    """
     radians = 2 * np.pi * found.receiver.tones / found.layout.chain.profile.fft_size
     gains, _, weights = _tone_gains(found)
     agreement = (np.exp(1j * np.outer(_FRACTIONS_TRIED, radians)) @ (weights * gains)).real
@@ -294,5 +319,5 @@ def _fitted(found: Alignment) -> Alignment:
 
 
 def _expected_errors(found: Alignment) -> float:
-    """The logarithm of the errors in a symbol. A point's chance of an error is about exp(-1 / variance)."""
+    """The logarithm of a symbol's expected errors. A point errs with a chance near exp(-1 / variance)."""
     return float(logsumexp(-1 / np.asarray(found.variance)))

@@ -22,10 +22,10 @@ from dmtsim.link.sampling import RECORDING_REACH, Sampler
 @dataclass(frozen=True)
 class Reception:
     data: bytes
-    is_intact: bool  # by the header's CRC-32 of the data
+    is_intact: bool  # whether the data matches the CRC-32 in the header
     counters: dict[str, int]  # what the decoders noticed
     start: int = 0  # the waveform's first sample in the recording
-    gain: float | None = 1.0  # over the trained channel's; None if another equalizer was fitted
+    gain: float | None = 1.0  # relative to the trained channel; None if another equalizer was fitted
     clock_offset: float = 0.0  # the share by which the recording's clock was found to be fast
 
 
@@ -37,7 +37,7 @@ class OwnData:
         self._chunk_samples = chain.chunk_symbols * chain.profile.symbol_samples
 
     def samples_for(self, data_bytes: int) -> int:
-        """The length of the waveform."""
+        """The length, in samples, of the waveform that carries this many bytes."""
         return len(self._layout.frames.span(self._layout.symbols(data_bytes)))
 
     def transmit(
@@ -97,7 +97,7 @@ class OwnData:
     def _decode(
         self, passage: Passage, sent: Signal, header: Header, where: tuple[Any, ...] = ()
     ) -> Reception:
-        """`where` has the last fields of the result, if the waveform had to be found."""
+        """Decode the data. For a waveform in a recording, `where` is (start, gain, clock_offset)."""
         codec = self._layout.codec
 
         def chunks() -> Iterator[tuple[LabelArray, FloatArray]]:
@@ -112,7 +112,7 @@ class OwnData:
         return Reception(data, zlib.crc32(data) == header.data_crc, counters, *where)
 
     def _recording(self, sent: Signal, length: int, dtype: type) -> FloatArray:
-        """What a recorder at the receiver takes while so many samples are sent. Nothing steers its clock."""
+        """What a recorder at the receiver samples while `length` samples are sent. Its clock runs free."""
         path, profile = self._chain.path, self._chain.profile
         if oscillator := path.medium.oscillator:
             path = path.but(oscillator=replace(oscillator, reach=RECORDING_REACH))
@@ -127,7 +127,7 @@ class OwnData:
         return gathered(take, range(start, start + length), self._chunk_samples, dtype).samples
 
     def _as_samples(self, samples: ArrayLike) -> np.ndarray:
-        """The samples, checked. They are neither converted nor copied, since they may be a large file's."""
+        """The samples, checked. They are neither converted nor copied, since they may map a large file."""
         array = as_numbers(samples, "samples", real=True)
         if array.ndim > 1 and array.size != max(array.shape):
             raise InputError(

@@ -1,7 +1,7 @@
 """The line signal that carries a user's bytes: guard, training symbols, header, data and guard again.
 
 All are ordinary data symbols of the link, with sync symbols among them. Time zero is the start of the first
-that holds the user's data.
+symbol that holds the user's data.
 """
 
 import struct
@@ -18,17 +18,23 @@ from dmtsim.kernels.counters import stream_key
 from dmtsim.link.chain import Chain
 from dmtsim.modem.payload import RandomLabels
 
-# These define the format. Stored waveforms depend on them, so they must never change.
+# The constants from here to _HEADER_ROTATION define the format. Stored waveforms depend on them, so they must
+# never change.
 _KEY = stream_key("waveform")
-_TRAINING_SYMBOLS = 120
-_HEADER_FIELDS = struct.Struct("<QI?H")
-_HEADER_CHECK = struct.Struct("<I")
+_TRAINING_SYMBOLS = 120  # known symbols, on which the receiver finds its timing and gain; a round choice
+_HEADER_FIELDS = struct.Struct("<QI?H")  # the four fields of `Header`, in their order
+_HEADER_CHECK = struct.Struct("<I")  # the CRC-32 of those fields
 _HEADER_BITS = 8 * (_HEADER_FIELDS.size + _HEADER_CHECK.size)
-_HEADER_REPEATS = 16
-_HEADER_ROTATION = 37  # bits from one repeat to the next, so that each bit meets other tones
+_HEADER_REPEATS = 16  # each bit of the header is sent at least this many times; a round choice
+# Each repeat of the header is rotated by this many more bits, so that a bit falls on different tones each
+# time. The value has no common factor with _HEADER_BITS, and is otherwise arbitrary.
+_HEADER_ROTATION = 37
 
-_MIN_GUARD_SAMPLES = 2048  # covers the delay of most filters that users put into the signal's way
-_LONGEST_ALIGNED_SUPERFRAME = 512  # symbols; up to this length, a waveform begins with a whole superframe
+# The shortest guard. It is a round length, meant to cover the delay of filters that users apply to the
+# signal.
+_MIN_GUARD_SAMPLES = 2048
+# A waveform begins at the start of a superframe, unless a superframe has more symbols than this round limit.
+_LONGEST_ALIGNED_SUPERFRAME = 512
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,7 @@ class Header:
 
     @classmethod
     def from_bits(cls, bits: np.ndarray) -> "Header | None":
-        """None if it fails its check."""
+        """The header that these bits hold, or None if their CRC is wrong."""
         header = cls(*_HEADER_FIELDS.unpack_from(np.packbits(bits, bitorder="little").tobytes()))
         return header if np.array_equal(header.to_bits(), bits) else None
 
@@ -53,8 +59,8 @@ class Header:
 class Layout:
     """Where the parts of a link's waveform lie, in data symbols, and what is known of them in advance.
 
-    A header bit of 1 negates a point that the receiver knows. So the header outlasts far more noise than
-    the data, although it has the same constellations.
+    A header bit of 1 negates a point that the receiver knows, and each bit is repeated. So the header
+    survives far more noise than the data, although it has the same constellations.
     """
 
     def __init__(self, chain: Chain) -> None:
@@ -71,7 +77,8 @@ class Layout:
         self.codes_crc = zlib.crc32(agreed.tobytes()) & 0xFFFF
         self.header = range(-_HEADER_BITS * _HEADER_REPEATS // tones, 0)
         self.training = range(self.header.start - _TRAINING_SYMBOLS, self.header.start)
-        # The guard is what a filter's delay cuts off, or what is lost when a user removes that delay.
+        # The guard symbols at both ends carry nothing of value. They may be lost when a filter delays the
+        # signal, or when a user removes that delay.
         guard_samples = max(chain.path.medium.response.taps.size, _MIN_GUARD_SAMPLES)
         self.guard_symbols = 1 - -guard_samples // profile.symbol_samples
         self.first_symbol = self.training.start - self.guard_symbols
@@ -125,7 +132,7 @@ class Waveform:
 
 
 def whitened(data: ByteArray) -> ByteArray:
-    """XOR with a fixed random sequence, which is its own inverse.
+    """XOR the data with a fixed random sequence. Applying this function twice restores the data.
 
     Loading assumes random bits. A run of zeros passes even the scrambler unchanged, and puts the same point
     on every tone, which makes the symbol one tall pulse.

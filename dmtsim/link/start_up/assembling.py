@@ -26,7 +26,8 @@ from dmtsim.nature import Kind
 # The filter that colours the noise may be four FFTs long, within these limits. It then blurs a step in the
 # PSD over less than a tone.
 _NOISE_FILTER_TAPS = (4096, 16384)
-_LEAST_STAGE_REACH = 512  # samples; the manual promises a receive stage that much, or a symbol, on each side
+# The manual promises a receive stage one symbol, and at least this many samples, to settle at each end.
+_LEAST_STAGE_REACH = 512
 _SILENCE = 1e-20  # the noise is taken to be at least this share of the signal, so that no SNR is infinite
 
 

@@ -16,7 +16,7 @@ from dmtsim.modem.profile import Profile
 
 @dataclass(frozen=True)
 class EbN0Goal:
-    """White noise at this Eb/N0, for a `loading` that gives the bits."""
+    """A request for white noise at this Eb/N0. `loading` and `coding` decide the payload bits of a symbol."""
 
     ratio_db: float
     counts_prefix: bool

@@ -11,12 +11,21 @@ from dmtsim.link.start_up.protection import protecting, taps_within_protection
 from dmtsim.link.start_up.training import TrainedChannel, trained_channels
 from dmtsim.modem.bit_table import allocate
 
-# How many receivers are tried after the best. Each costs about as much as all the rest of the start-up.
+# How many receivers are tried after the best. Each costs about as much as all the rest of the start-up, so
+# the number is a small round choice.
 _RUNNERS_UP = 3
-_RUNNERS_UP_IF_SMALL = 8  # with few tones, the margin test can set receivers of equal SNR a tenth apart
-_NOTABLY_SHARED = 0.03  # a smaller shared part of a tone's error does no more harm than its power says
-_CLEAR_WIN = 1.015  # a runner-up that promises less rate is not worth its training and its margin test
-_CLEAR_WIN_OF_FEWER_TAPS = 1.005  # the same that training itself asks of a shorter equalizer
+# More are tried for a small bit table. There, receivers of equal SNR can differ by a tenth in rate after the
+# margin test.
+_RUNNERS_UP_IF_SMALL = 8
+# Runners-up are tried only if some tone shares over this part of its error power with many tones. A smaller
+# part does no more harm than independent noise of the same power. The value is tuned.
+_NOTABLY_SHARED = 0.03
+# A runner-up is trained and tested only if its SNR promises this many times the best rate so far. A round
+# choice.
+_CLEAR_WIN = 1.015
+# A shorter equalizer must carry this many times the rate of the longer one to replace it. `_CLEAR_GAIN_SHARE`
+# in modem/training.py asks for the same 0.5%.
+_CLEAR_WIN_OF_FEWER_TAPS = 1.005
 
 
 def train_channel(plan: StartUp) -> TrainedChannel:
@@ -65,7 +74,7 @@ def _best_receiver(plan: StartUp, longer: TrainedChannel | None) -> TrainedChann
 
 
 def _bits(trained: TrainedChannel) -> float:
-    """The payload bits a symbol, or zero if the margin that was asked for is not reached."""
+    """The payload bits per symbol, or zero if the margin that was asked for is not reached."""
     table = _loaded(trained).table
     return table.payload_bits * has_its_margin(table, trained.plan.training.aim.goal)
 

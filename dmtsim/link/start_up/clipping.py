@@ -23,29 +23,35 @@ from dmtsim.modem.moments import Moments
 from dmtsim.modem.receiver import Demodulator, Feq
 from dmtsim.transforms.fixed.transform import FixedPointTransform
 
-_SAMPLES = 280_000  # from which the signal's variance and the shape of its peaks are measured
-_LEAST_SYMBOLS = 128  # where symbols are long
+# The signal's variance and the shape of its peaks are measured on this many samples: about 500 ADSL symbols.
+_SAMPLES = 280_000
+_LEAST_SYMBOLS = 128  # at least this many symbols are measured, however long they are; a round choice
 # Samples in each estimate of the variance. It then scatters by 3%, which raises a tail at 6 sigma by a fifth.
 _SMOOTHED_SAMPLES = 2048
-_PLACES = 64  # within a symbol, at which the tail is evaluated
-_HEIGHTS = 24  # classes of peaks, from the full scale up
-_PEAK_REACH = 64  # samples on each side that may be clipped with a peak
+# A symbol's samples are sorted by variance into this many groups, and the Gaussian tail is evaluated once for
+# each group. A round choice.
+_VARIANCE_GROUPS = 64
+_HEIGHTS = 24  # peaks above the full scale are sorted into this many classes by height; a round choice
+_PEAK_REACH = 64  # up to this many samples on each side of a peak may be clipped with it; a round choice
 
 
 @dataclass(frozen=True, eq=False)
 class Clipping:
-    """The clipping at one place. A size is the area cut off a peak, in full scales times samples."""
+    """The clipping in one converter or at the FFT's input.
+
+    A pulse's size is the area that is cut off a peak: the sum over its samples, in units of the full scale.
+    """
 
     disturbance: Disturbance
     strength: FloatArray  # for each loaded tone: its squared shift by a pulse of size one, over its energy
-    mean_square: float  # the summed squares of all sizes in a symbol, on average
+    mean_square: float  # the expected sum of the squared sizes of all pulses in a symbol
 
 
 def clippings(chain: Chain, feq: Feq, highest_sigmas: float = 8.0) -> Iterator[Clipping]:
     """The clipping in the DAC, in the ADC and at a fixed-point FFT's input.
 
-    `feq` is training's, for all data tones. Peaks above `highest_sigmas` standard deviations are left out.
-    At the default, fewer than one symbol in 1e10 has such a peak, which no BER of 1e-7 notices.
+    `feq` is the trained FEQ for all data tones. Peaks above `highest_sigmas` standard deviations are left
+    out. At the default, fewer than one symbol in 1e10 has such a peak, too few to affect a BER of 1e-7.
     """
     path, demodulator, fft = chain.path, chain.receiver.demodulator, chain.receiver.transform
     dac, adc = path.front_ends.dac, path.front_ends.adc
@@ -93,7 +99,7 @@ def _peaks(symbols: FloatArray, highest_sigmas: float) -> tuple[Disturbance, flo
     # The variance depends on the place within a symbol: a long loop passes mostly the steps between symbols.
     width = -(-_SMOOTHED_SAMPLES // len(symbols))
     variance = uniform_filter1d(np.mean(symbols**2, axis=0), width, mode="wrap")
-    groups = np.array_split(np.sort(variance), min(_PLACES, length))
+    groups = np.array_split(np.sort(variance), min(_VARIANCE_GROUPS, length))
     sigma = np.sqrt([each.mean() for each in groups]) + 1e-30
     places = np.array([each.size for each in groups])
     if highest_sigmas * sigma.max() <= 1:

@@ -23,12 +23,18 @@ from dmtsim.modem.profile import Profile
 from dmtsim.modem.transmitter import DATA_LIKE_BITS, Transmitter
 from dmtsim.transforms.registry import get_transform
 
-_TRAINING_SAMPLES = 140_000  # the least on which the canceller is trained: 63 ms of ADSL
-_SAMPLES_A_TAP = 256  # the canceller's own error then adds 1/256 to the noise, which is 0.02 dB
-# The filter before the other direction is sampled down to the link's rate: a sinc under a Kaiser window.
-_ALIAS_TAPS = 64  # on each side, at the lower rate
-_ALIAS_BETA = 10.0  # puts the stop band 100 dB down
-_LEAD_SHARE = 8  # one tap in so many lies before time zero, as in the sampled responses themselves
+_TRAINING_SAMPLES = 140_000  # the canceller is trained on at least this many samples: 63 ms of ADSL
+# The canceller is trained on at least this many samples for each tap. Its own error then adds 1/256 to the
+# noise, which is 0.02 dB.
+_SAMPLES_A_TAP = 256
+# The other direction may have a higher sample rate, and is then sampled down to the link's rate. The
+# anti-alias filter is a sinc under a Kaiser window. This is its half length at the lower rate, a round
+# choice.
+_ALIAS_TAPS = 64
+_ALIAS_BETA = 10.0  # the Kaiser window's parameter, which puts the stop band 100 dB down
+_TAPS_A_LEADING_TAP = (
+    8  # up to one eighth of the canceller's taps lie before time zero, as in the sampled responses
+)
 
 SILENCE = recorded(Stream(np.zeros(0), 0))
 
@@ -83,7 +89,7 @@ def echo_of(plan: EchoPlan, profile: Profile) -> Echo:
 
 
 def echo_alone(path: AnalogPath) -> AnalogPath:
-    """The path on which `SILENCE` from the far end leaves only what remains of the echo."""
+    """A copy of the path that delivers only the residual echo, when the far end sends `SILENCE`."""
     return path.but(response=WIRE, noise=(), dac=None, adc=None, stages=())
 
 
@@ -93,8 +99,8 @@ def trained_canceller(path: AnalogPath, taps: int, key: int) -> ImpulseResponse:
     echo, key = path.medium.echo, stream_key(key, "echo canceller")
     sent = echo.sent(range(max(_TRAINING_SAMPLES, _SAMPLES_A_TAP * taps)), key)
     path = path.but(dac=None, stages=(), echo=replace(echo, sent=lambda span, _key: recorded(sent)(span)))
-    # A band-limited echo begins before time zero, so the canceller listens a little earlier than it sends.
-    lead = min(taps // _LEAD_SHARE, echo.response.lead)
+    # A band-limited echo begins before time zero, so the canceller gets `lead` taps at negative delays.
+    lead = min(taps // _TAPS_A_LEADING_TAP, echo.response.lead)
     span = widened(sent.span, lead, -lead)
     return ImpulseResponse(
         train_echo_canceller(sent.samples, path.hear(SILENCE, span, key).within(span), taps), lead

@@ -1,4 +1,4 @@
-"""What the transmitter's rounding and clipping put where a notch or the back-off limits the spectrum."""
+"""Leakage: the transmitter's rounding and clipping noise, where a notch or the back-off limits the PSD."""
 
 from dataclasses import replace
 
@@ -19,12 +19,16 @@ from dmtsim.transforms.numpy_fft import NumpyTransform
 # The shares of a limit that rounding and clipping may take:
 _NOTCH_SHARE = 0.25  # the tones' side lobes already fill up to half of a notch
 _BACK_OFF_SHARE = 0.01  # the tones themselves lie at this limit, and a hundredth more is 0.04 dB
-# The leakage is measured on so many samples and averaged over so many tones. With 8192 points it then
-# scatters by 0.2 dB.
+# The leakage is measured on this many samples, and averaged over _SMOOTHED_TONES neighbouring tones. With an
+# FFT of 8192 points, the result then scatters by 0.2 dB.
 _SAMPLES = 300_000
 _SMOOTHED_TONES = 16
-_MOST_CUTS = 8  # a cut lowers only the strongest tones, so several may be needed
-_CLOSE_ENOUGH = 1.1  # twice the measurement's scatter
+# The PSD's ceiling is lowered at most this many times, a round choice. One cut affects only the strongest
+# tones, so several may be needed.
+_MOST_CUTS = 8
+# The cuts end once the leakage is below this many times the allowed level. That is 0.4 dB, or twice the
+# scatter of the measurement.
+_CLOSE_ENOUGH = 1.1
 
 
 def limits_w_hz(profile: Profile) -> FloatArray:
@@ -48,7 +52,7 @@ def leakage_w_hz(transmitter: Transmitter, dac: Converter | None) -> FloatArray:
 
 
 def leaks_too_much(transmitter: Transmitter, dac: Converter) -> bool:
-    """Whether this signal's clipping takes over twice the share of a limit that rounding may take."""
+    """Whether this signal's clipping and rounding together exceed twice their allowed share of a limit."""
     allowed_w_hz = _allowed_w_hz(transmitter.profile)
     is_limited = np.isfinite(allowed_w_hz).any()
     return bool(is_limited and np.any(leakage_w_hz(transmitter, dac) > 2 * allowed_w_hz))

@@ -33,29 +33,42 @@ from dmtsim.modem.mapper import ToneMapper
 from dmtsim.modem.receiver import Receiver
 from dmtsim.modem.transmitter import Transmitter
 
-# Two buffers of this size stay in the L3 cache. Smaller chunks make threads wait for the GIL more often.
+# The samples that a chain carries at a time. The value is tuned for speed: two buffers of this size stay in
+# the L3 cache, and smaller chunks make threads wait for the GIL more often.
 _CHUNK_SAMPLES = 290_000
-# The search ends once so many tables have passed, and a tone may win bits back in so many tries.
+# Two tuned limits, (passes, rises). The search ends once `passes` tables have passed the test. In the first
+# `rises` tries, a tone's assumed SNR may rise again, so that the tone can win bits back.
 _PASSES_AND_RISES = (3, 6)
-# A rough search needs more of both. It is rough where one tone's gain can double the interference: on a small
-# table, and on a large one once a table has passed with much room to spare.
+# The same limits for a rough search, in which one tone's gain can double the interference. A search counts as
+# rough on a small table, and on a large table once one has passed with much room to spare (see _LOOSE).
 _PASSES_AND_RISES_IF_ROUGH = (8, 12)
-SMALL_TABLE_BITS = 300  # a symbol; below that, single bits are a notable share of the rate
-_LOOSE = (
-    0.8  # a table has much room if no tone's harm exceeds this share of its limit: 1 dB, or a third of a bit
-)
-_TIGHT = (
-    0.97  # a table has no room if the mean harm exceeds this share: under 0.05 bits a tone are left to win
-)
-_FALLS = 6  # further tries if no table has passed. Their steps down grow, so that the search ends.
-_ROOM_A_TRY = 0.02  # each failed try lowers the SNR by this much more: 0.09 dB, about what the test tolerates
-_MOST_SETTLINGS = 10  # rounds in which a table's margin and its SNR are brought to agree
-_SETTLED_DB = 0.15  # they agree once the margin moves by less than this, the test's own scatter
+# A table with fewer bits per symbol counts as small: single bits are a notable share of its rate. A round
+# choice.
+SMALL_TABLE_BITS = 300
+# A table has much room to spare if no tone's harm exceeds this share of what the tone can bear. That leaves 1
+# dB, or a third of a bit. `Outcome` in margin_test.py defines the harm.
+_LOOSE = 0.8
+# A table has no room to spare if the harm exceeds this share of what the tones can bear, on average. Less
+# than 0.05 bits per tone are then left to win.
+_TIGHT = 0.97
+# If no table has passed, this many further tries follow. Each lowers the SNR more steeply than the last, so
+# that the search ends. The number is tuned.
+_FALLS = 6
+# Each further failed try lowers the SNR of a tone that interference limits by this share more. That is 0.09
+# dB, about what the margin test tolerates.
+_ROOM_A_TRY = 0.02
+_MOST_SETTLINGS = 10  # `_settled` takes at most this many rounds to make a table's margin and SNR agree
+# The two agree once the margin moves by less than this, which is the margin test's scatter.
+_SETTLED_DB = 0.15
 _SAME_GAINS = 0.01  # a table whose gains have moved by less than this share will not win a bit back
-# The ratios of clipping level to signal rms that loading tries. At the first, 3e-10 of the samples clip.
+# The ratios of the clipping level to the signal's rms that loading tries, in steps of 1 dB. At the first
+# ratio, 3e-10 of the samples clip.
 _CRESTS_DB = np.arange(16.0, 0, -1)
-_NEARLY_ALL_POWER = 0.9  # within half of such a step, the full power is tried instead
-_MARGIN_SLACK_DB = 0.3  # the final table's coding gain may lie so far below what the search assumed
+# A share of the power above this lies within half a step of the full power, which is tried in its place.
+_NEARLY_ALL_POWER = 0.9
+# A table may miss the margin that was asked for by this much, since the final table's coding gain can lie a
+# little below the gain that the search assumed. A round choice.
+_MARGIN_SLACK_DB = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +77,7 @@ class Loaded:
 
     table: Allocation
     path: AnalogPath  # with the ADC ranged on this table's signal
-    snr: FloatArray  # that loading assumed for each data tone
+    snr: FloatArray  # the SNR that loading assumed for each data tone
     room_db: float = 0.0  # the gain control leaves room for the noise to rise by so much
     power_share: float = 1.0  # the part of the profile's power that loading could spend
     was_corrected: bool = False  # whether the margin test changed the first table
@@ -72,15 +85,21 @@ class Loaded:
 
 
 def load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
-    """The result is kept with the training, since the points of a sweep often load alike."""
+    """Choose and test a bit table.
+
+    The result is cached in `trained`, since a sweep's points often load alike.
+    """
     key = showtime.goal, showtime.plan, showtime.mapping
-    if key not in trained.loadings:
-        trained.loadings[key] = _load_at_best_power(trained, protecting(trained, showtime))
-    return trained.loadings[key]
+    if key not in trained.cache:
+        trained.cache[key] = _load_at_best_power(trained, protecting(trained, showtime))
+    return trained.cache[key]
 
 
 def has_its_margin(table: Allocation, goal: LoadingGoal) -> bool:
-    """False if no table passed the margin test. The last table then states the smaller margin that it has."""
+    """Whether the table has the margin that was asked for, to within _MARGIN_SLACK_DB.
+
+    If no table passed the margin test, the last table states the smaller margin that the test found.
+    """
     return table.margin_db > goal.margin_db - _MARGIN_SLACK_DB
 
 
@@ -104,7 +123,8 @@ def build_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> 
         else None
     )
     detector = Detector(mapper, mapper.energy / (loaded.snr[used] * gains), codec.trellis if codec else None)
-    # A chunk's neighbours are computed again for each chunk, so they should be at most an eighth of it.
+    # The symbols on both sides of a chunk are computed again for each chunk. A chunk is made about eight
+    # times as long as those, or longer.
     chunk = max(_CHUNK_SAMPLES / profile.symbol_samples, 8 * sum(demodulator.context(path.delays)))
     chunk_symbols = LANES * max(1, int(chunk / LANES))  # the Viterbi decoder takes that many side by side
     snr = trained.snr_with(showtime.boost_db)[used] * gains
@@ -112,7 +132,7 @@ def build_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> 
 
 
 def measuring_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded, purpose: str) -> Chain:
-    """The chain as start-up uses it: without codes or impulses, and with other noise for each purpose."""
+    """The chain for a measurement in start-up, without codes or impulses. `purpose` selects its noise."""
     key = stream_key(trained.plan.training.key, purpose)
     bare = Showtime(showtime.goal, showtime.mapping, CodingPlan(), trained.plan.transform, key)
     return build_chain(trained, bare, loaded)
@@ -156,7 +176,8 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
             return max(passed, key=merit, default=loaded)
         used = table.bits > 0
         outcome = test.run(chain, table, table.margin_db)
-        # This is kept for the next try. If that table is empty, the choice of a receiver still needs it.
+        # The shared share is passed on to the next try. If that try's table is empty it is not tested, but
+        # choosing.py still needs the value.
         shared_share = outcome.shared_share
         loaded = replace(loaded, shared_share=shared_share)
         if outcome.passed:
@@ -198,17 +219,19 @@ def _next_snr(
         snr = assumed * np.minimum(outcome.snr / assumed, 1) ** (1 + attempt - rises)
     if outcome.passed:
         return snr
-    # A tone that interference limits gains nothing from the margin, so it gets some extra room instead.
+    # The margin raises only the noise, so it gives no reserve to a tone that interference limits. Such a tone
+    # gets some extra room here instead.
     return snr / (1 + _ROOM_A_TRY * (attempt - 1) * (1 - outcome.noise_share))
 
 
 def _settled(
     trained: TrainedChannel, showtime: Showtime, snr: FloatArray, noise_share: FloatArray, tested_db: float
 ) -> tuple[Allocation, FloatArray]:
-    """The table for an SNR that was found at a margin of `tested_db`, and that SNR at the table's own margin.
+    """The table for an SNR that the test found at a boost of `tested_db`, and that SNR at the table's margin.
 
-    Under a cap or at a given rate the margin moves with the SNR. Interference does not rise with the noise,
-    so at a lower margin it weighs more, and that lowers the margin again.
+    If the rate is given or capped, the margin changes with the SNR. A boost raises the noise but not the
+    interference, so at a lower margin the interference is a larger part of the harm. That lowers the margin
+    again, so the two are iterated until they agree.
     """
     boost_db = tested_db
     for _ in range(_MOST_SETTLINGS):

@@ -28,26 +28,36 @@ from dmtsim.modem.receiver import Feq
 from dmtsim.modem.timing_loop import TimingLoop, acquire_clock
 from dmtsim.modem.tracker import Tracking, update_interval
 
-# Three lengths in symbols, each times the loop's bandwidth in cycles per symbol:
-_PULL_IN = 3.0  # the loop takes so long to remove the error that acquisition has left
-_MEASURED = 3.0  # its error is then measured for so long
-_SETTLING = 1.5  # after a start without error, the error's variance is within 2% of its final value
-_LEAST_MEASURED_SYMBOLS = 512  # a wide loop's noise is still known to 0.2 dB
-_MOST_FEQ_SETTLING_SYMBOLS = 20_000  # an FEQ that adapts more slowly adds too little noise to matter
-_MOST_INTERVAL = 512  # symbols between a loop's updates; longer ones save no more time
-_MOST_WATCHED_INTERVAL = 64  # a timeline's blocks are short, and must hold whole intervals
-# Loading counts the slow timing error so many times. It moves a constellation's outer points three times as
-# much, in power, as the average point.
-_HARM = 3.0
-_HARM_WITH_CODES = 9.0  # it strikes all tones for many symbols, so codes do not give their usual 5 dB
-_CONTRADICTION = 3.0  # a measured variance this many times the formula's is no chance; it is believed
-_UNLOCKED_SAMPLES = 0.25  # an rms timing error that turns the highest tone by 45 degrees
+# The next three are durations in units of 1 / B, where B is the timing loop's noise bandwidth in cycles per
+# symbol. Dividing one of them by B gives a number of symbols.
+_PULL_IN = 3.0  # the loop's time to remove the error that acquisition has left; a round choice
+_MEASURED = 3.0  # the time over which the loop's error is then measured; a round choice
+# This long after a start without error, the timing error's variance is within 2% of its final value. An
+# adapting FEQ is given _SETTLING / step symbols.
+_SETTLING = 1.5
+_LEAST_MEASURED_SYMBOLS = 512  # the shortest measurement, which still gives a wide loop's noise to 0.2 dB
+# An adapting FEQ is given at most this many symbols to settle. An FEQ that needs longer has so small a step
+# that it adds too little noise to matter.
+_MOST_FEQ_SETTLING_SYMBOLS = 20_000
+_MOST_INTERVAL = 512  # the most symbols between two updates of the loops; longer intervals save no more time
+_MOST_WATCHED_INTERVAL = 64  # the same for a timeline, whose short blocks must hold whole intervals
+# Loading multiplies the noise from the slow timing error by this factor. A timing error turns the
+# constellation, and so moves its corner points up to three times as much, in power, as the average point.
+_WEIGHT = 3.0
+# With codes the factor is three times larger again, or about 5 dB. The timing error strikes all tones for
+# many symbols, so the codes do not give their usual gain of 5 dB against it.
+_WEIGHT_WITH_CODES = 9.0
+# The measured variance of the timing error replaces the formula's if it is at least this many times larger,
+# which chance would hardly cause. A round choice.
+_CONTRADICTION = 3.0
+# The loop counts as not locked above this rms timing error, which turns the highest tone by 45 degrees.
+_UNLOCKED_SAMPLES = 0.25
 _NOTABLE_LAG = 0.25  # a drift's lag gets a note if it adds this share to a tone's noise: 1 dB
 
 
 @dataclass(frozen=True, eq=False)
 class ClockLock:
-    """What start-up has found out about the receiver's clock. It also stands for a common clock."""
+    """What start-up has found out about the receiver's clock. `clock` is None if the modems share a clock."""
 
     clock: ClockPlan | None
     trained: TrainedChannel  # with the SNR that the clock leaves
@@ -55,7 +65,7 @@ class ClockLock:
     state: ClockState = field(default_factory=ClockState)
     pilot: Feq | None = None
     acquired_offset: float | None = None
-    pilot_variance: float = 0.0  # of its phase, in training
+    pilot_variance: float = 0.0  # the variance of the pilot's phase, as measured in training
 
     def for_data(self, chain: Chain) -> Chain:
         """The chain on this clock, with its loops set for the noise that the loaded signal meets."""
@@ -71,9 +81,9 @@ class ClockLock:
         return replace(tracked, settling_symbols=interval * math.ceil(symbols / interval))
 
     def tracked(self, chain: Chain, snr: FloatArray, watches: bool = False) -> Chain:
-        """The chain on this clock, for one unbroken run. `snr` is each loaded tone's, with its gain.
+        """The chain on this clock, for one unbroken run. `snr` is each loaded tone's SNR, including its gain.
 
-        A receiver that `watches` also takes the data tones that carry nothing.
+        With `watches`, the receiver also demodulates the unloaded data tones, to measure their noise.
         """
         profile, recovery = chain.profile, self.clock.recovery if self.clock else None
         tones, feqs = [chain.receiver.tones], [chain.receiver.feq]
@@ -106,10 +116,10 @@ def lock_clock(trained: TrainedChannel, showtime: Showtime) -> ClockLock:
     clock, plan = showtime.clock, showtime.plan
     if clock is None or not clock.recovery.has_loop:
         return ClockLock(clock, trained, trained)
-    harm = _HARM_WITH_CODES if plan.trellis or plan.reed_solomon or plan.request else _HARM
-    if (clock, harm) not in trained.loadings:
-        trained.loadings[clock, harm] = _lock(trained, showtime, clock, harm)
-    return trained.loadings[clock, harm]
+    weight = _WEIGHT_WITH_CODES if plan.trellis or plan.reed_solomon or plan.request else _WEIGHT
+    if (clock, weight) not in trained.cache:
+        trained.cache[clock, weight] = _lock(trained, showtime, clock, weight)
+    return trained.cache[clock, weight]
 
 
 def describe_clock(lock: ClockLock, chain: Chain) -> tuple[dict[str, Any], list[str]]:
@@ -152,7 +162,7 @@ def _loop_theory(chain: Chain) -> tuple[float, float]:
     return lag, 2 * tracking.bandwidth * measurement + wander
 
 
-def _lock(trained: TrainedChannel, showtime: Showtime, clock: ClockPlan, harm: float) -> ClockLock:
+def _lock(trained: TrainedChannel, showtime: Showtime, clock: ClockPlan, weight: float) -> ClockLock:
     """Acquire the clock and run the loop, on 4-QAM at the nominal PSD."""
     profile, tones = trained.profile, trained.profile.data_tones.size
     table = Allocation(np.full(tones, 2), np.ones(tones), 0.0, 0.0, 2.0 * tones)
@@ -180,10 +190,10 @@ def _lock(trained: TrainedChannel, showtime: Showtime, clock: ClockPlan, harm: f
     notes = trained.notes
     if variance > _UNLOCKED_SAMPLES**2:
         notes += (note("loop-not-locked", error_samples=variance**0.5),)
-    elif np.max(harm * lag**2 * turn * trained.snr) > _NOTABLE_LAG:
+    elif np.max(weight * lag**2 * turn * trained.snr) > _NOTABLE_LAG:
         notes += (note("drift-lag", lag_ns=1e9 * abs(lag) / profile.sample_rate_hz),)
     measured = _with_noise(replace(trained, oscillator=clock.oscillator, notes=notes), added, by_loop)
-    cautious = _with_noise(measured, *[(harm - 1) * expected * turn] * 2)
+    cautious = _with_noise(measured, *[(weight - 1) * expected * turn] * 2)
     return replace(lock, trained=measured, cautious=cautious, state=replace(passage.state, feq=[]))
 
 
@@ -219,10 +229,14 @@ def _energy(points: ComplexArray) -> FloatArray:
 
 
 def _with_noise(trained: TrainedChannel, added: FloatArray, by_loop: FloatArray) -> TrainedChannel:
-    """Raise each tone's 1 / SNR by `added`. The margin test runs no loop, so it is told `by_loop`."""
+    """A copy of `trained` with each tone's 1 / SNR raised by `added`.
+
+    `by_loop` is the part of `added` that the timing loop causes. It is stored for the margin test, which runs
+    no timing loop and so cannot measure that part.
+    """
     snr = 1 / (1 / trained.snr + added)
     share, loop_noise = trained.noise_share * snr / trained.snr, trained.loop_noise + by_loop
-    return replace(trained, snr=snr, noise_share=share, loop_noise=loop_noise, loadings={})
+    return replace(trained, snr=snr, noise_share=share, loop_noise=loop_noise, cache={})
 
 
 def _acquire(chain: Chain, oscillator: Oscillator) -> float:

@@ -2,8 +2,8 @@
 
 Training measures with equal power on all tones, and loading takes all that it measured for independent
 Gaussian noise. Here the loaded signal is sent through the whole front end, as in a laboratory's test. Each
-tone's error is split into such noise and the disturbances that do more harm than their power says: what many
-tones share, fixed-point rounding, jitter and clipping.
+tone's error is split into such noise and the disturbances that cause more errors than Gaussian noise of the
+same power: interference that many tones share, fixed-point rounding, jitter and clipping.
 """
 
 from dataclasses import dataclass, replace
@@ -23,29 +23,45 @@ from dmtsim.modem.bit_table import Allocation, needed_snr
 from dmtsim.transforms.fixed.transform import FixedPointTransform
 from dmtsim.transforms.registry import get_transform
 
-# The usual test takes a few milliseconds.
+# The length of the usual test: about 500 ADSL symbols, which take a few milliseconds to compute.
 _SAMPLES = 280_000
-_SYMBOLS = (128, 4096)  # the least and the most
-# A disturbance gives one value a symbol, so averaging over tones does not steady its measurement. Where one
-# matters, the test is repeated eight times as long.
+_SYMBOLS = (128, 4096)  # the least and the most symbols of a test
+# A disturbance that the tones share gives only one value per symbol, so averaging over tones does not make
+# its measurement more exact. Where such a disturbance matters, the test is repeated with this many samples,
+# about eight times as many.
 _LONG_SAMPLES = 2_300_000
-_NOTABLE_HARM = 1.1  # a disturbance matters if it adds 0.4 dB of harm ...
-_NEAR_THE_LIMIT = 0.7  # ... on a tone that is within 1.5 dB of what it can bear
-_SMOOTHED_VALUES = 4096  # symbols times neighbouring tones in one estimate, which then scatters by 0.07 dB
-_TOLERANCE = 1.015  # on the mean harm: 0.06 dB. The coding gains err on the safe side by about as much.
-_TONE_TOLERANCE = 1.07  # on a single tone's harm: 0.3 dB, which about doubles that tone's errors
-_TONE_SIGMAS = 3.5  # the worst of some thousand tones is measured too high by this many standard deviations
-_MEAN_SIGMAS = 2.0  # a mean is allowed this many
-_SHARE_SCATTER = np.sqrt(4 / _SMOOTHED_VALUES)  # of a tone's shared power, where that is half of its error
-# A tone's errors grow as about the tenth power of its noise, so the worst tones weigh most in the mean.
+# A disturbance matters if, on some tone, the harm exceeds both _NOTABLE_HARM times the error power (0.4 dB
+# more) and _NEAR_THE_LIMIT times what the tone can bear (1.5 dB less). Both are round choices.
+_NOTABLE_HARM = 1.1
+_NEAR_THE_LIMIT = 0.7
+# Each estimate of a tone's error power averages this many values, symbols times neighbouring tones. It then
+# scatters by 0.07 dB.
+_SMOOTHED_VALUES = 4096
+# The mean harm may exceed what the tones can bear by this factor, which is 0.06 dB. The coding gains err on
+# the safe side by about as much.
+_TOLERANCE = 1.015
+# A single tone's harm may exceed its limit by this factor: 0.3 dB, which about doubles that tone's errors.
+_TONE_TOLERANCE = 1.07
+# A single tone is also allowed this many standard deviations of the measurement. The largest of a few
+# thousand Gaussian values lies about that far out.
+_TONE_SIGMAS = 3.5
+_MEAN_SIGMAS = 2.0  # the standard deviations that are allowed for the scatter of a mean; a round choice
+# The relative standard deviation of a tone's measured shared power, where that is half of its error power.
+_SHARE_SCATTER = np.sqrt(4 / _SMOOTHED_VALUES)
+# The exponent of the power mean over the tones, which makes the worst tones weigh most. It is a round value
+# for how steeply errors grow with the noise: without codes, at a BER of 1e-7, as about its 13th power.
 _STEEPNESS = 10
-_DIRECTIONS = 8  # so many shared disturbances are sought; weaker ones do little harm
-_ITERATIONS = 3  # of the power method that finds them
-# The power of fixed-point rounding noise changes in steps of four from symbol to symbol, and its tail reaches
-# further than its kurtosis shows. This factor on the measured spread covers mdct's symbols of 12 times the
-# mean power, which come once in 30,000.
+# The number of shared disturbances (principal components) that are sought. Weaker ones do little harm. A
+# round choice.
+_DIRECTIONS = 8
+_ITERATIONS = 3  # the steps of the power method that finds those components; a round choice
+# The power of fixed-point rounding noise changes by factors of four from symbol to symbol. It is modelled as
+# log-normal, and the spread is the standard deviation of its logarithm. The real tail reaches further than
+# the kurtosis shows, so the measured spread is multiplied by this tuned factor. It covers the symbols in
+# which `mdct` has 12 times the mean noise power, which come once in 30,000.
 _SPREAD_FACTOR = 1.3
-_LEAST_SPREAD = 0.2  # allows for a step so rare that the test does not meet it
+# A tuned floor on the spread. It allows for a jump in power that is too rare to occur during the test.
+_LEAST_SPREAD = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +73,8 @@ class Outcome:
 
     snr: FloatArray  # the SNR at the nominal PSD that gives this harm after the boost
     noise_share: FloatArray  # the part of the harm that a boost raises
-    shortfall: FloatArray  # the harm over what the tone can bear
+    # The harm over the most that the tone can bear; above 1, the tone has too many errors.
+    shortfall: FloatArray
     passed: bool
     shared_share: float  # the largest part of any tone's error power that it shares with many other tones
 
@@ -128,7 +145,9 @@ class MarginTest:
         power = np.maximum(np.mean(np.abs(errors) ** 2, axis=0, dtype=float), 1e-30)
         neighbours = self._neighbours(table)
         share = _shared_share(errors / np.sqrt(power, dtype=np.float32), neighbours)
-        # Training has measured each tone for longer. What has changed since varies slowly with the tone.
+        # Training has measured each tone for longer than this test, so its value is kept. Only the change
+        # since training is taken from the test, averaged over neighbours because it varies slowly with the
+        # tone.
         expected = 1 / (self._trained.snr_with(boost_db) * table.gains)[used]
         power = expected * neighbours.mean(power / expected)
         shared = power * share * _strength_doubt(len(errors))
@@ -140,7 +159,10 @@ class MarginTest:
         return power, harm, float(share.max())
 
     def _with_rounding(self, harm: FloatArray, chain: Chain, table: Allocation) -> FloatArray:
-        """Fixed point scales each symbol by its own powers of two, so its noise varies between symbols."""
+        """Add the extra harm of fixed-point rounding noise.
+
+        Fixed point scales each symbol by its own powers of two, so the noise's power varies between symbols.
+        """
         rounded = chain.but(dac=None, adc=None)
         exact = replace(
             rounded.with_exact_fft(), transmitter=chain.transmitter.with_transform(get_transform("mdct"))
@@ -163,7 +185,11 @@ class MarginTest:
     def _with_jitter(
         self, harm: FloatArray, chain: Chain, clock: Oscillator, table: Allocation
     ) -> FloatArray:
-        """A sample's error is its jitter times the signal's slope, and now and then both are large."""
+        """Add the extra harm of jitter.
+
+        A sample's error is its jitter times the signal's slope. That product has heavier tails than a
+        Gaussian.
+        """
         linear = chain.but(adc=None).with_exact_fft()
         errors = linear.perfectly_locked(clock).errors(self._symbols)
         errors -= linear.perfectly_locked(replace(clock, jitter_s=0.0)).errors(self._symbols)
@@ -208,7 +234,7 @@ def _with(noise: FloatArray, strength: FloatArray, disturbance: Disturbance, tab
 
 
 def _strength_doubt(symbols: int) -> float:
-    """A shared disturbance gives one number a symbol, so its measured power may be low by this factor."""
+    """A safety factor on a shared disturbance's measured power, which rests on only one value per symbol."""
     return float(1 + _MEAN_SIGMAS * np.sqrt(2 / symbols))
 
 

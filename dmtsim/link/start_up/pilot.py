@@ -9,10 +9,11 @@ from dmtsim.link.chain import Chain
 from dmtsim.modem.receiver import Feq
 from dmtsim.modem.transmitter import Transmitter
 
-# The length of a measurement. With 4096 symbols a variance is known to 2%.
+# The length of one measurement of the pilot: about 4096 ADSL symbols, which give a variance to 2%.
 _SAMPLES = 2_300_000
-_SYMBOLS = (512, 4096)  # the least and the most
-_LEAST_VARIANCE = 1e-24  # rounding in float leaves about this much, and it keeps the pilot's SNR finite
+_SYMBOLS = (512, 4096)  # the least and the most symbols of that measurement
+# A floor on the phase's variance, about what floating-point rounding leaves. It keeps the pilot's SNR finite.
+_LEAST_VARIANCE = 1e-24
 
 
 def train_pilot(chain: Chain) -> Feq:

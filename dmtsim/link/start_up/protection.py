@@ -1,4 +1,4 @@
-"""How many symbols an impulse strikes. The receive filter and the equalizer draw it out before the FFT."""
+"""How many symbols an impulse strikes. The receive filter and the equalizer lengthen it before the FFT."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ _RINGING_ENERGY = 1e-7
 
 
 def protecting(trained: TrainedChannel, showtime: Showtime) -> Showtime:
-    """The showtime whose framing must protect every symbol that an impulse of `inp` symbols can strike."""
+    """A copy of `showtime` whose framing must protect all symbols struck by an impulse of `inp` symbols."""
     plan, demodulator = showtime.plan, trained.demodulator
     if not (plan.request and plan.promised_inp):
         return showtime
@@ -23,7 +23,10 @@ def protecting(trained: TrainedChannel, showtime: Showtime) -> Showtime:
 
 
 def taps_within_protection(trained: TrainedChannel, inp: float) -> int | None:
-    """The most taps with which an impulse strikes one symbol fewer. None if that saves no check bytes."""
+    """The longest equalizer with which an impulse strikes one symbol fewer than with the trained equalizer.
+
+    Returns its number of taps, or None if there is no such length or if it would save no check bytes.
+    """
     demodulator, length = trained.demodulator, trained.profile.symbol_samples
     exposed, taps = _exposed_samples(trained, inp), demodulator.taps
     struck = -(-(exposed + taps - 1) // length)

@@ -27,9 +27,8 @@ from dmtsim.modem.training import Trainer
 from dmtsim.modem.transmitter import DATA_LIKE_BITS, Transmitter
 from dmtsim.transforms.registry import get_transform
 
-# Smaller losses than these get no note.
-_NOTABLE_LOSS_DB = 0.1
-_NOTABLE_RATE_RATIO = 1.02
+_NOTABLE_LOSS_DB = 0.1  # a smaller loss of SNR or power gets no note; a round choice
+_NOTABLE_RATE_RATIO = 1.02  # rates within this ratio of each other get no note; a round choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ class TrainedChannel:
     receive_filter: FirFilter | None
     oscillator: Oscillator | None = None  # the receiver's own, once a timing loop has locked it
     loop_noise: FloatArray | float = 0.0  # the part of 1 / SNR that the timing loop adds
-    loadings: dict[Any, Any] = field(default_factory=dict)  # a cache of tested bit tables and clock locks
+    cache: dict[Any, Any] = field(default_factory=dict)  # a cache of tested bit tables and clock locks
 
     def snr_with(self, boost_db: float) -> FloatArray:
         """The SNR once the stationary noise alone has been raised."""

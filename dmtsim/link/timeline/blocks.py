@@ -25,17 +25,22 @@ from dmtsim.link.timeline.session import Session, session_of, train_at
 from dmtsim.modem.bit_table import Allocation
 from dmtsim.modem.tracker import Watched
 
-_BLOCK_S = 0.25  # about as often as real modems can exchange a bit swap
-_LEAST_SYMBOLS = 512  # a block must measure each tone's noise to 0.2 dB
-_TAILS_A_BLOCK = 4  # a block also carries the codes' tail, which should add at most a quarter to its work
-_TRACE_POINTS = 8  # of the timing error's curve, in each block
+_BLOCK_S = 0.25  # a block's line time, which is about the time that real modems need for a bit swap
+_LEAST_SYMBOLS = 512  # the shortest block; this many symbols measure each tone's noise to 0.2 dB
+# A block is at least this many times as long as the tail that empties the interleaver, so that the tail adds
+# at most a quarter to its work.
+_TAILS_A_BLOCK = 4
+_TRACE_POINTS = 8  # the points that each block adds to the timing error's curve; enough for a plot
 
 
 @dataclass(frozen=True)
 class _State:
-    """What one block hands to the next, as JSON's own types. An empty field is as training left it."""
+    """What one block hands to the next, in types that JSON can store.
 
-    trained_at_s: float | None = None  # None: before time zero
+    A field that is None or empty stands for the value that training left.
+    """
+
+    trained_at_s: float | None = None  # the time of the last retraining; None for the first training
     down_until_s: float | None = None
     table: dict[str, Any] | None = None
     clock: dict[str, Any] | None = None
@@ -47,7 +52,7 @@ class _State:
 
 
 class Timeline(Blocks):
-    """`chain` has the first bit table."""
+    """The blocks of a link whose noise changes over time. `self.chain` has the first bit table."""
 
     def __init__(self, session: Session) -> None:
         assert session.showtime.timeline
@@ -100,7 +105,10 @@ class Timeline(Blocks):
         return replace(counts, record=Record({"line_time_s": end_s - start_s}, series).then(record))
 
     def send(self, data: ByteArray, whiten: bool, key: int) -> bytes:
-        """The bytes are the payload of the blocks from time zero on. They wait while the link is down."""
+        """Send the bytes as the payload of the blocks from time zero on.
+
+        No bytes are sent while the link is down.
+        """
         timeline = Timeline(replace(self._sessions[None], showtime=replace(self._showtime, key=key)))
         edges = [
             edge + each.spell.ramp_s
@@ -124,7 +132,10 @@ class Timeline(Blocks):
         return whitened(np.frombuffer(arrived, np.uint8)).tobytes() if whiten else bytes(arrived)
 
     def symbols_for_bits(self, bits: float) -> int:
-        """No number is sure to be enough, since the rate may fall to nothing. The duration ends the run."""
+        """No number of symbols is sure to be enough, since the rate may fall to zero.
+
+        The largest integer is returned, and the timeline's duration ends the run.
+        """
         return sys.maxsize
 
     def _carry(self, state: _State, symbols: range, data: ByteArray | None) -> tuple[BlockCounts, Record]:
@@ -206,7 +217,7 @@ class Timeline(Blocks):
 def _with_errors(
     state: _State, errors: IntArray, start_s: float, end_s: float
 ) -> tuple[_State, list[list[int]]]:
-    """Enter a block's errors into the seconds. Returns the new state, and the seconds that are now over.
+    """Enter a block's errors into the record of each second. Returns the new state and the finished seconds.
 
     `errors` has a count for each symbol or codeword, and those are evenly spread over the block's time.
     """

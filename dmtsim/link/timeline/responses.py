@@ -12,10 +12,10 @@ from dmtsim.modem.decisions import SnrMonitor, steady_noise
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.tracker import Watched
 
-# Without a margin, decisions fail and the measured SNR is uncertain by about this much. A swap that does not
-# restore a margin must gain more than that.
+# Without a positive margin, wrong decisions make the measured SNR uncertain by about this much. A bit swap
+# that does not restore a positive margin must therefore gain more than this. A round choice.
 _DOUBT_DB = 3.0
-_SYNC_MEMORY = 256  # sync symbols over which their noise is averaged: about four seconds of ADSL
+_SYNC_MEMORY = 256  # the noise on sync symbols is averaged over this many: about four seconds of ADSL
 # Up to this noise variance on the grid of odd integers, the slicer's decisions are trusted. Wrong decisions
 # then make the measured variance 0.5 dB too low, and the bias grows quickly with more noise. Even with the
 # strongest codes, a link that has a margin stays below it.
@@ -38,7 +38,7 @@ class Monitors:
 
     @property
     def scatter_db(self) -> float:
-        """By how much the worst tone's noise is measured too high, since the largest of many estimates is."""
+        """The expected bias of the worst tone's measured noise. The largest of many estimates is too high."""
         symbols = self._decided.symbols
         return float(to_db(1 + np.sqrt(2 * np.log(symbols.size) / np.median(symbols))))
 
@@ -57,14 +57,15 @@ class Monitors:
             on_grid, symbols = steady_noise(np.concatenate(watched.sync))
             noise[used] = on_grid * table.gains[used] / energy
             self._sync.learn(noise, symbols)
-        # Sync symbols are too few to notice a change quickly, so they are forgotten where decisions are good.
+        # Sync symbols are too rare to follow a change quickly. So their estimate is dropped on every tone
+        # whose decisions can be trusted.
         self._sync.symbols *= is_doubtful
         return np.maximum(self._decided.noise, self._sync.noise * (self._sync.symbols > 0))
 
 
 @dataclass(frozen=True)
 class Timers:
-    """For how long the margin has been too low, and for how long high enough for a higher rate."""
+    """How long the margin has been too low, and how long it has been high enough for a higher rate."""
 
     low_s: float = 0.0
     high_s: float = 0.0
@@ -85,9 +86,10 @@ def respond(
     profile: Profile,
     showtime: Showtime,
 ) -> tuple[str | None, Allocation, Timers]:
-    """After so many more seconds at this SNR: what the receiver does, if anything, and the table then.
+    """The receiver's response after `seconds` more at this SNR: its action or None, its table and its timers.
 
-    The worst tone's margin is taken to be `scatter_db` higher than measured, so that chance moves no bits.
+    The worst tone's margin is taken to be `scatter_db` higher than measured, so that the scatter of the
+    measurement alone does not cause a bit swap.
     """
     plan, goal = showtime.timeline, showtime.goal
     assert plan

@@ -22,9 +22,11 @@ from dmtsim.modem.bit_table import Allocation
 from dmtsim.modem.decisions import steady_noise
 from dmtsim.modem.profile import Profile
 
-_BEFORE_ALL_S = -1.0  # any time before zero: only the events without a start are there
-_BASELINE_SYMBOLS = 1024  # on which the loaded signal's own error is measured, to 0.14 dB
-_LEAST_INTERFERENCE = 0.06  # a smaller share of a tone's error in training is the measurement's scatter
+_BEFORE_ALL_S = -1.0  # any time before zero will do; only the events without a start time are active then
+_BASELINE_SYMBOLS = 1024  # the loaded signal's error is measured on this many symbols, to 0.14 dB
+# If interference seems to be less than this share of a tone's error in training, it is taken for scatter of
+# the measurement and ignored. The value is tuned.
+_LEAST_INTERFERENCE = 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,10 @@ class Session:
 
     @cached_property
     def allowance(self) -> FloatArray:
-        """The noise that loading added, for errors that do more harm than their power says."""
+        """The extra noise that loading assumed.
+
+        It allows for disturbances that cause more errors than Gaussian noise of the same power.
+        """
         loaded, trained = self.loaded, self.lock.trained
         noise, used = 1 / trained.snr, loaded.table.bits > 0
         if loaded.was_corrected:  # part of the correction is interference, which the receiver measures itself
@@ -58,7 +63,10 @@ class Session:
 
     @property
     def interference(self) -> FloatArray:
-        """The interference that each tone would meet if it were loaded. An empty tone does not show it."""
+        """The interference that each tone would meet if it were loaded.
+
+        The receiver cannot measure that interference on an unloaded tone.
+        """
         share = 1 - self.lock.trained.noise_share
         return np.where(share > _LEAST_INTERFERENCE, share, 0) / self.lock.trained.snr
 
