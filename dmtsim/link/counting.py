@@ -92,13 +92,12 @@ def block_length(chain: Chain, chunk_symbols: int) -> int:
     wanted: float = chunk_symbols
     if chain.codec:
         tail, superframe = chain.codec.tail_symbols, chain.profile.superframe_symbols
-        wanted = max(
-            2 * chunk_symbols, min(_TAILS_A_BLOCK * tail, max(tail, _LONG_BLOCK_CHUNKS * chunk_symbols))
-        )
+        long_block = max(tail, _LONG_BLOCK_CHUNKS * chunk_symbols)
+        wanted = max(2 * chunk_symbols, min(_TAILS_A_BLOCK * tail, long_block))
         wanted = superframe * math.ceil(wanted / superframe)
     least, most = np.multiply(_SETTLINGS_A_BLOCK, chain.settling_symbols or 0)
-    long_block = _LONG_TRACKED_BLOCK_SAMPLES / chain.profile.symbol_samples
-    return whole_steps(chain, max(wanted, np.clip(long_block, least, most)))
+    long_tracked = _LONG_TRACKED_BLOCK_SAMPLES / chain.profile.symbol_samples
+    return whole_steps(chain, max(wanted, np.clip(long_tracked, least, most)))
 
 
 def whole_steps(chain: Chain, symbols: float) -> int:
@@ -142,9 +141,8 @@ def count(passage: Passage, symbols: range, data: ByteArray | None = None) -> Bl
     tone_errors = np.zeros(chain.profile.data_tones.size, np.int64)
     tone_errors[chain.places] = by_tone
     if not codec:
-        return BlockCounts(
-            len(symbols), len(symbols) * int(mapper.bits.sum()), bit_errors, counters, tone_errors
-        )
+        bits = len(symbols) * int(mapper.bits.sum())
+        return BlockCounts(len(symbols), bits, bit_errors, counters, tone_errors)
     result = codec.decode(transmission, sliced, decided, distances)
     counters |= result.counters
     return BlockCounts(len(symbols), result.bits, result.unit_errors, counters, tone_errors, data=result.data)

@@ -117,21 +117,13 @@ def describe_chain(
         }
         if plan.trellis or plan.scrambler or plan.codeword.correctable_bytes:
             facts["ber_theory"] = None
-    facts["notes"] = [
-        *facts["notes"],
-        *_loading_notes(chain, showtime, loaded),
-        *_framing_notes(chain, showtime, table),
-    ]
+    facts["notes"] += [*_loading_notes(chain, showtime, loaded), *_framing_notes(chain, showtime, table)]
     facts["notes"] += _leakage_notes(chain, trained.plan.training.is_fixed_point)
     if chain.transmitter.stages or trained.plan.training.is_fixed_point:
         gain_db = _power_gain_db(chain)
         facts["transmit_power_dbm"] += gain_db
         if abs(gain_db) > _NOTABLE_GAIN_DB:
-            cause = (
-                "The transmitter's stages change"
-                if chain.transmitter.stages
-                else "The fixed-point IFFT changes"
-            )
+            cause = "The stages change" if chain.transmitter.stages else "The fixed-point IFFT changes"
             facts["notes"].append(note("power-changed", cause=cause, gain_db=gain_db))
     facts["suspects"] = suspects(trained.plan, showtime, loaded)
     if chain.path.front_ends.dac:
@@ -143,9 +135,8 @@ def _power_gain_db(chain: Chain) -> float:
     """By how much the transmitter's stages and the rounding noise of its IFFT change the power."""
     exact, symbols = chain.transmitter.with_transform(NumpyTransform()), range(chain.chunk_symbols)
     exact.stages = ()
-    before, after = (
-        np.mean(each.example(symbols).samples ** 2) for each in (replace(chain, transmitter=exact), chain)
-    )
+    before = np.mean(replace(chain, transmitter=exact).example(symbols).samples ** 2)
+    after = np.mean(chain.example(symbols).samples ** 2)
     return float(to_db(after / before))
 
 

@@ -44,14 +44,15 @@ def timing_sums(errors: FloatArray) -> dict[str, float]:
 
 def timing_record(passage: Passage, first_symbol: int, traced_symbols: int, points: int) -> Record:
     """The sums of a passage's timing errors, and a curve of so many points over its first symbols."""
+    if not passage.sampler.timing_errors:  # on a common clock
+        return Record()
     errors, profile = np.concatenate(passage.sampler.timing_errors), passage.chain.profile
     sums = timing_sums(errors)
     if (traced := min(traced_symbols, errors.size)) <= 0:
         return Record(sums)
     places = np.arange(0, traced, math.ceil(traced / points))
-    time_s = (
-        (profile.frames.line(first_symbol) + places + 0.5) * profile.symbol_samples / profile.sample_rate_hz
-    )
+    lines = profile.frames.line(first_symbol) + places + 0.5
+    time_s = lines * profile.symbol_samples / profile.sample_rate_hz
     return Record(sums, {"timing_time_s": time_s.tolist(), "timing_error": errors[places].tolist()})
 
 

@@ -72,9 +72,8 @@ class Sampler:
             least, most = float(offsets.min()), float(offsets.max())
         needed, known = widened(span, 2 - int(least), 2 + int(most)), self._interpolator.known
         if needed.start < known.start or needed.stop > known.stop:
-            self._interpolate(
-                oscillator, range(needed.start, max(needed.stop, known.stop + int(most - least) + 8))
-            )
+            stop = max(needed.stop, known.stop + int(most - least) + _SLACK_SAMPLES)
+            self._interpolate(oscillator, range(needed.start, stop))
         self._interpolator.sample(span.start, offsets, samples, (least, most))
         return self._path.digitize(Stream(samples, span.start), self._key, self._probe)
 

@@ -6,7 +6,8 @@ from typing import TypeVar
 
 from dmtsim.link.counting import Blocks, block_length
 from dmtsim.link.describing import describe_chain, describe_channel, no_link_reason
-from dmtsim.link.importance.estimator import Estimator, NotEstimable
+from dmtsim.link.importance.estimator import Estimator
+from dmtsim.link.importance.validity import NotEstimable
 from dmtsim.link.link import Link
 from dmtsim.link.plan import Showtime
 from dmtsim.link.start_up.loading import build_chain, load

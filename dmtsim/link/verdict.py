@@ -68,11 +68,8 @@ def with_verdict(point: Mapping[str, Any]) -> dict[str, Any]:
         places = [
             text for name, text in (("dac", "the transmitter"), ("adc", "the ADC")) if clipped.get(name)
         ]
-        causes = [
-            f"clipping in {' and '.join(places)}" if each == _CLIPPING else each
-            for each in causes
-            if places or each != _CLIPPING
-        ]
+        clipping = f"clipping in {' and '.join(places)}"
+        causes = [clipping if each == _CLIPPING else each for each in causes if places or each != _CLIPPING]
         cause = (
             ", or ".join(causes[:2])
             or "the scatter of the SNR that training measured, with no margin to spare"

@@ -38,9 +38,7 @@ class Profile:
     idle_tones: tuple[int, ...] = ()  # under fit_power: those that leave their power to the others
     direction: Side = "down"
     limits: FramingLimits = STANDARDS["adsl"]["down"]
-    is_standard: bool = (
-        False  # whether its symbols are the standard's, so that the standard's ceiling applies
-    )
+    is_standard: bool = False  # whether its symbols are the standard's, so that its ceiling applies
     suffix: int = 0
     transmit_window: int = 0
     receive_window: int = 0
@@ -69,6 +67,11 @@ class Profile:
         interval = self.sync_interval
         symbols, lines = (interval, interval + 1) if interval else (1, 1)
         return self.sample_rate_hz * symbols / (self.symbol_samples * lines)
+
+    @property
+    def symbol_period(self) -> float:
+        """The mean number of samples from one data symbol to the next, sync symbols included."""
+        return self.sample_rate_hz / self.symbol_rate_hz
 
     @property
     def superframe_symbols(self) -> int:

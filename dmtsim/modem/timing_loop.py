@@ -14,9 +14,8 @@ from dmtsim.kernels.arguments import as_count, as_finite
 DAMPING = 0.5**0.5  # the textbook's choice for a second-order loop
 WIDEST = 0.13  # cycles per update; a wider loop would ring, since it steers only after it has measured
 NARROWEST = 1e-6
-PULL_RANGE = (
-    500e-6  # the largest offset that the receiver looks for or corrects; crystals stay within 100 ppm
-)
+# The largest offset that the receiver looks for or corrects. Crystals stay within 100 ppm.
+PULL_RANGE = 500e-6
 # The steps of acquisition: how many symbols are heard, and how far apart the compared ones lie. A longer lag
 # measures more finely but over a smaller range, so each step needs the result of the one before.
 _ACQUISITION = ((8, 1), (8, 2), (32, 16), (128, 64))

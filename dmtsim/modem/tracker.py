@@ -95,9 +95,8 @@ class Tracker:
         self._radians = 2 * np.pi * self._tones / self._profile.fft_size
         recovery = tracking.recovery or Recovery("none", 0.0, 0.0)
         self._method, self.steering = recovery.method, steering
-        self.loop = (
-            TimingLoop(tracking.bandwidth, tracking.interval, frequency) if recovery.has_loop else None
-        )
+        bandwidth = tracking.bandwidth
+        self.loop = TimingLoop(bandwidth, tracking.interval, frequency) if recovery.has_loop else None
         self.feq = AdaptiveFeq(factors, recovery.feq_step)
         self.watched: Watched | None = None  # set this to collect the errors
         self.known_labels: Callable[[range], LabelArray] | None = None  # in training, in place of decisions
@@ -122,9 +121,8 @@ class Tracker:
         _pick(received, rows, self.feq.factors, points)
         late, by_decisions = 0.0, self._method == "decisions"
         if self._method == "pilot":
-            phase = _limited_mean_phase(
-                received[rows, -1], _PILOT_SIGMAS * self._tracking.pilot_variance**0.5
-            )
+            limit = _PILOT_SIGMAS * self._tracking.pilot_variance**0.5
+            phase = _limited_mean_phase(received[rows, -1], limit)
             late = phase * self._profile.fft_size / (2 * np.pi * self._tracking.receiver.tones[-1])
         if by_decisions or self.feq.step or self.watched:
             labels = self.known_labels(symbols) if self.known_labels else self._mapper.slice(points)
@@ -145,7 +143,7 @@ class Tracker:
                 # would correct the same error, and drift together.
                 self.feq.learn(residuals, late * self._radians * by_decisions)
         if self.loop:
-            period = self._profile.sample_rate_hz / self._profile.symbol_rate_hz
+            period = self._profile.symbol_period
             self.steering = min(max(self.loop.update(late) / period, -PULL_RANGE), PULL_RANGE)
             self.loop.frequency = min(max(self.loop.frequency, -PULL_RANGE * period), PULL_RANGE * period)
 

@@ -142,9 +142,8 @@ class Trainer:
             return heard
         # The response is measured while the receiving modem's transmitter is silent, since the echo is
         # strongest in the bands where the burst is weakest. The noise is measured with the echo.
-        alone = estimate_channel(
-            *self.sounder.burst(symbols, self._without_echo), line.delays, size, self.lags
-        )
+        burst = self.sounder.burst(symbols, self._without_echo)
+        alone = estimate_channel(*burst, line.delays, size, self.lags)
         return ChannelKnowledge(alone.response, heard.noise_autocorrelation)
 
     def problem(self, knowledge: ChannelKnowledge) -> Shortening:
@@ -161,9 +160,8 @@ class Trainer:
         stride = -(-tones.size // _TRIAL_TONES)
         trial = self.sounder.trial(self.trial_symbols, tones[::stride], delays, choice.taps)
         score = partial(self.aim.estimate, profile=profile, share=tones.size / profile.data_tones.size)
-        finalists = shortlist(
-            choice, self.problem(knowledge), trial, delays, score, self._rounding(trial, delays[0])
-        )
+        rounding = self._rounding(trial, delays[0])
+        finalists = shortlist(choice, self.problem(knowledge), trial, delays, score, rounding)
         measured = self.sounder.measured_moments(finalists, range(self.final_symbols))
         snrs = [moments.solve(self.final_symbols)[1] for moments in measured]
         ranked = map(Finalist, finalists, measured, snrs, (self.aim.worth(snr, profile) for snr in snrs))

@@ -30,9 +30,7 @@ class Library:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.digests: dict[str, str] = {}  # of the user's files, by the path as typed
-        self.used: dict[
-            str, str
-        ] = {}  # the same for the files that were asked for since this was last emptied
+        self.used: dict[str, str] = {}  # the same, of the files that the present point has asked for
         self._results: dict[Hashable, tuple[Any, dict[str, str]]] = {}
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:

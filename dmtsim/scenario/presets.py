@@ -133,11 +133,8 @@ def _left_out(preset: Keys, section: str, keys: set[str], name: str, reason: str
     """The note for those of these keys that the preset has, if it has any."""
     given = preset[section] if isinstance(preset.get(section), dict) else {}
     listed = " and ".join(f"`{section}.{key}`" for key in given if key in keys)
-    return (
-        [f"{reason}, so the {name} preset's {listed} {'are' if ' ' in listed else 'is'} left out."]
-        if listed
-        else []
-    )
+    verb = "are" if " and " in listed else "is"
+    return [f"{reason}, so the {name} preset's {listed} {verb} left out."] if listed else []
 
 
 def _displacement_notes(preset: Keys, own: Keys, name: str) -> Iterator[str]:

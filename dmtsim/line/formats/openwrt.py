@@ -89,10 +89,8 @@ def _regroup(tables: Tables, statistics: Node, side: str, tone_count: int) -> li
             tables[quantity] = np.repeat(entries, size)
             mended.setdefault((stated, size), []).append(quantity)
     return [
-        (
-            f"Warning, {side}: the group size of {', '.join(quantities)} is given as {stated}, but only "
-            f"{size} fits the bit table, so {size} is used."
-        )
+        f"Warning, {side}: the group size of {', '.join(quantities)} is given as {stated}, but only "
+        f"{size} fits the bit table, so {size} is used."
         for (stated, size), quantities in mended.items()
     ]
 
@@ -109,10 +107,8 @@ def _unsqueeze(tables: Tables) -> list[str]:
         return []
     tables["hlog"] = np.repeat(tables["hlog"][: _MOST_GROUPS // 2], 2)
     return [
-        (
-            "Warning, downstream: this firmware puts Hlog into the first half of its table, at two tones an "
-            "entry. That half was spread over all tones, and the rest dropped."
-        )
+        "Warning, downstream: this firmware puts Hlog into the first half of its table, at two tones an "
+        "entry. That half was spread over all tones, and the rest dropped."
     ]
 
 

@@ -28,6 +28,7 @@ from dmtsim.link.importance.covariance import NoiseCovariance
 from dmtsim.link.importance.events import ShortEvents
 from dmtsim.link.importance.interference import STRIDE, BiasedData, fit_disturbance
 from dmtsim.link.importance.patterns import Patterns, ber_from_rates
+from dmtsim.link.importance.validity import NotEstimable, dependence_error, error_sigmas, rounding_error
 from dmtsim.link.importance.windows import BiasedNoise, window_kinds
 from dmtsim.link.notes import note
 from dmtsim.modem.constellations import MAPPINGS
@@ -44,9 +45,6 @@ _SIGHTINGS = 5
 # If those sightings need more symbols than this, errors are counted instead. For ADSL, this many symbols take
 # about a minute to compute.
 _MOST_NEEDED_SYMBOLS = 3e6
-# This share of the errors is ignored in setting the run's length: those that need the largest values of the
-# rest. A round choice.
-_NEGLIGIBLE_SHARE = 0.03
 # Biasing the data costs five times the work, so it is done in only two cases. The first case is that errors
 # need the rest to lie this many standard deviations out, which happens in only one symbol of 10,000.
 _RARE_SIGMAS = 3.7
@@ -61,12 +59,6 @@ _WORTHWHILE_SIGMAS = 0.4
 # the real and imaginary parts of 512 tones in three symbols.
 _FITTED_SYMBOLS = 6144
 _MOST_FITTED_TONES = 512  # with more loaded tones than this, the data is never biased
-# How far the model of Reed-Solomon's failures can lie from a count, as the natural logarithm of their ratio.
-# `_dependence` and `_unevenness` add their own terms to it. `python -m benchmarks.importance reed-solomon`
-# measures up to 0.11, with a standard deviation of 0.04, and this value is the sum of the two.
-_MEASURED_MODEL_ERROR = 0.15
-# No estimate is made if dependent error events may change the BER by more than exp(0.7), a factor of two.
-_MOST_DEPENDENCE = 0.7
 # Where errors are extremely rare, this upper bound on the BER is reported in place of an estimate.
 _BOUND = 1e-20
 # If an estimate would be slow, the bound is reported once the nearest errors lie this many standard
@@ -74,13 +66,6 @@ _BOUND = 1e-20
 _BOUND_SIGMAS = 10
 # Beyond this distance the bound is always reported, as the weights near the limits of floats.
 _MOST_SIGMAS = 34
-
-
-class NotEstimable(Exception):
-    """Raised if the BER cannot be estimated. It carries the facts and the notes for the link's summary."""
-
-    def __init__(self, text: str, facts: dict[str, Any] | None = None) -> None:
-        self.facts, self.notes = facts or {}, [text if facts else note("counted", reason=text)]
 
 
 class Estimator(Blocks):
@@ -95,88 +80,64 @@ class Estimator(Blocks):
     def __init__(self, chain: Chain, mapping: str, feq: Feq) -> None:
         super().__init__(chain, chain.chunk_symbols)
         mapper, medium, plan = chain.transmitter.mapper, chain.path.medium, chain.byte_codec.plan
-        self._order, self._trellis = (
-            tone_order(mapper.bits, by_size=plan.tone_ordering),
-            chain.detector.trellis,
-        )
-        self._labeller = self._trellis or PlainLabels(mapper.bits, self._order)
-        self._patterns, corrects = (
-            Patterns(plan, self._labeller.field_widths),
-            plan.codeword.correctable_bytes > 0,
-        )
+        self._trellis, corrects = chain.detector.trellis, plan.codeword.correctable_bytes > 0
+        order = tone_order(mapper.bits, by_size=plan.tone_ordering)
+        self._labeller = self._trellis or PlainLabels(mapper.bits, order)
+        self._patterns = Patterns(plan, self._labeller.field_widths)
         # Clipping is too rare to be met in a run. It is switched off, and its errors are bounded instead.
         self._noisy = replace(chain, path=chain.path.without_clipping())
         # The quiet chain has a silent source in place of each Gaussian source. A source's position in the
         # list selects its random numbers, so the other sources must keep their positions.
         others = [WhiteNoise(0.0) if each.nature.kind == Kind.GAUSSIAN else each for each in medium.noise]
-        self._quiet, self._data = chain.but(noise=tuple(others), dac=None, adc=None), None
+        self._quiet = chain.but(noise=tuple(others), dac=None, adc=None)
+        self._data: BiasedData | None = None
 
         lags = chain.receiver.demodulator.lags
-        gaussian = [
-            source.autocorrelation(lags) for source in medium.noise if source.nature.kind == Kind.GAUSSIAN
-        ]
-        autocorrelation = 10 ** (medium.boost_db / 10) * sum(gaussian) + chain.path.rounding_autocorrelation(
-            lags
-        )
-        if not autocorrelation.any():
+        gaussian = [each for each in medium.noise if each.nature.kind == Kind.GAUSSIAN]
+        rounding, boost = chain.path.rounding_autocorrelation(lags), 10 ** (medium.boost_db / 10)
+        if not (gaussian or rounding.any()):
             raise NotEstimable("there is no Gaussian noise to raise")
+        autocorrelation = boost * sum(each.autocorrelation(lags) for each in gaussian) + rounding
         covariance = NoiseCovariance(autocorrelation, chain.receiver)
-        variance = covariance.variances()
-        sent, errors, others_errors = self._survey(variance, _SURVEY_SYMBOLS)
-        unit = np.where(
-            mapper.bits == 1, 2, 1
-        )  # the squared distance between a 1-bit tone's points is doubled
-        noise, rest = variance / unit, _on_the_worse_axis(np.mean(others_errors**2, axis=0)) / unit
+        # The two points of a 1-bit tone have twice the squared distance, so its variances count half.
+        self._unit = unit = np.where(mapper.bits == 1, 2, 1)
+        noise = covariance.variances() / unit
+        sent, errors, rest_errors = self._survey(noise, _SURVEY_SYMBOLS)
+        rest = self._on_the_worse_axis(np.mean(rest_errors**2, axis=0))
         clipping_rates = self._clipping_rates(feq, sent, errors)
         clipping_ber = ber_from_rates(clipping_rates, self._patterns.model()) if clipping_rates.size else 0.0
         if clipping_ber > TARGET_BER:
             raise NotEstimable("clipping may cause errors often enough to be counted")
 
-        nearest_sigmas, needed_sigmas = self._sigmas(noise, rest, rest)
+        nearest_sigmas, needed_sigmas = error_sigmas(noise, rest, rest, plan)
         if nearest_sigmas > (_BOUND_SIGMAS if corrects or needed_sigmas > _RARE_SIGMAS else _MOST_SIGMAS):
-            bound = _BOUND + clipping_ber
-            raise NotEstimable(
-                note("far-below", bound=bound), {"estimator": "importance", "ber_bound": bound}
-            )
+            facts = {"estimator": "importance", "ber_bound": _BOUND + clipping_ber}
+            raise NotEstimable(note("far-below", bound=facts["ber_bound"]), facts)
         is_rare = needed_sigmas > min(_RARE_SIGMAS, max(_COMMON_SIGMAS, _LARGE_SHARE**0.5 * nearest_sigmas))
         if is_rare and not corrects and mapper.bits.size <= _MOST_FITTED_TONES:
-            sent, _, others_errors = self._survey(variance, _FITTED_SYMBOLS)
-            disturbance = fit_disturbance(
-                mapper, sent, others_errors, np.repeat(np.sqrt(variance + rest * unit), 2)
-            )
-            unbiased = (
-                _on_the_worse_axis(np.mean(others_errors**2, axis=0) - disturbance.biased_variance) / unit
-            )
-            if (still_needed := self._sigmas(noise, rest, unbiased)[1]) < needed_sigmas - _WORTHWHILE_SIGMAS:
-                self._data = BiasedData(mapper, MAPPINGS[mapping], disturbance, needed_sigmas)
-                needed_sigmas = still_needed
+            needed_sigmas = self._bias_the_data(noise, rest, needed_sigmas, mapping)
         if (least_symbols := _SIGHTINGS / max(ndtr(-needed_sigmas), 1e-30)) > _MOST_NEEDED_SYMBOLS:
-            raise NotEstimable(
-                "at this `noise.boost`, interference, echo or a source like radio decides its errors"
-            )
+            raise NotEstimable("at this `noise.boost`, interference, echo or carriers decide its errors")
 
-        model_error = (
-            self._dependence(errors, noise + rest) + self._unevenness(noise + rest) if corrects else 0.0
-        )
+        total, spanned, model_error = noise + rest, self._patterns.symbols_a_codeword_spans, 0.0
+        if corrects:
+            model_error = dependence_error(errors, total, plan, spanned) + self._unevenness(total[order])
         model = self._patterns.model() | {"least_symbols": max(_LEAST_SYMBOLS, math.ceil(least_symbols))}
-        self.facts = {"estimator": "importance", "estimate": model | {"model_error": model_error}}
-        self.notes = [note("estimated-with-reed-solomon" if corrects else "estimated")]
-        if (rounding := chain.path.rounding_autocorrelation(lags)).any():
+        model["model_error"] = model_error
+        if rounding.any():
             by_rounding = NoiseCovariance(rounding, chain.receiver).variances() / unit
-            self.facts["estimate"]["rounding_error"] = self._rounding_error(by_rounding, noise + rest)
+            model["rounding_error"] = rounding_error(by_rounding, total, plan, chain.profile.fft_size)
         if clipping_rates.size:
-            self.facts["estimate"]["clipping_rates"] = clipping_rates.tolist()
-        order, events = self._order, None
+            model["clipping_rates"] = clipping_rates.tolist()
+        self.facts = {"estimator": "importance", "estimate": model}
+        self.notes = [note("estimated-with-reed-solomon" if corrects else "estimated")]
+
+        events, kinds = None, window_kinds(plan.trellis, corrects)
         if cosets := chain.detector.cosets:
-            events = ShortEvents(
-                covariance, list_entries(mapper.bits, order), 1 / (cosets.weights.astype(float) * unit), rest
-            )
-            order = order[
-                np.argsort(mapper.bits[order] == 1, kind="stable")
-            ]  # the code takes 1-bit tones last
-        self._biased = BiasedNoise(
-            covariance, order, *window_kinds(bool(cosets), corrects), noise, noise + rest, events
-        )
+            assumed = 1 / (cosets.weights.astype(float) * unit)
+            events = ShortEvents(covariance, list_entries(mapper.bits, order), assumed, rest)
+            order = order[np.argsort(mapper.bits[order] == 1, kind="stable")]  # 1-bit tones are coded last
+        self._biased = BiasedNoise(covariance, order, *kinds, noise, total, events)
 
     def run(self, symbols: range, state: dict[str, Any] | None = None) -> BlockCounts:
         """The counts are those under the biased noise, before any Reed-Solomon decoder."""
@@ -185,10 +146,8 @@ class Estimator(Blocks):
         shifts, aims = self._biased.shifts(noise, random)
         decided = self.chain.detector.decide((points + shifts).view(complex))
         failed = np.flatnonzero((decided != sent).any(axis=1))
-        wrong, points_of = (
-            self._wrong_bits(decided[failed], sent[failed]),
-            self.chain.transmitter.mapper.points,
-        )
+        wrong = self._wrong_bits(decided[failed], sent[failed])
+        points_of = self.chain.transmitter.mapper.points
         errors = points_of(decided[failed]) - points_of(sent[failed])
         weights = weights[failed] * self._biased.weights(noise[failed] + shifts[failed], aims[failed], errors)
         unit_errors = np.zeros(len(symbols), np.int64)
@@ -208,19 +167,15 @@ class Estimator(Blocks):
         Points have their real and imaginary parts side by side. With `random`, the data is biased. Each
         symbol then stands between two neighbours of its own, which are not counted.
         """
-        noisy, quiet, stride = (
-            replace(self._noisy, key=key),
-            replace(self._quiet, key=key),
-            STRIDE if random else 1,
-        )
+        noisy, quiet = replace(self._noisy, key=key), replace(self._quiet, key=key)
+        stride = STRIDE if random else 1
         carried, weights = range(stride * symbols.start, stride * symbols.stop), np.ones(len(symbols))
         labels = noisy.labels(carried)
         # Random bit fields, trellis-encoded, give valid code sequences without running the outer codes.
         if self._trellis:
             rows, widths = labels(widened(carried, *noisy.context)), self._trellis.field_widths
-            fields = np.random.default_rng(stream_key(key, "fields", carried.start)).integers(
-                2**32, size=(len(rows), widths.size), dtype=np.uint32
-            )
+            generator = np.random.default_rng(stream_key(key, "fields", carried.start))
+            fields = generator.integers(2**32, size=(len(rows), widths.size), dtype=np.uint32)
             rows[:] = self._trellis.to_labels(fields & ((1 << widths) - 1).astype(np.uint32))
         if self._data and random:
             weights = self._data.bias(labels(carried).reshape(len(symbols), -1), random)
@@ -232,99 +187,55 @@ class Estimator(Blocks):
         """Some unbiased symbols: their labels, their errors, and the rest in those errors."""
         # The key's word is arbitrary, but another would change every estimate of a given seed.
         key, chunk = stream_key(self.chain.key, "pilot"), self.chain.chunk_symbols
-        parts = [
-            self._carry(range(first, first + min(chunk, symbols)), key) for first in range(0, symbols, chunk)
-        ]
+        starts = range(0, symbols, chunk)
+        parts = [self._carry(range(first, first + min(chunk, symbols)), key) for first in starts]
         sent, points, noise, _ = map(np.concatenate, zip(*parts, strict=True))
         # The weights rest on the computed covariance, so the measured variance must agree with it.
-        ratio = np.mean(noise**2, axis=0).reshape(-1, 2).mean(axis=1) / variance
+        ratio = np.mean(noise**2, axis=0).reshape(-1, 2).mean(axis=1) / (self._unit * variance)
         if not np.all((ratio > 0.5) & (ratio < 2)) or not 0.8 < ratio.mean() < 1.25:
             raise NotEstimable("the noise at the slicer is too weak, or not what its model says")
         errors = points - self.chain.transmitter.mapper.points(sent).view(float)
         return sent, errors, errors - noise
+
+    def _bias_the_data(
+        self, noise: FloatArray, rest: FloatArray, needed_sigmas: float, mapping: str
+    ) -> float:
+        """Fit the interference, and bias the data if that pays. Returns the sigmas that are still needed."""
+        mapper, (sent, _, errors) = self.chain.transmitter.mapper, self._survey(noise, _FITTED_SYMBOLS)
+        fitted = fit_disturbance(mapper, sent, errors, np.repeat(np.sqrt((noise + rest) * self._unit), 2))
+        unbiased = self._on_the_worse_axis(np.mean(errors**2, axis=0) - fitted.biased_variance)
+        still_needed = error_sigmas(noise, rest, unbiased, self.chain.byte_codec.plan)[1]
+        if still_needed >= needed_sigmas - _WORTHWHILE_SIGMAS:
+            return needed_sigmas
+        self._data = BiasedData(mapper, MAPPINGS[mapping], fitted, needed_sigmas)
+        return still_needed
+
+    def _on_the_worse_axis(self, variances: FloatArray) -> FloatArray:
+        """For each tone, the larger of its real and its imaginary part's variance."""
+        return variances.reshape(-1, 2).max(axis=1) / self._unit
 
     def _wrong_bits(self, decided: LabelArray, sent: LabelArray) -> FieldArray:
         return self._labeller.to_fields(decided) ^ self._labeller.to_fields(sent)
 
     def _clipping_rates(self, feq: Feq, sent: LabelArray, errors: FloatArray) -> FloatArray:
         """What clipped peaks add to the mean of `Patterns.rates`. It is empty if nothing can clip."""
-        points, random = (
-            self.chain.transmitter.mapper.points(sent) + errors.view(complex),
-            np.random.default_rng(self.chain.key),
-        )
+        points = self.chain.transmitter.mapper.points(sent) + errors.view(complex)
+        random = np.random.default_rng(self.chain.key)
         rates = [
             self._patterns.rates(self._wrong_bits(decided, sent), weights, random, one_event_a_symbol=True)
             for decided, weights in decisions_with_peaks(self.chain, feq, points, random)
         ]
         return np.sum(rates, axis=0) if rates else np.zeros(0)
 
-    def _sigmas(self, noise: FloatArray, rest: FloatArray, part: FloatArray) -> tuple[float, float]:
-        """The distance to the nearest errors, and how large a value of `part` the errors need.
-
-        The arguments are variances for each tone, and `part` is the part of the rest that is not biased. Both
-        results are in standard deviations. An error is most likely when the noise and the rest each
-        contribute in proportion to their variance.
-        """
-        distance = np.ones(noise.size)  # squared, to the decision border
-        if self._trellis:
-            # Two cases are looked at: a short error event, and interference that brings all tones near their
-            # borders at once, against which the code is no help.
-            distance, noise = np.repeat([4.0, 1.0], noise.size), np.append(noise, noise / 4)
-            rest, part = np.append(2 * rest, rest), np.append(2 * part, part)
-        squared_sigmas = distance / (noise + rest)
-        needed = np.sqrt(squared_sigmas * np.maximum(part, 0) / (noise + rest))
-        rising = np.argsort(needed)
-        shares = np.cumsum(np.exp((squared_sigmas.min() - squared_sigmas[rising]) / 2))
-        most = needed[rising[np.searchsorted(shares, (1 - _NEGLIGIBLE_SHARE) * shares[-1])]]
-        return math.sqrt(squared_sigmas.min()), float(most)
-
-    def _rounding_error(self, rounding: FloatArray, variance: FloatArray) -> float:
-        """How far too high the estimate can be, as a logarithm, for taking the rounding to be Gaussian.
-
-        A tone sums the uniform errors of M samples, which leaves an excess kurtosis of k = -1.8 / M. At t
-        standard deviations the tail is then about exp(k t^4 / 24) times a Gaussian's. Counts with M = 64 show
-        up to 1.4 times that exponent, so twice is allowed for. `rounding` is the rounding's variance.
-        """
-        squared_sigmas = (4.0 if self._trellis else 1.0) / variance
-        shares = np.exp((squared_sigmas.min() - squared_sigmas) / 2)  # of the errors, on each tone
-        fourth_power = np.average((squared_sigmas * rounding / variance) ** 2, weights=shares)
-        events = self.chain.byte_codec.plan.codeword.correctable_bytes + 1  # at most, in one failure
-        return float(2 * events * 1.8 / self.chain.profile.fft_size * fourth_power / 24)
-
     def _unevenness(self, variance: FloatArray) -> float:
         """Correct the Reed-Solomon model for unequal tones, and return the correction as a logarithm.
 
         The correction is exact only for rare errors of one byte each, so all of it counts as a model error.
+        `variance` lists the tones in the order in which they take the bit stream.
         """
         if self._trellis:
             return 0.0
-        correction = self._patterns.allow_for_uneven_tones(ndtr(-1 / np.sqrt(variance))[self._order])
+        correction = self._patterns.allow_for_uneven_tones(ndtr(-1 / np.sqrt(variance)))
         if math.isinf(correction):
             raise NotEstimable("nearly all errors fall on fewer bytes than Reed-Solomon corrects")
         return correction
-
-    def _dependence(self, errors: FloatArray, variance: FloatArray) -> float:
-        """The Reed-Solomon model's error, as a logarithm, from taking a codeword's events to be independent.
-
-        Two events that lie t standard deviations out and have a correlation r come together exp(r^2 t^4 / 2)
-        times as often as independent ones. The mean of r^2 is measured on the survey's errors.
-        """
-        # 5 is the squared distance of a typical trellis error event.
-        squared_sigmas = (5.0 if self._trellis else 1.0) / variance
-        shares = np.exp((squared_sigmas.min() - squared_sigmas) / 2)  # of the errors, on each tone
-        shares = np.repeat(shares / (2 * shares.sum()), 2)
-        scaled = errors * np.sqrt(shares / np.mean(errors**2, axis=0))
-        products, own = (scaled @ scaled.T) ** 2, scaled**2 @ (scaled**2).T
-        correlation = max(0.0, float(np.mean((products - own)[~np.eye(len(errors), dtype=bool)])))
-        # The number of error events that make a codeword fail. One trellis event spoils about three bytes.
-        events = (self.chain.byte_codec.plan.codeword.correctable_bytes + 1) / (3 if self._trellis else 1)
-        pairs = events * max(events - 1, 0) / 2 / max(1.0, self._patterns.symbols_a_codeword_spans)
-        dependence = pairs * correlation * float(shares[::2] @ squared_sigmas * 2) ** 2 / 2
-        if dependence > _MOST_DEPENDENCE:
-            raise NotEstimable("a disturbance that many tones share brings several errors into one codeword")
-        return _MEASURED_MODEL_ERROR + dependence
-
-
-def _on_the_worse_axis(variances: FloatArray) -> FloatArray:
-    """For each tone, the larger of its real and its imaginary part's variance."""
-    return variances.reshape(-1, 2).max(axis=1)

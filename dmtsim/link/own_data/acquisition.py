@@ -85,9 +85,7 @@ class Alignment:
         oscillator, profile = _RESAMPLER if self.fraction or self.slip else None, self.layout.chain.profile
         medium = Medium(ImpulseResponse(np.array([1 / self.gain]), self.origin), oscillator=oscillator)
         late = self._late(profile.frames.time(first_symbol) + self.receiver.demodulator.delay)
-        start = ClockState(
-            late, 0.0, -self.slip * profile.sample_rate_hz / profile.symbol_rate_hz, -self.slip
-        )
+        start = ClockState(late, frequency=-self.slip * profile.symbol_period, steering=-self.slip)
         chain = replace(self.layout.chain, path=AnalogPath(medium), receiver=self.receiver)
         return replace(chain, tracking=None, start=start, settling_symbols=0)
 
@@ -101,15 +99,11 @@ class Alignment:
             chain = replace(chain, receiver=own.receiver)
         if tracking and tracking.recovery and oscillator:
             if self.is_refitted:  # the pilot's equalizer does not fit either, so the loop follows decisions
-                recovery = replace(
-                    tracking.recovery, method="decisions" if tracking.recovery.has_loop else "none"
-                )
-                tracking = replace(
-                    tracking, receiver=self.receiver.with_sync_symbols(), recovery=recovery, variance=variance
-                )
-            chain = replace(
-                chain.but(oscillator=replace(_RESAMPLER, is_steered=oscillator.is_steered)), tracking=tracking
-            )
+                method = "decisions" if tracking.recovery.has_loop else "none"
+                tracking = replace(tracking, recovery=replace(tracking.recovery, method=method))
+                tracking = replace(tracking, receiver=self.receiver.with_sync_symbols(), variance=variance)
+            resampler = replace(_RESAMPLER, is_steered=oscillator.is_steered)
+            chain = replace(chain.but(oscillator=resampler), tracking=tracking)
         return Passage(chain, chain.start)
 
     def _late(self, time: int) -> float:
@@ -126,13 +120,11 @@ def alignments(layout: Layout, recording: Signal, length: int) -> Iterator[Align
     if (peak := _strongest_match(recording, length, sought.samples)) is None:
         return
     level = float(np.abs(recording(range(peak, peak + sought.samples.size)).samples).max())
-    strongest_path = Alignment(
-        layout, recording, layout.chain.with_exact_fft().receiver, peak - sought.start, level
-    )
+    in_float = layout.chain.with_exact_fft().receiver
+    first = strongest_path = Alignment(layout, recording, in_float, peak - sought.start, level)
     origins = _likely_origins(strongest_path, sought)
-    first = (
-        _with_clock(replace(strongest_path, origin=origins[0])) if layout.recovers_clock else strongest_path
-    )
+    if layout.recovers_clock:
+        first = _with_clock(replace(first, origin=origins[0]))
     trials = [_with_one_gain(replace(first, origin=origin)) for origin in origins]
     trained, misfit = min(trials, key=lambda trial: _expected_errors(trial[0]))
     if misfit < _TOLERATED_MISFIT and not trained.slip:
@@ -191,9 +183,8 @@ def _likely_origins(near: Alignment, sought: Stream) -> list[int]:
     response = near.layout.chain.path.medium.response
     reach = response.taps.size + _TIMINGS_TRIED
     start = near.origin - reach + sought.start - response.lead
-    samples = near.recording(
-        range(start, start + 2 * reach + response.taps.size + sought.samples.size)
-    ).samples
+    span = range(start, start + 2 * reach + response.taps.size + sought.samples.size)
+    samples = near.recording(span).samples
     match = np.abs(_correlation(_correlation(samples / near.gain, sought.samples), response.taps))
     return (near.origin - reach + np.argsort(-match)[:_TIMINGS_TRIED]).tolist()
 
@@ -205,24 +196,17 @@ def _with_clock(found: Alignment) -> Alignment:
     """
     layout, transmitter = found.layout, found.layout.chain.transmitter
     lines, tones, profile = layout.frames.lines(layout.training), transmitter.tones, transmitter.profile
-    phases = np.exp(
-        -1j
-        * np.angle(transmitter.spectra(layout.known_labels(layout.training), layout.training.start)[:, tones])
-    )
+    sent = transmitter.spectra(layout.known_labels(layout.training), layout.training.start)
+    phases = np.exp(-1j * np.angle(sent[:, tones]))
 
     def with_steering(steering: float) -> Alignment:  # the start of the training symbols stays in its place
         return replace(found, slip=-steering, fraction=-steering * len(lines) * profile.symbol_samples / 2)
 
     def hear(symbols: int, steering: float) -> ComplexArray:
-        chain, heard = (
-            with_steering(steering).chain(layout.training.start),
-            lines[: min(symbols, len(phases))],
-        )
+        chain, heard = with_steering(steering).chain(layout.training.start), lines[: min(symbols, len(sent))]
+        chain = replace(chain, receiver=chain.receiver.with_sync_symbols())
         spectra = np.zeros((len(heard), profile.fft_size // 2), complex)
-        spectra[:, tones] = replace(chain, receiver=chain.receiver.with_sync_symbols()).points(
-            heard, found.recording
-        )
-        spectra[:, tones] *= phases[: len(heard)]
+        spectra[:, tones] = chain.points(heard, found.recording) * phases[: len(heard)]
         return spectra
 
     return _with_finer_slip(with_steering(acquire_clock(hear, profile.symbol_samples / profile.fft_size)))
@@ -236,9 +220,9 @@ def _with_finer_slip(found: Alignment) -> Alignment:
     sent, (gains, _, weights) = layout.known_points(layout.training), _tone_gains(found, got)
     times = layout.frames.data_rows(layout.training) * layout.frames.symbol_samples
     times = times - times.mean()
-    turning = (times @ ((got - gains * sent) * (gains * sent).conj())).imag / (
-        times**2 @ np.abs(gains * sent) ** 2 + 1e-300
-    )
+    expected = gains * sent
+    # For each tone, the slope of its phase over time by least squares, in radians per sample.
+    turning = (times @ (got * expected.conj())).imag / (times**2 @ np.abs(expected) ** 2 + 1e-300)
     return replace(found, slip=found.slip - _delay(found, turning, weights * np.abs(gains) ** 2))
 
 
@@ -252,10 +236,8 @@ def _tone_gains(
     found: Alignment, got: ComplexArray | None = None
 ) -> tuple[ComplexArray, FloatArray, FloatArray]:
     """Each tone's gain after the equalizer, the variance about that gain, and the gain's weight in a fit."""
-    sent, got = (
-        found.layout.known_points(found.layout.training),
-        found.training_points() if got is None else got,
-    )
+    sent = found.layout.known_points(found.layout.training)
+    got = found.training_points() if got is None else got
     energy = np.sum(np.abs(sent) ** 2, axis=0)
     gains = np.sum(got * sent.conj(), axis=0) / energy
     scatter = np.mean(np.abs(got - gains * sent) ** 2, axis=0)
@@ -299,23 +281,19 @@ def _candidates(own: Alignment, strongest_path: Alignment) -> Iterator[Alignment
             (strongest_path, PASS_THROUGH, np.linspace(-trained.profile.cyclic_prefix, extra, 7)),
         ):
             for delay in np.unique(delays.round().astype(int)).tolist():
-                demodulator = Demodulator(trained.profile, teq, delay, extra)
-                yield replace(
-                    found, receiver=replace(found.receiver, demodulator=demodulator), is_refitted=True
-                )
+                receiver = replace(own.receiver, demodulator=Demodulator(trained.profile, teq, delay, extra))
+                yield replace(found, receiver=receiver, is_refitted=True)
 
 
 def _fitted(found: Alignment) -> Alignment:
     """Give the alignment the least-squares FEQ for its demodulator."""
     receiver, layout, columns = found.receiver, found.layout, np.arange(found.receiver.tones.size)
-    spectra, differences = np.hsplit(
-        replace(found, receiver=receiver.unequalized(receiver.tones)).training_points(), [columns.size]
-    )
+    raw = replace(found, receiver=receiver.unequalized(receiver.tones)).training_points()
+    spectra, differences = np.hsplit(raw, [columns.size])
     moments = Moments.summed(layout.known_points(layout.training), spectra.copy(), differences.real, columns)
     feq, snr = moments.solve(len(layout.training))
-    return replace(
-        found, receiver=replace(receiver, feq=feq.scaled(columns)), variance=layout.mapper.energy / snr
-    )
+    receiver = replace(receiver, feq=feq.scaled(columns))
+    return replace(found, receiver=receiver, variance=layout.mapper.energy / snr)
 
 
 def _expected_errors(found: Alignment) -> float:

@@ -75,11 +75,8 @@ class OwnData:
                 "it must be whole from its start, above the noise, and sampled at "
                 f"{self._chain.profile.sample_rate_hz:.0f} Hz, and the bit table must be the sender's"
             )
-            cause += (
-                ""
-                if layout.recovers_clock
-                else "; a recording on another clock needs `clock` with a `recovery`"
-            )
+            if not layout.recovers_clock:
+                cause += "; a recording on another clock needs `clock` with a `recovery`"
         else:
             raise InputError(f"found no signal of this link: {cause}")
         if header.codes_crc != layout.codes_crc:
@@ -102,10 +99,8 @@ class OwnData:
 
         def chunks() -> Iterator[tuple[LabelArray, FloatArray]]:
             for _, points in passage.carry(range(codec.symbols_for_data(header.data_bytes)), sent):
-                yield (
-                    passage.chain.detector.decide(points),
-                    slicer_errors(points) if codec.plan.erasures else np.zeros(0),
-                )
+                distances = slicer_errors(points) if codec.plan.erasures else np.zeros(0)
+                yield passage.chain.detector.decide(points), distances
 
         payload, counters = codec.decode_data(chunks(), header.data_bytes)
         data = (whitened(payload) if header.whitened else payload).tobytes()

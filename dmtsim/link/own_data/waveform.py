@@ -66,9 +66,8 @@ class Layout:
     def __init__(self, chain: Chain) -> None:
         self.chain, self.mapper, self.codec = chain, chain.transmitter.mapper, chain.byte_codec
         profile, tones, self.frames = chain.profile, self.mapper.bits.size, chain.profile.frames
-        self.recovers_clock = bool(
-            chain.tracking and chain.tracking.recovery and chain.tracking.recovery.has_loop
-        )
+        recovery = chain.tracking.recovery if chain.tracking else None
+        self.recovers_clock = bool(recovery and recovery.has_loop)
         self.known_labels = RandomLabels(_KEY, self.mapper.bits)
         plan = self.codec.plan
         codes = plan.crc, plan.scrambler, *astuple(plan.codeword), plan.interleaver_depth, plan.tone_ordering

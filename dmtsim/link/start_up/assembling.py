@@ -96,9 +96,8 @@ class Assembly:
         front, echo = self._plan.front_end, echo_of(self._plan.echo, profile) if self._plan.echo else None
         reach = max(profile.symbol_samples, _LEAST_STAGE_REACH) if front.receive_stages else 0
         ends = FrontEnds(front.dac_for(profile), stages=front.receive_stages, stage_reach=reach)
-        return AnalogPath(
-            Medium(self._response, behind(self.receive_filter, self.noise(profile)), echo=echo), ends
-        )
+        noise = behind(self.receive_filter, self.noise(profile))
+        return AnalogPath(Medium(self._response, noise, echo=echo), ends)
 
     def received_w_hz(self, profile: Profile) -> FloatArray:
         """The signal's PSD at the receiver on each data tone, when the nominal PSD is sent."""

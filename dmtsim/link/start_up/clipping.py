@@ -76,18 +76,13 @@ def clippings(chain: Chain, feq: Feq, highest_sigmas: float = 8.0) -> Iterator[C
     if dac:
         yield at(sent, dac.full_scale_v, path.medium.response.taps, demodulator)
     if adc:
-        yield at(
-            path.up_to_adc().hear(recorded(sent), span, chain.key),
-            adc.full_scale_v,
-            PASS_THROUGH,
-            demodulator,
-        )
+        arrived = path.up_to_adc().hear(recorded(sent), span, chain.key)
+        yield at(arrived, adc.full_scale_v, PASS_THROUGH, demodulator)
     if fft_scale_v:
         # This pulse arises behind the TEQ, and a per-tone equalizer's differences do not see it.
         shortened = demodulator.shorten(path.hear(recorded(sent), span, chain.key))
-        yield at(
-            shortened, fft_scale_v, PASS_THROUGH, Demodulator(chain.profile, PASS_THROUGH, demodulator.delay)
-        )
+        behind_teq = Demodulator(chain.profile, PASS_THROUGH, demodulator.delay)
+        yield at(shortened, fft_scale_v, PASS_THROUGH, behind_teq)
 
 
 def _peaks(symbols: FloatArray, highest_sigmas: float) -> tuple[Disturbance, float]:

@@ -32,9 +32,8 @@ _SAMPLES_A_TAP = 256
 # choice.
 _ALIAS_TAPS = 64
 _ALIAS_BETA = 10.0  # the Kaiser window's parameter, which puts the stop band 100 dB down
-_TAPS_A_LEADING_TAP = (
-    8  # up to one eighth of the canceller's taps lie before time zero, as in the sampled responses
-)
+# Up to one in this many of the canceller's taps lies before time zero, as in the sampled responses.
+_TAPS_A_LEADING_TAP = 8
 
 SILENCE = recorded(Stream(np.zeros(0), 0))
 
@@ -61,9 +60,8 @@ class OtherDirection:
         if plan.filter_order and len(profile.bands) == 1:
             low_hz, high_hz = profile.frequency_hz(edges).tolist()
             # A band that reaches nearly to half the sample rate has no room for a low-pass.
-            edge_filter = EdgeFilter(
-                low_hz, high_hz if edges[1] < 0.45 * profile.fft_size else None, plan.filter_order
-            )
+            has_room = edges[1] < 0.45 * profile.fft_size
+            edge_filter = EdgeFilter(low_hz, high_hz if has_room else None, plan.filter_order)
             self._shaping = edge_filter.after(self._shaping, profile.sample_rate_hz)
         # At the link's tones 0 to N, without the symbols' side lobes.
         shaped_w_hz = profile.nominal_psd_w_hz * np.abs(self._shaping.at_tones(profile.fft_size)) ** 2
@@ -102,9 +100,8 @@ def trained_canceller(path: AnalogPath, taps: int, key: int) -> ImpulseResponse:
     # A band-limited echo begins before time zero, so the canceller gets `lead` taps at negative delays.
     lead = min(taps // _TAPS_A_LEADING_TAP, echo.response.lead)
     span = widened(sent.span, lead, -lead)
-    return ImpulseResponse(
-        train_echo_canceller(sent.samples, path.hear(SILENCE, span, key).within(span), taps), lead
-    )
+    heard = path.hear(SILENCE, span, key).within(span)
+    return ImpulseResponse(train_echo_canceller(sent.samples, heard, taps), lead)
 
 
 def describe_echo(

@@ -112,16 +112,12 @@ def build_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> 
     transmitter = Transmitter(profile, showtime.transform, tones, mapper, gains, stages)
     impulses = behind(trained.receive_filter, (*showtime.impulses, *showtime.other_noise))
     path = loaded.path.but(impulses=impulses, boost_db=showtime.boost_db)
-    fft = ranged_fft(
-        loaded.path.but(boost_db=loaded.room_db), transmitter, demodulator, trained.plan.training.key
-    )
+    noisier = loaded.path.but(boost_db=loaded.room_db)
+    fft = ranged_fft(noisier, transmitter, demodulator, trained.plan.training.key)
     receiver = Receiver(demodulator, fft, tones, trained.feq.scaled(used, 1 / transmitter.grid_unit_v))
     plan = table.plan if showtime.plan.request else showtime.plan
-    codec = (
-        Codec(plan, bits, profile.symbol_rate_hz, profile.superframe_symbols)
-        if plan != CodingPlan()
-        else None
-    )
+    framing = profile.symbol_rate_hz, profile.superframe_symbols
+    codec = Codec(plan, bits, *framing) if plan != CodingPlan() else None
     detector = Detector(mapper, mapper.energy / (loaded.snr[used] * gains), codec.trellis if codec else None)
     # The symbols on both sides of a chunk are computed again for each chunk. A chunk is made about eight
     # times as long as those, or longer.

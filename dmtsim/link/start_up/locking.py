@@ -99,17 +99,13 @@ class ClockLock:
         most = _MOST_WATCHED_INTERVAL if watches else _MOST_INTERVAL
         step = update_interval(profile, recovery, min(most, chain.chunk_symbols))
         chunk = step * round(chain.chunk_symbols / step)
-        interval, variance = (
-            update_interval(profile, recovery, min(most, chunk)),
-            chain.transmitter.mapper.energy / snr,
-        )
+        interval = update_interval(profile, recovery, min(most, chunk))
+        variance = chain.transmitter.mapper.energy / snr
         tracking = Tracking(profile, receiver, recovery, variance, interval, self.pilot_variance)
         chain = replace(chain, chunk_symbols=chunk, tracking=tracking, start=self.state)
-        return (
-            replace(chain.but(oscillator=self.clock.oscillator), settling_symbols=None)
-            if self.clock
-            else chain
-        )
+        if not self.clock:
+            return chain
+        return replace(chain.but(oscillator=self.clock.oscillator), settling_symbols=None)
 
 
 def lock_clock(trained: TrainedChannel, showtime: Showtime) -> ClockLock:
@@ -155,24 +151,19 @@ def _loop_theory(chain: Chain) -> tuple[float, float]:
     else:
         snr = chain.transmitter.mapper.energy / tracking.variance
         measurement = 1 / (2 * float(snr @ (radians * chain.transmitter.tones) ** 2))
-    wander = loop.wander_variance(
-        (oscillator.wander_s * profile.sample_rate_hz) ** 2 / profile.symbol_rate_hz
-    )
-    lag = loop.lag(-oscillator.drift_per_s * profile.sample_rate_hz / profile.symbol_rate_hz**2)
-    return lag, 2 * tracking.bandwidth * measurement + wander
+    wander_per_symbol = (oscillator.wander_s * profile.sample_rate_hz) ** 2 / profile.symbol_rate_hz
+    lag = loop.lag(-oscillator.drift_per_s * profile.symbol_period / profile.symbol_rate_hz)
+    return lag, 2 * tracking.bandwidth * measurement + loop.wander_variance(wander_per_symbol)
 
 
 def _lock(trained: TrainedChannel, showtime: Showtime, clock: ClockPlan, weight: float) -> ClockLock:
     """Acquire the clock and run the loop, on 4-QAM at the nominal PSD."""
     profile, tones = trained.profile, trained.profile.data_tones.size
     table = Allocation(np.full(tones, 2), np.ones(tones), 0.0, 0.0, 2.0 * tones)
-    chain = measuring_chain(
-        trained, replace(showtime, mapping="adsl"), Loaded(table, trained.path, trained.snr), "clock"
-    )
+    loaded = Loaded(table, trained.path, trained.snr)
+    chain = measuring_chain(trained, replace(showtime, mapping="adsl"), loaded, "clock")
     steering = _acquire(chain, clock.oscillator)
-    state = ClockState(
-        frequency=steering * profile.sample_rate_hz / profile.symbol_rate_hz, steering=steering
-    )
+    state = ClockState(frequency=steering * profile.symbol_period, steering=steering)
     lock = ClockLock(clock, trained, trained, state, acquired_offset=1 / (1 + steering) - 1)
     if clock.recovery.method == "pilot":
         pilot = train_pilot(chain)
@@ -251,10 +242,8 @@ def _acquire(chain: Chain, oscillator: Oscillator) -> float:
 
     def hear(symbols: int, steering: float) -> ComplexArray:
         nonlocal time
-        sampler, span = (
-            Sampler(path, profile, stream_key(chain.key, "acquisition")),
-            range(time + reach, time + reach + symbols * size),
-        )
+        sampler = Sampler(path, profile, stream_key(chain.key, "acquisition"))
+        span = range(time + reach, time + reach + symbols * size)
         sampler.prepare(repeated, span)
         spectra = np.fft.rfft(sampler.take(range(1), time, span, steering).samples.reshape(symbols, size))
         time += 2 * (len(span) + 2 * reach)  # so that each step meets other noise

@@ -164,9 +164,8 @@ class MarginTest:
         Fixed point scales each symbol by its own powers of two, so the noise's power varies between symbols.
         """
         rounded = chain.but(dac=None, adc=None)
-        exact = replace(
-            rounded.with_exact_fft(), transmitter=chain.transmitter.with_transform(get_transform("mdct"))
-        )
+        in_float = chain.transmitter.with_transform(get_transform("mdct"))
+        exact = replace(rounded.with_exact_fft(), transmitter=in_float)
         rounding = rounded.errors(self._symbols) - exact.errors(self._symbols)
         squares = np.abs(rounding).astype(float) ** 2 + 1e-30
         # Gaussian noise whose power is log-normal with a spread s has a fourth moment of 2 exp(s^2).

@@ -46,6 +46,5 @@ def _heard(chain: Chain, symbols: int = 0) -> ComplexArray:
     """A row for each symbol: the FFT's output on the pilot, and then the demodulator's differences."""
     usual = int(np.clip(_SAMPLES // chain.profile.symbol_samples, *_SYMBOLS))
     receiver = chain.receiver.unequalized(np.array([chain.profile.pilot]))
-    return replace(chain.but(impulses=()), receiver=receiver).points(
-        range(symbols or usual + -usual % chain.chunk_symbols)
-    )
+    count = symbols or usual + -usual % chain.chunk_symbols  # whole chunks
+    return replace(chain.but(impulses=()), receiver=receiver).points(range(count))

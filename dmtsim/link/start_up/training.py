@@ -76,19 +76,15 @@ def trained_channels(plan: StartUp, could_win: Callable[[FloatArray], bool]) -> 
         heard = path.but(noise=(), adc=None) if is_ideal else path
         path = path.but(canceller=trained_canceller(heard, plan.echo.canceller_taps, key))
 
-    given = (
-        Sounder(transmitter, path, key),
-        replace(plan.training, aim=aim.as_margin(clean_snr, profile)),
-        clean_snr,
-    )
-    trainer = (IdealTrainer if is_ideal else Trainer)(*given, path.but(echo=None) if plan.echo else None)
+    aimed = replace(plan.training, aim=aim.as_margin(clean_snr, profile))
+    kind, without_echo = IdealTrainer if is_ideal else Trainer, path.but(echo=None) if plan.echo else None
+    trainer = kind(Sounder(transmitter, path, key), aimed, clean_snr, without_echo)
     truth = true_channel(path, trainer.lags)
     ranked = trainer.choose(truth if is_ideal else trainer.estimate())
     other_ratio = 1.0
     if plan.training.equalizer.kind == "mssnr":  # its design depends much on how well the response is known
-        other_ratio = trainer.choose(trainer.estimate() if is_ideal else truth)[0].worth / max(
-            ranked[0].worth, 1e-9
-        )
+        other = trainer.choose(trainer.estimate() if is_ideal else truth)[0]
+        other_ratio = other.worth / max(ranked[0].worth, 1e-9)
     levels = assembly.pair_gain, assembly.noise_w_hz(profile), assembly.received_w_hz(profile)
     for finalist in trainer.distinct(ranked, could_win):
         (feq, snr), demodulator = trainer.finish(finalist), replace(finalist.demodulator, profile=profile)

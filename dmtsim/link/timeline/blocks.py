@@ -57,14 +57,11 @@ class Timeline(Blocks):
     def __init__(self, session: Session) -> None:
         assert session.showtime.timeline
         self._showtime, self._plan = session.showtime, session.showtime.timeline
-        chain, self._rate_hz = (
-            session.chain(session.loaded.table, session.lock.trained.snr),
-            session.lock.trained.profile.symbol_rate_hz,
-        )
+        chain = session.chain(session.loaded.table, session.lock.trained.snr)
+        self._rate_hz = chain.profile.symbol_rate_hz
         self._tail_symbols = tail = chain.codec.tail_symbols if chain.codec else 0
-        super().__init__(
-            chain, whole_steps(chain, max(_BLOCK_S * self._rate_hz, _LEAST_SYMBOLS, _TAILS_A_BLOCK * tail))
-        )
+        least_symbols = max(_BLOCK_S * self._rate_hz, _LEAST_SYMBOLS, _TAILS_A_BLOCK * tail)
+        super().__init__(chain, whole_steps(chain, least_symbols))
         # The latest session and the latest chain are kept, each with the part of the state that it is for.
         self._sessions: dict[float | None, Session] = {None: session}
         self._in_use: tuple[Any, Chain] = (None, None), chain
@@ -110,11 +107,8 @@ class Timeline(Blocks):
         No bytes are sent while the link is down.
         """
         timeline = Timeline(replace(self._sessions[None], showtime=replace(self._showtime, key=key)))
-        edges = [
-            edge + each.spell.ramp_s
-            for each in self._plan.events
-            for edge in (each.spell.start_s, each.spell.end_s)
-        ]
+        spells = [event.spell for event in self._plan.events]
+        edges = [edge + spell.ramp_s for spell in spells for edge in (spell.start_s, spell.end_s)]
         last_change_s = max(filter(math.isfinite, edges), default=0.0)
         sent, arrived, symbols, state = whitened(data) if whiten else data, bytearray(), range(0), None
         while len(arrived) < sent.size:
@@ -140,11 +134,8 @@ class Timeline(Blocks):
 
     def _carry(self, state: _State, symbols: range, data: ByteArray | None) -> tuple[BlockCounts, Record]:
         """Count one block while the receiver watches its errors, and then let the receiver respond."""
-        session, seconds, end_s = (
-            self._session(state.trained_at_s),
-            len(symbols) / self._rate_hz,
-            symbols.stop / self._rate_hz,
-        )
+        session = self._session(state.trained_at_s)
+        seconds, end_s = len(symbols) / self._rate_hz, symbols.stop / self._rate_hz
         table, snr = session.loaded.table, session.lock.trained.snr
         if state.table:
             table, snr = _table_from(state.table), np.array(state.table["snr"])
@@ -158,9 +149,8 @@ class Timeline(Blocks):
 
         monitors = Monitors(chain.profile, state.monitors)
         noise = monitors.noise(watched, table, chain.transmitter.mapper.energy)
-        snr = 1 / (
-            np.where(table.bits > 0, noise, np.maximum(noise, session.interference)) + session.allowance
-        )
+        noise = np.where(table.bits > 0, noise, np.maximum(noise, session.interference))
+        snr = 1 / (noise + session.allowance)
         state = replace(state, clock=asdict(passage.state), monitors=monitors.saved())
         # A codeword's errors show when the last of its bytes has arrived.
         lag_s = self._tail_symbols / self._rate_hz
@@ -173,24 +163,17 @@ class Timeline(Blocks):
         }
         if (retraining := self._plan.retraining) and state.severe_run >= retraining.after_seconds:
             closed += [state.second] if state.second else []
-            state, series["events"] = (
-                _State(down_until_s=end_s + retraining.takes_s),
-                [self._event(end_s, "link down")],
-            )
+            state = _State(down_until_s=end_s + retraining.takes_s)
+            series["events"] = [self._event(end_s, "link down")]
         else:
             judged = table, snr, monitors.scatter_db, Timers(**state.timers), seconds
             action, new, timers = respond(*judged, chain.profile, session.showtime)
-            state = replace(
-                state, timers=asdict(timers), table=_saved_table(new, snr) if action else state.table
-            )
+            state = replace(state, timers=asdict(timers))
             if action:
+                state = replace(state, table=_saved_table(new, snr))
                 moved = {"tones_changed": int(np.count_nonzero(new.bits != table.bits))}
                 series["events"] = [self._event(end_s, action, new) | moved]
-        timing = (
-            timing_record(passage, symbols.start, sys.maxsize, _TRACE_POINTS)
-            if passage.sampler.timing_errors
-            else Record()
-        )
+        timing = timing_record(passage, symbols.start, sys.maxsize, _TRACE_POINTS)
         return counts, Record(timing.sums, series | timing.series, vars(state))
 
     def _retrained(self, state: _State, time_s: float) -> tuple[_State, dict[str, Any]]:
@@ -198,9 +181,8 @@ class Timeline(Blocks):
         table = self._session(time_s).loaded.table
         if table.payload_bits > 0:
             return _State(time_s), self._event(time_s, "retrained", table)
-        return replace(state, down_until_s=time_s + self._plan.retraining.takes_s), self._event(
-            time_s, "retrain failed"
-        )
+        again_s = time_s + self._plan.retraining.takes_s
+        return replace(state, down_until_s=again_s), self._event(time_s, "retrain failed")
 
     def _session(self, trained_at_s: float | None) -> Session:
         if trained_at_s is not None and trained_at_s not in self._sessions:

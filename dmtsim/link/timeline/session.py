@@ -56,9 +56,8 @@ class Session:
         if loaded.was_corrected:  # part of the correction is interference, which the receiver measures itself
             chain = build_chain(trained, self.showtime, loaded).but(impulses=(), boost_db=0.0)
             errors = chain.perfectly_locked(trained.oscillator).errors(_BASELINE_SYMBOLS)
-            noise[used] = np.maximum(
-                noise[used], steady_noise(np.abs(errors) ** 2)[0] * loaded.table.gains[used]
-            )
+            measured = steady_noise(np.abs(errors) ** 2)[0] * loaded.table.gains[used]
+            noise[used] = np.maximum(noise[used], measured)
         return np.maximum(1 / loaded.snr - noise, 0)
 
     @property
