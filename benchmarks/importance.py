@@ -139,7 +139,7 @@ def clipping() -> None:
     links: dict[str, Keys] = {
         "CSA 6": {},
         "500 m": {"channel": {"length": 500}},
-        "upstream": {"profile": "adsl-up"},
+        "upstream": {"profile": "adsl-up", "noise": {"awgn": -110}},
         "CSA 4, per-tone": {"channel": "csa4", "equalizer": "per-tone"},
         "trellis": {"coding": {"trellis": True}},
         "trellis, RS": {"coding": {"trellis": True, "reed_solomon": True, "interleaver_depth": 4}},

@@ -136,7 +136,10 @@ def _link(source: str, overrides: list[str] | None) -> "Link":
     scenario = load_scenario(source, overrides or ())
     if scenario.point_count > 1:
         print(f"Note: The scenario has {scenario.point_count} points; this is the link of the first.")
-    return build_link(scenario)
+    link = build_link(scenario)
+    for note in link.summary()["notes"]:
+        print(f"Note: {note}")
+    return link
 
 
 def _suffix_to_write(target: Destination, file_format: str | None) -> str:

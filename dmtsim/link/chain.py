@@ -31,6 +31,8 @@ from dmtsim.modem.tracker import Tracker, Tracking
 from dmtsim.modem.transmitter import Transmitter
 from dmtsim.transforms.registry import get_transform
 
+_MEASURED_SYMBOLS = 1024  # they give a tone's noise variance to 3%
+
 
 @dataclass(frozen=True)
 class ClockState:
@@ -129,6 +131,12 @@ class Chain:
         for chunk, received in Passage(self, self.state_at(symbols.start)).carry(symbols, sent, probe):
             points[rows_of(chunk, symbols)] = received
         return points
+
+    @cached_property
+    def noise_variance(self) -> FloatArray:
+        """Each tone's mean squared error without impulses, measured on the link's first symbols."""
+        errors = self.but(impulses=()).errors(_MEASURED_SYMBOLS)
+        return np.mean(np.abs(errors) ** 2, axis=0, dtype=float)
 
     def errors(self, symbols: int) -> np.ndarray:
         """(symbols, tones): the received random points minus the sent ones, over each constellation's rms."""

@@ -42,7 +42,7 @@ def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> Li
     burst_bits = chain.codec.burst_bits if chain.codec else _BITS_PER_SYMBOL_ERROR
     if showtime.estimates:
         try:
-            blocks, burst_bits = Estimator(chain, showtime.mapping, trained.feq), _BITS_PER_SYMBOL_ERROR
+            blocks, burst_bits = Estimator(chain, showtime.mapping), _BITS_PER_SYMBOL_ERROR
         except NotEstimable as refusal:
             blocks.facts, blocks.notes = refusal.facts, refusal.notes
     clock_facts, clock_notes = describe_clock(lock, blocks.chain)

@@ -34,9 +34,8 @@ class Signals:
         decided: (symbols, tones) the slicer's labels for them.
         unit_points: (symbols, tones) `points`, scaled so that each constellation has a mean energy of 1.
         unit_equalized: (symbols, tones) `equalized` on that same scale.
-        noise_variance: (tones,) E|unit_equalized - unit_points|^2, which is 1 / SNR. It is what training
-            measured, with the tone's gain and any `noise.boost`. It leaves out impulses and a
-            timeline's events.
+        noise_variance: (tones,) E|unit_equalized - unit_points|^2, which is 1 / SNR. It is measured
+            on the link's first 1024 symbols, and leaves out impulses and a timeline's events.
 
     >>> import dmtsim
     >>> from dmtsim.modem import Mapper
@@ -103,5 +102,5 @@ def trace(chain: Chain, symbols: range) -> Signals:
         decided=transmitter.mapper.slice(equalized),
         unit_points=points / rms,
         unit_equalized=equalized / rms,
-        noise_variance=1 / chain.snr,
+        noise_variance=chain.noise_variance.copy(),
     )

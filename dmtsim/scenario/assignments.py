@@ -82,7 +82,9 @@ def displaced(section: type[Section], key: str, fields: dict[str, Any]) -> list[
     if not any(key == group[0] for group in section.rivals):
         return []
     others = [rival for group in section.rivals if key not in group for rival in group]
-    keeps_own_rule = key == "margin" and folded(str(fields.get("mode"))) not in map(folded, BUILT_IN[LOADING])
+    if section is LoadingKeys and key != "margin":
+        return [*others, "mode", "max_rate"]
+    keeps_own_rule = folded(str(fields.get("mode"))) not in map(folded, BUILT_IN[LOADING])
     return [*others, "mode"] if section is LoadingKeys and not keeps_own_rule else others
 
 

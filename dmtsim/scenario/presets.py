@@ -112,8 +112,8 @@ def _applicable(
         return preset, (f"The dump gives spectrum, front end and noise; the {name} preset gives the rest.",)
     noise = own["noise"] if isinstance(own.get("noise"), dict) else {}
     if noise.keys() & {"file", "snr", "ebn0"}:
+        notes += _left_out(preset, "noise", {"awgn", "crosstalk"}, name, "The scenario gives the whole noise")
         preset = _without(preset, "noise", {"awgn", "crosstalk"})
-        notes.append(f"The scenario gives the whole noise, so the {name} preset's is left out.")
     elif not library.segments(settings.channel) and "crosstalk" not in noise:
         preset = _without(preset, "noise", {"crosstalk"})
         notes.append(
@@ -121,7 +121,7 @@ def _applicable(
             "give `noise.crosstalk` with a `length`."
         )
     if settings.profile.model_fields_set & {"fft_size", "cyclic_prefix", "tone_spacing"}:
-        notes += _left_out(preset, "profile", _GEOMETRY, name, "The scenario changes the symbol's size")
+        notes += _left_out(preset, "profile", _GEOMETRY, name, "The scenario gives the symbol's size")
         preset = _without(preset, "profile", _GEOMETRY)
     if str(own.get("mapping")).lower() == "gray":
         notes += _left_out(preset, "coding", {"trellis"}, name, "Gray QAM cannot carry the trellis code")

@@ -79,7 +79,7 @@ def test_the_frame_schedule_agrees_with_a_list_of_all_symbols(interval, first, c
 @pytest.mark.parametrize("keys", [{}, {"mapping": "gray"}, {"clock": 100}])
 def test_the_unit_energy_points_suit_the_mapper_and_have_the_stated_variance(keys):
     link = dmtsim.build_link(keys | {"noise": {"boost": 3}})
-    signals = link.signals(1500)
+    signals = link.signals(1500, first_symbol=2000)
     mapper = Mapper(signals.bits, link.summary()["mapping"])
     bits = [(signals.labels[:, tone, None] >> np.arange(size)) & 1 for tone, size in enumerate(signals.bits)]
     assert np.array_equal(mapper.demap(signals.unit_equalized), np.hstack(bits))

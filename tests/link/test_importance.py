@@ -256,7 +256,7 @@ def test_the_bound_on_clipping_lies_a_little_above_the_counted_errors(coding, mo
         point(keys, stop={"errors": 400}),
     )
     assert found["ber"] < 1e-3 * counted["ber"]
-    assert counted["ber_low"] < found["estimate"]["clipping_ber"] < 3 * counted["ber"]
+    assert counted["ber_low"] < found["estimate"]["clipping_ber"] < 5 * counted["ber"]
     assert found["ber_high"] > found["estimate"]["clipping_ber"]
     assert any("Clipping may cause more errors" in note for note in found["notes"])
 
@@ -266,3 +266,27 @@ def test_a_ber_far_below_all_interest_is_still_bounded_by_clipping():
         {"loading": {"bits": 8}, "channel": "flat", "frontend": {"clipping": 15}}, estimator="importance"
     )
     assert found["ber"] == 0 and 1e-12 < found["ber_high"] < 1e-7
+
+
+@pytest.mark.slow
+def test_find_reaches_a_target_below_the_bound_on_clipping_and_says_so():
+    keys = FLAT | {
+        "noise": {"snr": 24},
+        "estimator": "importance",
+        "find": {"key": "noise.snr", "ber": 1e-12},
+    }
+    plain, clipping = point(keys), point(keys, frontend={"clipping": 10})
+    assert clipping["found"]["value"] == pytest.approx(plain["found"]["value"], abs=0.1)
+    assert clipping["estimate"]["clipping_ber"] > 1e-12
+    assert any("Clipping may cause more errors" in note for note in clipping["notes"])
+
+
+def test_the_bound_on_clipping_covers_low_peaks_that_err_only_with_rare_noise():
+    # One sample is cut by some excess. Each axis of each tone then shifts by that, times a cosine.
+    sigma, scale, samples = (5 / 10**2.4) ** 0.5, 10 ** (11 / 20), 512
+    excess, phase = np.arange(0.01, 8, 0.02)[:, None], np.linspace(0, np.pi, 64)
+    shift = excess * (10 / samples) ** 0.5 * np.cos(phase)
+    added = 0.75 * (ndtr((shift - 1) / sigma).mean(axis=1) - ndtr(-1 / sigma))
+    chance = 2 * samples * 0.02 * np.exp(-((scale + excess[:, 0]) ** 2) / 2) / (2 * np.pi) ** 0.5
+    found = point(FLAT, noise={"snr": 24}, frontend={"clipping": 11}, estimator="importance")
+    assert 0.7 < found["estimate"]["clipping_ber"] / (chance @ added) < 10

@@ -122,7 +122,7 @@ def conflicts_of(*names):
     assert link.receive(link.propagate(link.transmit(DATA))) == DATA
     signals = link.signals(200)
     measured = np.mean(np.abs(signals.unit_equalized - signals.unit_points) ** 2, axis=0)
-    assert np.median(measured / signals.noise_variance) < 2
+    assert np.median(measured * link.chain.snr) < 2
     for name, others in ((names[0], names[1:]), (names[-1], names[:-1])):
         if name in ON_THE_LINE and (without := heard(*others)) is not None:
             assert not np.array_equal(heard(*names), without), f"propagate ignores {name}"

@@ -189,10 +189,18 @@ def test_a_stored_sweep_over_presets_has_the_same_points(presets, keys):
             {"profile": {"base": "vdsl2-8a-down", "cyclic_prefix": 160}},
             "`profile.transmit_window` is left out",
         ),
-        ({"noise": {"snr": 50}}, "preset's is left out"),
+        ({"noise": {"snr": 50}}, "`noise.crosstalk` and `noise.awgn` are left out"),
         ({"profile": {"cyclic_prefix": 40}, "coding": {"inp": 1}, "frontend": "none"}, None),
     ],
 )
 def test_a_presets_key_that_is_left_out_is_said_once(keys, left_out):
     notes = parts(keys | {"preset": "typical"}).showtime().notes
     assert [left_out in note for note in notes] == [True] * bool(left_out)
+
+
+@pytest.mark.parametrize("loading", [{"rate": 2e6}, {"bits": 4}])
+def test_a_presets_rate_cap_gives_way_to_the_scenarios_rate_or_bits(loading, tmp_path):
+    (preset := tmp_path / "capped.yaml").write_text("all: {loading: {max_rate: 4 Mbit/s}}")
+    showtime = parts({"preset": str(preset), "loading": loading}).showtime()
+    assert showtime.goal.max_rate_bps is None
+    assert ["`loading.max_rate` is left out" in note for note in showtime.notes] == [True]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from dmtsim.arrays import FloatArray, LabelArray
+from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
 from dmtsim.channel.noise import WhiteNoise
 from dmtsim.coding.bit_fields import FieldArray
 from dmtsim.coding.gain import TARGET_BER
@@ -23,7 +23,7 @@ from dmtsim.dsp.streams import widened
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.chain import Chain
 from dmtsim.link.counting import BlockCounts, Blocks
-from dmtsim.link.importance.clipped_peaks import decisions_with_peaks
+from dmtsim.link.importance.clipped_peaks import pulses_of_peaks
 from dmtsim.link.importance.covariance import NoiseCovariance
 from dmtsim.link.importance.events import ShortEvents
 from dmtsim.link.importance.interference import STRIDE, BiasedData, fit_disturbance
@@ -32,7 +32,6 @@ from dmtsim.link.importance.validity import NotEstimable, dependence_error, erro
 from dmtsim.link.importance.windows import BiasedNoise, window_kinds
 from dmtsim.link.notes import note
 from dmtsim.modem.constellations import MAPPINGS
-from dmtsim.modem.receiver import Feq
 from dmtsim.nature import Kind
 
 # The survey looks at this many unbiased symbols first. They give each tone's variance to 6%.
@@ -59,10 +58,12 @@ _WORTHWHILE_SIGMAS = 0.4
 # the real and imaginary parts of 512 tones in three symbols.
 _FITTED_SYMBOLS = 6144
 _MOST_FITTED_TONES = 512  # with more loaded tones than this, the data is never biased
+# Each clipped peak is tried under 2 to 16 draws of the biased noise: as many as make this number of tones.
+_BIASED_PEAK_TONES = 4096
 # Where errors are extremely rare, this upper bound on the BER is reported in place of an estimate.
-_BOUND = 1e-20
-# If an estimate would be slow, the bound is reported once the nearest errors lie this many standard
-# deviations away. The Gaussian tail there is about 1e-23.
+BOUND = 1e-20
+# If an estimate would be slow, or far below the bound on clipping, the bound is reported once the nearest
+# errors lie this many standard deviations away. The Gaussian tail there is about 1e-23.
 _BOUND_SIGMAS = 10
 # Beyond this distance the bound is always reported, as the weights near the limits of floats.
 _MOST_SIGMAS = 34
@@ -73,11 +74,10 @@ class Estimator(Blocks):
 
     `facts["estimate"]` is all that is needed to turn the blocks' sums into a BER.
 
-    `feq` is the trained FEQ for all data tones. Variances here are those of a tone's real or imaginary part,
-    on the grid of odd integers.
+    Variances here are those of a tone's real or imaginary part, on the grid of odd integers.
     """
 
-    def __init__(self, chain: Chain, mapping: str, feq: Feq) -> None:
+    def __init__(self, chain: Chain, mapping: str) -> None:
         super().__init__(chain, chain.chunk_symbols)
         mapper, medium, plan = chain.transmitter.mapper, chain.path.medium, chain.byte_codec.plan
         self._trellis, corrects = chain.detector.trellis, plan.codeword.correctable_bytes > 0
@@ -104,14 +104,16 @@ class Estimator(Blocks):
         noise = covariance.variances() / unit
         sent, errors, rest_errors = self._survey(noise, _SURVEY_SYMBOLS)
         rest = self._on_the_worse_axis(np.mean(rest_errors**2, axis=0))
-        clipping_rates = self._clipping_rates(feq, sent, errors)
+        self._biased = self._biased_noise(covariance, order, noise, rest, corrects)
+        clipping_rates = self._clipping_rates(sent, errors, errors - rest_errors)
         clipping_ber = ber_from_rates(clipping_rates, self._patterns.model()) if clipping_rates.size else 0.0
         if clipping_ber > TARGET_BER:
             raise NotEstimable("clipping may cause errors often enough to be counted")
 
         nearest_sigmas, needed_sigmas = error_sigmas(noise, rest, rest, plan)
-        if nearest_sigmas > (_BOUND_SIGMAS if corrects or needed_sigmas > _RARE_SIGMAS else _MOST_SIGMAS):
-            facts = {"estimator": "importance", "ber_bound": _BOUND + clipping_ber}
+        takes_a_bound = corrects or needed_sigmas > _RARE_SIGMAS or clipping_ber > BOUND
+        if nearest_sigmas > (_BOUND_SIGMAS if takes_a_bound else _MOST_SIGMAS):
+            facts = {"estimator": "importance", "ber_bound": BOUND + clipping_ber}
             raise NotEstimable(note("far-below", bound=facts["ber_bound"]), facts)
         is_rare = needed_sigmas > min(_RARE_SIGMAS, max(_COMMON_SIGMAS, _LARGE_SHARE**0.5 * nearest_sigmas))
         if is_rare and not corrects and mapper.bits.size <= _MOST_FITTED_TONES:
@@ -132,12 +134,21 @@ class Estimator(Blocks):
         self.facts = {"estimator": "importance", "estimate": model}
         self.notes = [note("estimated-with-reed-solomon" if corrects else "estimated")]
 
-        events, kinds = None, window_kinds(plan.trellis, corrects)
-        if cosets := chain.detector.cosets:
-            assumed = 1 / (cosets.weights.astype(float) * unit)
-            events = ShortEvents(covariance, list_entries(mapper.bits, order), assumed, rest)
-            order = order[np.argsort(mapper.bits[order] == 1, kind="stable")]  # 1-bit tones are coded last
-        self._biased = BiasedNoise(covariance, order, *kinds, noise, total, events)
+    def _biased_noise(
+        self,
+        covariance: NoiseCovariance,
+        order: IntArray,
+        noise: FloatArray,
+        rest: FloatArray,
+        corrects: bool,
+    ) -> BiasedNoise:
+        bits, events = self.chain.transmitter.mapper.bits, None
+        if cosets := self.chain.detector.cosets:
+            assumed = 1 / (cosets.weights.astype(float) * self._unit)
+            events = ShortEvents(covariance, list_entries(bits, order), assumed, rest)
+            order = order[np.argsort(bits[order] == 1, kind="stable")]  # 1-bit tones are coded last
+        kinds = window_kinds(self.chain.byte_codec.plan.trellis, corrects)
+        return BiasedNoise(covariance, order, *kinds, noise, noise + rest, events)
 
     def run(self, symbols: range, state: dict[str, Any] | None = None) -> BlockCounts:
         """The counts are those under the biased noise, before any Reed-Solomon decoder."""
@@ -217,15 +228,34 @@ class Estimator(Blocks):
     def _wrong_bits(self, decided: LabelArray, sent: LabelArray) -> FieldArray:
         return self._labeller.to_fields(decided) ^ self._labeller.to_fields(sent)
 
-    def _clipping_rates(self, feq: Feq, sent: LabelArray, errors: FloatArray) -> FloatArray:
-        """What clipped peaks add to the mean of `Patterns.rates`. It is empty if nothing can clip."""
-        points = self.chain.transmitter.mapper.points(sent) + errors.view(complex)
-        random = np.random.default_rng(self.chain.key)
-        rates = [
-            self._patterns.rates(self._wrong_bits(decided, sent), weights, random, one_event_a_symbol=True)
-            for decided, weights in decisions_with_peaks(self.chain, feq, points, random)
-        ]
-        return np.sum(rates, axis=0) if rates else np.zeros(0)
+    def _clipping_rates(self, sent: LabelArray, errors: FloatArray, noise: FloatArray) -> FloatArray:
+        """What clipped peaks add to the mean of `Patterns.rates`. It is empty if nothing can clip.
+
+        A high peak makes errors alone, and plain noise measures those best. A lower one needs the help of
+        rare noise, which only the biased noise supplies. So both are tried, and the larger result counts.
+        """
+        points_of, decide = self.chain.transmitter.mapper.points, self.chain.detector.decide
+        random, points = np.random.default_rng(self.chain.key), points_of(sent) + errors.view(complex)
+
+        def rates(weights: FloatArray, pulses: ComplexArray, is_biased: bool) -> FloatArray:
+            shifts, aims = self._biased.shifts(noise, random)
+            without = points + is_biased * shifts.view(complex)
+            decided = decide(without + pulses)
+            rows = np.flatnonzero((decided != sent).any(axis=1))
+            rows = rows[(decided[rows] != decide(without[rows])).any(axis=1)]  # the others fail anyway
+            decided, right, weights = decided[rows], sent[rows], weights[rows]
+            if is_biased:
+                made = points_of(decided) - points_of(right)
+                weights = weights * self._biased.weights(noise[rows] + shifts[rows], aims[rows], made)
+            return self._patterns.rates(
+                self._wrong_bits(decided, right), weights, random, one_event_a_symbol=True
+            )
+
+        plain, biased, draws = [], [], min(max(_BIASED_PEAK_TONES // sent.shape[1], 2), 16)
+        for pulses, weights in pulses_of_peaks(self.chain, len(sent), random):
+            plain.append(rates(weights, pulses, is_biased=False))
+            biased += [rates(weights / draws, pulses, is_biased=True) for _ in range(draws)]
+        return np.maximum(np.sum(plain, axis=0), np.sum(biased, axis=0)) if plain else np.zeros(0)
 
     def _unevenness(self, variance: FloatArray) -> float:
         """Correct the Reed-Solomon model for unequal tones, and return the correction as a logarithm.

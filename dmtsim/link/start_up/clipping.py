@@ -31,6 +31,8 @@ _SMOOTHED_SAMPLES = 2048
 # A symbol's samples are sorted by variance into this many groups, and the Gaussian tail is evaluated once for
 # each group. A round choice.
 _VARIANCE_GROUPS = 64
+# Higher peaks are left out. Fewer than one symbol in 1e10 has one, too few to affect a BER of 1e-7.
+_HIGHEST_SIGMAS = 8.0
 _HEIGHTS = 24  # peaks above the full scale are sorted into this many classes by height; a round choice
 _PEAK_REACH = 64  # up to this many samples on each side of a peak may be clipped with it; a round choice
 
@@ -47,19 +49,31 @@ class Clipping:
     mean_square: float  # the expected sum of the squared sizes of all pulses in a symbol
 
 
-def clippings(chain: Chain, feq: Feq, highest_sigmas: float = 8.0) -> Iterator[Clipping]:
-    """The clipping in the DAC, in the ADC and at a fixed-point FFT's input.
+def converter_inputs(chain: Chain) -> Iterator[tuple[str, Stream, float]]:
+    """For each converter that the link has: its name, its input under random data, and its full scale."""
+    dac, adc = chain.path.front_ends.dac, chain.path.front_ends.adc
+    if dac:
+        yield "dac", _example(chain), dac.full_scale_v
+    if adc:
+        yield "adc", _heard(chain.but(adc=None, canceller=None, stages=())), adc.full_scale_v
 
-    `feq` is the trained FEQ for all data tones. Peaks above `highest_sigmas` standard deviations are left
-    out. At the default, fewer than one symbol in 1e10 has such a peak, too few to affect a BER of 1e-7.
+
+def peak_statistics(samples: FloatArray, length: int) -> tuple[FloatArray, FloatArray]:
+    """The variance at each position in a symbol of this length, and a high peak's shape from its top on.
+
+    The variance depends on the position, since a long loop passes mostly the steps between symbols. Around a
+    high peak, a Gaussian signal follows its own autocorrelation.
     """
-    path, demodulator, fft = chain.path, chain.receiver.demodulator, chain.receiver.transform
-    dac, adc = path.front_ends.dac, path.front_ends.adc
-    fft_scale_v = None
-    if isinstance(fft, FixedPointTransform) and fft.backoff_db is not None and fft.sample_rms:
-        fft_scale_v = fft.sample_rms * float(from_db((fft.backoff_db + fft.spare_db) / 2))
-    if not (dac or adc or fft_scale_v):
-        return
+    flat = samples[: samples.size // length * length]
+    width = -(-_SMOOTHED_SAMPLES * length // flat.size)
+    variance = uniform_filter1d(np.mean(flat.reshape(-1, length) ** 2, axis=0), width, mode="wrap")
+    lagged = np.array([flat[lag:] @ flat[: flat.size - lag] for lag in range(_PEAK_REACH)])
+    return variance, lagged / (lagged[0] or 1.0)
+
+
+def clippings(chain: Chain, feq: Feq) -> Iterator[Clipping]:
+    """The clipping in the DAC, in the ADC and at a fixed-point FFT's input. `feq` is for all data tones."""
+    demodulator, fft = chain.receiver.demodulator, chain.receiver.transform
     transmitter, length = chain.transmitter, chain.profile.symbol_samples
 
     def at(stream: Stream, full_scale_v: float, taps: FloatArray, receiver: Demodulator) -> Clipping:
@@ -67,41 +81,36 @@ def clippings(chain: Chain, feq: Feq, highest_sigmas: float = 8.0) -> Iterator[C
         white = Moments.of_noise(autocorrelation(taps, demodulator.lags), receiver)
         power = white.power_after(Feq(feq.gains, feq.weights[: receiver.differences]))[chain.places]
         strength = power * full_scale_v**2 / (length * transmitter.grid_unit_v**2 * transmitter.mapper.energy)
-        whole = stream.samples[: stream.samples.size // length * length]
-        disturbance, mean_square = _peaks(whole.reshape(-1, length) / full_scale_v, highest_sigmas)
+        disturbance, mean_square = _peaks(*peak_statistics(stream.samples / full_scale_v, length))
         return Clipping(disturbance, strength, mean_square)
 
-    sent = chain.example(range(max(_SAMPLES // length, _LEAST_SYMBOLS)))
-    span = widened(sent.span, -path.delays[-1], path.delays[0])
-    if dac:
-        yield at(sent, dac.full_scale_v, path.medium.response.taps, demodulator)
-    if adc:
-        arrived = path.up_to_adc().hear(recorded(sent), span, chain.key)
-        yield at(arrived, adc.full_scale_v, PASS_THROUGH, demodulator)
-    if fft_scale_v:
+    for place, stream, full_scale_v in converter_inputs(chain):
+        taps = chain.path.medium.response.taps if place == "dac" else PASS_THROUGH
+        yield at(stream, full_scale_v, taps, demodulator)
+    if isinstance(fft, FixedPointTransform) and fft.backoff_db is not None and fft.sample_rms:
         # This pulse arises behind the TEQ, and a per-tone equalizer's differences do not see it.
-        shortened = demodulator.shorten(path.hear(recorded(sent), span, chain.key))
+        full_scale_v = fft.sample_rms * float(from_db((fft.backoff_db + fft.spare_db) / 2))
         behind_teq = Demodulator(chain.profile, PASS_THROUGH, demodulator.delay)
-        yield at(shortened, fft_scale_v, PASS_THROUGH, behind_teq)
+        yield at(demodulator.shorten(_heard(chain)), full_scale_v, PASS_THROUGH, behind_teq)
 
 
-def _peaks(symbols: FloatArray, highest_sigmas: float) -> tuple[Disturbance, float]:
-    """The distribution of each symbol's largest pulse, and the power of all pulses.
+def _example(chain: Chain) -> Stream:
+    return chain.example(range(max(_SAMPLES // chain.profile.symbol_samples, _LEAST_SYMBOLS)))
 
-    `symbols` is (symbols, samples), in units of the full scale.
-    """
-    length, flat = symbols.shape[1], symbols.reshape(-1)
-    # The variance depends on the place within a symbol: a long loop passes mostly the steps between symbols.
-    width = -(-_SMOOTHED_SAMPLES // len(symbols))
-    variance = uniform_filter1d(np.mean(symbols**2, axis=0), width, mode="wrap")
-    groups = np.array_split(np.sort(variance), min(_VARIANCE_GROUPS, length))
+
+def _heard(chain: Chain) -> Stream:
+    sent, delays = _example(chain), chain.path.delays
+    return chain.path.hear(recorded(sent), widened(sent.span, -delays[-1], delays[0]), chain.key)
+
+
+def _peaks(variance: FloatArray, shape: FloatArray) -> tuple[Disturbance, float]:
+    """The distribution of each symbol's largest pulse, and the power of all pulses, for a full scale of 1."""
+    groups = np.array_split(np.sort(variance), min(_VARIANCE_GROUPS, variance.size))
     sigma = np.sqrt([each.mean() for each in groups]) + 1e-30
     places = np.array([each.size for each in groups])
-    if highest_sigmas * sigma.max() <= 1:
+    if _HIGHEST_SIGMAS * sigma.max() <= 1:
         return Disturbance((0.0,), (1.0,)), 0.0
-    # Around a high peak, a Gaussian signal follows its own autocorrelation.
-    shape = np.array([flat[lag:] @ flat[: flat.size - lag] for lag in range(_PEAK_REACH)]) / (flat @ flat)
-    edges = 1 + (highest_sigmas * sigma.max() - 1) * np.linspace(0, 1, _HEIGHTS + 1) ** 2
+    edges = 1 + (_HIGHEST_SIGMAS * sigma.max() - 1) * np.linspace(0, 1, _HEIGHTS + 1) ** 2
     sigmas = edges[:, None] / sigma
     # In a narrow-band signal several samples belong to one peak. Rice's formula counts the peaks.
     crossings = np.arccos(min(abs(shape[1]), 1)) / (2 * np.pi) * np.exp(-(sigmas**2) / 2)

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from dmtsim.link.importance.estimator import BOUND
 from dmtsim.runner.statistics.tally import Limits
 from dmtsim.runner.statistics.tolerance import VALUE_DIGITS, Tolerance
 from dmtsim.scenario.find import LOWEST_COUNTED_BER, Target
@@ -54,8 +55,13 @@ class Probe:
     point: Mapping[str, Any]  # as in results.json; without a link the BER counts as a half
 
     def ber(self, which: str = "ber") -> float:
-        unknown = 0.5 if self.point["no_link_reason"] else {"ber_high": 1.0}.get(which, 0.0)
-        return unknown if self.point[which] is None else float(self.point[which])
+        """The BER or one of its limits. Like `ber` itself, they leave out the bound on rare clipping."""
+        if (ber := self.point[which]) is None:
+            return 0.5 if self.point["no_link_reason"] else {"ber_high": 1.0}.get(which, 0.0)
+        if "ber_bound" in self.point and not self.point["bit_errors"]:
+            return min(ber, BOUND)
+        clipping_ber = self.point.get("estimate", {}).get("clipping_ber", 0.0)
+        return float(max(ber - clipping_ber, self.point["ber"]) if which == "ber_high" else ber)
 
     def side(self, target: float) -> int:
         """1 if surely above the target, -1 if surely below, else 0."""
