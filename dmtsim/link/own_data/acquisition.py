@@ -42,9 +42,9 @@ _TOLERATED_MISFIT = 0.12
 # A floor on the noise's variance, on the grid of odd integers. The nearest decision border is then 45
 # standard deviations away.
 _NEGLIGIBLE_VARIANCE = 1e-3
-# A tone counts as aliased if its noise variance is this many times what training measured. Chance alone does
-# not double a measured variance.
-_ALIASED = 2.0
+# A tone counts as noisier than in training if its variance is this many times as large. Chance alone does not
+# double a measured variance.
+_NOISIER = 2.0
 # A measured gain within this many standard deviations of 1 is taken to be exactly 1. A round choice.
 _GAIN_SIGMAS = 5
 # The delays, in samples, that are tried. One step of this grid turns the highest tone by under 6 degrees.
@@ -130,10 +130,10 @@ def alignments(layout: Layout, recording: Signal, length: int) -> Iterator[Align
     if misfit < _TOLERATED_MISFIT and not trained.slip:
         yield trained
     between, misfit = _with_one_gain(_between_samples(trained))
-    # A slow clock aliases what lies just below half the sample rate. Per-tone equalizers can cancel that.
+    # Per-tone equalizers may remove noise that training did not meet. A slow clock aliases what lies just
+    # below half the sample rate, and on a few tones a shift can match their phases but leave interference.
     trained_variance = layout.mapper.energy / layout.chain.snr + _NEGLIGIBLE_VARIANCE
-    is_aliased = between.slip and np.any(between.variance > _ALIASED * trained_variance)
-    if misfit < _TOLERATED_MISFIT and not is_aliased:
+    if misfit < _TOLERATED_MISFIT and np.all(between.variance <= _NOISIER * trained_variance):
         yield between
     trained = min(trained, between, key=_expected_errors)
     fitted = [_fitted(each) for each in _candidates(trained, replace(first, origin=strongest_path.origin))]
