@@ -21,7 +21,8 @@ from dmtsim.link.start_up.clipping import converter_inputs, peak_statistics
 
 _STRIDE = 3  # symbols for each peak: its own, and the two neighbours that its pulse can reach
 _ROUNDS = 12  # over the same symbols; 256 symbols then try about a thousand peaks
-# So few peaks leave the bound a scatter of up to a third, which this factor covers.
+# So few peaks leave the bound a scatter of up to a third, which this factor covers. Where errors also need
+# rare noise the scatter is larger, and the bound can fall a little short.
 _SAFETY = 2.0
 # Higher peaks do more harm, so heights are drawn with tails that are this many times as long as the true one.
 # The longest reaches peaks that are 1e30 times rarer than clipping itself.
