@@ -1,13 +1,15 @@
 """The receiver's samples: what arrives, taken at the instants of the receiver's own oscillator."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.gaussian import add_gaussian
-from dmtsim.channel.medium import MOST_OFFSET, Oscillator
+from dmtsim.channel.medium import MOST_OFFSET, Medium, Oscillator
 from dmtsim.channel.resampling import MOST_REACH, Interpolator
+from dmtsim.dsp.responses import WIRE
 from dmtsim.dsp.streams import Signal, Stream, widened
 from dmtsim.kernels.buffers import scratch
 from dmtsim.kernels.compiling import compiled
@@ -102,6 +104,37 @@ class Sampler:
         reach = oscillator.reach or interpolation_reach(self._profile)
         span = widened(span, reach, reach)
         self._interpolator = Interpolator(self._arriving(span).within(span), span.start, reach)
+
+
+class Recorder:
+    """A signal: successive spans of what arrives of `sent`, sampled on a clock that nothing steers.
+
+    The modem at the recorder's end still sends in step with the far end's symbols, as it does in a run. So
+    its own signal, which makes the echo, is taken at the same instants as the far end's.
+    """
+
+    def __init__(self, path: AnalogPath, profile: Profile, key: int, sent: Signal) -> None:
+        self._sent, self._symbol_samples, self._lines = sent, profile.symbol_samples, range(0)
+        if oscillator := path.medium.oscillator:
+            path = path.but(oscillator=(oscillator := replace(oscillator, reach=RECORDING_REACH)))
+        if oscillator and (echo := path.medium.echo):
+            # A run has no jitter on the echo either, since the modem's DAC and ADC share their clock edges.
+            wire = AnalogPath(Medium(WIRE, oscillator=replace(oscillator, jitter_s=0.0)))
+            own_sampler = Sampler(wire, profile, key)
+
+            def own_signal(span: range, echo_key: int) -> Stream:
+                return self._take(own_sampler, lambda wanted: echo.sent(wanted, echo_key), span)
+
+            path = path.but(echo=replace(echo, sent=own_signal))
+        self._sampler = Sampler(path, profile, key)
+
+    def __call__(self, span: range) -> Stream:
+        self._lines = range(span.start // self._symbol_samples, -(-span.stop // self._symbol_samples))
+        return self._take(self._sampler, self._sent, span)
+
+    def _take(self, sampler: Sampler, signal: Signal, span: range) -> Stream:
+        sampler.prepare(signal, span)
+        return sampler.take(self._lines, 0, span, steering=0.0)
 
 
 @compiled

@@ -51,6 +51,17 @@ def test_receive_finds_and_follows_the_recordings_clock(keys):
     assert reception.start == pytest.approx(5000, abs=40)
 
 
+@pytest.mark.parametrize(
+    ("profile", "length_m", "taps"),
+    [("adsl2plus-down", 3000, 96), pytest.param("vdsl2-8a-down", 1200, 256, marks=pytest.mark.slow)],
+)
+def test_a_recorded_echo_keeps_step_with_the_far_end(profile, length_m, taps):
+    """These cancellers leave much echo outside the band. On another clock it would leak into the tones."""
+    keys = {"profile": profile, "channel": {"length": length_m}, "echo": taps, "loading": {"margin": 3}}
+    link = dmtsim.build_link(keys | {"clock": 60, "equalizer": {"taps": 16}})
+    assert link.receive(link.propagate(link.transmit(DATA))) == DATA
+
+
 def test_the_offset_comes_from_the_recording_and_not_from_the_scenario():
     keys = {"profile": {"tones": [[33, 250]]}}
     link, common = dmtsim.build_link(keys | {"clock": 10}), dmtsim.build_link(keys)

@@ -65,6 +65,7 @@ ALTERNATIVES = [
 ]
 PAIRS = [pair for pair in combinations(FEATURES, 2) if not any(set(pair) <= each for each in ALTERNATIVES)]
 DATA = bytes(range(256)) * 4
+TONE_RAD = 0.9  # for each sample
 
 
 class DoubleRounding(NumpyTransform):
@@ -89,12 +90,19 @@ def scenario(*names):
 
 @cache
 def heard(*names):
-    """What arrives of one fixed signal. None if the scenario is refused."""
+    """What arrives of one fixed tone, which is far above the noise. None if the scenario is refused."""
     try:
         link = dmtsim.build_link(scenario(*names))
     except dmtsim.InputError:
         return None
-    return link.propagate(np.sin(0.9 * np.arange(40_000)))[:39_000]
+    return link.propagate(np.sin(TONE_RAD * np.arange(40_000)))[:39_000]
+
+
+def tone_frequency(samples):
+    """In radians for each sample, from the turn of the tone's phase between two halves of the samples."""
+    halves = (samples * np.exp(-1j * TONE_RAD * np.arange(samples.size))).reshape(2, -1)
+    first, second = halves @ np.hanning(halves.shape[1])
+    return TONE_RAD + np.angle(second / first) / halves.shape[1]
 
 
 def conflicts_of(*names):
@@ -126,6 +134,9 @@ def conflicts_of(*names):
     for name, others in ((names[0], names[1:]), (names[-1], names[:-1])):
         if name in ON_THE_LINE and (without := heard(*others)) is not None:
             assert not np.array_equal(heard(*names), without), f"propagate ignores {name}"
+    if "clock" in names:
+        # A clock also changes start-up, so other samples prove nothing. The tone's frequency must change.
+        assert tone_frequency(heard(*names)) / TONE_RAD == pytest.approx(1 - 80e-6, abs=4e-6)
     return {row.code for row in rows}
 
 

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from dmtsim.kernels.arguments import as_finite, as_numbers
 from dmtsim.link.chain import Chain, Passage
 from dmtsim.link.own_data.acquisition import alignments
 from dmtsim.link.own_data.waveform import Header, Layout, Waveform, whitened
-from dmtsim.link.sampling import RECORDING_REACH, Sampler
+from dmtsim.link.sampling import Recorder
 
 
 @dataclass(frozen=True)
@@ -110,16 +110,9 @@ class OwnData:
         """What a recorder at the receiver samples while `length` samples are sent. Its clock runs free."""
         path, profile = self._chain.path, self._chain.profile
         if oscillator := path.medium.oscillator:
-            path = path.but(oscillator=replace(oscillator, reach=RECORDING_REACH))
             length = round(length / (1 + oscillator.slip(length / profile.sample_rate_hz / 2)))
-        sampler, size = Sampler(path, profile, self._chain.key), profile.symbol_samples
-
-        def take(span: range) -> Stream:
-            sampler.prepare(sent, span)
-            return sampler.take(range(span.start // size, -(-span.stop // size)), 0, span, steering=0.0)
-
-        start = self._layout.start
-        return gathered(take, range(start, start + length), self._chunk_samples, dtype).samples
+        recorder, start = Recorder(path, profile, self._chain.key, sent), self._layout.start
+        return gathered(recorder, range(start, start + length), self._chunk_samples, dtype).samples
 
     def _as_samples(self, samples: ArrayLike) -> np.ndarray:
         """The samples, checked. They are neither converted nor copied, since they may map a large file."""
