@@ -2,7 +2,7 @@
 
 It walks out from a start until one probe lies surely above the target and one surely below. It then places
 probes at about three times the target and a third of it, and refines those two until the crossing is known
-well enough. The BER is interpolated as the dB of its Gaussian argument, a nearly straight line.
+well enough.
 
 Some values give no BER: the other keys refuse them, the line has no link there, or importance sampling is not
 valid there and a short count is blind to so low a BER. No crossing is placed at such a value. The search
@@ -11,28 +11,40 @@ halves the distance to it, since the crossing may lie just before it.
 
 import math
 from collections.abc import Generator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-from scipy.special import ndtri
-
-from dmtsim.link.importance.estimator import BOUND
+from dmtsim.runner.statistics.probes import (
+    NEAR,
+    Probe,
+    expected_value,
+    gaussian_level_db,
+    interpolated,
+    is_a_cliff,
+    is_between,
+)
 from dmtsim.runner.statistics.tally import Limits
 from dmtsim.runner.statistics.tolerance import VALUE_DIGITS, Tolerance
 from dmtsim.scenario.find import LOWEST_COUNTED_BER, Target
 
-_FIRST_PRECISION, _FINER = 0.5, 0.6
-_FIRST_ERRORS, _FIRST_ESTIMATED_SYMBOLS, _LONGER = 20, 16384, 3
-_MOST_FIRST_BITS = 2e7
-_MOST_EFFORT, _MOST_PROBES, _MOST_STEPS_OUT = 9, 50, 9
+# A probe is first run roughly, and again with more effort where the search needs that. These set how long it
+# runs and when the search gives up. All are round choices, which affect its time and not its result's limits.
+_FIRST_PRECISION = 0.5  # the half width of the first interval, over the BER
+_FINER = 0.6  # the factor on that width for each step of effort
+_FIRST_ERRORS = 20  # a first count is long enough for this many errors at the target BER
+_FIRST_ESTIMATED_SYMBOLS = 16384
+_LONGER = 3  # the factor on a probe's length for each step of effort; about 1 / _FINER squared
+_MOST_FIRST_BITS = 2e7  # until some probe has had a link
+_MOST_EFFORT = 9
+_MOST_PROBES = 50
+_MOST_STEPS_OUT = 9
 _FINEST_PRECISION = _FIRST_PRECISION * _FINER**_MOST_EFFORT
 # The first probes are rough, so what they predict for the longest ones may be off by this factor.
 _PREDICTION_DOUBT = 1.5
-_UNSEEN_FAILURES = 3.69
-_AIM, _NEAR = 3.0, 12.0
+_UNSEEN_FAILURES = 3.69  # -ln(0.025): the upper 95% limit on the mean of a Poisson count of zero
+_AIM = 3.0  # the flanks are placed this factor above and below the target, a round choice
 # A loose tolerance must not hide a crossing just before the link ends. This share of the first step is the
 # default tolerance of a key in dB.
 _EDGE_TOLERANCE_STEPS = 0.1
@@ -46,30 +58,6 @@ class _Outcome(IntEnum):
     NO_LINK = 1
     BLIND = 2
     MEASURED = 3
-
-
-@dataclass(frozen=True)
-class Probe:
-    value: float
-    effort: int
-    point: Mapping[str, Any]  # as in results.json; without a link the BER counts as a half
-
-    def ber(self, which: str = "ber") -> float:
-        """The BER or one of its limits. Like `ber` itself, they leave out the bound on rare clipping."""
-        if (ber := self.point[which]) is None:
-            return 0.5 if self.point["no_link_reason"] else {"ber_high": 1.0}.get(which, 0.0)
-        if "ber_bound" in self.point and not self.point["bit_errors"]:
-            return min(ber, BOUND)
-        clipping_ber = self.point.get("estimate", {}).get("clipping_ber", 0.0)
-        return float(max(ber - clipping_ber, self.point["ber"]) if which == "ber_high" else ber)
-
-    def side(self, target: float) -> int:
-        """1 if surely above the target, -1 if surely below, else 0."""
-        return (self.ber("ber_low") > target) - (self.ber("ber_high") < target)
-
-    def ended_early(self, target: float) -> bool:
-        """Whether it stopped before it could tell on which side of the target it lies."""
-        return not self.side(target) and self.point["stop_reason"] != "precision"
 
 
 Requests = list[tuple[float, Limits]]
@@ -120,7 +108,9 @@ class Search:
             return min(self.probes.values(), key=lambda probe: abs(probe.value - crossing[0]))
         return min(
             self.probes.values(),
-            key=lambda probe: abs(_level(probe.ber() or 1e-300) - _level(self.target.ber)),
+            key=lambda probe: abs(
+                gaussian_level_db(probe.ber() or 1e-300) - gaussian_level_db(self.target.ber)
+            ),
         )
 
     def _search(self) -> Steps:
@@ -171,7 +161,7 @@ class Search:
         flanks, ber = self._flanks(), self.target.ber
         if self._is_never_estimated and not self._counts_in_full:
             return {}
-        inside = [each for each in self._in_order() if not flanks or _is_between(each.value, *flanks)]
+        inside = [each for each in self._in_order() if not flanks or is_between(each.value, *flanks)]
         undecided = [
             each
             for each in inside
@@ -184,13 +174,13 @@ class Search:
         (above, below), (value, low, high) = flanks, self._crossing() or (0, 0, 0)
         tolerance = self._tolerance.at(value)
         if self.target.is_whole:
-            guess = round(_between(ber, [above, *inside, below]))
+            guess = round(expected_value(ber, [above, *inside, below]))
             near = sorted(range(guess - 2, guess + 3), key=lambda each: abs(each - guess))
             return self._first_fresh([each for each in near if low < each < high]) or self._harder(inside)
-        if any(_is_between(each, above, below) for each in self._refused):
+        if any(is_between(each, above, below) for each in self._refused):
             return {}
         if abs(above.value - below.value) > 2 * tolerance:
-            aims = [ber * _AIM] * (above.ber() > _NEAR * ber) + [ber / _AIM] * (below.ber() < ber / _NEAR)
+            aims = [ber * _AIM] * (above.ber() > NEAR * ber) + [ber / _AIM] * (below.ber() < ber / NEAR)
             if abs(above.value - below.value) > 2 * self.target.step and self.target.start in (
                 above.value,
                 below.value,
@@ -199,9 +189,9 @@ class Search:
                 toward = math.copysign(self.target.step, above.value + below.value - 2 * self.target.start)
                 if efforts := self._fresh([self.target.start + toward]):
                     return efforts
-            if efforts := self._fresh([_between(aim, [above, *inside, below]) for aim in aims]):
+            if efforts := self._fresh([expected_value(aim, [above, *inside, below]) for aim in aims]):
                 return efforts
-        if not _is_a_cliff(ber, above, below):
+        if not is_a_cliff(ber, above, below):
             # The interval narrows in proportion to those of its flanks.
             precision = max(
                 (each.ber("ber_high") - each.ber("ber_low")) / (2 * each.ber()) for each in flanks
@@ -380,9 +370,9 @@ class Search:
         left, right = sorted(probe.value for probe in flanks)
         if self.target.is_whole:  # the first that meets the target
             return below.value, left, right
-        if _is_a_cliff(ber, above, below):
+        if is_a_cliff(ber, above, below):
             return (left + right) / 2, left, right
-        value, *limits = (_interpolated(ber, above, below, which) for which in ("ber", "ber_low", "ber_high"))
+        value, *limits = (interpolated(ber, above, below, which) for which in ("ber", "ber_low", "ber_high"))
         return value, min(*limits, value), max(*limits, value)
 
     def _remark(self) -> str:
@@ -411,37 +401,3 @@ class Search:
         if beyond := self.probes.get(end["beyond"]):
             return f"There is no link at the next value, {beyond.value:g}: {beyond.point['no_link_reason']}."
         return f"The scenario's other keys do not allow a value of {end['beyond']:g}."
-
-
-def _is_a_cliff(ber: float, above: Probe, below: Probe) -> bool:
-    """Whether the flanks' BERs lie too far from the target for a line through them to be trusted."""
-    return above.ber() > _NEAR * ber or below.ber() < ber / _NEAR
-
-
-def _level(ber: float) -> float:
-    return -20 * math.log10(-ndtri(min(ber, 0.3)))
-
-
-def _interpolated(ber: float, above: Probe, below: Probe, which: str = "ber") -> float:
-    if not below.ber(which):
-        return above.value
-    first, second = _level(above.ber(which)), _level(below.ber(which))
-    return above.value + (below.value - above.value) * (first - _level(ber)) / (first - second)
-
-
-def _between(ber: float, probes: list[Probe]) -> float:
-    """Where this BER is expected among probes that run from above the target to below it; never at one."""
-    probes = sorted(probes, key=lambda probe: abs(probe.value - probes[0].value))
-    pairs = list(pairwise(probes))
-    above, below = next(
-        (pair for pair in pairs if pair[0].ber() >= ber > pair[1].ber()),
-        pairs[0 if ber > probes[0].ber() else -1],
-    )
-    share = 0.5
-    if above.ber() >= ber > below.ber() > 0 and above.ber() < 0.1:
-        share = (_interpolated(ber, above, below) - above.value) / (below.value - above.value)
-    return above.value + float(np.clip(share, 0.1, 0.9)) * (below.value - above.value)
-
-
-def _is_between(value: float, one: Probe, other: Probe) -> bool:
-    return (value - one.value) * (value - other.value) < 0

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dmtsim.link.importance.estimator import BOUND
 from dmtsim.link.notes import note
 from dmtsim.link.record import reported
 from dmtsim.link.verdict import with_verdict
@@ -143,6 +144,14 @@ class PointState:
             **summary,
         }
         return with_verdict(point)
+
+
+def high_limit_without_clipping(point: Mapping[str, Any]) -> float:
+    """The `ber_high` of a `PointState.result`, less the bound on rare clipping that was added to it."""
+    if "ber_bound" in point and not point["bit_errors"]:
+        return min(point["ber_high"], BOUND)
+    # Where the bound is far larger than the BER, the difference can be lost in rounding.
+    return max(point["ber_high"] - point.get("estimate", {}).get("clipping_ber", 0.0), point["ber"])
 
 
 def best_start(saved: Iterable[PointState], limits: Limits) -> PointState | None:
