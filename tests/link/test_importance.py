@@ -281,12 +281,16 @@ def test_find_reaches_a_target_below_the_bound_on_clipping_and_says_so():
     assert any("Clipping may cause more errors" in note for note in clipping["notes"])
 
 
-def test_the_bound_on_clipping_covers_low_peaks_that_err_only_with_rare_noise():
+@pytest.mark.parametrize(("snr_db", "clipping_db"), [(24, 11), pytest.param(26, 11, marks=pytest.mark.slow)])
+def test_the_bound_on_clipping_covers_low_peaks_that_err_only_with_rare_noise(snr_db, clipping_db):
     # One sample is cut by some excess. Each axis of each tone then shifts by that, times a cosine.
-    sigma, scale, samples = (5 / 10**2.4) ** 0.5, 10 ** (11 / 20), 512
+    sigma, scale, samples = (5 / 10 ** (snr_db / 10)) ** 0.5, 10 ** (clipping_db / 20), 512
+    signal_rms = (2 * 223 * 10) ** 0.5 / samples  # 223 tones and their mirror images, each of energy 10
     excess, phase = np.arange(0.01, 8, 0.02)[:, None], np.linspace(0, np.pi, 64)
-    shift = excess * (10 / samples) ** 0.5 * np.cos(phase)
+    shift = excess * signal_rms * np.cos(phase)
     added = 0.75 * (ndtr((shift - 1) / sigma).mean(axis=1) - ndtr(-1 / sigma))
     chance = 2 * samples * 0.02 * np.exp(-((scale + excess[:, 0]) ** 2) / 2) / (2 * np.pi) ** 0.5
-    found = point(FLAT, noise={"snr": 24}, frontend={"clipping": 11}, estimator="importance")
-    assert 0.7 < found["estimate"]["clipping_ber"] / (chance @ added) < 10
+    for seed in range(3):
+        keys = FLAT | {"noise": {"snr": snr_db}, "frontend": {"clipping": clipping_db}, "seed": seed}
+        found = point(keys, estimator="importance", stop={"symbols": 600})
+        assert 1 < found["estimate"]["clipping_ber"] / (chance @ added) < 20

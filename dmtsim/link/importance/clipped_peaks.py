@@ -8,33 +8,91 @@ The result is an upper bound. The true chances are taken from a Gaussian signal,
 that of a sum of QAM tones, and a peak that spans several samples is counted once for each.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.special import softmax
 
-from dmtsim.arrays import ComplexArray, FloatArray
+from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
 from dmtsim.dsp.responses import WIRE
 from dmtsim.dsp.streams import Stream, recorded, widened
 from dmtsim.link.chain import Chain
+from dmtsim.link.importance.windows import BiasedNoise
 from dmtsim.link.start_up.clipping import converter_inputs, peak_statistics
 
 _STRIDE = 3  # symbols for each peak: its own, and the two neighbours that its pulse can reach
 _ROUNDS = 12  # over the same symbols; 256 symbols then try about a thousand peaks
-# So few peaks leave the bound a scatter of up to a third, which this factor covers. Where errors also need
-# rare noise the scatter is larger, and the bound can fall a little short.
-_SAFETY = 2.0
+# A sum that rests on a few terms is usually too low. So further batches of peaks are tried, until it is as
+# steady as a sum of _ENOUGH_TERMS equal terms. Both numbers are round choices.
+_ENOUGH_TERMS = 6
+_MOST_BATCHES = 12
+_NEGLIGIBLE = 1e-20  # errors for each symbol; no lower BER is reported
+_SAFETY = 2.0  # covers the scatter of the errors that peaks make alone, which is up to a third
+# Errors that also need rare noise scatter more. With this factor the bound covered an exact integral on over
+# 95% of the seeds; see docs/validation.md.
+_SAFETY_WITH_RARE_NOISE = 4.0
 # Higher peaks do more harm, so heights are drawn with tails that are this many times as long as the true one.
 # The longest reaches peaks that are 1e30 times rarer than clipping itself.
 _STRETCHES = np.array([4.0, 4.0, 4.0, 16.0])
+# Each clipped peak is tried under 2 to 16 draws of the biased noise: as many as make this number of tones.
+_BIASED_PEAK_TONES = 4096
+
+# (decided labels, sent labels, each symbol's weight, generator) -> the weighted sums of `Patterns.rates`
+Rates = Callable[[LabelArray, LabelArray, FloatArray, np.random.Generator], FloatArray]
 
 
-def pulses_of_peaks(
+def rates_of_clipping(
+    chain: Chain, sent: LabelArray, errors: FloatArray, noise: FloatArray, bias: BiasedNoise, rates: Rates
+) -> FloatArray:
+    """What clipped peaks add to the mean of `rates`. It is empty if nothing can clip.
+
+    `errors` are those of the `sent` symbols without clipping, and `noise` is their Gaussian part.
+
+    A high peak makes errors alone, and plain noise measures those best. A lower one needs the help of rare
+    noise, which only the biased noise supplies. So both are tried.
+    """
+    points_of, decide = chain.transmitter.mapper.points, chain.detector.decide
+    random, points = np.random.default_rng(chain.key), points_of(sent) + errors.view(complex)
+
+    def spoiled(unclipped: ComplexArray, pulses: ComplexArray) -> tuple[IntArray, LabelArray]:
+        """The rows of the symbols in which the pulses cause errors, and their decided labels."""
+        decided = decide(unclipped + pulses)
+        rows = np.flatnonzero((decided != sent).any(axis=1))
+        rows = rows[(decided[rows] != decide(unclipped[rows])).any(axis=1)]  # the others fail anyway
+        return rows, decided[rows]
+
+    plain, biased, draws = [], [], min(max(_BIASED_PEAK_TONES // sent.shape[1], 2), 16)
+    for _ in range(_MOST_BATCHES):
+        for pulses, weights in _pulses_of_peaks(chain, len(sent), random):
+            rows, decided = spoiled(points, pulses)
+            plain.append(rates(decided, sent[rows], weights[rows], random))
+            for _ in range(draws):
+                shifts, aims = bias.shifts(noise, random)
+                rows, decided = spoiled(points + shifts.view(complex), pulses)
+                made = points_of(decided) - points_of(sent[rows])
+                of_noise = bias.weights(noise[rows] + shifts[rows], aims[rows], made)
+                biased.append(rates(decided, sent[rows], weights[rows] * of_noise / draws, random))
+        if not plain:
+            return np.zeros(0)
+        if _is_settled(np.sum(plain), np.sum(biased, axis=1)):
+            break
+    alone = np.sum(plain, axis=0)
+    with_rare_noise = np.maximum(np.sum(biased, axis=0) - alone, 0)
+    return (_SAFETY * alone + _SAFETY_WITH_RARE_NOISE * with_rare_noise) / len(plain)
+
+
+def _is_settled(plain: float, biased: FloatArray) -> bool:
+    """Whether the sum of the `biased` terms is either of no account or shared among enough of them."""
+    total = biased.sum()
+    return bool(total <= max(2 * plain, _NEGLIGIBLE) or np.sum((biased / total) ** 2) < 1 / _ENOUGH_TERMS)
+
+
+def _pulses_of_peaks(
     chain: Chain, count: int, random: np.random.Generator
 ) -> Iterator[tuple[ComplexArray, FloatArray]]:
     """What clipped peaks add to the received points of `count` symbols, several times over.
 
-    Each symbol comes with a weight. A weighted sum over all of them is a mean for one symbol of the link.
+    Each symbol comes with a weight. Each round's weighted sum is a mean for one symbol of the link.
     """
     frames, length, peaks = chain.profile.frames, chain.profile.symbol_samples, count // _STRIDE
     silent = chain.but(noise=(), dac=None, adc=None, echo=None)
@@ -64,4 +122,4 @@ def pulses_of_peaks(
                 cut_v = full_scale_v * (height * shape - np.clip(height * shape, -1, 1))
                 pulses.within(range(time - shape.size // 2, time + shape.size // 2 + 1))[:] -= cut_v
             weights = np.pad(np.repeat(weights, _STRIDE), (0, count % _STRIDE))
-            yield after_converter.points(symbols, recorded(pulses)), _SAFETY * weights / (_ROUNDS * peaks)
+            yield after_converter.points(symbols, recorded(pulses)), weights / peaks

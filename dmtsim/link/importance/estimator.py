@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
+from dmtsim.arrays import FloatArray, IntArray, LabelArray
 from dmtsim.channel.noise import WhiteNoise
 from dmtsim.coding.bit_fields import FieldArray
 from dmtsim.coding.gain import TARGET_BER
@@ -23,7 +23,7 @@ from dmtsim.dsp.streams import widened
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.chain import Chain
 from dmtsim.link.counting import BlockCounts, Blocks
-from dmtsim.link.importance.clipped_peaks import pulses_of_peaks
+from dmtsim.link.importance.clipped_peaks import rates_of_clipping
 from dmtsim.link.importance.covariance import NoiseCovariance
 from dmtsim.link.importance.events import ShortEvents
 from dmtsim.link.importance.interference import STRIDE, BiasedData, fit_disturbance
@@ -58,8 +58,6 @@ _WORTHWHILE_SIGMAS = 0.4
 # the real and imaginary parts of 512 tones in three symbols.
 _FITTED_SYMBOLS = 6144
 _MOST_FITTED_TONES = 512  # with more loaded tones than this, the data is never biased
-# Each clipped peak is tried under 2 to 16 draws of the biased noise: as many as make this number of tones.
-_BIASED_PEAK_TONES = 4096
 # Where errors are extremely rare, this upper bound on the BER is reported in place of an estimate.
 BOUND = 1e-20
 # If an estimate would be slow, or far below the bound on clipping, the bound is reported once the nearest
@@ -105,7 +103,9 @@ class Estimator(Blocks):
         sent, errors, rest_errors = self._survey(noise, _SURVEY_SYMBOLS)
         rest = self._on_the_worse_axis(np.mean(rest_errors**2, axis=0))
         self._biased = self._biased_noise(covariance, order, noise, rest, corrects)
-        clipping_rates = self._clipping_rates(sent, errors, errors - rest_errors)
+        clipping_rates = rates_of_clipping(
+            chain, sent, errors, errors - rest_errors, self._biased, self._rates_of_single_events
+        )
         clipping_ber = ber_from_rates(clipping_rates, self._patterns.model()) if clipping_rates.size else 0.0
         if clipping_ber > TARGET_BER:
             raise NotEstimable("clipping may cause errors often enough to be counted")
@@ -228,34 +228,10 @@ class Estimator(Blocks):
     def _wrong_bits(self, decided: LabelArray, sent: LabelArray) -> FieldArray:
         return self._labeller.to_fields(decided) ^ self._labeller.to_fields(sent)
 
-    def _clipping_rates(self, sent: LabelArray, errors: FloatArray, noise: FloatArray) -> FloatArray:
-        """What clipped peaks add to the mean of `Patterns.rates`. It is empty if nothing can clip.
-
-        A high peak makes errors alone, and plain noise measures those best. A lower one needs the help of
-        rare noise, which only the biased noise supplies. So both are tried, and the larger result counts.
-        """
-        points_of, decide = self.chain.transmitter.mapper.points, self.chain.detector.decide
-        random, points = np.random.default_rng(self.chain.key), points_of(sent) + errors.view(complex)
-
-        def rates(weights: FloatArray, pulses: ComplexArray, is_biased: bool) -> FloatArray:
-            shifts, aims = self._biased.shifts(noise, random)
-            without = points + is_biased * shifts.view(complex)
-            decided = decide(without + pulses)
-            rows = np.flatnonzero((decided != sent).any(axis=1))
-            rows = rows[(decided[rows] != decide(without[rows])).any(axis=1)]  # the others fail anyway
-            decided, right, weights = decided[rows], sent[rows], weights[rows]
-            if is_biased:
-                made = points_of(decided) - points_of(right)
-                weights = weights * self._biased.weights(noise[rows] + shifts[rows], aims[rows], made)
-            return self._patterns.rates(
-                self._wrong_bits(decided, right), weights, random, one_event_a_symbol=True
-            )
-
-        plain, biased, draws = [], [], min(max(_BIASED_PEAK_TONES // sent.shape[1], 2), 16)
-        for pulses, weights in pulses_of_peaks(self.chain, len(sent), random):
-            plain.append(rates(weights, pulses, is_biased=False))
-            biased += [rates(weights / draws, pulses, is_biased=True) for _ in range(draws)]
-        return np.maximum(np.sum(plain, axis=0), np.sum(biased, axis=0)) if plain else np.zeros(0)
+    def _rates_of_single_events(
+        self, decided: LabelArray, sent: LabelArray, weights: FloatArray, random: np.random.Generator
+    ) -> FloatArray:
+        return self._patterns.rates(self._wrong_bits(decided, sent), weights, random, one_event_a_symbol=True)
 
     def _unevenness(self, variance: FloatArray) -> float:
         """Correct the Reed-Solomon model for unequal tones, and return the correction as a logarithm.
