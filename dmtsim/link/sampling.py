@@ -109,7 +109,7 @@ class Sampler:
 class Recorder:
     """A signal: successive spans of what arrives of `sent`, sampled on a clock that nothing steers.
 
-    The modem at the recorder's end still sends in step with the far end's symbols, as it does in a run. So
+    The modem at the recorder's end still sends in step with the far end's symbols, as a locked modem does. So
     its own signal, which makes the echo, is taken at the same instants as the far end's.
     """
 
