@@ -1,8 +1,8 @@
 """Importance sampling against counting and against theory, and how often its interval holds the truth.
 
-python -m benchmarks.importance [agreement] [reed-solomon] [clipping] [realistic] [coverage] [time]
-picks parts. `coverage` takes about 50 minutes of processor time, and `reed-solomon` about 12. `--help` lists
-the options of `coverage`.
+python -m benchmarks.importance [agreement] [reed-solomon] [random-codes] [clipping] [realistic] [coverage]
+[time] picks parts. `coverage` takes about 50 minutes of processor time, `reed-solomon` about 12, and
+`random-codes` a few seconds for each seed. `--help` lists the options.
 """
 
 import argparse
@@ -134,6 +134,57 @@ def reed_solomon() -> None:
         )
 
 
+def _random_coded_link(seed: int) -> Keys:
+    """Short loops and given bits make the tones uneven, and chosen framings make codewords repeat on them."""
+    random = np.random.default_rng(seed)
+
+    def one_of(*values: Any) -> Any:
+        return values[random.integers(len(values))]
+
+    size = {"n": one_of(32, 63, 127, 255), "r": one_of(4, 8, 16)}
+    given = {"reed_solomon": size, "interleaver_depth": one_of(1, 2, 4, 8, 16)}
+    chosen = {"inp": one_of(0.5, 1, 2), "max_delay": one_of(2e-3, 4e-3, 8e-3)}
+    return {
+        "seed": seed,
+        "profile": one_of("adsl2-down", "adsl2plus-down", "adsl-down-overlapped", "adsl2-up"),
+        "channel": {"length": one_of(200, 600, 1500, 3000)},
+        "noise": {"crosstalk": one_of([], _CROSSTALK[:1], _CROSSTALK[1:])},
+        "equalizer": {"taps": 16},
+        "loading": one_of({}, {}, {}, {"bits": one_of(4, 8)}),
+        "coding": one_of(given, given, chosen)
+        | {"trellis": one_of(True, True, False), "tone_ordering": one_of(True, False)},
+    }
+
+
+@shared_trainings()
+def random_codes(seeds: range) -> None:
+    """The Reed-Solomon model on random links, at the lowest boost at which a short count sees errors."""
+    ratios, apart = [], 0
+    for seed in seeds:
+        link = _random_coded_link(seed)
+        if (margin_db := dmtsim.build_link(link).summary()["margin_db"]) is None or margin_db < 0:
+            continue
+        for beyond_db in np.arange(0.5, 12, 0.5).tolist():
+            keys = link | {"noise": link["noise"] | {"boost": margin_db + beyond_db}}
+            if _point(keys, stop={"errors": 10, "symbols": 10_000})["errors"] >= 10:
+                break
+        else:
+            continue
+        estimate = _point(keys, estimator="importance", stop={"precision": 0.1, "symbols": 40_000})
+        if "estimate" in estimate:
+            count = _point(keys, stop={"errors": 200, "symbols": 400_000})
+            ratios.append(estimate["ber"] / count["ber"])
+            is_apart = estimate["ber_low"] > count["ber_high"] or count["ber_low"] > estimate["ber_high"]
+            apart += is_apart
+            print(
+                f"{seed}: {_text(estimate)}, count {_text(count)}; {ratios[-1]:.2f}{' APART' * is_apart}",
+                flush=True,
+            )
+    spread = ", ".join(f"{each:.2f}" for each in np.quantile(ratios, [0, 0.05, 0.5, 0.95, 1]))
+    print(f"The intervals overlap on {len(ratios) - apart} of {len(ratios)} links.")
+    print(f"Estimate over count (least, 5%, median, 95%, most): {spread}")
+
+
 def clipping() -> None:
     """The bound on clipping's errors against a count, on links that clip often enough to be counted."""
     links: dict[str, Keys] = {
@@ -240,14 +291,16 @@ def seconds() -> None:
 
 def main() -> None:
     names, links = (
-        ["agreement", "reed-solomon", "clipping", "realistic", "coverage", "time"],
+        ["agreement", "reed-solomon", "random-codes", "clipping", "realistic", "coverage", "time"],
         ["uncoded", *_COVERED],
     )
     parser = argparse.ArgumentParser(prog="python -m benchmarks.importance", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(names)}; by default all")
     parser.add_argument("--links", nargs="+", choices=links, default=links, help="the links of `coverage`")
-    parser.add_argument("--first", type=int, default=0, help="the first seed of `coverage`")
-    parser.add_argument("--count", type=int, default=400, help="the number of its seeds")
+    parser.add_argument(
+        "--first", type=int, default=0, help="the first seed of `coverage` and `random-codes`"
+    )
+    parser.add_argument("--count", type=int, default=400, help="the number of their seeds")
     parser.add_argument("--workers", type=int, help="by default, one for each core")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(names):
@@ -257,6 +310,7 @@ def main() -> None:
     parts: list[Callable[[], None]] = [
         agreement,
         reed_solomon,
+        partial(random_codes, seeds),
         clipping,
         realistic,
         partial(coverage, options.links, seeds),

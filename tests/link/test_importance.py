@@ -150,7 +150,7 @@ def test_it_agrees_with_a_count_with_both_codes():
 
 def test_the_trellis_errors_of_one_symbol_are_one_event_in_a_codeword_that_spans_many_symbols():
     plan = CodingPlan(reed_solomon=ReedSolomonSize(255, 16), interleaver_depth=16, trellis=True)
-    patterns = Patterns(plan, np.full(255, 8))
+    patterns = Patterns(plan, np.full(255, 8), np.ones(8 * 255))
     wrong = np.zeros((1, 255), np.uint32)
     wrong[0, [3, 3 + 160]] = 1  # a multiple of the depth apart, and so in one codeword
     events, _ = patterns.rates(wrong, np.ones(1), np.random.default_rng(1)).reshape(2, -1, 9).sum(axis=1)
@@ -198,9 +198,47 @@ def test_reed_solomon_agrees_with_counting_when_the_errors_crowd_on_the_weakest_
 
 @pytest.mark.parametrize(("bad_bytes", "places"), [(255, 255), (40, 40), (10, 10), (8, None)])
 def test_only_bytes_that_can_be_wrong_are_places_for_events(bad_bytes, places):
-    patterns = Patterns(CodingPlan(reed_solomon=ReedSolomonSize(255, 16)), np.full(255, 8))
-    correction = patterns.allow_for_uneven_tones((np.arange(255) < bad_bytes) * 1e-3)
-    assert (patterns.model()["places_for_events"] if correction < np.inf else None) == places
+    plan, chances = (
+        CodingPlan(reed_solomon=ReedSolomonSize(255, 16)),
+        (np.arange(8 * 255) < 8 * bad_bytes) * 1e-3,
+    )
+    patterns = Patterns(plan, np.full(255, 8), chances)
+    assert (patterns.model()["places_for_events"] if patterns.unevenness < np.inf else None) == places
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "beyond_margin_db"),
+    [
+        pytest.param(
+            {
+                "profile": "adsl2-up",
+                "channel": {"cable": "24awg", "length": 1181},
+                "equalizer": {"type": "per-tone", "taps": 16},
+                "preset": "typical",
+                "coding": {"inp": 2, "max_delay": 2e-3, "erasures": False},
+            },
+            3,
+            id="same-bytes",  # with 32 bytes a symbol and a depth of 8, a codeword meets the same four
+        ),
+        pytest.param(
+            {
+                "profile": "adsl-down-overlapped",
+                "channel": {"length": 200},
+                "noise": {"crosstalk": HDSL},
+                "coding": {"trellis": True, "reed_solomon": {"n": 127, "r": 8}, "interleaver_depth": 8},
+            },
+            3,
+            id="crowded",  # most tones are capped at 15 bits, and only those under the crosstalk err
+        ),
+    ],
+)
+def test_the_reed_solomon_model_allows_for_where_errors_fall(keys, beyond_margin_db):
+    boost_db = dmtsim.build_link(keys).summary()["margin_db"] + beyond_margin_db
+    keys = keys | {"noise": keys.get("noise", {}) | {"boost": boost_db}}
+    found, counted = estimate(keys, 0.1), point(keys, stop={"errors": 300})
+    assert found["ber"] == pytest.approx(counted["ber"], rel=0.4)
+    assert found["ber_low"] < counted["ber"] < found["ber_high"]
 
 
 def test_an_adcs_rounding_is_biased_with_the_noise():

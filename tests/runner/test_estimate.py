@@ -23,7 +23,7 @@ def tally_of(rates):
 
 
 def coded_rates(events_a_codeword, correctable_bytes=2):
-    """Events that spoil one byte with one bit, alike at all eight places of a codeword in the symbol."""
+    """Events that spoil one byte with one bit, alike in all eight classes of codewords."""
     one_event = np.zeros((2, 8, correctable_bytes + 1))
     one_event[0, :, 0], one_event[1, :, 0] = 1, 1 / (8 * 8 * 251)
     return np.multiply.outer(events_a_codeword, one_event.ravel())
@@ -81,6 +81,13 @@ def test_the_lower_limit_leaves_out_the_miscorrections_of_a_code_for_one_byte(co
     rates = coded_rates(np.full(RATE_GROUPS, 1e-3), correctable_bytes)
     down, up = model_factors(tally_of(rates), CODED | model)
     assert (down, up) == pytest.approx((sure_share * math.exp(-0.1), math.exp(0.1)), rel=0.01)
+
+
+def test_the_limits_take_the_ends_of_the_range_of_places():
+    """Three events fall on different ones of P places with a chance of (P - 1)(P - 2) / P^2."""
+    model = CODED | {"places_for_events": 10, "places_range": [5, 20]}
+    factors = model_factors(tally_of(coded_rates(np.full(RATE_GROUPS, 1e-3))), model)
+    assert factors == pytest.approx((12 / 25 / 0.72, 342 / 400 / 0.72), rel=0.01)
 
 
 def test_too_few_groups_give_the_widest_limits():

@@ -24,6 +24,7 @@ from dmtsim.kernels.counters import stream_key
 from dmtsim.link.chain import Chain
 from dmtsim.link.counting import BlockCounts, Blocks
 from dmtsim.link.importance.clipped_peaks import rates_of_clipping
+from dmtsim.link.importance.codewords import byte_chances
 from dmtsim.link.importance.covariance import NoiseCovariance
 from dmtsim.link.importance.events import ShortEvents
 from dmtsim.link.importance.interference import STRIDE, BiasedData, fit_disturbance
@@ -81,7 +82,6 @@ class Estimator(Blocks):
         self._trellis, corrects = chain.detector.trellis, plan.codeword.correctable_bytes > 0
         order = tone_order(mapper.bits, by_size=plan.tone_ordering)
         self._labeller = self._trellis or PlainLabels(mapper.bits, order)
-        self._patterns = Patterns(plan, self._labeller.field_widths)
         # Clipping is too rare to be met in a run. It is switched off, and its errors are bounded instead.
         self._noisy = replace(chain, path=chain.path.without_clipping())
         # The quiet chain has a silent source in place of each Gaussian source. A source's position in the
@@ -102,6 +102,9 @@ class Estimator(Blocks):
         noise = covariance.variances() / unit
         sent, errors, rest_errors = self._survey(noise, _SURVEY_SYMBOLS)
         rest = self._on_the_worse_axis(np.mean(rest_errors**2, axis=0))
+        total = noise + rest
+        chances = byte_chances(chain.detector, self._labeller, total, order)
+        self._patterns = Patterns(plan, self._labeller.field_widths, chances)
         self._biased = self._biased_noise(covariance, order, noise, rest, corrects)
         clipping_rates = rates_of_clipping(
             chain, sent, errors, errors - rest_errors, self._biased, self._rates_of_single_events
@@ -121,9 +124,12 @@ class Estimator(Blocks):
         if (least_symbols := _SIGHTINGS / max(ndtr(-needed_sigmas), 1e-30)) > _MOST_NEEDED_SYMBOLS:
             raise NotEstimable("at this `noise.boost`, interference, echo or carriers decide its errors")
 
-        total, spanned, model_error = noise + rest, self._patterns.symbols_a_codeword_spans, 0.0
-        if corrects:
-            model_error = dependence_error(errors, total, plan, spanned) + self._unevenness(total[order])
+        spanned, unevenness = self._patterns.codewords.symbols_spanned, self._patterns.unevenness
+        # The correction for uneven tones is exact only for rare errors of one byte each, so all of it counts
+        # as an error of the model.
+        model_error = dependence_error(errors, total, plan, spanned) + unevenness if corrects else 0.0
+        if math.isinf(unevenness):
+            raise NotEstimable("nearly all errors fall on fewer bytes than Reed-Solomon corrects")
         model = self._patterns.model() | {"least_symbols": max(_LEAST_SYMBOLS, math.ceil(least_symbols))}
         model["model_error"] = model_error
         if rounding.any():
@@ -232,16 +238,3 @@ class Estimator(Blocks):
         self, decided: LabelArray, sent: LabelArray, weights: FloatArray, random: np.random.Generator
     ) -> FloatArray:
         return self._patterns.rates(self._wrong_bits(decided, sent), weights, random, one_event_a_symbol=True)
-
-    def _unevenness(self, variance: FloatArray) -> float:
-        """Correct the Reed-Solomon model for unequal tones, and return the correction as a logarithm.
-
-        The correction is exact only for rare errors of one byte each, so all of it counts as a model error.
-        `variance` lists the tones in the order in which they take the bit stream.
-        """
-        if self._trellis:
-            return 0.0
-        correction = self._patterns.allow_for_uneven_tones(ndtr(-1 / np.sqrt(variance)))
-        if math.isinf(correction):
-            raise NotEstimable("nearly all errors fall on fewer bytes than Reed-Solomon corrects")
-        return correction

@@ -11,6 +11,7 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.coding.plan import CodingPlan
+from dmtsim.link.importance.codewords import TRELLIS_EVENT_TONES
 from dmtsim.link.notes import note
 
 # This share of the errors is ignored in setting the run's length: those that need the largest values of the
@@ -77,8 +78,7 @@ def dependence_error(
     times as often as independent ones. The mean of r^2 is measured on the survey's `errors`.
     A codeword is spread over `symbols_spanned` symbols.
     """
-    # 5 is the squared distance of a typical trellis error event.
-    squared_sigmas = (5.0 if plan.trellis else 1.0) / variance
+    squared_sigmas = (TRELLIS_EVENT_TONES if plan.trellis else 1.0) / variance
     shares = np.exp((squared_sigmas.min() - squared_sigmas) / 2)  # of the errors, on each tone
     shares = np.repeat(shares / (2 * shares.sum()), 2)
     scaled = errors * np.sqrt(shares / np.mean(errors**2, axis=0))

@@ -56,11 +56,15 @@ def model_factors(tally: Tally, model: Mapping[str, Any]) -> tuple[float, float]
     The model takes a byte that the decoder miscorrects to be random. A code that corrects only one byte adds
     the sum of the true errors instead, which has fewer bits. Its lower limit leaves miscorrections out.
 
-    The converters' rounding has a lighter tail than the Gaussian that stands for it, which
-    lowers that limit too.
+    The converters' rounding has a lighter tail than the Gaussian that stands for it, which lowers that limit
+    too. Where the number of places for events is in doubt, the limits take the ends of its range.
     """
     widening, total = math.exp(model["model_error"]), np.sum(tally.rate_groups, axis=0)
-    rates, sure_share = total[1:] / total[0], 1.0
-    if model.get("correctable_bytes") == 1 and (ber := ber_from_rates(rates, model)):
-        sure_share = ber_from_rates(rates, {**model, "miscorrected_ber": 0.0}) / ber
-    return sure_share * math.exp(-model.get("rounding_error", 0.0)) / widening, widening
+    rates, down, up = total[1:] / total[0], 1.0, 1.0
+    if "correctable_bytes" in model and (ber := ber_from_rates(rates, model)):
+        fewest, most = model.get("places_range", [model["places_for_events"]] * 2)
+        miscorrected_ber = model["miscorrected_ber"] * (model["correctable_bytes"] > 1)
+        lowest = {**model, "places_for_events": fewest, "miscorrected_ber": miscorrected_ber}
+        down = min(ber_from_rates(rates, lowest) / ber, 1.0)
+        up = max(ber_from_rates(rates, {**model, "places_for_events": most}) / ber, 1.0)
+    return down * math.exp(-model.get("rounding_error", 0.0)) / widening, up * widening

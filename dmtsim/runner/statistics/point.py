@@ -115,7 +115,7 @@ class PointState:
         summary |= reported(summary, tally.record)
         ber, low, high = self.interval(tally) if tally.bits else (None, None, None)
         if model := summary.get("estimate"):
-            summary["estimate"] = {key: value for key, value in model.items() if key != "clipping_rates"}
+            summary["estimate"] = {key: value for key, value in model.items() if not isinstance(value, list)}
         if model and low is not None and high is not None:
             (down, up), notes = model_factors(tally, model), []
             low, high = low * down, high * up
