@@ -241,6 +241,13 @@ def test_the_reed_solomon_model_allows_for_where_errors_fall(keys, beyond_margin
     assert found["ber_low"] < counted["ber"] < found["ber_high"]
 
 
+def test_trellis_errors_on_too_few_bytes_are_not_estimated():
+    """One byte of each symbol errs. A codeword spans eight symbols, and corrects eight bytes."""
+    plan = CodingPlan(reed_solomon=ReedSolomonSize(128, 16), interleaver_depth=16, trellis=True)
+    one_byte, all_bytes = (Patterns(plan, np.full(255, 8), 1.0 * (np.arange(2040) < n)) for n in (8, 2040))
+    assert (one_byte.unevenness, all_bytes.unevenness) == (np.inf, 0)
+
+
 def test_an_adcs_rounding_is_biased_with_the_noise():
     """Here rounding is the only noise, so the BER follows from the converter's step alone."""
     keys = FLAT | {"noise": "none", "frontend": {"adc_bits": 6, "headroom": 20}}

@@ -43,7 +43,8 @@ class Patterns:
     A field is the piece of the bit stream that one tone carries, or one pair of tones under the trellis code.
     `field_widths` are their sizes in bits, and `chances` are those of `byte_chances`.
 
-    `unevenness` is the size of the correction that `Codewords.places_for_bytes` makes, or zero.
+    `unevenness` is the size of the correction that `Codewords.places_for_bytes` makes, or zero. It is
+    infinite where the model is not valid.
     """
 
     def __init__(self, plan: CodingPlan, field_widths: IntArray, chances: FloatArray) -> None:
@@ -68,6 +69,10 @@ class Patterns:
         elif self._size.correctable_bytes:
             places, self.unevenness = self.codewords.places_for_bytes()
             self._places = [places] * 3
+        # With fewer places than it takes wrong bytes, a failure needs events of several bytes. If errors fall
+        # on only a few bytes there are no such events, and the model would give a BER of nearly zero.
+        if plan.trellis and self._places[1] < self._size.correctable_bytes + 1:
+            self.unevenness = math.inf if math.isinf(self.codewords.places_for_bytes()[1]) else 0.0
 
     def model(self) -> dict[str, Any]:
         """What `ber_from_rates` needs to know of the code."""
