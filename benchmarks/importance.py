@@ -180,7 +180,7 @@ def random_codes(seeds: range) -> None:
                 f"{seed}: {_text(estimate)}, count {_text(count)}; {ratios[-1]:.2f}{' APART' * is_apart}",
                 flush=True,
             )
-    spread = ", ".join(f"{each:.2f}" for each in np.quantile(ratios, [0, 0.05, 0.5, 0.95, 1]))
+    spread = ", ".join(f"{each:.2f}" for each in np.quantile(ratios or [np.nan], [0, 0.05, 0.5, 0.95, 1]))
     print(f"The intervals overlap on {len(ratios) - apart} of {len(ratios)} links.")
     print(f"Estimate over count (least, 5%, median, 95%, most): {spread}")
 
