@@ -1,4 +1,4 @@
-"""The receiver's gain control. It is set on the training signal, again on the loaded one, and then holds."""
+"""The receiver's gain control. It is set on the training signal, and again for each bit table."""
 
 import numpy as np
 
@@ -19,6 +19,9 @@ _SAMPLES = 280_000  # the length of one measurement; the measured power then sca
 # position within a symbol. A round choice.
 _LEAST_SYMBOLS = 64
 _POSITIONS = 68  # the number of positions within a symbol at which power is measured: 8 samples each in ADSL
+# A sample's own power counts if it lies this many standard deviations above the smoothed power. Chance does
+# that to fewer than one position in 40,000.
+_SPIKE_SIGMAS = 5
 
 
 def ranged_adc(line: Line, transmitter: Transmitter, bits: int, headroom_db: float, key: int) -> Converter:
@@ -47,6 +50,15 @@ def ranged_fft(
     return protocol.with_room_for(transform, "fft", np.fft.irfft(spectra[: protocol.EXAMPLE_SYMBOLS], size))
 
 
+def with_spikes(smoothed: FloatArray | float, measured: FloatArray, symbols: int) -> FloatArray:
+    """The smoothed power at each position in a symbol, or the measured one where that is surely higher.
+
+    The step between two symbols can give one or two samples far more power than their neighbours. Those
+    samples do most of the clipping, so smoothing must not flatten them.
+    """
+    return np.where(measured > smoothed * (1 + _SPIKE_SIGMAS * np.sqrt(2 / symbols)), measured, smoothed)
+
+
 def _symbols(transmitter: Transmitter) -> int:
     return max(_SAMPLES // transmitter.profile.symbol_samples, _LEAST_SYMBOLS)
 
@@ -65,4 +77,5 @@ def _highest_mean_square(symbols: FloatArray) -> float:
     width = -(-by_place.size // _POSITIONS)
     smooth = np.convolve(np.concatenate([by_place, by_place[: width - 1]]), np.ones(width) / width, "valid")
     # The largest of many estimates is about three standard deviations too high by chance.
-    return float(max(by_place.mean(), smooth.max() / (1 + 3 * np.sqrt(2 / (width * len(symbols))))))
+    highest = max(by_place.mean(), smooth.max() / (1 + 3 * np.sqrt(2 / (width * len(symbols)))))
+    return float(with_spikes(highest, by_place, len(symbols)).max())

@@ -19,6 +19,7 @@ from dmtsim.dsp.responses import autocorrelation
 from dmtsim.dsp.streams import Stream, recorded, widened
 from dmtsim.link.chain import Chain
 from dmtsim.modem.equalizers import PASS_THROUGH
+from dmtsim.modem.gain_control import with_spikes
 from dmtsim.modem.moments import Moments
 from dmtsim.modem.receiver import Demodulator, Feq
 from dmtsim.transforms.fixed.transform import FixedPointTransform
@@ -31,6 +32,7 @@ _SMOOTHED_SAMPLES = 2048
 # A symbol's samples are sorted by variance into this many groups, and the Gaussian tail is evaluated once for
 # each group. A round choice.
 _VARIANCE_GROUPS = 64
+_UNGROUPED = 16  # this many of the largest variances stay on their own, since a mean would flatten them
 # Higher peaks are left out. Fewer than one symbol in 1e10 has one, too few to affect a BER of 1e-7.
 _HIGHEST_SIGMAS = 8.0
 _HEIGHTS = 24  # peaks above the full scale are sorted into this many classes by height; a round choice
@@ -66,7 +68,9 @@ def peak_statistics(samples: FloatArray, length: int) -> tuple[FloatArray, Float
     """
     flat = samples[: samples.size // length * length]
     width = -(-_SMOOTHED_SAMPLES * length // flat.size)
-    variance = uniform_filter1d(np.mean(flat.reshape(-1, length) ** 2, axis=0), width, mode="wrap")
+    measured = np.mean(flat.reshape(-1, length) ** 2, axis=0)
+    variance = uniform_filter1d(measured, width, mode="wrap")
+    variance = with_spikes(variance, measured, flat.size // length)
     lagged = np.array([flat[lag:] @ flat[: flat.size - lag] for lag in range(_PEAK_REACH)])
     return variance, lagged / (lagged[0] or 1.0)
 
@@ -105,7 +109,9 @@ def _heard(chain: Chain) -> Stream:
 
 def _peaks(variance: FloatArray, shape: FloatArray) -> tuple[Disturbance, float]:
     """The distribution of each symbol's largest pulse, and the power of all pulses, for a full scale of 1."""
-    groups = np.array_split(np.sort(variance), min(_VARIANCE_GROUPS, variance.size))
+    rising, alone = np.sort(variance), min(_UNGROUPED, variance.size - 1)
+    rest = np.array_split(rising[:-alone], min(_VARIANCE_GROUPS, variance.size - alone))
+    groups = [*rest, *rising[-alone:, None]]
     sigma = np.sqrt([each.mean() for each in groups]) + 1e-30
     places = np.array([each.size for each in groups])
     if _HIGHEST_SIGMAS * sigma.max() <= 1:

@@ -167,7 +167,9 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         loaded = Loaded(table, trained.path, snr, 0.0, goal.power_share, attempt > 1, shared_share)
         if table.payload_bits <= 0:
             return max(passed, key=merit, default=loaded)
-        loaded, chain = _ranged(trained, showtime, loaded)
+        # The gain leaves room for the noise to rise by the margin, since that must not cause clipping either.
+        room_db = table.margin_db if 0 < table.margin_db < np.inf else 0.0
+        loaded, chain = ranged(trained, showtime, replace(loaded, room_db=room_db))
         if not 0 <= table.margin_db < np.inf:
             return max(passed, key=merit, default=loaded)
         used = table.bits > 0
@@ -240,13 +242,9 @@ def _settled(
     return table, moved
 
 
-def _ranged(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> tuple[Loaded, Chain]:
-    """Set the gain control for this table, and build the chain for its margin test.
-
-    The gain leaves room for the noise to rise by the margin, since that must not cause clipping either.
-    """
-    front, margin_db = trained.plan.front_end, loaded.table.margin_db
-    loaded = replace(loaded, room_db=margin_db if 0 < margin_db < np.inf else 0.0)
+def ranged(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> tuple[Loaded, Chain]:
+    """Set the gain control for this table, and build the chain for its margin test."""
+    front = trained.plan.front_end
     chain = measuring_chain(trained, showtime, loaded, "margin test")
     if not front.adc_bits:
         return loaded, chain

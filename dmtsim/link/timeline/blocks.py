@@ -8,6 +8,7 @@ another machine.
 import math
 import sys
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -150,7 +151,7 @@ class Timeline(Blocks):
         monitors = Monitors(chain.profile, state.monitors)
         noise = monitors.noise(watched, table, chain.transmitter.mapper.energy)
         noise = np.where(table.bits > 0, noise, np.maximum(noise, session.interference))
-        snr = 1 / (noise + session.allowance)
+        snr = 1 / (noise + session.allowance(table))
         state = replace(state, clock=asdict(passage.state), monitors=monitors.saved())
         # A codeword's errors show when the last of its bytes has arrived.
         lag_s = self._tail_symbols / self._rate_hz
@@ -167,7 +168,9 @@ class Timeline(Blocks):
             series["events"] = [self._event(end_s, "link down")]
         else:
             judged = table, snr, monitors.scatter_db, Timers(**state.timers), seconds
-            action, new, timers = respond(*judged, chain.profile, session.showtime)
+            action, new, timers = respond(
+                *judged, chain.profile, session.showtime, partial(session.added_harm, table)
+            )
             state = replace(state, timers=asdict(timers))
             if action:
                 state = replace(state, table=_saved_table(new, snr))

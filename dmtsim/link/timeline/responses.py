@@ -1,5 +1,6 @@
 """How a receiver responds to the errors that it sees: it finds its margin, and may change its table."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,8 @@ from dmtsim.modem.tracker import Watched
 # Without a positive margin, wrong decisions make the measured SNR uncertain by about this much. A bit swap
 # that does not restore a positive margin must therefore gain more than this. A round choice.
 _DOUBT_DB = 3.0
+_MOST_PROPOSALS = 4  # the tables that are tried for one response; a round choice
+_TOLERATED_DB = 0.3  # a table may lose this much of its margin to the noise that it adds; a round choice
 _SYNC_MEMORY = 256  # the noise on sync symbols is averaged over this many: about four seconds of ADSL
 # Up to this noise variance on the grid of odd integers, the slicer's decisions are trusted. Wrong decisions
 # then make the measured variance 0.5 dB too low, and the bias grows quickly with more noise. Even with the
@@ -85,11 +88,12 @@ def respond(
     seconds: float,
     profile: Profile,
     showtime: Showtime,
+    added_harm: Callable[[Allocation], FloatArray],
 ) -> tuple[str | None, Allocation, Timers]:
     """The receiver's response after `seconds` more at this SNR: its action or None, its table and its timers.
 
     The worst tone's margin is taken to be `scatter_db` higher than measured, so that the scatter of the
-    measurement alone does not cause a bit swap.
+    measurement alone does not cause a bit swap. `added_harm` gives the noise that a new table would add.
     """
     plan, goal = showtime.timeline, showtime.goal
     assert plan
@@ -97,6 +101,22 @@ def respond(
         return None, table, timers
     margin_db = worst_margin_db(table, snr, goal.gap_db) + scatter_db
     reloader = Reloader(table, snr, profile, goal)
+
+    def tested(propose: Callable[[FloatArray], Allocation | None]) -> Allocation | None:
+        """The proposed table, loaded again for less SNR until it bears the noise that it adds itself."""
+        assumed = snr
+        for _ in range(_MOST_PROPOSALS):
+            if not (proposed := propose(assumed)) or proposed.payload_bits <= 0:
+                break
+            found = 1 / (1 / snr + added_harm(proposed))
+            promised_db, found_db = (
+                worst_margin_db(proposed, each, goal.gap_db) for each in (assumed, found)
+            )
+            if found_db > promised_db - _TOLERATED_DB:
+                return proposed
+            assumed = np.minimum(assumed, found)
+        return None
+
     if shifts := plan.rate_adaptation:
         timers = Timers(
             (timers.low_s + seconds) * (margin_db < shifts.down_margin_db),
@@ -104,13 +124,13 @@ def respond(
         )
         is_low = timers.low_s > 0 and timers.low_s >= shifts.down_after_s
         if is_low or (timers.high_s > 0 and timers.high_s >= shifts.up_after_s):
-            fresh = allocate(snr, profile, goal, showtime.plan)
-            gain = fresh.payload_bits - table.payload_bits
-            if fresh.payload_bits > 0 and (gain > 0 or (is_low and fresh.margin_db > margin_db)):
+            fresh = tested(lambda assumed: allocate(assumed, profile, goal, showtime.plan))
+            gain = fresh.payload_bits - table.payload_bits if fresh else 0
+            if fresh and (gain > 0 or (is_low and fresh.margin_db > margin_db)):
                 return "rate up" if gain > 0 else "rate down", fresh, Timers()
             timers = replace(timers, low_s=0.0) if is_low else replace(timers, high_s=0.0)
     if plan.swap_threshold_db is not None and reloader.could_have(margin_db + plan.swap_threshold_db):
-        swapped = reloader.swapped()
+        swapped = tested(lambda assumed: Reloader(table, assumed, profile, goal).swapped())
         least_db = plan.swap_threshold_db / 2 if swapped and swapped.margin_db > 0 else _DOUBT_DB
         if swapped and swapped.margin_db > margin_db + least_db:
             return "bit swap", swapped, timers

@@ -1,7 +1,8 @@
 """A link from one training to the next, in the noise of a timeline."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from dmtsim.channel.changing import ChangingNoise, Envelope, ScaledNoise, Spell
 from dmtsim.channel.noise import StationaryNoise, behind
 from dmtsim.dsp.levels import to_db
 from dmtsim.kernels.counters import stream_key
+from dmtsim.link.analog_path import AnalogPath
 from dmtsim.link.chain import Chain
 from dmtsim.link.plan import NoiseEvent, NoisePlan, Showtime, StartUp
 from dmtsim.link.start_up.assembling import Assembly
 from dmtsim.link.start_up.choosing import train_channel
-from dmtsim.link.start_up.loading import Loaded, build_chain, load
+from dmtsim.link.start_up.loading import Loaded, build_chain, load, ranged
 from dmtsim.link.start_up.locking import ClockLock, lock_clock
+from dmtsim.link.start_up.margin_test import MarginTest
 from dmtsim.link.start_up.protection import protecting
 from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.modem.bit_table import Allocation
@@ -27,6 +30,17 @@ _BASELINE_SYMBOLS = 1024  # the loaded signal's error is measured on this many s
 # If interference seems to be less than this share of a tone's error in training, it is taken for scatter of
 # the measurement and ignored. The value is tuned.
 _LEAST_INTERFERENCE = 0.06
+# The margin test's harm scatters by a few percent. So a difference counts only above this share of the harm.
+_LEAST_HARM = 0.1
+_KEPT_TESTS = 8  # the tests of this many tables are kept: the one in use, and those that were proposed since
+
+
+class Tested(NamedTuple):
+    """What the margin test finds for a table in training's noise. Both arrays cover all data tones."""
+
+    path: AnalogPath  # with the ADC ranged on the table's signal
+    harm: FloatArray
+    unseen: FloatArray  # the part of the harm that the receiver's monitors cannot measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +51,50 @@ class Session:
     lock: ClockLock
     loaded: Loaded
     noise: tuple[StationaryNoise, ...]  # all sources, each with its changes over time
+    _tests: dict[bytes, Tested] = field(default_factory=dict, init=False)
 
     def chain(self, table: Allocation, snr: FloatArray) -> Chain:
         """The chain with this table, whose detector and loops weigh the tones by this SNR."""
-        chain = build_chain(self.lock.trained, self.showtime, replace(self.loaded, table=table, snr=snr))
+        path = self.loaded.path if table is self.loaded.table else self._tested(table).path
+        loaded = replace(self.loaded, table=table, snr=snr, path=path)
+        chain = build_chain(self.lock.trained, self.showtime, loaded)
         return self.lock.tracked(
             chain.but(noise=self.noise), (snr * table.gains)[table.bits > 0], watches=True
         )
 
-    @cached_property
-    def allowance(self) -> FloatArray:
-        """The extra noise that loading assumed.
+    def allowance(self, table: Allocation) -> FloatArray:
+        """The noise that is added to what the receiver measures under this table.
 
         It allows for disturbances that cause more errors than Gaussian noise of the same power.
         """
+        if table is self.loaded.table:
+            return self._first_allowance
+        _, harm, unseen = self._tested(table)
+        return np.maximum(self._first_allowance, unseen * (unseen > _LEAST_HARM * harm))
+
+    def added_harm(self, table: Allocation, proposed: Allocation) -> FloatArray:
+        """The noise that a proposed table would itself add, by more interference, rounding or clipping."""
+        now, then = self._tested(table).harm, self._tested(proposed).harm
+        return (then - now) * (then > (1 + _LEAST_HARM) * now)
+
+    def _tested(self, table: Allocation) -> Tested:
+        if (
+            key := table.bits.tobytes() + table.gains.tobytes() + repr(table.plan).encode()
+        ) not in self._tests:
+            trained, used = self.lock.trained, table.bits > 0
+            loaded, chain = ranged(trained, self.showtime, replace(self.loaded, table=table))
+            outcome = MarginTest(trained, self.showtime.goal.gap_db).run(chain, table, 0.0)
+            harm, unseen = 1 / trained.snr, np.zeros(used.size)
+            harm[used], unseen[used] = 1 / outcome.snr, outcome.unseen * table.gains[used]
+            self._tests[key] = Tested(loaded.path, harm, unseen)
+        self._tests[key] = tested = self._tests.pop(key)  # the latest goes last, and the oldest is dropped
+        if len(self._tests) > _KEPT_TESTS:
+            del self._tests[next(iter(self._tests))]
+        return tested
+
+    @cached_property
+    def _first_allowance(self) -> FloatArray:
+        """The extra noise that loading assumed."""
         loaded, trained = self.loaded, self.lock.trained
         noise, used = 1 / trained.snr, loaded.table.bits > 0
         if loaded.was_corrected:  # part of the correction is interference, which the receiver measures itself

@@ -1,0 +1,37 @@
+"""A margin holds where one sample does most of the clipping, and after a timeline has changed the table."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+import dmtsim
+from benchmarks.soak.errors import margin
+from benchmarks.soak.subject import Subject
+from dmtsim.link.start_up.clipping import peak_statistics
+
+LINKS = yaml.safe_load(Path(__file__).with_name("hard_margins.yaml").read_text())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", LINKS)
+def test_there_are_no_errors_just_inside_the_margin(name):
+    finding = margin(Subject(LINKS[name]))
+    assert finding.passed, finding.remark
+
+
+def test_the_headroom_lies_above_the_strongest_sample_of_a_symbol():
+    link = dmtsim.build_link({"channel": {"length": 1800}, "frontend": {"adc_bits": 14, "headroom": 16}})
+    by_position = np.mean(link.signals(4000).received ** 2, axis=0)
+    assert by_position.max() > 3 * by_position.mean()
+    headroom_db = 10 * np.log10(link.chain.path.front_ends.adc.full_scale_v**2 / by_position.max())
+    assert headroom_db == pytest.approx(16, abs=0.7)
+
+
+def test_the_variance_of_one_strong_sample_is_not_smoothed_away():
+    samples = np.random.default_rng(1).normal(size=(500, 544))
+    samples[:, 100] *= 3
+    variance, _ = peak_statistics(samples.ravel(), 544)
+    assert variance[100] == pytest.approx(9, rel=0.2)
+    assert variance[110:] == pytest.approx(1, rel=0.15)
