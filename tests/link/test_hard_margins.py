@@ -1,5 +1,6 @@
 """A margin holds where one sample does most of the clipping, and after a timeline has changed the table."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,18 @@ def test_the_headroom_lies_above_the_strongest_sample_of_a_symbol():
     assert by_position.max() > 3 * by_position.mean()
     headroom_db = 10 * np.log10(link.chain.path.front_ends.adc.full_scale_v**2 / by_position.max())
     assert headroom_db == pytest.approx(16, abs=0.7)
+
+
+def test_the_gain_control_follows_a_timelines_new_table():
+    session = dmtsim.build_link({"frontend": {"adc_bits": 14}, "timeline": {"duration": 1}}).blocks._session(
+        None
+    )
+    first = session.loaded.table
+    tables = first, replace(first, gains=first.gains / 4)
+    full, halved = (
+        session.chain(each, session.loaded.snr).path.front_ends.adc.full_scale_v for each in tables
+    )
+    assert halved == pytest.approx(full / 2, rel=0.02)
 
 
 def test_the_variance_of_one_strong_sample_is_not_smoothed_away():
