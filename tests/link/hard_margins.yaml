@@ -75,3 +75,24 @@ new-table-overloads-fixed-point:
     bit_swap: true
     rate_adaptation: {down_after: 0.5, up_after: 0.5}
     retrain: false
+risen-noise-leaks:
+  profile: {base: vdsl2-30a-down, cyclic_prefix: 1280, suffix: 160, notches: amateur}
+  channel: {cable: 0.5mm, length: 454}
+  noise: {awgn: -120}
+  frontend: {transmit_filter: true}
+  equalizer: {type: mmse, taps: 16}
+  loading: {margin: 12, max_rate: 2000000.0}
+  seed: 10837
+  coding:
+    crc: true
+    scrambler: false
+    tone_ordering: true
+    trellis: true
+    reed_solomon: {n: 127, r: 8}
+    interleaver_depth: 1
+    erasures: false
+  timeline:
+    duration: 2.5
+    bit_swap: true
+    rate_adaptation: {down_after: 0.5, up_after: 0.5}
+    retrain: false

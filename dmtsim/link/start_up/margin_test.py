@@ -73,7 +73,7 @@ class Outcome:
 
     snr: FloatArray  # the SNR at the nominal PSD that gives this harm after the boost
     noise_share: FloatArray  # the part of the harm that a boost raises
-    unseen: FloatArray  # the harm less the error power that a receiver would measure, over the signal
+    seen_share: FloatArray  # the part of the harm that a receiver measures as error power
     # The harm over the most that the tone can bear; above 1, the tone has too many errors.
     shortfall: FloatArray
     passed: bool
@@ -136,7 +136,7 @@ class MarginTest:
             mean <= _TOLERANCE + _MEAN_SIGMAS / np.sqrt(self._symbols * power.size)
         )
         return Outcome(
-            boost / (harm * gains), noise_share, harm - power, shortfall, bool(passed), shared_share
+            boost / (harm * gains), noise_share, power / harm, shortfall, bool(passed), shared_share
         )
 
     def _measured(

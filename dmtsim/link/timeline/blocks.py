@@ -150,8 +150,9 @@ class Timeline(Blocks):
 
         monitors = Monitors(chain.profile, state.monitors)
         noise = monitors.noise(watched, table, chain.transmitter.mapper.energy)
+        rise_db = session.rise_db(table, noise)
         noise = np.where(table.bits > 0, noise, np.maximum(noise, session.interference))
-        snr = 1 / (noise + session.allowance(table))
+        snr = 1 / (noise + session.allowance(table, rise_db))
         state = replace(state, clock=asdict(passage.state), monitors=monitors.saved())
         # A codeword's errors show when the last of its bytes has arrived.
         lag_s = self._tail_symbols / self._rate_hz
@@ -169,7 +170,7 @@ class Timeline(Blocks):
         else:
             judged = table, snr, monitors.scatter_db, Timers(**state.timers), seconds
             action, new, timers = respond(
-                *judged, chain.profile, session.showtime, partial(session.added_harm, table)
+                *judged, chain.profile, session.showtime, partial(session.added_harm, table, rise_db)
             )
             state = replace(state, timers=asdict(timers))
             if action:

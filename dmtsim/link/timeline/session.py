@@ -1,5 +1,6 @@
 """A link from one training to the next, in the noise of a timeline."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,9 +10,8 @@ import numpy as np
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.changing import ChangingNoise, Envelope, ScaledNoise, Spell
 from dmtsim.channel.noise import StationaryNoise, behind
-from dmtsim.dsp.levels import to_db
+from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.kernels.counters import stream_key
-from dmtsim.link.analog_path import AnalogPath
 from dmtsim.link.chain import Chain
 from dmtsim.link.plan import NoiseEvent, NoisePlan, Showtime, StartUp
 from dmtsim.link.start_up.assembling import Assembly
@@ -32,15 +32,17 @@ _BASELINE_SYMBOLS = 1024  # the loaded signal's error is measured on this many s
 _LEAST_INTERFERENCE = 0.06
 # The margin test's harm scatters by a few percent. So a difference counts only above this share of the harm.
 _LEAST_HARM = 0.1
-_KEPT_TESTS = 8  # the tests of this many tables are kept: the one in use, and those that were proposed since
+_RISE_STEP_DB = (
+    2  # the noise's rise is rounded to this step, so that a table's test can be kept; a round choice
+)
+_KEPT_TESTS = 16  # enough for the table in use and for those that one response proposes
 
 
 class Tested(NamedTuple):
-    """What the margin test finds for a table in training's noise. Both arrays cover all data tones."""
+    """What the margin test finds for a table. Both arrays cover all data tones."""
 
-    path: AnalogPath  # with the ADC ranged on the table's signal
     harm: FloatArray
-    unseen: FloatArray  # the part of the harm that the receiver's monitors cannot measure
+    power: FloatArray  # the error power, which is all that the receiver's monitors measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,42 +53,60 @@ class Session:
     lock: ClockLock
     loaded: Loaded
     noise: tuple[StationaryNoise, ...]  # all sources, each with its changes over time
-    _tests: dict[bytes, Tested] = field(default_factory=dict, init=False)
+    _tests: dict[Hashable, Tested] = field(default_factory=dict, init=False)
 
     def chain(self, table: Allocation, snr: FloatArray) -> Chain:
         """The chain with this table, whose detector and loops weigh the tones by this SNR."""
-        path = self.loaded.path if table is self.loaded.table else self._tested(table).path
-        loaded = replace(self.loaded, table=table, snr=snr, path=path)
+        loaded = replace(self.loaded, table=table, snr=snr)
+        if table is not self.loaded.table:
+            loaded = ranged(self.lock.trained, self.showtime, loaded)[0]
         chain = build_chain(self.lock.trained, self.showtime, loaded)
         return self.lock.tracked(
             chain.but(noise=self.noise), (snr * table.gains)[table.bits > 0], watches=True
         )
 
-    def allowance(self, table: Allocation) -> FloatArray:
+    def rise_db(self, table: Allocation, noise: FloatArray) -> float:
+        """How far the line's noise has risen since training, by the median loaded tone's measured `noise`.
+
+        That measurement includes the table's own interference, which does not rise.
+        """
+        trained, added = self.lock.trained, noise - (1 + _LEAST_HARM) * self._tested(table, 0).power
+        rise = 1 + np.median((added * trained.snr / (trained.noise_share + 1e-10))[table.bits > 0])
+        return _RISE_STEP_DB * round(float(to_db(max(rise, 1))) / _RISE_STEP_DB)
+
+    def allowance(self, table: Allocation, rise_db: float) -> FloatArray:
         """The noise that is added to what the receiver measures under this table.
 
         It allows for disturbances that cause more errors than Gaussian noise of the same power.
         """
-        if table is self.loaded.table:
+        if table is self.loaded.table and not rise_db:  # loading has made this very test
             return self._first_allowance
-        _, harm, unseen = self._tested(table)
+        harm = self._harm(table, rise_db)
+        unseen = harm - self._tested(table, rise_db).power
         return np.maximum(self._first_allowance, unseen * (unseen > _LEAST_HARM * harm))
 
-    def added_harm(self, table: Allocation, proposed: Allocation) -> FloatArray:
+    def added_harm(self, table: Allocation, rise_db: float, proposed: Allocation) -> FloatArray:
         """The noise that a proposed table would itself add, by more interference, rounding or clipping."""
-        now, then = self._tested(table).harm, self._tested(proposed).harm
+        now, then = self._harm(table, rise_db), self._harm(proposed, rise_db)
         return (then - now) * (then > (1 + _LEAST_HARM) * now)
 
-    def _tested(self, table: Allocation) -> Tested:
-        if (
-            key := table.bits.tobytes() + table.gains.tobytes() + repr(table.plan).encode()
-        ) not in self._tests:
+    def _harm(self, table: Allocation, rise_db: float) -> FloatArray:
+        """The noise that loading would assume: the harm at the table's margin, divided by that margin."""
+        margin_db = table.margin_db if 0 < table.margin_db < np.inf else 0.0
+        return self._tested(table, rise_db + margin_db).harm / from_db(margin_db)
+
+    def _tested(self, table: Allocation, boost_db: float) -> Tested:
+        """The margin test of start-up, in training's noise raised by `boost_db`."""
+        key = table.bits.tobytes(), table.gains.tobytes(), repr(table.plan), boost_db
+        if key not in self._tests:
             trained, used = self.lock.trained, table.bits > 0
-            loaded, chain = ranged(trained, self.showtime, replace(self.loaded, table=table))
-            outcome = MarginTest(trained, self.showtime.goal.gap_db).run(chain, table, 0.0)
-            harm, unseen = 1 / trained.snr, np.zeros(used.size)
-            harm[used], unseen[used] = 1 / outcome.snr, outcome.unseen * table.gains[used]
-            self._tests[key] = Tested(loaded.path, harm, unseen)
+            loaded = replace(self.loaded, table=table, room_db=max(boost_db, self.loaded.room_db))
+            chain = ranged(trained, self.showtime, loaded)[1]
+            outcome = MarginTest(trained, self.showtime.goal.gap_db).run(chain, table, boost_db)
+            harm, power = np.tile(1 / trained.snr_with(boost_db), (2, 1))
+            harm[used] = from_db(boost_db) / outcome.snr
+            power[used] = harm[used] * outcome.seen_share
+            self._tests[key] = Tested(harm, power)
         self._tests[key] = tested = self._tests.pop(key)  # the latest goes last, and the oldest is dropped
         if len(self._tests) > _KEPT_TESTS:
             del self._tests[next(iter(self._tests))]
