@@ -32,9 +32,8 @@ _BASELINE_SYMBOLS = 1024  # the loaded signal's error is measured on this many s
 _LEAST_INTERFERENCE = 0.06
 # The margin test's harm scatters by a few percent. So a difference counts only above this share of the harm.
 _LEAST_HARM = 0.1
-_RISE_STEP_DB = (
-    2  # the noise's rise is rounded to this step, so that a table's test can be kept; a round choice
-)
+# The noise's rise is rounded to this step, so that a table's test can be kept. A round choice.
+_RISE_STEP_DB = 2
 _KEPT_TESTS = 16  # enough for the table in use and for those that one response proposes
 
 
