@@ -15,9 +15,9 @@ from dmtsim.kernels.counters import stream_key
 
 Level = float | str | Sequence[Sequence[float]] | Callable[[FloatArray], ArrayLike]
 
-_CHUNK_SAMPLES = 2**18
-_MOST_TAPS = 4096
-_CHECKED_BAND = np.arange(1, 256) / 512  # of the sample rate
+_CHUNK_SAMPLES = 2**18  # noise is added to this many samples at a time, so that the work buffers stay small
+_MOST_TAPS = 4096  # the longest shaping filter, as in an ADSL link
+_CHECKED_BAND = np.arange(1, 256) / 512  # the filter must follow the PSD at these shares of the sample rate
 
 
 def add_noise(

@@ -9,7 +9,7 @@ from dmtsim.arrays import FloatArray
 from dmtsim.channel.noise import DerivedNoise
 from dmtsim.kernels.buffers import scratch
 
-_STEP = 32  # samples for which a ramp holds its level
+_STEP = 32  # a ramp holds each level for this many samples, far fewer than a symbol has
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Spell:
     ramp_s: float = 0.0
 
     def share(self, time_s: FloatArray) -> FloatArray:
-        """How much of it there is.
+        """How far the spell has set in at each time, from 0 to 1.
 
         >>> Spell(1, 4, ramp_s=2).share(np.arange(7.0)).tolist()
         [0.0, 0.0, 0.5, 1.0, 1.0, 0.5, 0.0]
@@ -76,7 +76,7 @@ class ChangingNoise(DerivedNoise):
         samples += noise.reshape(-1)[skipped : skipped + samples.size]
 
     def autocorrelation(self, lags: int) -> FloatArray:
-        """At time zero."""
+        """The autocorrelation at time zero."""
         return self.envelope.at(0.0) ** 2 * self.source.autocorrelation(lags)
 
 

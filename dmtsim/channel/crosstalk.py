@@ -15,7 +15,7 @@ from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite, shown
 
 _FOOT_M = 0.3048
-_COUNT_EXPONENT = 0.6
+_COUNT_EXPONENT = 0.6  # in both models, the power of n disturbers grows as n^0.6
 
 Psd = Callable[[FloatArray], FloatArray]
 
@@ -104,22 +104,16 @@ def crosstalk_psd(
 
     So ten pairs listed as four and six give what ten give.
     """
-    near, far, arrived = np.zeros((3, frequency_hz.size))
+    near, far = np.zeros((2, frequency_hz.size))
     for source in sources:
         sent = source.psd(frequency_hz) * from_db(-source.loss_db)
         if source.shared_length_m is None:
             near += (sent * next_coupling(frequency_hz, source.count)) ** (1 / _COUNT_EXPONENT)
-        elif source.path:
-            coupling = fext_coupling(frequency_hz, source.count, source.shared_length_m)
-            gain = np.abs(source.path.insertion_gain(frequency_hz)) ** 2
-            arrived += (sent * coupling * gain) ** (1 / _COUNT_EXPONENT)
         else:
             coupling = fext_coupling(frequency_hz, source.count, source.shared_length_m)
-            far += (sent * coupling) ** (1 / _COUNT_EXPONENT)
-    far = far**_COUNT_EXPONENT * loop_power_gain
-    if arrived.any():
-        far = (far ** (1 / _COUNT_EXPONENT) + arrived) ** _COUNT_EXPONENT
-    return near**_COUNT_EXPONENT + far
+            gain = np.abs(source.path.insertion_gain(frequency_hz)) ** 2 if source.path else loop_power_gain
+            far += (sent * coupling * gain) ** (1 / _COUNT_EXPONENT)
+    return near**_COUNT_EXPONENT + far**_COUNT_EXPONENT
 
 
 def next_dbm_hz(frequency_hz: ArrayLike, disturber: str, count: int) -> FloatArray:
@@ -132,9 +126,7 @@ def next_dbm_hz(frequency_hz: ArrayLike, disturber: str, count: int) -> FloatArr
     '-98.8'
     """
     sent = bundled_disturber(disturber)
-    return _level_dbm_hz(
-        Crosstalker(sent, as_count(count, "count"), None, sent.next_loss_db), frequency_hz, None
-    )
+    return _level_dbm_hz(Crosstalker(sent, as_count(count, "count"), None, sent.next_loss_db), frequency_hz)
 
 
 def fext_dbm_hz(frequency_hz: ArrayLike, disturber: str, count: int, loop: Loop | str) -> FloatArray:
@@ -148,12 +140,11 @@ def fext_dbm_hz(frequency_hz: ArrayLike, disturber: str, count: int, loop: Loop 
     loop = get_loop(loop) if isinstance(loop, str) else loop
     if not isinstance(loop, Loop):
         raise InputError(f"loop must be a Loop or the name of a bundled one, not {shown(loop)}")
-    source = Crosstalker(bundled_disturber(disturber), as_count(count, "count"), loop.length_m)
-    return _level_dbm_hz(source, frequency_hz, loop)
+    source = Crosstalker(bundled_disturber(disturber), as_count(count, "count"), loop.length_m, path=loop)
+    return _level_dbm_hz(source, frequency_hz)
 
 
-def _level_dbm_hz(source: Crosstalker, frequency_hz: ArrayLike, loop: Loop | None) -> FloatArray:
+def _level_dbm_hz(source: Crosstalker, frequency_hz: ArrayLike) -> FloatArray:
     given = as_finite(frequency_hz, "frequency_hz", real=True, min_axes=0)
-    f = np.abs(given).ravel()
-    power_gain = np.abs(loop.insertion_gain(f)) ** 2 if loop else np.ones_like(f)
-    return to_dbm(crosstalk_psd([source], f, power_gain)).reshape(given.shape)[()]
+    psd_w_hz = crosstalk_psd([source], np.abs(given).ravel(), np.ones(given.size))
+    return to_dbm(psd_w_hz).reshape(given.shape)[()]

@@ -16,12 +16,7 @@ from dmtsim.arrays import FloatArray
 from dmtsim.errors import InputError
 from dmtsim.kernels import vectors
 from dmtsim.kernels.buffers import scratch
-from dmtsim.kernels.compiling import (
-    FLOAT,
-    INTEGER,
-    OUTPUT,
-    kernel,
-)
+from dmtsim.kernels.compiling import FLOAT, INTEGER, OUTPUT, kernel
 from dmtsim.kernels.counters import GAMMA, splitmix64
 from dmtsim.kernels.vectors import LANES, Pointer, Value
 
@@ -61,14 +56,8 @@ def add_gaussian(out: FloatArray, key: int, first_sample: int, sigma: float) -> 
         raise InputError(f"the noise's standard deviation must be finite and not negative, not {sigma}")
     target = out if out.flags.carray else out.copy()
     first_block, skip = divmod(int(first_sample), _BLOCK)
-    _add_noise(
-        target,
-        *_seeds(key).view(np.int64),
-        first_block,
-        skip,
-        float(sigma),
-        scratch("kernel", 3 * _WORK_ROW + _BLOCK),
-    )
+    work = scratch("kernel", 3 * _WORK_ROW + _BLOCK)
+    _add_noise(target, *_seeds(key).view(np.int64), first_block, skip, float(sigma), work)
     if target is not out:
         out[:] = target
 

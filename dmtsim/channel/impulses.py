@@ -11,7 +11,7 @@ from dmtsim.channel.gaussian import add_gaussian
 from dmtsim.kernels.counters import stream_key
 from dmtsim.nature import Kind, Nature
 
-_ARRIVALS_PER_SLOT = 16
+_ARRIVALS_PER_SLOT = 16  # random impulses are drawn in slots that hold this many on average; a round choice
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from dmtsim.dsp.responses import autocorrelation
 from dmtsim.kernels.buffers import scratch
 from dmtsim.nature import Kind, Nature
 
-_TOLERANCE = 0.01  # 0.04 dB
+_TOLERANCE = 0.01  # the relative error of the PSD that is allowed: 0.04 dB
 _DEPTH = 1e-9  # a null is followed to 90 dB below the peak
 
 

@@ -11,11 +11,12 @@ from dmtsim.dsp.levels import LINE_OHM
 from dmtsim.kernels.compiling import compiled
 from dmtsim.nature import Kind, Nature
 
+# The modulation's rms depth and its bandwidth are those of the usual laboratory test of DSL against AM radio.
 _DEPTH_RMS = 0.32
 _AUDIO_HZ = 5e3
 # The programme is drawn at about this rate and joined by straight lines, whose images are 60 dB down.
 _KNOT_RATE_HZ = 138e3
-_AUDIO_TAPS = 255
+_AUDIO_TAPS = 255  # the length of the programme's low-pass filter; its edge is then about 2 kHz wide
 
 
 @dataclass(frozen=True)

@@ -19,12 +19,12 @@ from dmtsim.kernels.arguments import as_finite, as_rows
 from dmtsim.kernels.buffers import scratch
 from dmtsim.kernels.compiling import compiled
 
-MOST_REACH = 2048
-_TOLERANCE = 1e-5  # of the series, at half the sample rate: -100 dB
-_MOST_TERMS = 12
+MOST_REACH = 2048  # the filters' half length in samples; it makes them exact up to 99.7% of the band
+_TOLERANCE = 1e-5  # the series is cut where its next term lies 100 dB down, at half the sample rate
+_MOST_TERMS = 12  # more than the series needs for an instant that lies halfway between two samples
 _EDGE = 6.6  # the width of the band edge in radians, times the reach: the taps then end 95 dB down
-_EDGE_WIDTHS = 2.6  # so far below half the sample rate, the edge has taken -70 dB
-_TILE = 512
+_EDGE_WIDTHS = 2.6  # this many such widths below half the sample rate, the edge's error is 70 dB down
+_TILE = 512  # the series is summed for this many samples at a time, which stay in the L1 cache
 
 
 def resample(samples: ArrayLike, instants: ArrayLike) -> FloatArray:
@@ -59,7 +59,7 @@ def resample(samples: ArrayLike, instants: ArrayLike) -> FloatArray:
 
 
 def highest_exact_tone(fft_size: int, reach: int) -> int:
-    """The last at which an `Interpolator` errs by less than -70 dB, wherever the instants lie."""
+    """The highest tone at which an `Interpolator` errs by less than -70 dB, wherever the instants lie."""
     return fft_size // 2 - math.ceil(_EDGE_WIDTHS * _EDGE / reach * fft_size / (2 * np.pi))
 
 
@@ -102,7 +102,10 @@ def _terms_for(offset: float) -> int:
 
 @lru_cache(maxsize=4 * _MOST_TERMS)
 def _derivative(order: int, reach: int) -> FirFilter:
-    """Gives that term's coefficient. The signal's band ends smoothly, and what lies beyond it folds back."""
+    """The filter that gives the series' coefficient of this order.
+
+    The signal's band is taken to end smoothly at half the sample rate, and what lies beyond it folds back.
+    """
     radians = np.linspace(0, np.pi, 4 * reach + 1)
     kept = erfc((radians - np.pi) * reach / _EDGE) / 2
     gain = kept * (1j * radians) ** order + (1 - kept) * (1j * (radians - 2 * np.pi)) ** order

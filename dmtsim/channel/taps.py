@@ -8,9 +8,9 @@ from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.dsp.convolution import MAX_TAPS
 from dmtsim.dsp.responses import ImpulseResponse
 
-_TOLERANCE = 0.005  # 0.04 dB
-_TAIL_TOLERANCE = 0.02
-_MIN_TAPS = 1024
+_TOLERANCE = 0.005  # the relative error of the gain that is allowed on a checked tone: 0.04 dB
+_TAIL_TOLERANCE = 0.02  # the error that is allowed at 0 Hz, as a share of the largest gain; a round choice
+_MIN_TAPS = 1024  # the first length that is tried: about two ADSL symbols
 _FLOOR = 3e-8  # -150 dB: the error need not shrink further with the gain, for no tone is usable there
 
 Response = Callable[[FloatArray], ComplexArray]

@@ -11,19 +11,14 @@ from dmtsim.dsp.convolution_fft import SIZES, filter_segments, filter_spectrum
 from dmtsim.errors import InputError
 from dmtsim.kernels import vectors
 from dmtsim.kernels.buffers import aligned_empty
-from dmtsim.kernels.compiling import (
-    INPUT,
-    INTEGER,
-    OUTPUT,
-    kernel,
-)
+from dmtsim.kernels.compiling import INPUT, INTEGER, OUTPUT, kernel
 from dmtsim.kernels.vectors import LANES, Pointer, Value
 
 MAX_TAPS = 65536  # of a line's response, and of each front-end filter's
 # Those follow each other in one filter. At this length a quarter of the largest FFT is left for outputs.
 MAX_TAPS_IN_SERIES = 3 * SIZES[-1] // 4
-_MAX_DIRECT_TAPS = 32
-_TAP_GROUP = 16
+_MAX_DIRECT_TAPS = 32  # longer filters run by FFTs, for speed
+_TAP_GROUP = 16  # the direct sums take this many taps in one turn of their loop: a multiple of LANES
 _DIRECT_VECTORS = 10  # enough sums to keep the multipliers busy, and few enough for 16 registers
 # Measured: a segment's time grows as its size to this power, a little above n log n, as it outgrows caches.
 _SEGMENT_COST_EXPONENT = 1.15
@@ -109,11 +104,8 @@ def _real_vector(values: ArrayLike, what: str) -> FloatArray:
         raise InputError(
             f"{what} must be a 1-D array of real numbers, not {array.dtype} of shape {array.shape}"
         )
-    return (
-        array
-        if array.dtype == np.float64 and array.flags.c_contiguous and array.flags.aligned
-        else array.astype(np.float64)
-    )
+    is_ready = array.dtype == np.float64 and array.flags.c_contiguous and array.flags.aligned
+    return array if is_ready else array.astype(np.float64)
 
 
 @vectors.traced

@@ -20,12 +20,7 @@ import numpy as np
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.kernels import vectors
 from dmtsim.kernels.buffers import aligned_empty, scratch
-from dmtsim.kernels.compiling import (
-    INPUT,
-    INTEGER,
-    OUTPUT,
-    kernel,
-)
+from dmtsim.kernels.compiling import INPUT, INTEGER, OUTPUT, kernel
 from dmtsim.kernels.vectors import LANES, Pointer, Value
 
 SIZES = tuple(2**power for power in range(9, 19))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray
 
-LINE_OHM = 100.0
+LINE_OHM = 100.0  # the reference impedance of ADSL and VDSL2
 
 
 def from_db(level_db: ArrayLike) -> FloatArray:

@@ -9,7 +9,7 @@ import numpy as np
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.medium import Medium
 from dmtsim.dsp.responses import autocorrelation
-from dmtsim.dsp.streams import Signal, Stream, widened
+from dmtsim.dsp.streams import Signal, Stream, recorded, widened
 from dmtsim.kernels.counters import stream_key
 from dmtsim.modem.front_end import FrontEnds
 
@@ -55,6 +55,11 @@ class AnalogPath:
         """At least this span of the receiver's samples, taken on the transmitter's clock."""
         reach = self.front_ends.stage_reach
         return self.digitize(self.arriving(sent, widened(span, reach, reach), key), key)
+
+    def hear_within(self, sent: Stream, key: int) -> Stream:
+        """The receiver's samples that depend on these sent samples alone, in a new array."""
+        span = widened(sent.span, -self.delays[-1], self.delays[0])
+        return Stream(self.hear(recorded(sent), span, key).within(span).copy(), span.start)
 
     def arriving(self, sent: Signal, span: range, key: int, probe: Probe = no_probe) -> Stream:
         """At least this span of what arrives at the receiver's terminals, in a `next_stage` buffer."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.dsp.levels import LINE_OHM, to_db, to_dbm
-from dmtsim.dsp.streams import recorded, widened
 from dmtsim.link.chain import Chain, Passage
 
 # The levels at which the CCDF is given. A Gaussian sample exceeds the highest, 18 dB, with a chance of 2e-15.
@@ -32,11 +31,8 @@ def measure_spectra(chain: Chain) -> Spectra:
 
     profile, steady = chain.profile, chain.path.but(impulses=(), stages=())
     sent = chain.example(range(_SPECTRUM_SYMBOLS))
-    span = widened(sent.span, -steady.delays[-1], steady.delays[0])
-    total, signal = (
-        path.hear(recorded(sent), span, chain.key).within(span).copy()
-        for path in (steady, steady.but(noise=(), adc=None, echo=None))
-    )
+    total = steady.hear_within(sent, chain.key).samples
+    signal = steady.but(noise=(), adc=None, echo=None).hear_within(sent, chain.key).samples
     if dac := steady.front_ends.dac:
         dac.apply(sent.samples)
 

@@ -17,6 +17,8 @@ _SUSPECT_SHARED_SHARE = 0.3
 # A placeholder in the list of suspects. `with_verdict` replaces or drops it once the run has shown whether
 # any sample was clipped.
 _CLIPPING = "clipping"
+_CONVERTERS = {"dac": "the transmitter", "adc": "the ADC"}
+_CHANCE = "the scatter of the SNR that training measured, with no margin to spare"  # if nothing is a suspect
 
 
 def suspects(start_up: StartUp, showtime: Showtime, loaded: Loaded) -> list[str]:
@@ -60,22 +62,12 @@ def with_verdict(point: Mapping[str, Any]) -> dict[str, Any]:
     if judged.get("boost_db") is None:  # counted by an earlier release
         return judged
     margin_db, ber_low = judged["margin_db"], judged["ber_low"] or 0.0
-    judged["margin_refuted"] = (
-        margin_db is not None and margin_db >= judged["boost_db"] and ber_low > TARGET_BER
-    )
+    is_within_margin = margin_db is not None and margin_db >= judged["boost_db"]
+    judged["margin_refuted"] = is_within_margin and ber_low > TARGET_BER
     if judged["margin_refuted"]:
-        clipped = judged.get("clipped_samples", {})
-        places = [
-            text for name, text in (("dac", "the transmitter"), ("adc", "the ADC")) if clipped.get(name)
-        ]
+        places = [text for name, text in _CONVERTERS.items() if judged.get("clipped_samples", {}).get(name)]
         clipping = f"clipping in {' and '.join(places)}"
         causes = [clipping if each == _CLIPPING else each for each in causes if places or each != _CLIPPING]
-        cause = (
-            ", or ".join(causes[:2])
-            or "the scatter of the SNR that training measured, with no margin to spare"
-        )
-        judged |= {
-            "likely_cause": cause,
-            "notes": [*judged.get("notes", ()), str(note("margin-refuted", cause=cause))],
-        }
+        judged["likely_cause"] = cause = ", or ".join(causes[:2]) or _CHANCE
+        judged["notes"] = [*judged.get("notes", ()), str(note("margin-refuted", cause=cause))]
     return judged

@@ -8,7 +8,7 @@ import numpy as np
 from dmtsim.arrays import FloatArray
 from dmtsim.dsp.levels import from_dbm, to_db
 
-# (a, b) for US1 and US2
+# The published pairs (a, b) of `BackOff`, for the upstream bands US1 and US2.
 NAMED_SETS = {
     "etsi-a": ((47.3, 28.01), (54.0, 19.22)),
     "etsi-c": ((47.3, 21.14), (54.0, 16.29)),
@@ -18,7 +18,7 @@ NAMED_SETS = {
 # In band plans 997 and 998, US1 begins below the first of these, and US2 between the two.
 BAND_STARTS_BELOW_HZ = (6e6, 12e6)
 LOWEST_HZ = 1e6  # US0 lies below, and is never backed off
-_LEAST_LENGTH_DB = 1.8
+_LEAST_LENGTH_DB = 1.8  # a shorter loop is backed off as if it had this length; see docs/standards.md
 
 
 @dataclass(frozen=True)

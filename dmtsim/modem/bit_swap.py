@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.coding.gain import UNCODED_GAP_DB
-from dmtsim.dsp.levels import from_db, to_db
+from dmtsim.dsp.levels import from_db
 from dmtsim.dsp.units import as_quantity
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_bit_table, as_finite, as_numbers
-from dmtsim.modem.bit_table import BitTable, load_bits, needed_snr
+from dmtsim.modem.bit_table import BitTable, load_bits, worst_margin_db
 from dmtsim.modem.constellations import MAX_BITS
 
 
@@ -41,12 +41,7 @@ def swap_bits(
     snr = np.nan_to_num(from_db(levels_db - gap_db))
     if best.bits.sum() > bits.sum() and (large := np.flatnonzero(best.bits > 2)).size:
         best.bits[large[best.gains[large].argmax()]] -= 1  # it loads one more where that is cheaper
-    kept, moved = (
-        BitTable(sizes, power, float(to_db(np.min((snr * power)[sizes > 0] / needed_snr(sizes[sizes > 0])))))
-        for sizes, power in (
-            (bits.copy(), gains),
-            (best.bits, best.gains) if best.bits.any() else (bits, gains),
-        )
-    )
+    kept = BitTable(bits.copy(), gains, worst_margin_db(bits, snr * gains))
+    moved = BitTable(best.bits, best.gains, worst_margin_db(best.bits, snr * best.gains))
     is_worthwhile = moved.bits.sum() == bits.sum() and moved.margin_db > kept.margin_db + least_db
     return moved if is_worthwhile else kept

@@ -20,7 +20,10 @@ from dmtsim.modem.framed_loading import SAME_GAIN_DB, FramedLoader
 from dmtsim.modem.loading import Loader, Loading, water_fill
 from dmtsim.modem.profile import Profile
 
-DEFAULT_MARGIN_DB = 6.0
+DEFAULT_MARGIN_DB = 6.0  # the target that operators usually set
+# A table may miss the margin that it was loaded for by this much. Its coding gain can lie a little below the
+# gain that loading assumed, and its own signal adds a little noise. A round choice.
+MARGIN_SLACK_DB = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,15 @@ class Allocation:
     coding_gain_db: float
     payload_bits: float  # per symbol
     plan: CodingPlan = field(default_factory=CodingPlan)  # with the framing that a request was given
+
+    @property
+    def allowed_rise_db(self) -> float:
+        """The rise of the noise that this table must bear: its margin, if that is positive and finite."""
+        return self.margin_db if 0 < self.margin_db < np.inf else 0.0
+
+    def margin_at(self, snr: FloatArray, gap_db: float) -> float:
+        """The margin in dB that this table would have at another SNR."""
+        return worst_margin_db(self.bits, snr * self.gains / from_db(gap_db - self.coding_gain_db))
 
 
 @dataclass(frozen=True)
@@ -130,6 +142,11 @@ def needed_snr(bits: IntArray) -> FloatArray:
     return np.select([bits == 1, bits == 3], [1.5, 9.0], 2.0**bits - 1)
 
 
+def worst_margin_db(bits: IntArray, over_gap: FloatArray) -> float:
+    """The least margin of any loaded tone. `over_gap` is each tone's SNR, with its gain, over the gap."""
+    return float(to_db(np.min(over_gap[bits > 0] / needed_snr(bits[bits > 0]), initial=np.inf)))
+
+
 def highest_rate_bps(profile: Profile, plan: CodingPlan, even_sizes: bool) -> float:
     """The net rate with the largest constellation on every tone."""
     bits = np.full(profile.data_tones.size, profile.max_bits - (even_sizes and profile.max_bits % 2))
@@ -169,23 +186,18 @@ class Reloader:
         self._table, self._profile, self._goal = table, profile, goal
         over_gap = snr / from_db(goal.gap_db - table.coding_gain_db)
         self._loader = _framed_loader(over_gap, profile, goal, table.plan)
+        self._stream_bits = stream_bits_per_symbol(table.bits, table.plan.trellis)
 
     def could_have(self, margin_db: float) -> bool:
         """Whether the line carries as many bits at this margin."""
-        return self._stream_bits(self._loader.max_rate(margin_db).bits) >= self._stream_bits(self._table.bits)
+        return self._loader.stream_bits(self._loader.max_rate(margin_db)) >= self._stream_bits
 
     def swapped(self) -> Allocation | None:
-        """The one with the largest margin. None if the constellations' sizes allow no other."""
-        table, wanted = self._table, self._stream_bits(self._table.bits)
+        """The table with the largest margin. None if the constellations' sizes allow no such table."""
+        table, wanted = self._table, self._stream_bits
         loading = self._loader.for_stream_bits(wanted, Loading(0 * table.bits, 0 * table.gains, -np.inf))
-        if self._stream_bits(loading.bits) != wanted:
-            return None
-        return _with_earned_gain(
-            _allocation(loading, self._profile, table.coding_gain_db, table.plan), self._goal
-        )
-
-    def _stream_bits(self, bits: IntArray) -> int:
-        return stream_bits_per_symbol(bits, self._table.plan.trellis)
+        swapped = _allocation(loading, self._profile, table.coding_gain_db, table.plan)
+        return _with_earned_gain(swapped, self._goal) if self._loader.stream_bits(loading) == wanted else None
 
 
 def water_filled_bits(snr: FloatArray, profile: Profile, goal: LoadingGoal, table: Allocation) -> float:
@@ -197,7 +209,6 @@ def water_filled_bits(snr: FloatArray, profile: Profile, goal: LoadingGoal, tabl
 def _load(
     snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingPlan, gain_db: float
 ) -> Allocation:
-    nominal_w = _nominal_w(profile)
     over_gap = snr / from_db(goal.gap_db - gain_db)
     if goal.rule or goal.bits is not None:
         if goal.rule:
@@ -206,8 +217,8 @@ def _load(
             bits, gains = np.broadcast_to(np.array(goal.bits), snr.size).copy(), np.ones(snr.size)
         if plan.trellis and np.count_nonzero(bits == 1) % 2:
             bits[np.argmin(np.where(bits == 1, snr, np.inf))] = 0
-        margins = (over_gap * gains)[bits > 0] / needed_snr(bits[bits > 0])
-        loading = Loading(bits, nominal_w * gains * (bits > 0), float(to_db(margins.min(initial=np.inf))))
+        margin_db = worst_margin_db(bits, over_gap * gains)
+        loading = Loading(bits, _nominal_w(profile) * gains * (bits > 0), margin_db)
     else:
         loader = _framed_loader(over_gap, profile, goal, plan)
         if goal.rate_bps is None:

@@ -8,8 +8,10 @@ from dmtsim.arrays import FloatArray
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite, as_rows
 
-MAX_CANCELLER_TAPS = 2048
-_RIDGE = 1e-13  # of the trace: a signal that fills only part of the band leaves the other taps undecided
+MAX_CANCELLER_TAPS = 2048  # a round limit, since the time to solve for the taps grows with their cube
+# This share of the trace is added to the diagonal of the normal equations. It keeps them solvable for a
+# signal that fills only a part of the band.
+_RIDGE = 1e-13
 
 
 def train_echo_canceller(sent: ArrayLike, received: ArrayLike, taps: int) -> FloatArray:

@@ -19,9 +19,10 @@ from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite, as_whole, known_name
 from dmtsim.modem.moments import noise_after_fft
 
-PASS_THROUGH = np.ones(1)
-MAX_TAPS = 128
-_RIDGE = 1e-14
+PASS_THROUGH = np.ones(1)  # the TEQ that changes nothing
+MAX_TAPS = 128  # a round limit, eight times the default length
+_RIDGE = 1e-14  # added to the diagonal of a scaled cost, so that rounding leaves it positive definite
+# Neighbouring delays share the energy of all rows of H outside their stretch of this many. A round choice.
 _GRAM_ROWS = 128
 
 
@@ -39,7 +40,7 @@ class Shortening:
 
     @property
     def signal_variance_v2(self) -> float:
-        """Of a white signal that has the tones' mean PSD."""
+        """The variance of a white signal that has the tones' mean PSD."""
         return float(self.signal_v2.mean() / self.fft_size)
 
     def window(self, delay: int) -> slice:
@@ -72,12 +73,12 @@ class Shortening:
 
     @cached_property
     def noise_covariance(self) -> FloatArray:
-        """Over the signal's variance."""
+        """The noise's covariance matrix over the TEQ's taps, divided by the signal's variance."""
         return toeplitz(self.noise_autocorrelation[: self.taps]) / self.signal_variance_v2
 
     @cached_property
     def tone_weights(self) -> FloatArray:
-        """Signal over noise PSD, with a sum of one."""
+        """Each tone's ratio of signal PSD to noise PSD, scaled so that the sum is one."""
         noise_v2 = noise_after_fft(self.noise_autocorrelation, self.fft_size)[self.tones]
         weights = self.signal_v2 / np.maximum(noise_v2, 1e-16 * self.signal_v2)
         return weights / weights.sum()

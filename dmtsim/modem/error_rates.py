@@ -14,14 +14,16 @@ from scipy.special import ndtr
 
 from dmtsim.arrays import FloatArray
 from dmtsim.modem.constellations import Constellation
-from dmtsim.modem.mapper import ToneMapper
+from dmtsim.modem.mapper import ToneMapper, cells_of
 
-_RASTER_SIDE = 96  # the least number of raster cells across an odd constellation
+_RASTER_SIDE = 96  # the least number of raster cells across an odd constellation; it gives the 0.2% above
+# The raster reaches this many standard deviations beyond the nearest neighbours. Noise goes further with a
+# chance of 3e-7, and is then counted in the outermost cells.
 _REACH_SIGMAS = 5
 
 
 def bit_error_rate(constellation: Constellation, snr: FloatArray) -> FloatArray:
-    """For each Es/N0 in `snr`, as a power ratio.
+    """The BER for each Es/N0 in `snr`, which is a power ratio.
 
     >>> from dmtsim.modem.constellations import adsl_constellation
     >>> f"{bit_error_rate(adsl_constellation(2), np.array([10.0]))[0]:.2e}"
@@ -30,11 +32,11 @@ def bit_error_rate(constellation: Constellation, snr: FloatArray) -> FloatArray:
     if constellation.bits == 1:
         return ndtr(-np.sqrt(2 * snr))
     sigma = np.sqrt(constellation.energy / (2 * snr))
-    # In grid cells of width 2, and a power of two so that few tables are needed.
+    # The reach is counted in grid cells of width 2. It is a power of two, so that few tables are needed.
     reach = int(2 ** np.ceil(np.log2(min(2 + _REACH_SIGMAS * sigma.max() / 2, 2 * constellation.side))))
     edges, flips = _flipped_bits(constellation, reach)
     low, high = edges[:-1] / sigma[:, None], edges[1:] / sigma[:, None]
-    # Differences of small tails, not of numbers near one.
+    # Each cell's chance is a difference of two small tails, since numbers near one would lose its digits.
     chance = np.where(low >= 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
     return np.sum((chance @ flips) * chance, axis=1) / constellation.bits
 
@@ -54,10 +56,7 @@ def _flipped_bits(constellation: Constellation, reach: int) -> tuple[FloatArray,
 
     # Bits that agree, less bits that differ, is a correlation of signs: one FFT for each bit of the label.
     shape = (fft.next_fast_len(span, real=True),) * 2
-    x, y = (
-        (part.astype(int) + side) // 2 * fine
-        for part in (constellation.points.real, constellation.points.imag)
-    )
+    x, y = fine * cells_of(constellation)
     labels, sent = np.arange(2**bits), np.zeros(shape)
     spectrum = 0j
     for bit in range(bits):

@@ -57,9 +57,8 @@ def estimate_channel(
     taps = int(np.clip(2 * fft_size, *_FIRST_TAPS))
     size = fft.next_fast_len(max(sent.samples.size, received.samples.size) + max(taps, lags), real=True)
     x = fft.rfft(sent.samples, size)
-    y = fft.rfft(
-        np.roll(np.pad(received.samples, (0, size - received.samples.size)), received.start - sent.start)
-    )
+    padded = np.pad(received.samples, (0, size - received.samples.size))
+    y = fft.rfft(np.roll(padded, received.start - sent.start))
     cross, auto = fft.irfft(y * x.conj(), size), fft.irfft(x.real**2 + x.imag**2, size)
     auto[0] *= 1 + _RIDGE
     peak = delays[np.argmax(np.abs(cross[np.array(delays) % size]))]

@@ -17,10 +17,12 @@ from dmtsim.coding.gain import CALIBRATED_GAINS_DB, error_free_gain_db, table_ga
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.modem.loading import Loader, Loading
 
-SAME_GAIN_DB = 0.03  # well within the accuracy of the model that gives the gain
-_SAME_RATE_BITS = 0.5
-_DB_PER_BIT = 3.0
-_FEW_TONES = 0.125  # so many may give up a bit without a new search
+SAME_GAIN_DB = 0.03  # coding gains this close count as equal; their model is less exact than that
+_SAME_RATE_BITS = 0.5  # payloads within half a bit per symbol count as equal, since tables hold whole bits
+_DB_PER_BIT = 3.0  # one more bit on a tone needs twice the SNR
+# Up to this share of the loaded tones may each give up a bit before the table is searched anew. A round
+# choice.
+_FEW_TONES = 0.125
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class Framed:
     loading: Loading
 
     def margin_rank_db(self, tones: int) -> float:
-        """Its margin, up to a constant."""
+        """The margin of this framing on so many tones, up to a constant that all framings share."""
         return self.gain_db - _DB_PER_BIT * self.choice.stream_bits / tones
 
 
@@ -61,14 +63,17 @@ class FramedLoader:
             bits += math.ceil(missing) if self._payload(loading) > 0 else 1
 
     def for_stream_bits(self, wanted: int, near: Loading) -> Loading:
-        """The largest margin with exactly this L; with less where the constellations' sizes allow no such."""
+        """The table with the largest margin that takes `wanted` stream bits, starting from a table `near` it.
+
+        It takes fewer bits if the constellations' sizes do not allow that exact number.
+        """
         loading, bits = near, wanted
-        if not 0 <= self._stream_bits(near) - wanted <= _FEW_TONES * np.count_nonzero(near.bits):
+        if not 0 <= self.stream_bits(near) - wanted <= _FEW_TONES * np.count_nonzero(near.bits):
             loading = self._paired(self._loader.max_margin(bits))
-            while (missing := wanted - self._stream_bits(loading)) > 0 and bits < self._fullest.sum():
+            while (missing := wanted - self.stream_bits(loading)) > 0 and bits < self._fullest.sum():
                 bits = min(bits + (missing if missing < wanted else 1), int(self._fullest.sum()))
                 loading = self._paired(self._loader.max_margin(bits))
-        while (excess := self._stream_bits(loading) - wanted) > 0:
+        while (excess := self.stream_bits(loading) - wanted) > 0:
             table = loading.bits.copy()
             large = np.flatnonzero(table >= 2 + self._step)
             if large.size:
@@ -112,7 +117,7 @@ class FramedLoader:
         highest_db = error_free_gain_db(self._plan.trellis) if self._plan.promised_inp else math.inf
         for attempt in count():
             loading = self._paired(self._loader.max_rate(-min(gain_db - margin_db, highest_db)))
-            choice = with_check_bytes(self._plan, r, self._stream_bits(loading))
+            choice = with_check_bytes(self._plan, r, self.stream_bits(loading))
             if choice and choice.payload_bits > cap_bits:
                 choice = for_payload(self._plan, r, choice.stream_bits, cap_bits, at_most=True)
             if choice is None:
@@ -132,7 +137,8 @@ class FramedLoader:
         bits[np.argmax(loading.energy * single)] = 0
         return self._loader.finish(bits)
 
-    def _stream_bits(self, loading: Loading) -> int:
+    def stream_bits(self, loading: Loading) -> int:
+        """L, the bits that a symbol takes from the interleaver: all but those that the trellis code adds."""
         return stream_bits_per_symbol(loading.bits, self._plan.trellis)
 
     def _payload(self, loading: Loading) -> float:

@@ -13,9 +13,10 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray, IntArray
 
-_MARGIN_RANGE_DB = (-200.0, 200.0)
-_MARGIN_STEP_DB = 1e-3
-# Of the budget. Floors that together take less only reorder steps which every full table contains anyway.
+_MARGIN_RANGE_DB = (-200.0, 200.0)  # the largest margin is sought between these, which no real line reaches
+_MARGIN_STEP_DB = 1e-3  # that search ends at this accuracy, far finer than any measured SNR
+# The steps are sorted again for each margin only if the tones' floors take over this share of the budget.
+# Smaller floors only reorder steps that every full table contains anyway. A round choice.
 _NOTABLE_FLOORS = 0.25
 
 

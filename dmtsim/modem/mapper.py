@@ -9,7 +9,7 @@ from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
 from dmtsim.kernels.compiling import compiled, inlined
 from dmtsim.modem.constellations import Constellation, Mapping
 
-_NO_POINT = 0xFFFF
+_NO_POINT = 0xFFFF  # marks a cell of the enclosing square that holds no point; no label is so large
 
 
 class ToneLayout:
@@ -39,9 +39,8 @@ class ToneMapper:
         grids = [_label_grid(each) for each in constellations]
         self._grid = np.concatenate(grids)
         self._first_cell = np.cumsum([0.0] + [grid.size for grid in grids])[which]
-        self._side_by_side = ToneLayout(
-            np.arange(bits.size), np.ones(bits.size), np.zeros(bits.size, complex)
-        )
+        ones, zeros = np.ones(bits.size), np.zeros(bits.size, complex)
+        self._side_by_side = ToneLayout(np.arange(bits.size), ones, zeros)
 
     def place(self, labels: LabelArray, layout: ToneLayout, rows: IntArray, spectra: ComplexArray) -> None:
         """Write the points of labels[s] into spectra[rows[s]]."""
@@ -63,6 +62,11 @@ class ToneMapper:
         return labels
 
 
+def cells_of(constellation: Constellation) -> IntArray:
+    """(2, points): each point's column and row in the square that encloses the constellation."""
+    return (np.array([constellation.points.real, constellation.points.imag], int) + constellation.side) // 2
+
+
 @cache
 def _point_table(constellation: Constellation) -> tuple[int, NDArray[np.uint32]]:
     """How many low bits of a label are looked up apart, and a table for those and then for the rest.
@@ -82,11 +86,8 @@ def _point_table(constellation: Constellation) -> tuple[int, NDArray[np.uint32]]
 @cache
 def _label_grid(constellation: Constellation) -> LabelArray:
     """The label in each cell of the enclosing square, flattened with X first."""
-    side, points = constellation.side, constellation.points
-    grid = np.full((side, side), _NO_POINT, np.uint16)
-    grid[(points.real.astype(int) + side) // 2, (points.imag.astype(int) + side) // 2] = np.arange(
-        points.size
-    )
+    grid = np.full((constellation.side,) * 2, _NO_POINT, np.uint16)
+    grid[tuple(cells_of(constellation))] = np.arange(constellation.points.size)
     return grid.ravel()
 
 
@@ -102,7 +103,7 @@ def _place(
     rows: IntArray,
     spectra: FloatArray,
 ) -> None:
-    """Separate loops, because the arithmetic vectorises and the look-up does not."""
+    """The loops are separate, because the arithmetic vectorises and the look-up does not."""
     found = np.zeros(idle.size // 2, np.uint32)
     coordinates = found.view(np.int16)
     low, high = np.empty(tones.size, np.uint32), np.empty(tones.size, np.uint32)

@@ -13,8 +13,8 @@ from dmtsim.kernels.compiling import compiled
 from dmtsim.modem.receiver import Demodulator, Feq
 from dmtsim.modem.windows import window_weights
 
-# Rounding in the moments hides an error that is 130 dB down.
-MIN_SNR, MAX_SNR = 1e-6, 1e13
+MIN_SNR = 1e-6  # a floor far below any SNR that carries bits, so that levels in dB stay finite
+MAX_SNR = 1e13  # rounding in the moments hides an error that is over 130 dB down
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +35,15 @@ class Moments:
     def summed(
         cls, sent: ComplexArray, spectra: ComplexArray, differences: FloatArray, tones: IntArray
     ) -> "Moments":
-        """From (symbols, N) spectra."""
+        """The sums over the symbols of (symbols, N) spectra, for these tones."""
         d, band = np.ascontiguousarray(differences.T), slice(tones[0], tones[-1] + 1)
-        dx, dy = (
-            (d @ each[:, band].view(float)).view(complex)[:, tones - tones[0]] for each in (sent, spectra)
-        )
-        xx, xy, yy = _tone_sums(sent, spectra)
-        return cls(xx[tones], xy[tones], yy[tones], dx, dy, d @ d.T)
+        dx, dy = ((d @ each[:, band].view(float)).view(complex) for each in (sent, spectra))
+        (xx, xy, yy), in_band = _tone_sums(sent, spectra), tones - tones[0]
+        return cls(xx[tones], xy[tones], yy[tones], dx[:, in_band], dy[:, in_band], d @ d.T)
 
     @classmethod
     def of_noise(cls, autocorrelation: FloatArray, demodulator: Demodulator) -> "Moments":
-        """Exact, for stationary noise. `autocorrelation` must have the demodulator's `lags`."""
+        """The exact moments of stationary noise. `autocorrelation` must have the demodulator's `lags`."""
         size, tones, extra = demodulator.profile.fft_size, demodulator.profile.data_tones, demodulator.reach
         r = behind_teq(autocorrelation, demodulator.teq)
         n, i = np.arange(size), np.arange(1, extra + 1)[:, None]
@@ -59,7 +57,10 @@ class Moments:
         return plain.windowed(window_weights(window, tones, size), demodulator.differences)
 
     def windowed(self, weights: ComplexArray, differences: int) -> "Moments":
-        """Had the FFT had the window of these `window_weights`; with only the first `differences`."""
+        """The moments that a receive window with these `window_weights` would have given.
+
+        Only the first `differences` are kept.
+        """
         taper, kept = slice(len(weights)), slice(differences)
         mixed = (self.dd[:, taper] @ weights.view(float)).view(complex)
         xy = self.xy + np.sum(weights.conj() * self.dx[taper], axis=0)
@@ -105,7 +106,7 @@ class Moments:
         return feq.scaled(np.arange(gain.size), 1 / np.where(gain == 0, 1, gain)), snr
 
     def behind(self, teqs: FloatArray, turn: ComplexArray) -> tuple[FloatArray, FloatArray]:
-        """(TEQs, tones) twice: the wanted signal's power and all power, had each row filtered y first.
+        """The wanted signal's power and the total power behind each row of `teqs`, both (TEQs, tones).
 
         A TEQ of T taps sums the FFTs at T delays, and those follow from one FFT and T - 1 differences.
         `turn` is exp(-2 pi j tone / fft_size).

@@ -10,7 +10,7 @@ from dmtsim.arrays import IntArray
 from dmtsim.dsp.levels import from_db, to_dbm
 from dmtsim.modem.profile import Profile
 
-NOTCH_DBM_HZ = -80.0
+NOTCH_DBM_HZ = -80.0  # G.993.2's limit on the PSD within a notch
 AMATEUR_BANDS_HZ = tuple(
     (1e3 * low, 1e3 * high)
     for low, high in (
@@ -18,7 +18,8 @@ AMATEUR_BANDS_HZ = tuple(
         *((18068, 18168), (21000, 21450), (24890, 24990), (28000, 29700)),
     )
 )
-_PROBES = np.linspace(0, 1.5, 7)  # tones into a notch, where its level is highest
+# The PSD is probed at these distances, in tones, from each edge of a notch. It is highest near the edges.
+_PROBES = np.linspace(0, 1.5, 7)
 
 Notch = tuple[float, float]
 
@@ -33,7 +34,7 @@ def guard_tones(profile: Profile, notch: Notch) -> int:
 
 
 def notched(profile: Profile, notches: Sequence[Notch], guards: Sequence[int]) -> Profile:
-    """Without the tones in the notches and their guards."""
+    """The profile without the tones in the notches and their guards."""
     tones = profile.active_tones
     for notch, guard in zip(notches, guards, strict=True):
         tones = np.intersect1d(tones, _outside(profile, notch, guard))

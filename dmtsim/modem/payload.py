@@ -9,7 +9,7 @@ from dmtsim.kernels.compiling import compiled
 from dmtsim.kernels.counters import fill_words
 from dmtsim.kernels.vectors import LANES
 
-_LABELS_PER_WORD = 4
+_LABELS_PER_WORD = 4  # a random word has 64 bits, and a label is cut from 16
 
 
 class RandomLabels:

@@ -15,8 +15,9 @@ from dmtsim.modem.frames import FrameSchedule
 
 TONE_SPACING_HZ = 4312.5  # of ADSL and most of VDSL2, and so of modems' and users' per-tone tables
 _IDLE_GAIN = 1e-3  # an idle tone is sent 30 dB down, so that training can still measure it
-_SIDE_LOBE_SHARE = 0.01  # of a back-off's limit is left to other bands' side lobes, which costs 0.04 dB
-_PROBED_TONES = 64
+# This share of a back-off's limit is left to the side lobes of other bands, which costs 0.04 dB.
+_SIDE_LOBE_SHARE = 0.01
+_PROBED_TONES = 64  # those side lobes are computed at this many tones; a round choice
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Profile:
 
     @cached_property
     def nominal_psd_w_hz(self) -> FloatArray:
-        """At tones 0 to fft_size/2; zero where nothing is sent."""
+        """The PSD before any tone's gain, at tones 0 to fft_size/2. It is zero where nothing is sent."""
         levels = self.mask_w_hz(self.active_tones)
         if self.fit_power and self.max_power_dbm is not None:
             budget_w_hz = float(from_dbm(self.max_power_dbm)) / self.tone_spacing_hz
@@ -112,11 +113,9 @@ class Profile:
 
     @cached_property
     def max_gains(self) -> FloatArray:
-        """For each data tone, as a power ratio. The back-off limits what is sent, with its gain."""
-        tones = self.data_tones
-        return np.minimum(
-            from_db(self.max_gain_db), self.backed_off_w_hz(tones) / self.nominal_psd_w_hz[tones]
-        )
+        """The largest gain of each data tone, as a power ratio. No gain may exceed the back-off's limit."""
+        up_to_back_off = self.backed_off_w_hz(self.data_tones) / self.nominal_psd_w_hz[self.data_tones]
+        return np.minimum(from_db(self.max_gain_db), up_to_back_off)
 
     @cached_property
     def side_lobe_cut(self) -> float:
@@ -152,9 +151,8 @@ class Profile:
     def backed_off_w_hz(self, tones: IntArray) -> FloatArray:
         """The most that the back-off lets each tone send; infinite where none applies."""
         bands = () if self.electrical_length_db is None else self.back_off
-        return (1 - _SIDE_LOBE_SHARE) * limit_w_hz(
-            self.frequency_hz(tones), bands, self.electrical_length_db or 0
-        )
+        whole_w_hz = limit_w_hz(self.frequency_hz(tones), bands, self.electrical_length_db or 0)
+        return (1 - _SIDE_LOBE_SHARE) * whole_w_hz
 
     def frequency_hz(self, tones: IntArray) -> FloatArray:
         return tones.astype(float) * self.tone_spacing_hz
@@ -166,9 +164,8 @@ class Profile:
 
     def __call__(self, frequency_hz: FloatArray) -> FloatArray:
         """The nominal PSD in W/Hz at any frequency, so that a link can be its neighbour's disturber."""
-        return np.interp(
-            frequency_hz / self.tone_spacing_hz, np.arange(self.nominal_psd_w_hz.size), self.nominal_psd_w_hz
-        )
+        tones = np.arange(self.nominal_psd_w_hz.size)
+        return np.interp(frequency_hz / self.tone_spacing_hz, tones, self.nominal_psd_w_hz)
 
     def power_through(self, taps: FloatArray) -> float:
         """The mean square in V^2 of the nominal signal after a filter, with the symbols' side lobes."""

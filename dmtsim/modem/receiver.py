@@ -118,7 +118,7 @@ class Receiver:
         rows, lines = frames.data_rows(symbols), frames.lines(symbols)
         spectra, differences = self.demodulator.demodulate(received, lines[: rows[-1] + 1], self.transform)
         points = next_stage(spectra, (len(symbols), self.tones.size), complex)
-        _apply_gains(spectra, rows, self.tones, self.feq.gains, points)
+        apply_gains(spectra, rows, self.tones, self.feq.gains, points)
         if differences.size:
             rest = scratch("per-tone terms", (len(symbols), 2 * self.tones.size))
             points += np.matmul(differences[rows], self.feq.weights.view(float), out=rest).view(complex)
@@ -126,9 +126,10 @@ class Receiver:
 
 
 @compiled
-def _apply_gains(
+def apply_gains(
     spectra: ComplexArray, rows: IntArray, tones: IntArray, gains: ComplexArray, points: ComplexArray
 ) -> None:
+    """Write spectra[rows][:, tones] * gains into `points`."""
     for symbol in range(rows.size):
         spectrum, row = spectra[rows[symbol]], points[symbol]
         for k in range(tones.size):

@@ -16,7 +16,7 @@ from dmtsim.dsp.streams import Stream
 from dmtsim.modem.moments import Moments
 from dmtsim.modem.profile import Profile
 
-_RUN_DELAYS = 192
+_RUN_DELAYS = 192  # delays that follow from one FFT; a round choice, since the work grows with its square
 
 
 @dataclass(frozen=True, eq=False)

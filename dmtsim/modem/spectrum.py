@@ -10,8 +10,10 @@ from dmtsim.modem.aim import Aim
 from dmtsim.modem.bit_table import allocate
 from dmtsim.modem.profile import Profile
 
+# The numbers of tones that keep their power in the spectra that are tried, as multiples of the number that is
+# loaded when all tones have power. They are round choices.
 _LIVE_OVER_LOADED = (0.7, 0.85, 1.0, 1.07, 1.15, 1.3, 1.6)
-_CLEAR_GAIN = 1.003
+_CLEAR_GAIN = 1.003  # tones are idled only if that carries this many times the bits; a round choice
 
 
 def fit_spectrum(profile: Profile, clean_snr: Callable[[Profile], FloatArray], aim: Aim) -> Profile:

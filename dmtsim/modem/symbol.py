@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmtsim.arrays import ComplexArray, FloatArray
-from dmtsim.kernels.arguments import as_count, as_numbers, as_rows
-from dmtsim.kernels.compiling import compiled
+from dmtsim.arrays import ComplexArray
+from dmtsim.kernels.arguments import as_count, as_numbers
 
 
 def hermitian(tones: ArrayLike) -> ComplexArray:
@@ -36,10 +35,7 @@ def add_prefix(samples: ArrayLike, length: int) -> np.ndarray:
     [3.0, 4.0, 1.0, 2.0, 3.0, 4.0]
     """
     array, length, dtype = _checked(samples, length)
-    symbols = np.empty((*array.shape[:-1], length + array.shape[-1]), dtype)
-    symbols[..., length:] = array
-    fill_prefixes(as_rows(symbols), length)
-    return symbols
+    return np.ascontiguousarray(np.concatenate([array[..., array.shape[-1] - length :], array], -1), dtype)
 
 
 def remove_prefix(symbols: ArrayLike, length: int) -> np.ndarray:
@@ -56,11 +52,3 @@ def _checked(samples: ArrayLike, length: int) -> tuple[np.ndarray, int, type]:
     array = as_numbers(samples, "samples")
     what = f"for symbols of {array.shape[-1]} samples along the last axis, the prefix's length"
     return array, as_count(length, what, 0, array.shape[-1]), complex if array.dtype.kind == "c" else float
-
-
-@compiled
-def fill_prefixes(symbols: FloatArray, prefix: int) -> None:
-    for symbol in symbols:
-        tail = symbol[symbol.size - prefix :]
-        for n in range(prefix):
-            symbol[n] = tail[n]

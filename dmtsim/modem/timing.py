@@ -73,14 +73,10 @@ def likely_delays(
     phases = np.zeros(size, complex)
     phases[tones] = np.exp(1j * np.angle(gain))
     arrived = np.cumsum(np.abs(np.fft.fft(phases.conj())) ** 2)
-    first, last = (
-        strongest - size // 2 + np.searchsorted(arrived / arrived[-1], [_STRAY_ENERGY, 1 - _STRAY_ENERGY])
-    )
-    room = max(8, size // 32)
-    reach = choice.lengths[0] - 1
-    return range(
-        min(first - prefix, strongest - prefix // 2) - room, max(last, strongest) + prefix + reach + room + 1
-    )
+    places = np.searchsorted(arrived / arrived[-1], [_STRAY_ENERGY, 1 - _STRAY_ENERGY])
+    (first, last), room = strongest - size // 2 + places, max(8, size // 32)
+    earliest = min(first - prefix, strongest - prefix // 2)
+    return range(earliest - room, max(last, strongest) + prefix + choice.lengths[0] + room)
 
 
 def strongest_window(response: ImpulseResponse, width: int) -> int:
@@ -106,8 +102,8 @@ def shortlist(
     `score` gives the bits for (..., tones) SNRs. `rounding` is the FFT's error on each tone, over the mean
     power of all tones.
     """
-    lengths = choice.lengths
-    window = window_weights(trial.profile.receive_window, trial.tones, trial.profile.fft_size)
+    lengths, profile = choice.lengths, trial.profile
+    window = window_weights(profile.receive_window, trial.tones, profile.fft_size)
     reach = max(lengths[0] - 1, len(window)) if choice.is_per_tone else lengths[0] - 1 + len(window)
     sliding = SlidingMoments(trial, reach, delays[-1])
     tried: dict[int, tuple[FloatArray, FloatArray]] = {}
@@ -161,14 +157,9 @@ def shortlist(
     ranked = np.argsort(-scores, axis=None, kind="stable")[:places_wanted]
     places = [divmod(int(place), scores.shape[1]) for place in ranked]
     places += [(int(scores[:, column].argmax()), column) for column in (0, scores.shape[1] - 1)]
-    differences = choice.taps - 1 if choice.is_per_tone else 0
+    sizes, differences = ([1], choice.taps - 1) if choice.is_per_tone else (lengths, 0)
     return [
-        Demodulator(
-            trial.profile,
-            tried[order[row]][1][column, : 1 if choice.is_per_tone else lengths[column]].copy(),
-            order[row],
-            differences,
-        )
+        Demodulator(profile, tried[order[row]][1][column, : sizes[column]].copy(), order[row], differences)
         for row, column in dict.fromkeys(places)
         if is_small or scores[row, column] >= _SURELY_WORSE * scores.max()
     ]

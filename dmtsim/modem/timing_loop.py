@@ -13,7 +13,7 @@ from dmtsim.kernels.arguments import as_count, as_finite
 
 DAMPING = 0.5**0.5  # the textbook's choice for a second-order loop
 WIDEST = 0.13  # cycles per update; a wider loop would ring, since it steers only after it has measured
-NARROWEST = 1e-6
+NARROWEST = 1e-6  # cycles per symbol; a round limit, at which an ADSL loop takes many minutes to settle
 # The largest offset that the receiver looks for or corrects. Crystals stay within 100 ppm.
 PULL_RANGE = 500e-6
 # The steps of acquisition: how many symbols are heard, and how far apart the compared ones lie. A longer lag
@@ -49,8 +49,11 @@ class TimingLoop:
         self._proportional, self._integral = (each / self.interval for each in _gains(self._natural))
 
     def update(self, error: float) -> float:
-        """From how many samples late the last `interval` symbols were on average: by how many samples a
-        symbol the clock is to be advanced during the next."""
+        """Take the mean timing error of the last `interval` symbols, in samples, and return the correction.
+
+        A positive error means that the clock is late. The correction is in samples per symbol, by which the
+        clock is to be advanced during the next interval.
+        """
         error = as_quantity(error, "", "error")
         self.frequency += self._integral * error
         return self.frequency + self._proportional * error
@@ -118,7 +121,10 @@ def _gains(natural: float) -> tuple[float, float]:
 
 @lru_cache(maxsize=64)
 def _natural_frequency(bandwidth: float) -> float:
-    """In radians per update. The textbook's value holds for a narrow loop, and is corrected for the delay."""
+    """The loop's natural frequency in radians per update, for this noise bandwidth in cycles per update.
+
+    The textbook's formula holds only for a narrow loop, so it is corrected for the delay of one update.
+    """
     natural = 2 * bandwidth / (DAMPING + 1 / (4 * DAMPING))
     for _step in range(20 if bandwidth > 1e-4 else 0):
         natural *= 2 * bandwidth / _mean_square(natural, noise=1.0, wander=0.0)
@@ -126,7 +132,7 @@ def _natural_frequency(bandwidth: float) -> float:
 
 
 def _mean_square(natural: float, noise: float, wander: float) -> float:
-    """Of the timing error, for this variance of each measurement and of a random walk between updates."""
+    """The timing error's mean square, from the variances of a measurement and of the walk between updates."""
     proportional, integral = _gains(natural)
     # The state is the error at an update, the frequency, and the step until the next update.
     measured, moved = np.array([0, integral, -integral - proportional]), np.array([1.0, 0, 0])

@@ -16,7 +16,7 @@ from dmtsim.kernels.compiling import compiled
 from dmtsim.modem.decisions import AdaptiveFeq, Residuals
 from dmtsim.modem.mapper import ToneMapper
 from dmtsim.modem.profile import Profile
-from dmtsim.modem.receiver import Receiver
+from dmtsim.modem.receiver import Receiver, apply_gains
 from dmtsim.modem.timing_loop import PULL_RANGE, WIDEST, TimingLoop
 from dmtsim.modem.transmitter import sync_points
 
@@ -118,7 +118,7 @@ class Tracker:
     def _update(self, symbols: range, received: ComplexArray, points: ComplexArray) -> None:
         """Write the data symbols among `received` into `points`, and learn from their errors."""
         rows, variance = self._profile.frames.data_rows(symbols), self._tracking.variance
-        _pick(received, rows, self.feq.factors, points)
+        apply_gains(received, rows, np.arange(self._tones.size), self.feq.factors, points)
         late, by_decisions = 0.0, self._method == "decisions"
         if self._method == "pilot":
             limit = _PILOT_SIGMAS * self._tracking.pilot_variance**0.5
@@ -152,14 +152,6 @@ class Tracker:
             sent = sync_points(self._profile.sync_sequence, self._profile.fft_size // 2)[self._tones]
             errors = received[:, : sent.size] * self.feq.factors - sent * np.sqrt(self._mapper.energy / 2)
             watched.sync.append(errors.real**2 + errors.imag**2)
-
-
-@compiled
-def _pick(received: ComplexArray, rows: IntArray, factors: ComplexArray, points: ComplexArray) -> None:
-    for symbol in range(rows.size):
-        source, row = received[rows[symbol]], points[symbol]
-        for k in range(factors.size):
-            row[k] = source[k] * factors[k]
 
 
 @compiled

@@ -180,9 +180,8 @@ class Trainer:
         trial = self.sounder.trial(symbols, tones, range(delay, delay + 1), taps)
         fft, size = self.sounder.fft_for(demodulator).fft, self.profile.fft_size
         received = np.stack([fft(trial.windows(delay - tap, size))[:, tones] for tap in range(taps)], axis=2)
-        if (
-            window := self.profile.receive_window
-        ):  # the window acts on the one FFT from which the others follow
+        # A receive window acts on the one FFT from which the others follow.
+        if window := self.profile.receive_window:
             samples = folded(trial.windows(delay - window, window + size), size, window)
             change = fft(samples)[:, tones] - received[..., 0]
             for tap in range(taps):

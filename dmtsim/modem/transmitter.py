@@ -14,16 +14,9 @@ from dmtsim.modem.front_end import Stage
 from dmtsim.modem.mapper import ToneLayout, ToneMapper
 from dmtsim.modem.payload import RandomLabels
 from dmtsim.modem.profile import Profile
-from dmtsim.modem.symbol import fill_prefixes
 from dmtsim.modem.windows import extend_and_overlap, taper
-from dmtsim.transforms.protocol import (
-    EXAMPLE_SYMBOLS,
-    Transform,
-    can_saturate,
-    ifft_into,
-    ranged,
-    with_room_for,
-)
+from dmtsim.transforms import protocol
+from dmtsim.transforms.protocol import Transform, ifft_into
 
 # Bits on each tone of a test signal that must round like data. The points of 4-QAM all round alike in fixed
 # point, which would hide much of the rounding noise.
@@ -53,10 +46,10 @@ class Transmitter:
         self._layout = ToneLayout(tones, self.grid_unit_v, idle)
         self._sync = idle.copy()
         self._sync[tones] = sync_points(profile.sync_sequence, idle.size)[tones] * np.sqrt(energy_v2 / 2)
-        self.transform = ranged(transform, tone_rms=float(np.abs(self._sync).max()))
-        if can_saturate(transform):
-            examples = self.spectra(RandomLabels(0, mapper.bits)(range(EXAMPLE_SYMBOLS)), 0)
-            self.transform = with_room_for(self.transform, "ifft", examples)
+        self.transform = protocol.ranged(transform, tone_rms=float(np.abs(self._sync).max()))
+        if protocol.can_saturate(transform):
+            examples = self.spectra(RandomLabels(0, mapper.bits)(range(protocol.EXAMPLE_SYMBOLS)), 0)
+            self.transform = protocol.with_room_for(self.transform, "ifft", examples)
 
     @classmethod
     def uniform(
@@ -103,10 +96,7 @@ class Transmitter:
         symbols = next_stage(spectra, (len(spectra), length))
         body = symbols[:, prefix : prefix + profile.fft_size]
         ifft_into(self.transform, spectra, body)  # the upper half mirrors the lower
-        if profile.suffix or profile.transmit_window:
-            extend_and_overlap(symbols, prefix, profile.fft_size, taper(profile.transmit_window * tapers))
-        else:
-            fill_prefixes(symbols, prefix)
+        extend_and_overlap(symbols, prefix, profile.fft_size, taper(profile.transmit_window * tapers))
         for stage in self.stages:
             stage(symbols, first_line * length)
         return Stream(symbols.reshape(-1), first_line * length)

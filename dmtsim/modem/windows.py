@@ -1,6 +1,7 @@
 """Raised-cosine windows at both ends. They spend some of the extension, and keep the tones orthogonal.
 
-The transmitter's lowers the side lobes that it sends; the receiver's, those by which narrow noise spreads.
+The transmit window lowers the side lobes of the signal. The receive window lowers the FFT's side lobes,
+through which narrow-band noise spreads to other tones.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from dmtsim.kernels.compiling import compiled
 
 
 def taper(length: int) -> FloatArray:
-    """It rises, and with its mirror image adds up to one.
+    """A rising raised cosine. It and its mirror image add up to one.
 
     >>> taper(3).round(3).tolist()
     [0.067, 0.5, 0.933]
@@ -21,11 +22,15 @@ def taper(length: int) -> FloatArray:
 
 @compiled
 def extend_and_overlap(symbols: FloatArray, prefix: int, size: int, rising: FloatArray) -> None:
-    """Each row holds `size` samples from `prefix` on. They are continued both ways, into the next row."""
+    """Fill in each row's cyclic prefix and suffix, around the IFFT's `size` samples from `prefix` on.
+
+    With a `rising` taper, the start of each symbol fades in while the symbol before it fades out.
+    """
     suffix = symbols.shape[1] - prefix - size
     for row, symbol in enumerate(symbols):
+        tail = symbol[size:]  # with a view, the compiler knows that no index is negative, and vectorises
         for n in range(prefix):
-            symbol[n] = symbol[size + n]
+            symbol[n] = tail[n]
         for n in range(suffix):
             symbol[prefix + size + n] = symbol[prefix + n]
         for n in range(rising.size):

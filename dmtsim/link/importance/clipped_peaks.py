@@ -17,6 +17,7 @@ from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
 from dmtsim.dsp.responses import WIRE
 from dmtsim.dsp.streams import Stream, recorded, widened
 from dmtsim.link.chain import Chain
+from dmtsim.link.importance.validity import BOUND
 from dmtsim.link.importance.windows import BiasedNoise
 from dmtsim.link.start_up.clipping import converter_inputs, peak_statistics
 
@@ -26,7 +27,6 @@ _ROUNDS = 12  # over the same symbols; 256 symbols then try about a thousand pea
 # steady as a sum of _ENOUGH_TERMS equal terms. Both numbers are round choices.
 _ENOUGH_TERMS = 6
 _MOST_BATCHES = 12
-_NEGLIGIBLE = 1e-20  # errors for each symbol; no lower BER is reported
 _SAFETY = 2.0  # covers the scatter of the errors that peaks make alone, which is up to a third
 # Errors that also need rare noise scatter more. With this factor the bound covered an exact integral on over
 # 95% of the seeds; see docs/validation.md.
@@ -51,6 +51,8 @@ def rates_of_clipping(
     A high peak makes errors alone, and plain noise measures those best. A lower one needs the help of rare
     noise, which only the biased noise supplies. So both are tried.
     """
+    if not (inputs := list(converter_inputs(chain))):
+        return np.zeros(0)
     points_of, decide = chain.transmitter.mapper.points, chain.detector.decide
     random, points = np.random.default_rng(chain.key), points_of(sent) + errors.view(complex)
 
@@ -63,7 +65,7 @@ def rates_of_clipping(
 
     plain, biased, draws = [], [], min(max(_BIASED_PEAK_TONES // sent.shape[1], 2), 16)
     for _ in range(_MOST_BATCHES):
-        for pulses, weights in _pulses_of_peaks(chain, len(sent), random):
+        for pulses, weights in _pulses_of_peaks(chain, inputs, len(sent), random):
             rows, decided = spoiled(points, pulses)
             plain.append(rates(decided, sent[rows], weights[rows], random))
             for _ in range(draws):
@@ -72,8 +74,6 @@ def rates_of_clipping(
                 made = points_of(decided) - points_of(sent[rows])
                 of_noise = bias.weights(noise[rows] + shifts[rows], aims[rows], made)
                 biased.append(rates(decided, sent[rows], weights[rows] * of_noise / draws, random))
-        if not plain:
-            return np.zeros(0)
         if _is_settled(np.sum(plain), np.sum(biased, axis=1)):
             break
     alone = np.sum(plain, axis=0)
@@ -84,20 +84,20 @@ def rates_of_clipping(
 def _is_settled(plain: float, biased: FloatArray) -> bool:
     """Whether the sum of the `biased` terms is either of no account or shared among enough of them."""
     total = biased.sum()
-    return bool(total <= max(2 * plain, _NEGLIGIBLE) or np.sum((biased / total) ** 2) < 1 / _ENOUGH_TERMS)
+    return bool(total <= max(2 * plain, BOUND) or np.sum((biased / total) ** 2) < 1 / _ENOUGH_TERMS)
 
 
 def _pulses_of_peaks(
-    chain: Chain, count: int, random: np.random.Generator
+    chain: Chain, inputs: list[tuple[str, Stream, float]], count: int, random: np.random.Generator
 ) -> Iterator[tuple[ComplexArray, FloatArray]]:
     """What clipped peaks add to the received points of `count` symbols, several times over.
 
-    Each symbol comes with a weight. Each round's weighted sum is a mean for one symbol of the link.
+    `inputs` are those of `converter_inputs`. Each symbol comes with a weight, and each round's weighted sum
+    is a mean for one symbol of the link.
     """
     frames, length, peaks = chain.profile.frames, chain.profile.symbol_samples, count // _STRIDE
-    silent = chain.but(noise=(), dac=None, adc=None, echo=None)
-    symbols = range(count)
-    for place, stream, full_scale_v in converter_inputs(chain):
+    silent, symbols = chain.but(noise=(), dac=None, adc=None, echo=None), range(count)
+    for place, stream, full_scale_v in inputs:
         variance, shape = peak_statistics(stream.samples / full_scale_v, length)
         shape, variance = np.concatenate([shape[:0:-1], shape]), variance + 1e-30
         # Peaks are likeliest where the variance is highest, but those may lie in the prefix and do no harm.
@@ -112,14 +112,12 @@ def _pulses_of_peaks(
             excess = random.exponential(random.permuted(scales, axis=0)[0])
             drawn_density = chances[positions] * np.mean(np.exp(-excess / scales) / scales, axis=0)
             sigmas = np.sqrt(variance[positions])
-            weights = (
-                np.sqrt(2 / np.pi) / sigmas * np.exp(-(((1 + excess) / sigmas) ** 2) / 2) / drawn_density
-            )
+            true_density = np.sqrt(2 / np.pi) / sigmas * np.exp(-(((1 + excess) / sigmas) ** 2) / 2)
             span = widened(frames.span(symbols), shape.size - delay, shape.size + delay)
             pulses = Stream(np.zeros(len(span)), span.start)
             for peak, (position, height) in enumerate(zip(positions.tolist(), 1 + excess, strict=True)):
                 time = frames.time(_STRIDE * peak + 1) + delay + (stream.start + position - delay) % length
                 cut_v = full_scale_v * (height * shape - np.clip(height * shape, -1, 1))
                 pulses.within(range(time - shape.size // 2, time + shape.size // 2 + 1))[:] -= cut_v
-            weights = np.pad(np.repeat(weights, _STRIDE), (0, count % _STRIDE))
+            weights = np.pad(np.repeat(true_density / drawn_density, _STRIDE), (0, count % _STRIDE))
             yield after_converter.points(symbols, recorded(pulses)), weights / peaks

@@ -42,14 +42,12 @@ def byte_chances(detector: Detector, labeller: Labeller, variance: FloatArray, o
     which of a field's bits do, mostly the low ones, and that is measured under equal noise on all tones.
     """
     mapper, widths, random = detector.mapper, labeller.field_widths, np.random.default_rng(0)
-    fields = random.integers(
-        1 << widths, size=(max(_SHAPE_POINTS // variance.size, _SHAPE_SYMBOLS), widths.size)
-    )
+    symbols = max(_SHAPE_POINTS // variance.size, _SHAPE_SYMBOLS)
+    fields = random.integers(1 << widths, size=(symbols, widths.size))
     points = mapper.points(labeller.to_labels(fields.astype(np.uint32)))
     noisy = points + random.normal(0, _SHAPE_SIGMA, (len(points), 2 * variance.size)).view(complex)
-    wrong = fields ^ labeller.to_fields(
-        Detector(mapper, np.ones(variance.size), detector.trellis).decide(noisy)
-    )
+    decided = Detector(mapper, np.ones(variance.size), detector.trellis).decide(noisy)
+    wrong = fields ^ labeller.to_fields(decided)
     in_field = np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths)
     wrong_bits = np.repeat(wrong.astype(np.uint32), widths, axis=1) >> in_field.astype(np.uint32) & 1 > 0
     shape = _over_a_byte(wrong_bits, np.logical_or).mean(axis=0)

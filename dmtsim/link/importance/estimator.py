@@ -29,7 +29,13 @@ from dmtsim.link.importance.covariance import NoiseCovariance
 from dmtsim.link.importance.events import ShortEvents
 from dmtsim.link.importance.interference import STRIDE, BiasedData, fit_disturbance
 from dmtsim.link.importance.patterns import Patterns, ber_from_rates
-from dmtsim.link.importance.validity import NotEstimable, dependence_error, error_sigmas, rounding_error
+from dmtsim.link.importance.validity import (
+    BOUND,
+    NotEstimable,
+    dependence_error,
+    error_sigmas,
+    rounding_error,
+)
 from dmtsim.link.importance.windows import BiasedNoise, window_kinds
 from dmtsim.link.notes import note
 from dmtsim.modem.constellations import MAPPINGS
@@ -59,8 +65,6 @@ _WORTHWHILE_SIGMAS = 0.4
 # the real and imaginary parts of 512 tones in three symbols.
 _FITTED_SYMBOLS = 6144
 _MOST_FITTED_TONES = 512  # with more loaded tones than this, the data is never biased
-# Where errors are extremely rare, this upper bound on the BER is reported in place of an estimate.
-BOUND = 1e-20
 # If an estimate would be slow, or far below the bound on clipping, the bound is reported once the nearest
 # errors lie this many standard deviations away. The Gaussian tail there is about 1e-23.
 _BOUND_SIGMAS = 10
@@ -103,9 +107,10 @@ class Estimator(Blocks):
         sent, errors, rest_errors = self._survey(noise, _SURVEY_SYMBOLS)
         rest = self._on_the_worse_axis(np.mean(rest_errors**2, axis=0))
         total = noise + rest
-        chances = byte_chances(chain.detector, self._labeller, total, order)
+        # Only a Reed-Solomon decoder cares on which bytes the errors fall.
+        chances = byte_chances(chain.detector, self._labeller, total, order) if corrects else None
         self._patterns = Patterns(plan, self._labeller.field_widths, chances)
-        self._biased = self._biased_noise(covariance, order, noise, rest, corrects)
+        self._biased = self._biased_noise(covariance, order, noise, rest)
         clipping_rates = rates_of_clipping(
             chain, sent, errors, errors - rest_errors, self._biased, self._rates_of_single_events
         )
@@ -130,8 +135,8 @@ class Estimator(Blocks):
         model_error = dependence_error(errors, total, plan, spanned) + unevenness if corrects else 0.0
         if math.isinf(unevenness):
             raise NotEstimable("nearly all errors fall on fewer bytes than Reed-Solomon corrects")
-        model = self._patterns.model() | {"least_symbols": max(_LEAST_SYMBOLS, math.ceil(least_symbols))}
-        model["model_error"] = model_error
+        least_symbols = max(_LEAST_SYMBOLS, math.ceil(least_symbols))
+        model = self._patterns.model() | {"least_symbols": least_symbols, "model_error": model_error}
         if rounding.any():
             by_rounding = NoiseCovariance(rounding, chain.receiver).variances() / unit
             model["rounding_error"] = rounding_error(by_rounding, total, plan, chain.profile.fft_size)
@@ -141,19 +146,14 @@ class Estimator(Blocks):
         self.notes = [note("estimated-with-reed-solomon" if corrects else "estimated")]
 
     def _biased_noise(
-        self,
-        covariance: NoiseCovariance,
-        order: IntArray,
-        noise: FloatArray,
-        rest: FloatArray,
-        corrects: bool,
+        self, covariance: NoiseCovariance, order: IntArray, noise: FloatArray, rest: FloatArray
     ) -> BiasedNoise:
         bits, events = self.chain.transmitter.mapper.bits, None
         if cosets := self.chain.detector.cosets:
             assumed = 1 / (cosets.weights.astype(float) * self._unit)
             events = ShortEvents(covariance, list_entries(bits, order), assumed, rest)
             order = order[np.argsort(bits[order] == 1, kind="stable")]  # 1-bit tones are coded last
-        kinds = window_kinds(self.chain.byte_codec.plan.trellis, corrects)
+        kinds = window_kinds(self.chain.byte_codec.plan)
         return BiasedNoise(covariance, order, *kinds, noise, noise + rest, events)
 
     def run(self, symbols: range, state: dict[str, Any] | None = None) -> BlockCounts:

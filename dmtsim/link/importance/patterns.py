@@ -41,16 +41,19 @@ class Patterns:
     """Maps patterns of wrong bits onto the codewords of a coding plan.
 
     A field is the piece of the bit stream that one tone carries, or one pair of tones under the trellis code.
-    `field_widths` are their sizes in bits, and `chances` are those of `byte_chances`.
+    `field_widths` are their sizes in bits, and `chances` are those of `byte_chances`, or None for equal
+    chances.
 
     `unevenness` is the size of the correction that `Codewords.places_for_bytes` makes, or zero. It is
     infinite where the model is not valid.
     """
 
-    def __init__(self, plan: CodingPlan, field_widths: IntArray, chances: FloatArray) -> None:
-        self._plan, self._size, self._widths = plan, plan.codeword, field_widths
+    def __init__(self, plan: CodingPlan, field_widths: IntArray, chances: FloatArray | None) -> None:
+        self._plan, self._size = plan, plan.codeword
         self._first_bits, self._stream_bits = np.cumsum(field_widths) - field_widths, int(field_widths.sum())
-        self.codewords = Codewords(plan, field_widths, chances)
+        self.codewords = Codewords(
+            plan, field_widths, np.ones(self._stream_bits) if chances is None else chances
+        )
         self._offsets, spanned = self.codewords.offsets, self.codewords.symbols_spanned
         self._byte_at = np.argsort(self._offsets % self._size.n)
         self._gap_fields, self._places, self.unevenness = 0, [1.0] * 3, 0.0  # fewest, likeliest, most
@@ -61,10 +64,8 @@ class Patterns:
             fewest, most = self.codewords.places_for_trellis_events(math.inf), spanned + 1
             self._gap_fields, self._places = field_widths.size, [fewest, 2 / (1 / fewest + 1 / most), most]
         elif plan.trellis:
-            places, self._gap_fields = (
-                self.codewords.places_for_trellis_events(_EXCLUDED_FIELDS),
-                _TRELLIS_GAP_FIELDS,
-            )
+            places = self.codewords.places_for_trellis_events(_EXCLUDED_FIELDS)
+            self._gap_fields = _TRELLIS_GAP_FIELDS
             self._places = [places / _PLACES_DOUBT, places, places * _PLACES_DOUBT]
         elif self._size.correctable_bytes:
             places, self.unevenness = self.codewords.places_for_bytes()

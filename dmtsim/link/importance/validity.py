@@ -14,6 +14,8 @@ from dmtsim.coding.plan import CodingPlan
 from dmtsim.link.importance.codewords import TRELLIS_EVENT_TONES
 from dmtsim.link.notes import note
 
+# Where errors are extremely rare, this upper bound on the BER is reported in place of an estimate.
+BOUND = 1e-20
 # This share of the errors is ignored in setting the run's length: those that need the largest values of the
 # rest. A round choice.
 _NEGLIGIBLE_SHARE = 0.03

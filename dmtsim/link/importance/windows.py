@@ -17,6 +17,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
+from dmtsim.coding.plan import CodingPlan
 from dmtsim.link.importance.covariance import NoiseCovariance
 from dmtsim.link.importance.events import LARGEST_EXPONENT, NO_EVENT, ShortEvents
 
@@ -34,18 +35,18 @@ class WindowKind(NamedTuple):
     share: float  # the share of the biased symbols that get a window of this kind
 
 
-def window_kinds(has_trellis: bool, has_reed_solomon: bool) -> tuple[list[WindowKind], float]:
+def window_kinds(plan: CodingPlan) -> tuple[list[WindowKind], float]:
     """The windows that suit these codes, and the share of all symbols that stays unbiased.
 
     The shares were tuned for speed. They decide how fast an estimate converges, and never its mean.
     """
     # Each kind is (tones, squared distance, share). Without the trellis code, an error needs noise of size 1
     # on a single tone.
-    kinds = [(1, 1, 1.0)]
-    if has_trellis and has_reed_solomon:
+    kinds, has_reed_solomon = [(1, 1, 1.0)], plan.codeword.correctable_bytes > 0
+    if plan.trellis and has_reed_solomon:
         # Reed-Solomon corrects most short events. It fails on clusters of errors that span dozens of tones.
         kinds = [(2, 4, 0.05), (8, 5, 0.1), (16, 6, 0.15), (32, 8, 0.25), (64, 10, 0.25)]
-    elif has_trellis:
+    elif plan.trellis:
         # The code's shortest errors are 2 away and span one pair of tones. Each longer kind is a little
         # further off, and far more numerous. Half of the biased symbols are left for the short events.
         kinds = [(1, 4, 0.025), (2, 4, 0.075), (4, 5, 0.075), (8, 5, 0.225), (16, 6, 0.1)]

@@ -118,9 +118,8 @@ class Waveform:
 
     def __call__(self, span: range) -> Stream:
         layout, around = self._layout, widened(span, self._layout.chain.profile.transmit_window, 0)
-        if not (
-            symbols := overlap(layout.frames.symbols_over(around), layout.symbols(self.header.data_bytes))
-        ):
+        symbols = overlap(layout.frames.symbols_over(around), layout.symbols(self.header.data_bytes))
+        if not symbols:
             return Stream(np.zeros(len(span)), span.start)
         labels = layout.known_labels(symbols)
         if part := overlap(symbols, layout.header):

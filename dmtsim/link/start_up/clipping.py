@@ -16,7 +16,7 @@ from dmtsim.arrays import FloatArray
 from dmtsim.coding.disturbances import Disturbance
 from dmtsim.dsp.levels import from_db
 from dmtsim.dsp.responses import autocorrelation
-from dmtsim.dsp.streams import Stream, recorded, widened
+from dmtsim.dsp.streams import Stream
 from dmtsim.link.chain import Chain
 from dmtsim.modem.equalizers import PASS_THROUGH
 from dmtsim.modem.gain_control import with_spikes
@@ -57,7 +57,7 @@ def converter_inputs(chain: Chain) -> Iterator[tuple[str, Stream, float]]:
     if dac:
         yield "dac", _example(chain), dac.full_scale_v
     if adc:
-        yield "adc", _heard(chain.but(adc=None, canceller=None, stages=())), adc.full_scale_v
+        yield "adc", chain.path.up_to_adc().hear_within(_example(chain), chain.key), adc.full_scale_v
 
 
 def peak_statistics(samples: FloatArray, length: int) -> tuple[FloatArray, FloatArray]:
@@ -69,8 +69,7 @@ def peak_statistics(samples: FloatArray, length: int) -> tuple[FloatArray, Float
     flat = samples[: samples.size // length * length]
     width = -(-_SMOOTHED_SAMPLES * length // flat.size)
     measured = np.mean(flat.reshape(-1, length) ** 2, axis=0)
-    variance = uniform_filter1d(measured, width, mode="wrap")
-    variance = with_spikes(variance, measured, flat.size // length)
+    variance = with_spikes(uniform_filter1d(measured, width, mode="wrap"), measured, flat.size // length)
     lagged = np.array([flat[lag:] @ flat[: flat.size - lag] for lag in range(_PEAK_REACH)])
     return variance, lagged / (lagged[0] or 1.0)
 
@@ -95,16 +94,12 @@ def clippings(chain: Chain, feq: Feq) -> Iterator[Clipping]:
         # This pulse arises behind the TEQ, and a per-tone equalizer's differences do not see it.
         full_scale_v = fft.sample_rms * float(from_db((fft.backoff_db + fft.spare_db) / 2))
         behind_teq = Demodulator(chain.profile, PASS_THROUGH, demodulator.delay)
-        yield at(demodulator.shorten(_heard(chain)), full_scale_v, PASS_THROUGH, behind_teq)
+        shortened = demodulator.shorten(chain.path.hear_within(_example(chain), chain.key))
+        yield at(shortened, full_scale_v, PASS_THROUGH, behind_teq)
 
 
 def _example(chain: Chain) -> Stream:
     return chain.example(range(max(_SAMPLES // chain.profile.symbol_samples, _LEAST_SYMBOLS)))
-
-
-def _heard(chain: Chain) -> Stream:
-    sent, delays = _example(chain), chain.path.delays
-    return chain.path.hear(recorded(sent), widened(sent.span, -delays[-1], delays[0]), chain.key)
 
 
 def _peaks(variance: FloatArray, shape: FloatArray) -> tuple[Disturbance, float]:

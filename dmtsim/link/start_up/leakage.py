@@ -31,9 +31,13 @@ _MOST_CUTS = 8
 _CLOSE_ENOUGH = 1.1
 
 
-def limits_w_hz(profile: Profile) -> FloatArray:
-    """At tones 0 to fft_size/2: the level of a notch or of the back-off; infinite where there is neither."""
-    return np.minimum(*_notch_and_back_off_w_hz(profile))
+def limits_w_hz(profile: Profile, notch_share: float = 1.0, back_off_share: float = 1.0) -> FloatArray:
+    """At tones 0 to fft_size/2: these shares of a notch's or the back-off's level; else infinity."""
+    notch_w_hz, back_off_w_hz = np.full((2, profile.fft_size // 2 + 1), np.inf)
+    for low, high in np.rint(np.array(profile.notches_hz) / profile.tone_spacing_hz).astype(int):
+        notch_w_hz[low : high + 1] = from_dbm(NOTCH_DBM_HZ)
+    back_off_w_hz[profile.active_tones] = profile.backed_off_w_hz(profile.active_tones)
+    return np.minimum(notch_share * notch_w_hz, back_off_share * back_off_w_hz)
 
 
 def leakage_w_hz(transmitter: Transmitter, dac: Converter | None) -> FloatArray:
@@ -53,7 +57,7 @@ def leakage_w_hz(transmitter: Transmitter, dac: Converter | None) -> FloatArray:
 
 def leaks_too_much(transmitter: Transmitter, dac: Converter) -> bool:
     """Whether this signal's clipping and rounding together exceed twice their allowed share of a limit."""
-    allowed_w_hz = _allowed_w_hz(transmitter.profile)
+    allowed_w_hz = limits_w_hz(transmitter.profile, _NOTCH_SHARE, _BACK_OFF_SHARE)
     is_limited = np.isfinite(allowed_w_hz).any()
     return bool(is_limited and np.any(leakage_w_hz(transmitter, dac) > 2 * allowed_w_hz))
 
@@ -63,7 +67,7 @@ def with_ceiling(profile: Profile, plan: StartUp) -> Profile:
 
     Both are ranged on the signal, so their noise falls with the signal's power.
     """
-    allowed_w_hz, tones = _allowed_w_hz(profile), profile.data_tones
+    allowed_w_hz, tones = limits_w_hz(profile, _NOTCH_SHARE, _BACK_OFF_SHARE), profile.data_tones
     if not (plan.training.is_fixed_point or plan.front_end.dac_bits) or np.isinf(allowed_w_hz).all():
         return profile
     mapper = Transmitter.uniform(profile, NumpyTransform(), DATA_LIKE_BITS).mapper
@@ -76,16 +80,3 @@ def with_ceiling(profile: Profile, plan: StartUp) -> Profile:
             break
         profile = replace(profile, ceiling_w_hz=float(profile.nominal_psd_w_hz.max() / excess))
     return profile
-
-
-def _allowed_w_hz(profile: Profile) -> FloatArray:
-    notch_w_hz, back_off_w_hz = _notch_and_back_off_w_hz(profile)
-    return np.minimum(_NOTCH_SHARE * notch_w_hz, _BACK_OFF_SHARE * back_off_w_hz)
-
-
-def _notch_and_back_off_w_hz(profile: Profile) -> tuple[FloatArray, FloatArray]:
-    notch_w_hz, back_off_w_hz = np.full((2, profile.fft_size // 2 + 1), np.inf)
-    for low, high in np.rint(np.array(profile.notches_hz) / profile.tone_spacing_hz).astype(int):
-        notch_w_hz[low : high + 1] = from_dbm(NOTCH_DBM_HZ)
-    back_off_w_hz[profile.active_tones] = profile.backed_off_w_hz(profile.active_tones)
-    return notch_w_hz, back_off_w_hz

@@ -25,7 +25,7 @@ from dmtsim.link.start_up.leakage import leaks_too_much
 from dmtsim.link.start_up.margin_test import MarginTest, Outcome
 from dmtsim.link.start_up.protection import protecting
 from dmtsim.link.start_up.training import TrainedChannel
-from dmtsim.modem.bit_table import Allocation, LoadingGoal, allocate
+from dmtsim.modem.bit_table import MARGIN_SLACK_DB, Allocation, LoadingGoal, allocate
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.modem.detector import Detector
 from dmtsim.modem.gain_control import ranged_adc, ranged_fft
@@ -66,9 +66,6 @@ _SAME_GAINS = 0.01  # a table whose gains have moved by less than this share wil
 _CRESTS_DB = np.arange(16.0, 0, -1)
 # A share of the power above this lies within half a step of the full power, which is tried in its place.
 _NEARLY_ALL_POWER = 0.9
-# A table may miss the margin that was asked for by this much, since the final table's coding gain can lie a
-# little below the gain that the search assumed. A round choice.
-_MARGIN_SLACK_DB = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +93,11 @@ def load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
 
 
 def has_its_margin(table: Allocation, goal: LoadingGoal) -> bool:
-    """Whether the table has the margin that was asked for, to within _MARGIN_SLACK_DB.
+    """Whether the table has the margin that was asked for, to within MARGIN_SLACK_DB.
 
     If no table passed the margin test, the last table states the smaller margin that the test found.
     """
-    return table.margin_db > goal.margin_db - _MARGIN_SLACK_DB
+    return table.margin_db > goal.margin_db - MARGIN_SLACK_DB
 
 
 def build_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> Chain:
@@ -164,13 +161,11 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     table = allocate(snr, trained.profile, goal, showtime.plan)
     shared_share, noise_share, is_rough = 0.0, np.ones(snr.size), False
     for attempt in count(1):
-        loaded = Loaded(table, trained.path, snr, 0.0, goal.power_share, attempt > 1, shared_share)
-        if table.payload_bits <= 0:
-            return max(passed, key=merit, default=loaded)
-        # The gain leaves room for the noise to rise by the margin, since that must not cause clipping either.
-        room_db = table.margin_db if 0 < table.margin_db < np.inf else 0.0
-        loaded, chain = ranged(trained, showtime, replace(loaded, room_db=room_db))
-        if not 0 <= table.margin_db < np.inf:
+        room_db = table.allowed_rise_db  # noise that rises within the margin must not cause clipping either
+        loaded = Loaded(table, trained.path, snr, room_db, goal.power_share, attempt > 1, shared_share)
+        if table.payload_bits > 0:
+            loaded, chain = ranged(trained, showtime, loaded)
+        if table.payload_bits <= 0 or not 0 <= table.margin_db < np.inf:
             return max(passed, key=merit, default=loaded)
         used = table.bits > 0
         outcome = test.run(chain, table, table.margin_db)

@@ -132,12 +132,9 @@ class MarginTest:
         noise_share, harm = boosted / harm, harm * _scatter_cost(self._training_symbols)
         shortfall = harm / bearable
         mean = np.mean(np.minimum(shortfall, 1e6) ** _STEEPNESS) ** (1 / _STEEPNESS)
-        passed = np.all(shortfall <= _TONE_TOLERANCE + _TONE_SIGMAS * scatter) and (
-            mean <= _TOLERANCE + _MEAN_SIGMAS / np.sqrt(self._symbols * power.size)
-        )
-        return Outcome(
-            boost / (harm * gains), noise_share, power / harm, shortfall, bool(passed), shared_share
-        )
+        tones_hold = np.all(shortfall <= _TONE_TOLERANCE + _TONE_SIGMAS * scatter)
+        passed = bool(tones_hold and mean <= _TOLERANCE + _MEAN_SIGMAS / np.sqrt(self._symbols * power.size))
+        return Outcome(boost / (harm * gains), noise_share, power / harm, shortfall, passed, shared_share)
 
     def _measured(
         self, chain: Chain, table: Allocation, boost_db: float

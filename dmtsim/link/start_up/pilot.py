@@ -28,10 +28,8 @@ def train_pilot(chain: Chain) -> Feq:
         centred = heard - heard.mean(axis=0)
         weights -= np.linalg.lstsq(centred[:, 1:], centred[:, 0], rcond=1e-7)[0]
     exact, own = chain.with_exact_fft().but(noise=(), dac=None, adc=None, echo=None), chain.transmitter
-    no_gain = np.zeros(own.tones.size)
-    pilot_alone = Transmitter(
-        own.profile, exact.receiver.transform, own.tones, own.mapper, no_gain, own.stages
-    )
+    ifft, no_gain = exact.receiver.transform, np.zeros(own.tones.size)
+    pilot_alone = Transmitter(own.profile, ifft, own.tones, own.mapper, no_gain, own.stages)
     [alone] = _heard(replace(exact, transmitter=pilot_alone), symbols=1)
     gains = np.array([1 / (alone[0] + alone[1:] @ weights or 1.0)], complex)
     return Feq(gains, weights[:, None] * gains)

@@ -64,9 +64,8 @@ def trained_channels(plan: StartUp, could_win: Callable[[FloatArray], bool]) -> 
     assembly, front, key = Assembly(plan), plan.front_end, plan.training.key
     profile, aim, is_ideal = assembly.profile, plan.training.aim, plan.training.symbols is None
     if plan.may_idle_tones:
-        profile = fit_spectrum(
-            profile, assembly.clean_snr, aim.as_margin(assembly.clean_snr(profile), profile)
-        )
+        first_aim = aim.as_margin(assembly.clean_snr(profile), profile)
+        profile = fit_spectrum(profile, assembly.clean_snr, first_aim)
     path, clean_snr = assembly.path(profile), assembly.clean_snr(profile)
     bits = DATA_LIKE_BITS if plan.training.is_fixed_point else 2
     transmitter = Transmitter.uniform(profile.without_sync(), plan.transform, bits, front.transmit_stages)
@@ -121,9 +120,8 @@ def _notes(plan: StartUp, demodulator: Demodulator, other_ratio: float) -> Itera
         yield note("shorter-equalizer")
     if not 1 / _NOTABLE_RATE_RATIO < other_ratio < _NOTABLE_RATE_RATIO:
         other = "the true response (training: ideal)" if symbols else "the trained estimate"
-        yield note(
-            "mssnr-depends-on-training", other=other, more_or_less="more" if other_ratio > 1 else "less"
-        )
+        more_or_less = "more" if other_ratio > 1 else "less"
+        yield note("mssnr-depends-on-training", other=other, more_or_less=more_or_less)
     if symbols and (loss_db := 10 * np.log10(1 + (demodulator.differences + 1) / symbols)) > _NOTABLE_LOSS_DB:
         yield note("short-training", symbols=symbols, loss_db=loss_db)
     if symbols and plan.training.is_fixed_point:

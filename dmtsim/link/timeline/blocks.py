@@ -21,7 +21,7 @@ from dmtsim.link.counting import BlockCounts, Blocks, count, whole_steps
 from dmtsim.link.notes import note
 from dmtsim.link.own_data.waveform import whitened
 from dmtsim.link.record import SPANS_A_SECOND, Record, is_severe, timing_record
-from dmtsim.link.timeline.responses import Monitors, Timers, respond, worst_margin_db
+from dmtsim.link.timeline.responses import Monitors, Timers, respond
 from dmtsim.link.timeline.session import Session, session_of, train_at
 from dmtsim.modem.bit_table import Allocation
 from dmtsim.modem.tracker import Watched
@@ -92,9 +92,8 @@ class Timeline(Blocks):
         else:
             no_errors = np.zeros(self.chain.profile.data_tones.size, np.int64)
             counts = BlockCounts(len(symbols), 0, no_errors[:0], {}, no_errors)
-            record = Record(
-                {"unavailable_s": end_s - start_s}, {"margin_db": [None], "net_rate_bps": [0.0]}, vars(now)
-            )
+            no_link: dict[str, list[Any]] = {"margin_db": [None], "net_rate_bps": [0.0]}
+            record = Record({"unavailable_s": end_s - start_s}, no_link, vars(now))
         series: dict[str, list[Any]] = {
             "time_s": [end_s],
             "bit_errors": [int(counts.unit_errors.sum())],
@@ -158,7 +157,7 @@ class Timeline(Blocks):
         lag_s = self._tail_symbols / self._rate_hz
         state, closed = _with_errors(state, counts.unit_errors, end_s - seconds + lag_s, end_s + lag_s)
         series: dict[str, list[Any]] = {
-            "margin_db": [worst_margin_db(table, snr, self._showtime.goal.gap_db)],
+            "margin_db": [table.margin_at(snr, self._showtime.goal.gap_db)],
             "net_rate_bps": [table.payload_bits * self._rate_hz],
             "seconds": closed,
             "events": [],
@@ -169,9 +168,8 @@ class Timeline(Blocks):
             series["events"] = [self._event(end_s, "link down")]
         else:
             judged = table, snr, monitors.scatter_db, Timers(**state.timers), seconds
-            action, new, timers = respond(
-                *judged, chain.profile, session.showtime, partial(session.added_harm, table, rise_db)
-            )
+            added_harm = partial(session.added_harm, table, rise_db)
+            action, new, timers = respond(*judged, chain.profile, session.showtime, added_harm)
             state = replace(state, timers=asdict(timers))
             if action:
                 state = replace(state, table=_saved_table(new, snr))

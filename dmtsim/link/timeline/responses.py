@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.dsp.levels import from_db, to_db
+from dmtsim.dsp.levels import to_db
 from dmtsim.link.plan import Showtime
-from dmtsim.modem.bit_table import Allocation, Reloader, allocate, needed_snr
+from dmtsim.modem.bit_table import MARGIN_SLACK_DB, Allocation, Reloader, allocate
 from dmtsim.modem.decisions import SnrMonitor, steady_noise
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.tracker import Watched
@@ -17,7 +17,6 @@ from dmtsim.modem.tracker import Watched
 # that does not restore a positive margin must therefore gain more than this. A round choice.
 _DOUBT_DB = 3.0
 _MOST_PROPOSALS = 4  # the tables that are tried for one response; a round choice
-_TOLERATED_DB = 0.3  # a table may lose this much of its margin to the noise that it adds; a round choice
 _SYNC_MEMORY = 256  # the noise on sync symbols is averaged over this many: about four seconds of ADSL
 # Up to this noise variance on the grid of odd integers, the slicer's decisions are trusted. Wrong decisions
 # then make the measured variance 0.5 dB too low, and the bias grows quickly with more noise. Even with the
@@ -35,9 +34,8 @@ class Monitors:
             self._decided.noise, self._decided.symbols, self._sync.noise, self._sync.symbols = np.array(saved)
 
     def saved(self) -> list[list[float]]:
-        return [
-            values.tolist() for each in (self._decided, self._sync) for values in (each.noise, each.symbols)
-        ]
+        arrays = self._decided.noise, self._decided.symbols, self._sync.noise, self._sync.symbols
+        return [each.tolist() for each in arrays]
 
     @property
     def scatter_db(self) -> float:
@@ -74,12 +72,6 @@ class Timers:
     high_s: float = 0.0
 
 
-def worst_margin_db(table: Allocation, snr: FloatArray, gap_db: float) -> float:
-    used = table.bits > 0
-    needed = needed_snr(table.bits[used]) * from_db(gap_db - table.coding_gain_db)
-    return float(to_db(np.min((snr * table.gains)[used] / needed)))
-
-
 def respond(
     table: Allocation,
     snr: FloatArray,
@@ -99,7 +91,7 @@ def respond(
     assert plan
     if not plan.rate_adaptation and plan.swap_threshold_db is None:
         return None, table, timers
-    margin_db = worst_margin_db(table, snr, goal.gap_db) + scatter_db
+    margin_db = table.margin_at(snr, goal.gap_db) + scatter_db
     reloader = Reloader(table, snr, profile, goal)
 
     def tested(propose: Callable[[FloatArray], Allocation | None]) -> Allocation | None:
@@ -109,10 +101,8 @@ def respond(
             if not (proposed := propose(assumed)) or proposed.payload_bits <= 0:
                 break
             found = 1 / (1 / snr + added_harm(proposed))
-            promised_db, found_db = (
-                worst_margin_db(proposed, each, goal.gap_db) for each in (assumed, found)
-            )
-            if found_db > promised_db - _TOLERATED_DB:
+            lost_db = proposed.margin_at(assumed, goal.gap_db) - proposed.margin_at(found, goal.gap_db)
+            if lost_db < MARGIN_SLACK_DB:
                 return proposed
             assumed = np.minimum(assumed, found)
         return None

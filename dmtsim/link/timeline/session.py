@@ -34,7 +34,7 @@ _LEAST_INTERFERENCE = 0.06
 _LEAST_HARM = 0.1
 # The noise's rise is rounded to this step, so that a table's test can be kept. A round choice.
 _RISE_STEP_DB = 2
-_KEPT_TESTS = 16  # enough for the table in use and for those that one response proposes
+_KEPT_TESTS = 64  # the cache of tests is emptied at this size, which several responses take to reach
 
 
 class Tested(NamedTuple):
@@ -59,10 +59,8 @@ class Session:
         loaded = replace(self.loaded, table=table, snr=snr)
         if table is not self.loaded.table:
             loaded = ranged(self.lock.trained, self.showtime, loaded)[0]
-        chain = build_chain(self.lock.trained, self.showtime, loaded)
-        return self.lock.tracked(
-            chain.but(noise=self.noise), (snr * table.gains)[table.bits > 0], watches=True
-        )
+        chain = build_chain(self.lock.trained, self.showtime, loaded).but(noise=self.noise)
+        return self.lock.tracked(chain, (snr * table.gains)[table.bits > 0], watches=True)
 
     def rise_db(self, table: Allocation, noise: FloatArray) -> float:
         """How far the line's noise has risen since training, by the median loaded tone's measured `noise`.
@@ -91,8 +89,7 @@ class Session:
 
     def _harm(self, table: Allocation, rise_db: float) -> FloatArray:
         """The noise that loading would assume: the harm at the table's margin, divided by that margin."""
-        margin_db = table.margin_db if 0 < table.margin_db < np.inf else 0.0
-        return self._tested(table, rise_db + margin_db).harm / from_db(margin_db)
+        return self._tested(table, rise_db + table.allowed_rise_db).harm / from_db(table.allowed_rise_db)
 
     def _tested(self, table: Allocation, boost_db: float) -> Tested:
         """The margin test of start-up, in training's noise raised by `boost_db`."""
@@ -105,11 +102,10 @@ class Session:
             harm, power = np.tile(1 / trained.snr_with(boost_db), (2, 1))
             harm[used] = from_db(boost_db) / outcome.snr
             power[used] = harm[used] * outcome.seen_share
+            if len(self._tests) >= _KEPT_TESTS:
+                self._tests.clear()
             self._tests[key] = Tested(harm, power)
-        self._tests[key] = tested = self._tests.pop(key)  # the latest goes last, and the oldest is dropped
-        if len(self._tests) > _KEPT_TESTS:
-            del self._tests[next(iter(self._tests))]
-        return tested
+        return self._tests[key]
 
     @cached_property
     def _first_allowance(self) -> FloatArray:
@@ -144,9 +140,8 @@ def train_at(plan: StartUp, showtime: Showtime, time_s: float) -> TrainedChannel
     """Train in the noise of that moment. The first training meets no `noise.boost`, but later ones do."""
     assert showtime.timeline
     events, is_first = showtime.timeline.events, time_s < 0
-    level = Envelope(Spell(), _boosts(events)).at(time_s) * (
-        1 if is_first else 10 ** (showtime.boost_db / 20)
-    )
+    boost_db = 0.0 if is_first else showtime.boost_db
+    level = Envelope(Spell(), _boosts(events)).at(time_s) * 10 ** (boost_db / 20)
     others: list[StationaryNoise] = [ScaledNoise(each, level) for each in plan.noise.others]
     profile = Assembly(plan).profile
     for event in events:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dmtsim.link.importance.estimator import BOUND
+from dmtsim.link.importance.validity import BOUND
 from dmtsim.link.notes import note
 from dmtsim.link.record import reported
 from dmtsim.link.verdict import with_verdict
