@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from scipy.stats import norm
 
 import dmtsim
 from benchmarks.soak.errors import margin
 from benchmarks.soak.subject import Subject
-from dmtsim.link.start_up.clipping import peak_statistics
+from dmtsim.link.start_up.clipping import _peaks, peak_statistics
 
 LINKS = yaml.safe_load(Path(__file__).with_name("hard_margins.yaml").read_text())
 
@@ -48,3 +49,11 @@ def test_the_variance_of_one_strong_sample_is_not_smoothed_away():
     variance, _ = peak_statistics(samples.ravel(), 544)
     assert variance[100] == pytest.approx(9, rel=0.2)
     assert variance[110:] == pytest.approx(1, rel=0.15)
+
+
+def test_one_strong_sample_clips_as_often_as_its_own_gaussian_tail_says():
+    sigma = np.full(544, 1 / 12)
+    sigma[100] = 1 / 4
+    white = np.eye(64)[0]
+    disturbance, _ = _peaks(sigma**2, white)
+    assert sum(disturbance.chances[1:]) == pytest.approx(2 * norm.sf(4), rel=0.01)

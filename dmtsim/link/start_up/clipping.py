@@ -32,7 +32,9 @@ _SMOOTHED_SAMPLES = 2048
 # A symbol's samples are sorted by variance into this many groups, and the Gaussian tail is evaluated once for
 # each group. A round choice.
 _VARIANCE_GROUPS = 64
-_UNGROUPED = 16  # this many of the largest variances stay on their own, since a mean would flatten them
+# A group is split into single samples if its largest variance is more than this times its mean, since the mean
+# would flatten a spike. The limit lies just above the 3% by which a measured variance scatters.
+_UNEVEN_RATIO = 1.05
 # Higher peaks are left out. Fewer than one symbol in 1e10 has one, too few to affect a BER of 1e-7.
 _HIGHEST_SIGMAS = 8.0
 _HEIGHTS = 24  # peaks above the full scale are sorted into this many classes by height; a round choice
@@ -104,9 +106,9 @@ def _example(chain: Chain) -> Stream:
 
 def _peaks(variance: FloatArray, shape: FloatArray) -> tuple[Disturbance, float]:
     """The distribution of each symbol's largest pulse, and the power of all pulses, for a full scale of 1."""
-    rising, alone = np.sort(variance), min(_UNGROUPED, variance.size - 1)
-    rest = np.array_split(rising[:-alone], min(_VARIANCE_GROUPS, variance.size - alone))
-    groups = [*rest, *rising[-alone:, None]]
+    groups: list[FloatArray] = []
+    for group in np.array_split(np.sort(variance), min(_VARIANCE_GROUPS, variance.size)):
+        groups += list(group[:, None]) if group[-1] > _UNEVEN_RATIO * group.mean() else [group]
     sigma = np.sqrt([each.mean() for each in groups]) + 1e-30
     places = np.array([each.size for each in groups])
     if _HIGHEST_SIGMAS * sigma.max() <= 1:
