@@ -32,8 +32,8 @@ _SMOOTHED_SAMPLES = 2048
 # A symbol's samples are sorted by variance into this many groups, and the Gaussian tail is evaluated once for
 # each group. A round choice.
 _VARIANCE_GROUPS = 64
-# A group is split into single samples if its largest variance is more than this times its mean, since the mean
-# would flatten a spike. The limit lies just above the 3% by which a measured variance scatters.
+# A group is split into single samples if its largest variance is more than this times its mean, since the
+# mean would flatten a spike. The limit lies just above the 3% by which a measured variance scatters.
 _UNEVEN_RATIO = 1.05
 # Higher peaks are left out. Fewer than one symbol in 1e10 has one, too few to affect a BER of 1e-7.
 _HIGHEST_SIGMAS = 8.0
