@@ -65,7 +65,8 @@ class Chain:
     chunk_symbols: int
     tracking: Tracking | None = None
     start: ClockState = field(default_factory=ClockState)  # the state at the end of start-up
-    # After this many symbols the state no longer depends on its starting value. None if it always does.
+    # After this many symbols the clock's state no longer depends on its starting value. None means that the
+    # state never forgets its start, so that blocks must run in order.
     settling_symbols: int | None = 0
 
     @property

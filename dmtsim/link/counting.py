@@ -166,7 +166,7 @@ def decide_quickly(
 
 
 class _ClipCounter:
-    """A probe that counts the samples of some symbols that each converter clips."""
+    """A probe that counts, for each converter, how many samples it clips during the given symbols."""
 
     def __init__(self, chain: Chain, symbols: range) -> None:
         ends, frames, delay = chain.path.front_ends, chain.profile.frames, chain.receiver.demodulator.delay

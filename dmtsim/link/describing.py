@@ -190,7 +190,8 @@ def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Itera
     if profile.is_standard and table.payload_bits > limits.ceiling_bits:
         ceiling_mbps = limits.ceiling_bits * profile.symbol_rate_hz / 1e6
         yield note("above-the-ceiling", ceiling_mbps=ceiling_mbps, standard=limits.name)
-    # Whole bits meet a cap only to within a few percent. A margin 1 dB above the goal is no rounding either.
+    # Tones carry whole bits, so a rate within 3% of `loading.max_rate` counts as capped. A margin more than
+    # 1 dB above the goal is too large to come from that rounding, so something else has limited the rate.
     is_capped = goal.max_rate_bps and table.payload_bits * profile.symbol_rate_hz > 0.97 * goal.max_rate_bps
     is_bound = goal.follows_snr and not goal.rule and table.margin_db > goal.margin_db + 1
     spare_db = table.margin_db - table.coding_gain_db + error_free_gain_db(table.plan.trellis)

@@ -1,4 +1,4 @@
-"""What blocks note beside their counts under a clock or a timeline, and how that appears in the results."""
+"""What blocks record besides error counts, if the link has a clock or a timeline, and how it is reported."""
 
 import math
 from collections.abc import Mapping
@@ -43,7 +43,10 @@ def timing_sums(errors: FloatArray) -> dict[str, float]:
 
 
 def timing_record(passage: Passage, first_symbol: int, traced_symbols: int, points: int) -> Record:
-    """The sums of a passage's timing errors, and a curve of so many points over its first symbols."""
+    """The sums of a passage's timing errors, and a curve of those errors over time.
+
+    The curve covers the passage's first `traced_symbols` symbols, with at most `points` points.
+    """
     if not passage.sampler.timing_errors:  # on a common clock
         return Record()
     errors, profile = np.concatenate(passage.sampler.timing_errors), passage.chain.profile

@@ -28,7 +28,11 @@ RECORDING_REACH = 32768
 
 
 def interpolation_reach(profile: Profile) -> int:
-    """The interpolator's half length. Three FFT lengths keep its band edge above the highest tone."""
+    """The interpolator's half length, in samples.
+
+    Three FFT lengths keep its band edge above the highest tone. For a large FFT, MOST_REACH allows less than
+    that, and the highest tones may then not be resampled exactly.
+    """
     return min(max(3 * profile.fft_size, 256), MOST_REACH)
 
 
@@ -107,7 +111,9 @@ class Sampler:
 
 
 class Recorder:
-    """A signal: successive spans of what arrives of `sent`, sampled on a clock that nothing steers.
+    """The signal `sent` as a recorder at the receiver samples it, on a clock that nothing steers.
+
+    Spans must be asked for in order, since the clock's timing error carries over from one to the next.
 
     The modem at the recorder's end still sends in step with the far end's symbols, as a locked modem does. So
     its own signal, which makes the echo, is taken at the same instants as the far end's.
@@ -118,7 +124,8 @@ class Recorder:
         if oscillator := path.medium.oscillator:
             path = path.but(oscillator=(oscillator := replace(oscillator, reach=RECORDING_REACH)))
         if oscillator and (echo := path.medium.echo):
-            # A run has no jitter on the echo either, since the modem's DAC and ADC share their clock edges.
+            # The echo gets no jitter, here as in a simulated run, since the modem's DAC and ADC share their
+            # clock edges.
             wire = AnalogPath(Medium(WIRE, oscillator=replace(oscillator, jitter_s=0.0)))
             own_sampler = Sampler(wire, profile, key)
 

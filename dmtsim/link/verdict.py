@@ -11,8 +11,8 @@ from dmtsim.nature import Kind
 
 # A shorter training is a suspect, since each tone's measured SNR then scatters by about 0.3 dB or more.
 _SHORT_TRAINING_SYMBOLS = 256
-# Interference is a suspect if a tone shares over this part of its error power with many tones. A round
-# choice.
+# Interference is a suspect if, on some tone, more than this fraction of the error power comes from a
+# disturbance that is common to many tones. A round choice.
 _SUSPECT_SHARED_SHARE = 0.3
 # A placeholder in the list of suspects. `with_verdict` replaces or drops it once the run has shown whether
 # any sample was clipped.

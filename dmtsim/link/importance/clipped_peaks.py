@@ -22,7 +22,9 @@ from dmtsim.link.importance.windows import BiasedNoise
 from dmtsim.link.start_up.clipping import converter_inputs, peak_statistics
 
 _STRIDE = 3  # symbols for each peak: its own, and the two neighbours that its pulse can reach
-_ROUNDS = 12  # over the same symbols; 256 symbols then try about a thousand peaks
+# A batch adds new peaks to the same symbols this many times. With 256 symbols it tries about a thousand
+# peaks.
+_ROUNDS = 12
 # A sum that rests on a few terms is usually too low. So further batches of peaks are tried, until it is as
 # steady as a sum of _ENOUGH_TERMS equal terms. Both numbers are round choices.
 _ENOUGH_TERMS = 6
@@ -34,7 +36,8 @@ _SAFETY_WITH_RARE_NOISE = 4.0
 # Higher peaks do more harm, so heights are drawn with tails that are this many times as long as the true one.
 # The longest reaches peaks that are 1e30 times rarer than clipping itself.
 _STRETCHES = np.array([4.0, 4.0, 4.0, 16.0])
-# Each clipped peak is tried under 2 to 16 draws of the biased noise: as many as make this number of tones.
+# Each clipped peak is tried under several draws of the biased noise. Their number is this constant divided by
+# the number of loaded tones, but at least 2 and at most 16, so that the work is similar on most links.
 _BIASED_PEAK_TONES = 4096
 
 # (decided labels, sent labels, each symbol's weight, generator) -> the weighted sums of `Patterns.rates`
@@ -82,7 +85,10 @@ def rates_of_clipping(
 
 
 def _is_settled(plain: float, biased: FloatArray) -> bool:
-    """Whether the sum of the `biased` terms is either of no account or shared among enough of them."""
+    """Whether enough peaks have been tried.
+
+    That is so if the sum of the `biased` terms is too small to matter, or is spread over enough terms.
+    """
     total = biased.sum()
     return bool(total <= max(2 * plain, BOUND) or np.sum((biased / total) ** 2) < 1 / _ENOUGH_TERMS)
 

@@ -29,8 +29,9 @@ _TRIED_CODEWORDS = 256
 # A typical error event of the trellis code moves this many neighbouring tones, each by one step.
 TRELLIS_EVENT_TONES = 5
 # Noise of this standard deviation, on the grid of odd integers, spoils about a fifth of the bytes, with the
-# trellis code and without. The next two round numbers are the least points and symbols that it is tried on.
+# trellis code and without. `byte_chances` uses it to measure which bits of a field go wrong.
 _SHAPE_SIGMA = 0.65
+# That measurement takes about this many QAM points, and at least this many symbols. Both are round choices.
 _SHAPE_POINTS = 100_000
 _SHAPE_SYMBOLS = 128
 

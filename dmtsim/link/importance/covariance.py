@@ -1,7 +1,8 @@
 """The exact covariance of Gaussian noise between the tones of a symbol, after the whole receiver.
 
-The FFT's window is rectangular, so coloured noise is not independent from tone to tone. With t = exp(-2 pi j
-k / N) and R the one-sided transform of the autocorrelation, E[Yk conj(Yl)] = 2j Im(Rk - Rl) / (1 - tk / tl).
+The FFT's window is rectangular, so coloured noise is not independent from tone to tone. For two different
+tones k and m, E[Yk conj(Ym)] = 2j Im(Rk - Rm) / (1 - tk / tm). Here tk = exp(-2 pi j k / fft_size), and R is
+the DFT of the noise's autocorrelation at the lags 0 to fft_size - 1.
 """
 
 from dataclasses import replace

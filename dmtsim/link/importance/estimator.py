@@ -65,10 +65,12 @@ _WORTHWHILE_SIGMAS = 0.4
 # the real and imaginary parts of 512 tones in three symbols.
 _FITTED_SYMBOLS = 6144
 _MOST_FITTED_TONES = 512  # with more loaded tones than this, the data is never biased
-# If an estimate would be slow, or far below the bound on clipping, the bound is reported once the nearest
-# errors lie this many standard deviations away. The Gaussian tail there is about 1e-23.
+# If the nearest errors lie more than this many standard deviations away, an upper bound on the BER may
+# replace the estimate. The Gaussian tail there is about 1e-23. That is done where an estimate would be slow
+# (with Reed-Solomon, or if errors need a rare value of the rest), or where the bound on clipping would dwarf
+# it.
 _BOUND_SIGMAS = 10
-# Beyond this distance the bound is always reported, as the weights near the limits of floats.
+# Beyond this many standard deviations the bound is always reported, since the weights would soon underflow.
 _MOST_SIGMAS = 34
 
 
@@ -202,7 +204,8 @@ class Estimator(Blocks):
 
     def _survey(self, variance: FloatArray, symbols: int) -> tuple[LabelArray, FloatArray, FloatArray]:
         """Some unbiased symbols: their labels, their errors, and the rest in those errors."""
-        # The key's word is arbitrary, but another would change every estimate of a given seed.
+        # The name "pilot" only selects the random numbers, and has nothing to do with the pilot tone.
+        # Changing it would change every estimate of a given seed.
         key, chunk = stream_key(self.chain.key, "pilot"), self.chain.chunk_symbols
         starts = range(0, symbols, chunk)
         parts = [self._carry(range(first, first + min(chunk, symbols)), key) for first in starts]
@@ -217,7 +220,10 @@ class Estimator(Blocks):
     def _bias_the_data(
         self, noise: FloatArray, rest: FloatArray, needed_sigmas: float, mapping: str
     ) -> float:
-        """Fit the interference, and bias the data if that pays. Returns the sigmas that are still needed."""
+        """Fit the interference, and bias the data if that shortens the run enough.
+
+        Returns how many standard deviations out the unbiased part of the rest must lie to cause errors.
+        """
         mapper, (sent, _, errors) = self.chain.transmitter.mapper, self._survey(noise, _FITTED_SYMBOLS)
         fitted = fit_disturbance(mapper, sent, errors, np.repeat(np.sqrt((noise + rest) * self._unit), 2))
         unbiased = self._on_the_worse_axis(np.mean(errors**2, axis=0) - fitted.biased_variance)

@@ -4,6 +4,8 @@ Without Reed-Solomon, the BER is the weighted mean of the wrong bits. With Reed-
 when several error events meet in it, mostly from different symbols. Each event is then placed at a random
 position in the interleaved stream, which gives the rates of events that spoil 1, 2, ... bytes of a codeword.
 Events are taken to be independent.
+
+A codeword is modelled as a number of equally likely "places", each of which holds at most one event.
 """
 
 import math
@@ -30,8 +32,9 @@ _TRELLIS_GAP_FIELDS = 8
 # symbols. A round choice.
 _MANY_SYMBOLS = 5
 # With shorter spans, two trellis events that lie within this many fields of each other merge or exclude each
-# other. That is the gap which parts two events, plus the length of those that break codewords. The value is
-# fitted to counts on 160 links; `python -m benchmarks.importance random-codes` judges it on others.
+# other. That is the gap that separates two events, plus the length of the events that make codewords fail.
+# The value is fitted to counts on 160 links; `python -m benchmarks.importance random-codes` checks it on
+# other links.
 _EXCLUDED_FIELDS = 15
 # The number of places for such events is taken to be known within this factor either way. A round choice.
 _PLACES_DOUBT = 2
@@ -59,8 +62,10 @@ class Patterns:
         self._gap_fields, self._places, self.unevenness = 0, [1.0] * 3, 0.0  # fewest, likeliest, most
         if plan.trellis and spanned >= _MANY_SYMBOLS:
             # The decoder's errors come in clusters with no clear end, but symbols are surely independent.
-            # Symbols differ in how much they can harm a codeword. Counting them all gives too high a BER, and
-            # counting them by their collisions too low a one, so the harmonic mean is taken.
+            # So each symbol is one place, but symbols differ in how much they can harm a codeword. Counting
+            # every spanned symbol as a place gives too high a BER. The number of places that follows from how
+            # often two events fall into one symbol gives too low a BER. The harmonic mean of the two is
+            # taken.
             fewest, most = self.codewords.places_for_trellis_events(math.inf), spanned + 1
             self._gap_fields, self._places = field_widths.size, [fewest, 2 / (1 / fewest + 1 / most), most]
         elif plan.trellis:
@@ -70,8 +75,9 @@ class Patterns:
         elif self._size.correctable_bytes:
             places, self.unevenness = self.codewords.places_for_bytes()
             self._places = [places] * 3
-        # With fewer places than it takes wrong bytes, a failure needs events of several bytes. If errors fall
-        # on only a few bytes there are no such events, and the model would give a BER of nearly zero.
+        # A codeword fails with t + 1 wrong bytes. If it has fewer places than that, it can fail only through
+        # events that spoil several bytes. If errors fall on only a few bytes there are no such events, and
+        # the model would give a BER of nearly zero. The model is then marked as not valid.
         if plan.trellis and self._places[1] < self._size.correctable_bytes + 1:
             self.unevenness = math.inf if math.isinf(self.codewords.places_for_bytes()[1]) else 0.0
 
@@ -135,7 +141,10 @@ class Patterns:
         return (settled + random.integers(period, size=events)) * self._stream_bits
 
     def _in_codewords(self, event: IntArray, place: IntArray, starts: IntArray) -> tuple[IntArray, IntArray]:
-        """Two lists of event << 32 | codeword: for each wrong byte, and for each wrong payload bit."""
+        """The event and the codeword that each error belongs to, packed as event << 32 | codeword.
+
+        The first array has an entry for each wrong byte, and the second for each wrong payload bit.
+        """
         n, k = self._size.n, self._size.k
         stream_byte, bit = np.divmod(starts[event] + place, 8)
         byte = self._byte_at[stream_byte % n]

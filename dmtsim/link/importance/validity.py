@@ -58,7 +58,7 @@ def error_sigmas(
 
 
 def rounding_error(rounding: FloatArray, variance: FloatArray, plan: CodingPlan, fft_size: int) -> float:
-    """How far too high the estimate can be, as a logarithm, for taking the rounding to be Gaussian.
+    """The logarithm of the factor by which the estimate can be too high, as it takes rounding to be Gaussian.
 
     A tone sums the uniform errors of M samples, which leaves an excess kurtosis of k = -1.8 / M. At t
     standard deviations the tail is then about exp(k t^4 / 24) times a Gaussian's. Counts with M = 64 show
@@ -76,9 +76,11 @@ def dependence_error(
 ) -> float:
     """The Reed-Solomon model's error, as a logarithm, from taking a codeword's events to be independent.
 
-    Two events that lie t standard deviations out and have a correlation r come together exp(r^2 t^4 / 2)
-    times as often as independent ones. The mean of r^2 is measured on the survey's `errors`.
-    A codeword is spread over `symbols_spanned` symbols.
+    Two events that lie t standard deviations out and have a correlation r come together about
+    exp(r^2 t^4 / 2) times as often as independent ones, on average over both signs of r. The mean of r^2 is
+    measured on the survey's `errors`. A codeword is spread over `symbols_spanned` symbols.
+
+    Raises NotEstimable if the dependence is too strong for the model.
     """
     squared_sigmas = (TRELLIS_EVENT_TONES if plan.trellis else 1.0) / variance
     shares = np.exp((squared_sigmas.min() - squared_sigmas) / 2)  # of the errors, on each tone

@@ -47,8 +47,9 @@ def window_kinds(plan: CodingPlan) -> tuple[list[WindowKind], float]:
         # Reed-Solomon corrects most short events. It fails on clusters of errors that span dozens of tones.
         kinds = [(2, 4, 0.05), (8, 5, 0.1), (16, 6, 0.15), (32, 8, 0.25), (64, 10, 0.25)]
     elif plan.trellis:
-        # The code's shortest errors are 2 away and span one pair of tones. Each longer kind is a little
-        # further off, and far more numerous. Half of the biased symbols are left for the short events.
+        # The code's shortest errors span one pair of tones, and need noise of size 2 to reach their decision
+        # border. Longer errors need a little more noise, but are far more numerous. These shares add up to
+        # one half, and the other half of the biased symbols is aimed at the short events of `events.py`.
         kinds = [(1, 4, 0.025), (2, 4, 0.075), (4, 5, 0.075), (8, 5, 0.225), (16, 6, 0.1)]
     # Reed-Solomon needs the rate of the common errors too, which unbiased symbols measure best.
     return [WindowKind(*each) for each in kinds], 0.4 if has_reed_solomon else 0.1

@@ -130,8 +130,9 @@ def alignments(layout: Layout, recording: Signal, length: int) -> Iterator[Align
     if misfit < _TOLERATED_MISFIT and not trained.slip:
         yield trained
     between, misfit = _with_one_gain(_between_samples(trained))
-    # Per-tone equalizers may remove noise that training did not meet. A slow clock aliases what lies just
-    # below half the sample rate, and on a few tones a shift can match their phases but leave interference.
+    # The trained equalizer is offered here only if no tone is noisier than in training, since fitted per-tone
+    # equalizers may remove the extra noise. It has two likely causes. A slow clock aliases what lies just
+    # below half the sample rate. And with few tones, a delay can match their phases but leave interference.
     trained_variance = layout.mapper.energy / layout.chain.snr + _NEGLIGIBLE_VARIANCE
     if misfit < _TOLERATED_MISFIT and np.all(between.variance <= _NOISIER * trained_variance):
         yield between
@@ -150,7 +151,7 @@ def _sought_signal(layout: Layout) -> Stream:
     sent = transmitter.send(layout.mapper.slice(points), symbols.start).copy()
     samples = sent.samples - transmitter.send(layout.mapper.slice(-points), symbols.start).samples
     # With a clock offset, the correlation adds up only until the highest tone has turned by half a cycle.
-    # This is that length for half of MOST_OFFSET, which is the largest offset that a scenario may give.
+    # `coherent` is that length at the largest offset that a scenario may give, which is MOST_OFFSET / 2.
     coherent = int(transmitter.profile.fft_size / (transmitter.tones[-1] * MOST_OFFSET))
     return Stream(samples[:coherent] if layout.recovers_clock else samples, sent.start)
 

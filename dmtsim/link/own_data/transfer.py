@@ -54,7 +54,10 @@ class OwnData:
         return self._recording(recorded(Stream(array, self._layout.start)), len(array), np.float64)
 
     def send(self, data: ByteArray, whiten: bool) -> bytes:
-        """Timing and length are known here, so the data comes back however bad the line is."""
+        """Send the bytes, and return them as they were decoded, with any bit errors.
+
+        The receiver is told the timing and the length, so this never fails to find the signal.
+        """
         waveform = Waveform(self._layout, data, whiten)
         return self._decode(Passage(self._chain, self._chain.state_at(0)), waveform, waveform.header).data
 

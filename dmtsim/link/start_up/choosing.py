@@ -17,8 +17,9 @@ _RUNNERS_UP = 3
 # More are tried for a small bit table. There, receivers of equal SNR can differ by a tenth in rate after the
 # margin test.
 _RUNNERS_UP_IF_SMALL = 8
-# Runners-up are tried only if some tone shares over this part of its error power with many tones. A smaller
-# part does no more harm than independent noise of the same power. The value is tuned.
+# Runners-up are tried only if, on some tone, more than this fraction of the error power comes from a
+# disturbance that is common to many tones. A smaller fraction does no more harm than independent noise of the
+# same power. The value is tuned.
 _NOTABLY_SHARED = 0.03
 # A runner-up is trained and tested only if its SNR promises this many times the best rate so far. A round
 # choice.

@@ -95,8 +95,9 @@ def trained_canceller(path: AnalogPath, taps: int, key: int) -> ImpulseResponse:
     """The canceller, trained while the far end is silent, in the path's noise and through its ADC."""
     assert path.medium.echo
     echo, key = path.medium.echo, stream_key(key, "echo canceller")
-    # The step at the training's start shapes a short canceller outside the echo's band. So the start is
-    # random: time zero follows a sync symbol, and would give every seed the same step.
+    # The training signal begins with a step out of silence. That step has a wide spectrum, and so decides a
+    # short canceller's response outside the echo's band. The signal therefore starts at a random sample. Time
+    # zero follows a sync symbol, and would give every seed the same step.
     start = key % _TRAINING_SAMPLES
     sent = echo.sent(range(start, start + max(_TRAINING_SAMPLES, _SAMPLES_A_TAP * taps)), key)
     path = path.but(dac=None, stages=(), echo=replace(echo, sent=lambda span, _key: recorded(sent)(span)))

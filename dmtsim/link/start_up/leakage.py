@@ -32,7 +32,11 @@ _CLOSE_ENOUGH = 1.1
 
 
 def limits_w_hz(profile: Profile, notch_share: float = 1.0, back_off_share: float = 1.0) -> FloatArray:
-    """At tones 0 to fft_size/2: these shares of a notch's or the back-off's level; else infinity."""
+    """The most PSD that leakage may have at tones 0 to fft_size/2. It is infinite where nothing limits it.
+
+    In a notch the limit is `notch_share` of the notch's level. On a tone under the back-off it is
+    `back_off_share` of the backed-off PSD. Where both apply, the lower limit holds.
+    """
     notch_w_hz, back_off_w_hz = np.full((2, profile.fft_size // 2 + 1), np.inf)
     for low, high in np.rint(np.array(profile.notches_hz) / profile.tone_spacing_hz).astype(int):
         notch_w_hz[low : high + 1] = from_dbm(NOTCH_DBM_HZ)

@@ -36,8 +36,9 @@ from dmtsim.modem.transmitter import Transmitter
 # The samples that a chain carries at a time. The value is tuned for speed: two buffers of this size stay in
 # the L3 cache, and smaller chunks make threads wait for the GIL more often.
 _CHUNK_SAMPLES = 290_000
-# Two tuned limits, (passes, rises). The search ends once `passes` tables have passed the test. In the first
-# `rises` tries, a tone's assumed SNR may rise again, so that the tone can win bits back.
+# Two tuned limits, (passes, rises). In the first `rises` tries, a tone's assumed SNR may rise again, so that
+# the tone can win bits back. The search ends once `passes` tables have passed the test, or after `rises`
+# tries if any table has passed.
 _PASSES_AND_RISES = (3, 6)
 # The same limits for a rough search, in which one tone's gain can double the interference. A search counts as
 # rough on a small table, and on a large table once one has passed with much room to spare (see _LOOSE).
@@ -101,7 +102,7 @@ def has_its_margin(table: Allocation, goal: LoadingGoal) -> bool:
 
 
 def build_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> Chain:
-    """The chain that carries this table, on a common clock. `ClockLock` adds the receiver's own."""
+    """The chain that carries this table, on a common clock. `ClockLock` adds the receiver's own clock."""
     profile, demodulator, table = trained.profile, trained.demodulator, loaded.table
     used = np.flatnonzero(table.bits)
     tones, bits, gains = profile.data_tones[used], table.bits[used], table.gains[used]
@@ -132,7 +133,10 @@ def measuring_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded,
 
 
 def _load_at_best_power(trained: TrainedChannel, showtime: Showtime) -> Loaded:
-    """A transmitter that clips may carry more with less power, since its peaks then stay below the limit."""
+    """Load at rising transmit powers, and stop once the table gets worse or the clipping leaks too much.
+
+    A transmitter that clips may carry more with less power, since its peaks then stay below the limit.
+    """
     profile, dac, goal = trained.profile, trained.path.front_ends.dac, showtime.goal
     if not dac or goal.bits is not None or goal.rule:
         return _load(trained, showtime)
@@ -196,7 +200,10 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
 
 
 def _is_no_step(table: Allocation, last: Allocation) -> bool:
-    """Whether a table is no advance on the last. With the same gains, a lighter code may still carry more."""
+    """Whether the new table has nearly the last one's gains and no more payload, so that the search can end.
+
+    The payload is compared too, since a code with less overhead may carry more with the same gains.
+    """
     return table.payload_bits <= last.payload_bits and np.allclose(table.gains, last.gains, rtol=_SAME_GAINS)
 
 

@@ -30,8 +30,9 @@ _SYMBOLS = (128, 4096)  # the least and the most symbols of a test
 # its measurement more exact. Where such a disturbance matters, the test is repeated with this many samples,
 # about eight times as many.
 _LONG_SAMPLES = 2_300_000
-# A disturbance matters if, on some tone, the harm exceeds both _NOTABLE_HARM times the error power (0.4 dB
-# more) and _NEAR_THE_LIMIT times what the tone can bear (1.5 dB less). Both are round choices.
+# A tone's harm is the variance of the independent Gaussian noise that would cause as many errors. A
+# disturbance matters if, on some tone, the harm exceeds _NOTABLE_HARM times the error power (0.4 dB above it)
+# and also _NEAR_THE_LIMIT times what the tone can bear (1.5 dB below that limit). Both are round choices.
 _NOTABLE_HARM = 1.1
 _NEAR_THE_LIMIT = 0.7
 # Each estimate of a tone's error power averages this many values, symbols times neighbouring tones. It then
@@ -242,7 +243,8 @@ def _scatter_cost(symbols: float) -> float:
 
     Training underestimates the noise of some tones by chance, and those tones make most of the errors. An
     error over an estimated standard deviation follows Student's t. The FEQ's own error adds 1 / symbols on
-    average, but three times as much on a constellation's corner points.
+    average, but three times as much on a constellation's corner points. Training's SNR includes the average
+    already, so 2 / symbols is added here.
     """
     if np.isinf(symbols):
         return 1.0

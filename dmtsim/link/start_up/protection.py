@@ -36,7 +36,10 @@ def taps_within_protection(trained: TrainedChannel, inp: float) -> int | None:
 
 
 def _exposed_samples(trained: TrainedChannel, inp: float) -> int:
-    """At how many instants an impulse of `inp` symbols can begin and still reach one symbol's FFT."""
+    """At how many instants an impulse of `inp` symbols can begin and still reach one symbol's FFT.
+
+    The receive filter's ringing is included. The equalizer is not, so the callers add its taps.
+    """
     profile, ringing = trained.profile, 0
     if trained.receive_filter:
         energy_left = np.cumsum(trained.receive_filter.taps[::-1] ** 2)

@@ -60,7 +60,11 @@ class TrainedChannel:
 
 
 def trained_channels(plan: StartUp, could_win: Callable[[FloatArray], bool]) -> Iterator[TrainedChannel]:
-    """The channel with the best receiver, and on demand with the runners-up whose SNR `could_win`."""
+    """Yield the trained channel with the best receiver first, and then with each runner-up.
+
+    A runner-up is finished only when the caller asks for the next one, and only if `could_win` accepts its
+    SNR.
+    """
     assembly, front, key = Assembly(plan), plan.front_end, plan.training.key
     profile, aim, is_ideal = assembly.profile, plan.training.aim, plan.training.symbols is None
     if plan.may_idle_tones:
@@ -99,7 +103,8 @@ def _noise_v2(trainer: Trainer, path: AnalogPath, demodulator: Demodulator, feq:
     """The power after the FEQ of the noise that a boost raises. That leaves out the converters' rounding."""
     if not path.front_ends.stages:
         return Moments.of_noise(path.medium.noise_autocorrelation(trainer.lags), demodulator).power_after(feq)
-    # A stage may amplify or filter the noise. So the training symbols are heard again, with and without it.
+    # A stage may amplify or filter the noise. So the training symbols are heard again, once with the noise
+    # and once without, and the difference is measured.
     receiver = Receiver(demodulator, get_transform("mdct"), trainer.profile.data_tones, feq)
     lines = path.but(adc=None), path.but(adc=None, noise=())
     sounders, total = [Sounder(trainer.sounder.transmitter, each, trainer.plan.key) for each in lines], 0.0

@@ -32,13 +32,17 @@ _BASELINE_SYMBOLS = 1024  # the loaded signal's error is measured on this many s
 _LEAST_INTERFERENCE = 0.06
 # The margin test's harm scatters by a few percent. So a difference counts only above this share of the harm.
 _LEAST_HARM = 0.1
-# The noise's rise is rounded to this step, so that a table's test can be kept. A round choice.
+# The noise's rise is rounded to this step, so that a small change of the noise can reuse a table's cached
+# margin test. A round choice.
 _RISE_STEP_DB = 2
 _KEPT_TESTS = 64  # the cache of tests is emptied at this size, which several responses take to reach
 
 
 class Tested(NamedTuple):
-    """What the margin test finds for a table. Both arrays cover all data tones."""
+    """What the margin test finds for a table. Both arrays cover all data tones.
+
+    A tone's harm is the variance of the independent Gaussian noise that would cause as many errors.
+    """
 
     harm: FloatArray
     power: FloatArray  # the error power, which is all that the receiver's monitors measure
@@ -76,7 +80,7 @@ class Session:
 
         It allows for disturbances that cause more errors than Gaussian noise of the same power.
         """
-        if table is self.loaded.table and not rise_db:  # loading has made this very test
+        if table is self.loaded.table and not rise_db:  # loading has tested this table in this noise
             return self._first_allowance
         harm = self._harm(table, rise_db)
         unseen = harm - self._tested(table, rise_db).power
