@@ -27,7 +27,10 @@ class Stage(Protocol):
     def nature(self) -> Nature: ...
 
     def __call__(self, samples: FloatArray, first_sample: int) -> None:
-        """Change the samples in place. `first_sample` is the index of the first."""
+        """Change the samples in place.
+
+        `first_sample` is the first one's index in line time. It counts sync symbols, and can be negative.
+        """
 
 
 @dataclass(frozen=True)

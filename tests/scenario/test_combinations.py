@@ -141,7 +141,7 @@ def conflicts_of(*names):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", list(FEATURES)[:-2])
+@pytest.mark.parametrize("first", list(dict.fromkeys(first for first, _ in PAIRS)))
 def test_each_pair_works_or_is_in_the_table(first):
     failures = {}
     for pair in (each for each in PAIRS if each[0] == first):
