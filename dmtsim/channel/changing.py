@@ -1,12 +1,12 @@
 """Noise that comes and goes in line time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.noise import DerivedNoise
+from dmtsim.channel.noise import DerivedNoise, StationaryNoise
 from dmtsim.kernels.buffers import scratch
 
 _STEP = 32  # a ramp holds each level for this many samples, far fewer than a symbol has
@@ -89,3 +89,12 @@ class ScaledNoise(DerivedNoise):
 
     def autocorrelation(self, lags: int) -> FloatArray:
         return self.amplitude**2 * self.source.autocorrelation(lags)
+
+
+def held(noise: StationaryNoise, time_s: FloatArray) -> StationaryNoise:
+    """Steady noise with the mean power that `noise` has at these times. Steady noise is returned as it is."""
+    if isinstance(noise, ChangingNoise):
+        return ScaledNoise(noise.source, float(np.sqrt(np.mean(noise.envelope.amplitude(time_s) ** 2))))
+    if isinstance(noise, DerivedNoise) and (source := held(noise.source, time_s)) is not noise.source:
+        return replace(noise, source=source)
+    return noise

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
+from dmtsim.channel.changing import held
 from dmtsim.dsp.streams import Stream, widened
 from dmtsim.link.chain import Chain
 from dmtsim.modem.windows import folded
@@ -35,7 +36,8 @@ class Signals:
         unit_points: (symbols, tones) `points`, scaled so that each constellation has a mean energy of 1.
         unit_equalized: (symbols, tones) `equalized` on that same scale.
         noise_variance: (tones,) E|unit_equalized - unit_points|^2, which is 1 / SNR. It is measured
-            on the link's first 1024 symbols, and leaves out impulses and a timeline's events.
+            on 1024 symbols, without impulses. On a timeline, the noise is held at the mean level that it has
+            during the symbols that are shown.
 
     >>> import dmtsim
     >>> from dmtsim.modem import Mapper
@@ -102,5 +104,13 @@ def trace(chain: Chain, symbols: range) -> Signals:
         decided=transmitter.mapper.slice(equalized),
         unit_points=points / rms,
         unit_equalized=equalized / rms,
-        noise_variance=chain.noise_variance.copy(),
+        noise_variance=_in_steady_noise(chain, symbols).noise_variance.copy(),
     )
+
+
+def _in_steady_noise(chain: Chain, symbols: range) -> Chain:
+    """The chain with a timeline's noise held at the level that it has during these symbols."""
+    span, noise = chain.profile.frames.span(symbols), chain.path.medium.noise
+    time_s = np.arange(span.start, span.stop) / chain.profile.sample_rate_hz
+    steady = tuple(held(source, time_s) for source in noise)
+    return chain if steady == noise else chain.but(noise=steady)  # the same chain keeps its measurement

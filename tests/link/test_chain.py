@@ -89,6 +89,16 @@ def test_the_unit_energy_points_suit_the_mapper_and_have_the_stated_variance(key
     assert np.mean(measured / signals.noise_variance) == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.parametrize("frontend", [{}, {"receive_filter": {"order": 2}}])
+@pytest.mark.parametrize("first_symbol", [0, 300, 4000], ids=["before", "across", "after"])
+def test_the_noise_variance_on_a_timeline_is_that_of_the_symbols_shown(frontend, first_symbol):
+    keys = {"profile": "adsl2-up", "channel": {"length": 3000}, "noise": {"awgn": -100}, "frontend": frontend}
+    link = dmtsim.build_link(keys | {"timeline": {"duration": 2, "events": [{"at": 0.1, "boost": 20}]}})
+    signals = link.signals(300, first_symbol)
+    measured = np.mean(np.abs(signals.unit_equalized - signals.unit_points) ** 2, axis=0)
+    assert np.mean(measured / signals.noise_variance) == pytest.approx(1, abs=0.05)
+
+
 def test_every_field_of_the_signals_is_documented():
     signals = dmtsim.build_link(QUICK).signals()
     assert [name for name in vars(signals) if f" {name}: " not in signals.__doc__] == []
