@@ -26,6 +26,9 @@ _MOST_FEQ_SHARE = 0.3
 # Each measured phase of the pilot is limited to this many standard deviations from the median. Gaussian noise
 # hardly ever gets that far, but an impulse does.
 _PILOT_SIGMAS = 5
+# A widened loop of bandwidth B is updated this often in 1 / B symbols. This is the first power of two
+# above 1 / WIDEST.
+_UPDATES_IN_MEMORY = 8
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,9 @@ class Tracking:
     variance: FloatArray  # the noise's variance on each loaded tone's grid
     interval: int  # data symbols from one update of the loops to the next
     pilot_variance: float = 0.0  # the variance of the pilot's phase, in square radians
+    # In a recording: the number of symbols before time zero on which the offset was measured. It is zero if
+    # the loop has already settled.
+    preamble_symbols: int = 0
 
     @property
     def bandwidth(self) -> float:
@@ -107,13 +113,33 @@ class Tracker:
         `take(lines, steering)` gives the samples of some line symbols, from a clock with this correction.
         """
         points = scratch("tracked points", (len(symbols), self._tones.size), complex)
-        step = self._tracking.interval if self._tracking.recovery else len(symbols)
-        for first in range(0, len(symbols), step):
-            part = symbols[first : first + step]
+        step, rest = self._tracking.interval if self._tracking.recovery else len(symbols), symbols
+        while rest:
+            if self._tracking.preamble_symbols:
+                step = self._narrow_loop(rest.start)
+            part, rest = rest[:step], rest[step:]
             lines = self._profile.frames.lines(part)
             received = self._tracking.receiver.receive(take(lines, self.steering), lines)
             self._update(part, received, points[rows_of(part, symbols)])
         return points
+
+    def _narrow_loop(self, symbol: int) -> int:
+        """Set the timing loop's bandwidth for this symbol of a recording, and return the loop's interval.
+
+        A short preamble gives the offset only roughly, and a narrow loop would lose lock before it has
+        corrected that. So the bandwidth starts at about one over the number of symbols heard, and is halved
+        whenever that number doubles. So wide a loop follows decisions, since the pilot alone is too noisy.
+        """
+        tracking = self._tracking
+        assert self.loop and tracking.recovery
+        heard = 1 << max(symbol, tracking.preamble_symbols).bit_length() - 1
+        bandwidth = max(1 / heard, tracking.bandwidth)
+        is_wide = bandwidth > tracking.bandwidth
+        self._method = "decisions" if is_wide else tracking.recovery.method
+        if bandwidth != self.loop.bandwidth:
+            interval = min(tracking.interval, heard // _UPDATES_IN_MEMORY) if is_wide else tracking.interval
+            self.loop = TimingLoop(bandwidth, interval, self.loop.frequency)
+        return self.loop.interval
 
     def _update(self, symbols: range, received: ComplexArray, points: ComplexArray) -> None:
         """Write the data symbols among `received` into `points`, and learn from their errors."""

@@ -79,6 +79,25 @@ def test_the_loop_follows_a_clock_that_the_preamble_does_not_show():
     assert link.receive(link.propagate(link.transmit(10 * DATA))) == 10 * DATA
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"profile": "adsl-up", "noise": {"awgn": -100, "boost": 9}, "clock": 50},
+        {"noise": {"boost": 9}, "clock": {"offset": 50, "recovery": "pilot", "bandwidth": 0.2}},
+    ],
+    ids=["decisions", "pilot"],
+)
+def test_a_narrow_loop_adds_no_errors_to_a_recording(keys):
+    """The preamble gives the offset only roughly, and these loops take seconds to correct an error in it."""
+    link = dmtsim.build_link(keys)
+    data = np.random.default_rng(2).bytes(int(link.summary()["net_rate_bps"] / 8))
+    samples, seeds = link.transmit(data), range(4)
+    recorded = sum(wrong_bits(link.receive(link.propagate(samples, seed=seed)), data) for seed in seeds)
+    steered = sum(wrong_bits(link.send(data, seed=seed), data) for seed in seeds)
+    assert steered > 100
+    assert recorded == pytest.approx(steered, rel=0.15)
+
+
 def test_without_recovery_another_clock_spoils_the_data():
     slightly, far = (dmtsim.build_link({"clock": {"offset": ppm, "recovery": "none"}}) for ppm in (1, 200))
     assert wrong_bits(slightly.receive(slightly.propagate(slightly.transmit(DATA))), DATA) > len(DATA)

@@ -102,6 +102,8 @@ class Alignment:
                 method = "decisions" if tracking.recovery.has_loop else "none"
                 tracking = replace(tracking, recovery=replace(tracking.recovery, method=method))
                 tracking = replace(tracking, receiver=self.receiver.with_sync_symbols(), variance=variance)
+            if self.layout.recovers_clock:
+                tracking = replace(tracking, preamble_symbols=len(self.layout.training))
             resampler = replace(_RESAMPLER, is_steered=oscillator.is_steered)
             chain = replace(chain.but(oscillator=resampler), tracking=tracking)
         return Passage(chain, chain.start)
