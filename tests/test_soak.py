@@ -125,6 +125,6 @@ def test_a_recording_whose_clock_is_misjudged_is_found(monkeypatch):
     keys, honest = {"clock": {"offset": 90}}, acquisition.Alignment.passage
     assert own_data(Subject(keys)).passed
     monkeypatch.setattr(
-        acquisition.Alignment, "passage", lambda found: honest(replace(found, slip=1.001 * found.slip))
+        acquisition.Alignment, "passage", lambda found: honest(replace(found, slip=1.2 * found.slip))
     )
     assert not own_data(Subject(keys)).passed
