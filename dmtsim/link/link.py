@@ -42,8 +42,7 @@ class Link:
 
     def signals(self, symbols: int = 1, first_symbol: int = 0) -> Signals:
         """Send some data symbols of random labels, and keep the signal at each stage."""
-        if symbols < 1 or first_symbol < 0:
-            raise InputError("signals() needs at least one symbol, and a first_symbol of zero or more")
+        symbols, first_symbol = as_count(symbols, "symbols", 1), as_count(first_symbol, "first_symbol")
         self._announce_open_loop()
         return trace(self.chain, range(first_symbol, first_symbol + symbols))
 
@@ -76,6 +75,7 @@ class Link:
         """The bytes in a signal of `transmit`, after any delay, gain or filter. Bit errors stay in them.
 
         A link with a `clock` also finds and follows the recording's clock, as its `recovery` says.
+        Raises InputError if the samples hold no whole signal of this link.
         """
         return self.own_data().receive(samples).data
 

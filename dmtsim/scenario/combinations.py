@@ -112,6 +112,29 @@ CONFLICTS = (
         "find",
     ),
     Conflict(
+        "given-rate-does-not-adapt",
+        "`timeline.rate_adaptation`",
+        "`loading.rate` or `loading.bits`",
+        Outcome.NOTED,
+        "The rate does not adapt, since `loading` fixes it.",
+    ),
+    Conflict(
+        "pilot-recovery-needs-pilot",
+        "`clock.recovery: pilot`",
+        "a profile without a pilot",
+        Outcome.REFUSED,
+        "this profile has no pilot; use decisions, or set `profile.pilot`",
+        "clock.recovery",
+    ),
+    Conflict(
+        "unsteered-clock-needs-loop",
+        "`clock.steer: false`",
+        "`clock.recovery: none`",
+        Outcome.REFUSED,
+        "false needs a loop to undo the rotation; choose a `recovery`",
+        "clock.steer",
+    ),
+    Conflict(
         "trellis-needs-standard-labels",
         "`mapping: gray`",
         "`coding.trellis`",
@@ -140,21 +163,28 @@ CONFLICTS = (
 )
 
 
-def chosen_features(settings: Settings, has_loop: bool) -> dict[str, list[str]]:
+def chosen_features(settings: Settings, has_loop: bool, has_pilot: bool) -> dict[str, list[str]]:
     """The features that follow from the keys alone."""
+    clock, loading = settings.clock, settings.loading
     chosen = {
         IMPORTANCE: settings.estimator == "importance",
         OPEN_LOOP: True,  # any link can be asked for a signal
         _IDEAL: settings.training.ideal,
         "clipping in the transmitter": settings.frontend.clipping is not None or settings.frontend.dac_bits,
         "`timeline`": settings.timeline,
+        "`timeline.rate_adaptation`": settings.timeline and settings.timeline.rate_adaptation,
+        "`loading.rate` or `loading.bits`": loading.rate is not None or loading.bits is not None,
+        "`clock.recovery: pilot`": clock and clock.recovery == "pilot",
+        "a profile without a pilot": not has_pilot,
+        "`clock.steer: false`": clock and not clock.steer,
+        "`clock.recovery: none`": clock and clock.recovery == "none",
         "`find`": settings.find,
         "`mapping: gray`": settings.mapping == "gray",
         "`coding.trellis`": settings.coding and settings.coding.trellis,
         "`echo`": settings.echo,
         "a channel that is no loop": not has_loop,
         "`noise.ebn0`": settings.noise.ebn0 is not None,
-        "adaptive loading": settings.loading.bits is None,
+        "adaptive loading": loading.bits is None,
     }
     return {feature: [feature] for feature, applies in chosen.items() if applies}
 

@@ -178,8 +178,8 @@ class Parts:
             clock=self.clock,
             timeline=self.timeline,
         )
-        features = chosen_features(settings, bool(self.loop)) | kinds_of_stages(self.start_up(), showtime)
-        found = list(conflicts(features))
+        chosen = chosen_features(settings, has_loop=bool(self.loop), has_pilot=self.profile.pilot is not None)
+        found = list(conflicts(chosen | kinds_of_stages(self.start_up(), showtime)))
         obstacles = [
             name for row, note in found if row.outcome == Outcome.COUNTED for name in note.figures["parts"]
         ]

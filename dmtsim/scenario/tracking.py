@@ -31,12 +31,6 @@ def clock_plan(settings: Settings, profile: Profile) -> ClockPlan | None:
     recovery = keys.recovery
     if recovery == "auto":
         recovery = "decisions" if profile.pilot is None else "pilot"
-    if recovery == "pilot" and profile.pilot is None:
-        raise KeyProblem(
-            ("clock", "recovery"), "this profile has no pilot; use decisions, or set `profile.pilot`"
-        )
-    if recovery == "none" and not keys.steer:
-        raise KeyProblem(("clock", "steer"), "false needs a loop to undo the rotation; choose a `recovery`")
     symbol_hz, sample_hz = profile.symbol_rate_hz, profile.sample_rate_hz
     # Few tones tell the loop less with each symbol.
     bandwidth_hz = (

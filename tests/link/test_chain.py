@@ -99,6 +99,12 @@ def test_the_noise_variance_on_a_timeline_is_that_of_the_symbols_shown(frontend,
     assert np.mean(measured / signals.noise_variance) == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.parametrize("arguments", [(2.5,), (0,), ("3",), (1, -1), (1, 0.5)], ids=str)
+def test_signals_needs_whole_numbers(arguments):
+    with pytest.raises(dmtsim.InputError, match="must be a whole number"):
+        dmtsim.build_link({"channel": "flat", "training": "ideal"}).signals(*arguments)
+
+
 def test_every_field_of_the_signals_is_documented():
     signals = dmtsim.build_link(QUICK).signals()
     assert [name for name in vars(signals) if f" {name}: " not in signals.__doc__] == []

@@ -339,3 +339,13 @@ def test_the_bound_on_clipping_covers_low_peaks_that_err_only_with_rare_noise(sn
         keys = FLAT | {"noise": {"snr": snr_db}, "frontend": {"clipping": clipping_db}, "seed": seed}
         found = point(keys, estimator="importance", stop={"symbols": 600})
         assert 1 < found["estimate"]["clipping_ber"] / (chance @ added) < 20
+
+
+def test_a_bound_says_if_it_is_nearly_all_clipping():
+    keys = {"estimator": "importance", "noise": {"boost": 1}}
+    clipped = dmtsim.build_link(keys | {"frontend": {"clipping": 14, "adc_bits": 12}}).summary()
+    assert 1e-12 < clipped["ber_bound"] < 1e-7
+    assert any("Nearly all of that is an upper bound on clipping" in note for note in clipped["notes"])
+    plain = dmtsim.build_link(keys | {"coding": {"reed_solomon": True}, "noise": {"boost": -6}}).summary()
+    assert plain["ber_bound"] == 1e-20
+    assert not any("Nearly all" in note for note in plain["notes"])

@@ -64,6 +64,11 @@ ALTERNATIVES = [
     {"ebn0", "ebn0 alone", "bits"},
 ]
 PAIRS = [pair for pair in combinations(FEATURES, 2) if not any(set(pair) <= each for each in ALTERNATIVES)]
+# These only serve as examples of a refusal, and are not paired with the others.
+REFUSED_CLOCKS = {
+    "pilot recovery": {"clock": {"recovery": "pilot"}},
+    "free and unsteered": {"clock": {"recovery": "none", "steer": False}},
+}
 DATA = bytes(range(256)) * 4
 TONE_RAD = 0.9  # for each sample
 
@@ -84,7 +89,7 @@ def plugins(monkeypatch):
 
 
 def scenario(*names):
-    keys = {key: value for name in names for key, value in FEATURES[name].items()}
+    keys = {key: value for name in names for key, value in (FEATURES | REFUSED_CLOCKS)[name].items()}
     return dmtsim.load_scenario(BASE, keys)
 
 
@@ -162,6 +167,9 @@ EXAMPLES = {
     "ideal-leaves-out-clipping": ("ideal", "DAC"),
     "open-loop-keeps-first-table": ("timeline",),
     "find-needs-steady-ber": ("find", "timeline"),
+    "given-rate-does-not-adapt": ("timeline", "rate"),
+    "pilot-recovery-needs-pilot": ("pilot recovery",),
+    "unsteered-clock-needs-loop": ("free and unsteered",),
     "trellis-needs-standard-labels": ("gray", "trellis"),
     "echo-needs-loop": ("echo", "no loop"),
     "ebn0-needs-given-bits": ("ebn0 alone",),
@@ -170,7 +178,11 @@ EXAMPLES = {
 
 @pytest.mark.parametrize("row", CONFLICTS, ids=lambda row: row.code)
 def test_each_row_of_the_table_applies_to_some_link(row):
-    assert conflicts_of(*EXAMPLES[row.code]) == {row.code}
+    names = EXAMPLES[row.code]
+    on_every_timeline = (
+        {"open-loop-keeps-first-table"} if "timeline" in names and "find" not in names else set()
+    )
+    assert conflicts_of(*names) == {row.code} | on_every_timeline
 
 
 @pytest.mark.parametrize(

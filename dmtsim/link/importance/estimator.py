@@ -72,6 +72,7 @@ _MOST_FITTED_TONES = 512  # with more loaded tones than this, the data is never 
 _BOUND_SIGMAS = 10
 # Beyond this many standard deviations the bound is always reported, since the weights would soon underflow.
 _MOST_SIGMAS = 34
+_DOMINANT = 10  # a note names clipping if its bound is this many times that on all else; a round choice
 
 
 class Estimator(Blocks):
@@ -124,7 +125,8 @@ class Estimator(Blocks):
         takes_a_bound = corrects or needed_sigmas > _RARE_SIGMAS or clipping_ber > BOUND
         if nearest_sigmas > (_BOUND_SIGMAS if takes_a_bound else _MOST_SIGMAS):
             facts = {"estimator": "importance", "ber_bound": BOUND + clipping_ber}
-            raise NotEstimable(note("far-below", bound=facts["ber_bound"]), facts)
+            code = "only-clipping-is-left" if clipping_ber > _DOMINANT * BOUND else "far-below"
+            raise NotEstimable(note(code, bound=facts["ber_bound"], rest=BOUND), facts)
         is_rare = needed_sigmas > min(_RARE_SIGMAS, max(_COMMON_SIGMAS, _LARGE_SHARE**0.5 * nearest_sigmas))
         if is_rare and not corrects and mapper.bits.size <= _MOST_FITTED_TONES:
             needed_sigmas = self._bias_the_data(noise, rest, needed_sigmas, mapping)

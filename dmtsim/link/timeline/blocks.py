@@ -76,8 +76,6 @@ class Timeline(Blocks):
             "ber_theory": None,
         }
         self.in_order, self.notes = True, [note("first-training")]
-        if not self._showtime.goal.follows_snr:
-            self.notes.append(note("fixed-rate"))
 
     def run(
         self, symbols: range, state: dict[str, Any] | None = None, data: ByteArray | None = None

@@ -70,7 +70,7 @@ class EventKeys(Section):
     """Noise that comes, goes, or both."""
 
     at: _LineTime | None = None
-    """When it sets in, from the first data symbol. Left out, it is there in training already."""
+    """When it sets in, from the first data symbol. With only `until`, it is there in training already."""
     until: _LineTime | None = None
     """When it begins to go; never if left out."""
     ramp: _LineTime = 0.0
