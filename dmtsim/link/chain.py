@@ -121,7 +121,9 @@ class Chain:
 
     def state_at(self, symbol: int) -> ClockState:
         """The clock's state at this symbol, found by running the loops on the random symbols before it."""
-        passage, settling = Passage(self, self.start), self.settling_symbols
+        if (settling := self.settling_symbols) == 0:
+            return self.start
+        passage = Passage(self, self.start)
         for _ in passage.carry(range(0 if settling is None else symbol - settling, symbol)):
             pass
         return passage.state

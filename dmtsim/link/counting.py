@@ -156,12 +156,13 @@ def decide_quickly(
     Where the slicer has found all the sent points of a symbol, they form a path of the trellis, and no other
     path can be nearer. So only the other symbols need the Viterbi decoder.
     """
-    wrong = np.flatnonzero((sliced != sent).any(axis=1))
+    wrong = np.flatnonzero(count_errors(sent, sliced)[0])
     # If over three quarters of the symbols have errors, copying them out costs more than it saves.
     if 4 * wrong.size > 3 * len(points):
         return detector.decide(points)
     decided = sliced.copy()
-    decided[wrong] = detector.decide(points[wrong])
+    if wrong.size:
+        decided[wrong] = detector.decide(points[wrong])
     return decided
 
 

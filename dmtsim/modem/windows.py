@@ -4,6 +4,8 @@ The transmit window lowers the side lobes of the signal. The receive window lowe
 through which narrow-band noise spreads to other tones.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
@@ -11,8 +13,9 @@ from dmtsim.kernels.buffers import scratch
 from dmtsim.kernels.compiling import compiled
 
 
+@lru_cache
 def taper(length: int) -> FloatArray:
-    """A rising raised cosine. It and its mirror image add up to one.
+    """A rising raised cosine. It and its mirror image add up to one. All callers share the array.
 
     >>> taper(3).round(3).tolist()
     [0.067, 0.5, 0.933]
