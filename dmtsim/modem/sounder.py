@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dmtsim.arrays import ComplexArray, IntArray
-from dmtsim.dsp.streams import Stream, gathered, pieces, recorded, widened
+from dmtsim.dsp.streams import Stream, gathered, pieces, recorded, rows_of, widened
 from dmtsim.kernels.counters import stream_key
 from dmtsim.modem.gain_control import ranged_fft
 from dmtsim.modem.line import Line
@@ -74,9 +74,23 @@ class Sounder:
             # Call this first: it overwrites the work buffers, which will hold the received samples below.
             self.fft_for(each)
         for part in pieces(symbols, self.chunk_symbols):
-            sent, spans = self.spectra(part), [each.span(part) for each in demodulators]
-            received = self.hear(range(min(each.start for each in spans), max(each.stop for each in spans)))
+            spans = [each.span(part) for each in demodulators]
+            span = range(min(each.start for each in spans), max(each.stop for each in spans))
+            sent, received = self._spectra_and_heard(part, span)
             received = received.copy() if len(demodulators) > 1 else received
             sums = [self.moments(each, sent, received, part.start) for each in demodulators]
             totals = [new + old for new, old in zip(sums, totals, strict=True)] if totals else sums
         return totals
+
+    def _spectra_and_heard(self, symbols: range, span: range) -> tuple[ComplexArray, Stream]:
+        """What `spectra(symbols)` and `hear(span)` give, but each symbol is mapped only once."""
+        delays = self.line.delays
+        needed = widened(span, delays[-1] + self.profile.transmit_window, -delays[0])
+        reaching = self.profile.frames.symbols_over(needed)
+        mapped = range(min(symbols.start, reaching.start), max(symbols.stop, reaching.stop))
+        spectra = self.spectra(mapped)
+
+        def sent(_span: range) -> Stream:
+            return self.transmitter.modulate(spectra[rows_of(reaching, mapped)], reaching.start)
+
+        return spectra[rows_of(symbols, mapped)], self.line.hear(sent, span, self._noise_key)
