@@ -349,3 +349,18 @@ def test_a_bound_says_if_it_is_nearly_all_clipping():
     plain = dmtsim.build_link(keys | {"coding": {"reed_solomon": True}, "noise": {"boost": -6}}).summary()
     assert plain["ber_bound"] == 1e-20
     assert not any("Nearly all" in note for note in plain["notes"])
+
+
+def test_a_link_that_erases_symbols_in_steady_noise_is_counted():
+    keys = {
+        "profile": {"base": "vdsl2-17a-down", "cyclic_prefix": 160, "receive_window": 20},
+        "channel": {"cable": "24awg", "length": 2160},
+        "noise": {"awgn": -150, "boost": 9, "radio": [{"frequency": 842703, "power": -42}]},
+        "equalizer": {"type": "per-tone", "taps": 3},
+        "coding": {"inp": 1, "max_delay": 0.008, "gain": 9},
+        "estimator": "importance",
+    }
+    keys["noise"]["crosstalk"] = [{"type": "fext", "disturber": "self", "count": 14}]
+    link = dmtsim.build_link(keys)
+    assert any("mark symbols as struck" in note for note in link.summary()["notes"])
+    assert link.run_block(0).counters["symbols_erased"] > 0

@@ -16,6 +16,7 @@ from scipy.special import ndtr
 from dmtsim.arrays import FloatArray, IntArray, LabelArray
 from dmtsim.channel.noise import WhiteNoise
 from dmtsim.coding.bit_fields import FieldArray
+from dmtsim.coding.erasures import slicer_errors, struck_symbols
 from dmtsim.coding.gain import TARGET_BER
 from dmtsim.coding.tone_order import PlainLabels, tone_order
 from dmtsim.coding.wei_code import list_entries
@@ -132,6 +133,13 @@ class Estimator(Blocks):
             needed_sigmas = self._bias_the_data(noise, rest, needed_sigmas, mapping)
         if (least_symbols := _SIGHTINGS / max(ndtr(-needed_sigmas), 1e-30)) > _MOST_NEEDED_SYMBOLS:
             raise NotEstimable("at this `noise.boost`, interference, echo or carriers decide its errors")
+
+        # A word that fails with marked bytes is often miscorrected, which multiplies its wrong bits.
+        points = mapper.points(sent) + errors.view(complex)
+        if plan.erasures and struck_symbols(slicer_errors(points), mapper.bits.size).any():
+            raise NotEstimable(
+                "steady noise makes the receiver mark symbols as struck, and erase their bytes"
+            )
 
         spanned, unevenness = self._patterns.codewords.symbols_spanned, self._patterns.unevenness
         # The correction for uneven tones is exact only for rare errors of one byte each, so all of it counts
