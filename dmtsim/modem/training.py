@@ -16,6 +16,7 @@ import numpy as np
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.dsp.levels import to_db
 from dmtsim.modem.aim import SURPLUS_WORTH, Aim
+from dmtsim.modem.bit_table import SMALL_TABLE_BITS
 from dmtsim.modem.equalizers import Shortening
 from dmtsim.modem.estimation import ChannelKnowledge, estimate_channel
 from dmtsim.modem.line import Line
@@ -107,6 +108,7 @@ class Trainer:
         """Yield the best finalist, and then each runner-up that is worth trying.
 
         A runner-up's SNR must differ from that of all finalists yielded before it, and must pass `could_win`.
+        With a small bit table the others follow at the end, since the margin test can still tell them apart.
         """
         offered = ranked[:1]
         yield ranked[0]
@@ -115,6 +117,8 @@ class Trainer:
             if all(np.mean(db**2) > _SAME_SNR_DB**2 for db in apart_db) and could_win(each.snr):
                 offered.append(each)
                 yield each
+        if ranked[0].worth < SMALL_TABLE_BITS:
+            yield from (each for each in ranked if each not in offered and could_win(each.snr))
 
     def finish(self, finalist: Finalist) -> tuple[Feq, FloatArray]:
         """The FEQ, which gives back the IFFT's input in volts, and each tone's SNR at the nominal PSD."""

@@ -57,3 +57,13 @@ def test_one_strong_sample_clips_as_often_as_its_own_gaussian_tail_says():
     white = np.eye(64)[0]
     disturbance, _ = _peaks(sigma**2, white)
     assert sum(disturbance.chances[1:]) == pytest.approx(2 * norm.sf(4), rel=0.01)
+
+
+def test_a_small_table_also_tries_receivers_of_nearly_equal_snr():
+    """Without an equalizer, the margin test leaves these neighbouring delays rates that differ by a tenth."""
+    keys = {"preset": "typical", "profile": "adsl2plus-annexm-up", "channel": {"length": 2711}, "seed": 26143}
+
+    def rate_bps(**delay):
+        return dmtsim.build_link(keys | {"equalizer": {"type": "none", **delay}}).summary()["net_rate_bps"]
+
+    assert rate_bps() >= 0.99 * max(rate_bps(delay=each) for each in range(4, 9))
