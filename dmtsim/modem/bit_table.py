@@ -21,9 +21,6 @@ from dmtsim.modem.loading import Loader, Loading, water_fill
 from dmtsim.modem.profile import Profile
 
 DEFAULT_MARGIN_DB = 6.0  # the target that operators usually set
-# A table with fewer bits per symbol counts as small: single bits are a notable share of its rate. A round
-# choice.
-SMALL_TABLE_BITS = 300
 # A table may miss the margin that it was loaded for by this much. Its coding gain can lie a little below the
 # gain that loading assumed, and its own signal adds a little noise. A round choice.
 MARGIN_SLACK_DB = 0.3

@@ -16,7 +16,6 @@ import numpy as np
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.dsp.levels import to_db
 from dmtsim.modem.aim import SURPLUS_WORTH, Aim
-from dmtsim.modem.bit_table import SMALL_TABLE_BITS
 from dmtsim.modem.equalizers import Shortening
 from dmtsim.modem.estimation import ChannelKnowledge, estimate_channel
 from dmtsim.modem.line import Line
@@ -107,8 +106,8 @@ class Trainer:
     def distinct(self, ranked: list[Finalist], could_win: Callable[[FloatArray], bool]) -> Iterator[Finalist]:
         """Yield the best finalist, and then each runner-up that is worth trying.
 
-        A runner-up's SNR must differ from that of all finalists yielded before it, and must pass `could_win`.
-        With a small bit table the others follow at the end, since the margin test can still tell them apart.
+        A runner-up must pass `could_win`. Those whose SNR differs from that of all earlier ones come first.
+        The others follow, since at equal SNR the margin test can still find errors that are less harmful.
         """
         offered = ranked[:1]
         yield ranked[0]
@@ -117,8 +116,7 @@ class Trainer:
             if all(np.mean(db**2) > _SAME_SNR_DB**2 for db in apart_db) and could_win(each.snr):
                 offered.append(each)
                 yield each
-        if ranked[0].worth < SMALL_TABLE_BITS:
-            yield from (each for each in ranked if each not in offered and could_win(each.snr))
+        yield from (each for each in ranked if each not in offered and could_win(each.snr))
 
     def finish(self, finalist: Finalist) -> tuple[Feq, FloatArray]:
         """The FEQ, which gives back the IFFT's input in volts, and each tone's SNR at the nominal PSD."""

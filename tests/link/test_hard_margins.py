@@ -59,11 +59,35 @@ def test_one_strong_sample_clips_as_often_as_its_own_gaussian_tail_says():
     assert sum(disturbance.chances[1:]) == pytest.approx(2 * norm.sf(4), rel=0.01)
 
 
-def test_a_small_table_also_tries_receivers_of_nearly_equal_snr():
-    """Without an equalizer, the margin test leaves these neighbouring delays rates that differ by a tenth."""
-    keys = {"preset": "typical", "profile": "adsl2plus-annexm-up", "channel": {"length": 2711}, "seed": 26143}
+_NO_EQUALIZER = {"profile": "adsl2plus-annexm-up", "channel": {"length": 2711}, "seed": 26143}
+_SHORT_PREFIX = {
+    "profile": {"base": "adsl-down", "cyclic_prefix": 8},
+    "channel": {
+        "segments": [
+            {"cable": "0.4mm", "length": 1563},
+            {"cable": "0.4mm", "length": 71, "bridged_tap": True},
+            {"cable": "0.4mm", "length": 2091},
+        ]
+    },
+    "frontend": {"splitter": True, "receive_filter": {"order": 5}, "headroom": 19},
+    "loading": {"margin": 12},
+    "coding": {"inp": 1, "max_delay": 0.008},
+    "seed": 26278,
+}
 
-    def rate_bps(**delay):
-        return dmtsim.build_link(keys | {"equalizer": {"type": "none", **delay}}).summary()["net_rate_bps"]
 
-    assert rate_bps() >= 0.99 * max(rate_bps(delay=each) for each in range(4, 9))
+@pytest.mark.parametrize(
+    ("keys", "equalizer", "best_delay"),
+    [
+        (_NO_EQUALIZER, {"type": "none"}, 6),
+        pytest.param(_SHORT_PREFIX, {"type": "mmse", "taps": 16}, 46, marks=pytest.mark.slow),
+    ],
+)
+def test_start_up_also_tries_receivers_of_nearly_equal_snr(keys, equalizer, best_delay):
+    """After the margin test, this delay carries 6% more than a neighbour that has the same SNR."""
+    links = (
+        dmtsim.build_link(keys | {"preset": "typical", "equalizer": equalizer | delay})
+        for delay in ({}, {"delay": best_delay})
+    )
+    found, best = (each.summary()["net_rate_bps"] for each in links)
+    assert found >= 0.99 * best

@@ -6,14 +6,14 @@ from itertools import islice
 from dmtsim.arrays import FloatArray
 from dmtsim.link.notes import note
 from dmtsim.link.plan import Showtime, StartUp
-from dmtsim.link.start_up.loading import Loaded, has_its_margin, load
+from dmtsim.link.start_up.loading import SMALL_TABLE_BITS, Loaded, has_its_margin, load
 from dmtsim.link.start_up.protection import protecting, taps_within_protection
 from dmtsim.link.start_up.training import TrainedChannel, trained_channels
-from dmtsim.modem.bit_table import SMALL_TABLE_BITS, allocate
+from dmtsim.modem.bit_table import allocate
 
 # How many receivers are tried after the best. Each costs about as much as all the rest of the start-up, so
-# the number is a small round choice.
-_RUNNERS_UP = 3
+# the number is just enough for the five best of the trial in modem/timing.py.
+_RUNNERS_UP = 4
 # More are tried for a small bit table. There, receivers of equal SNR can differ by a tenth in rate after the
 # margin test.
 _RUNNERS_UP_IF_SMALL = 8

@@ -25,7 +25,7 @@ from dmtsim.link.start_up.leakage import leaks_too_much
 from dmtsim.link.start_up.margin_test import MarginTest, Outcome
 from dmtsim.link.start_up.protection import protecting
 from dmtsim.link.start_up.training import TrainedChannel
-from dmtsim.modem.bit_table import MARGIN_SLACK_DB, SMALL_TABLE_BITS, Allocation, LoadingGoal, allocate
+from dmtsim.modem.bit_table import MARGIN_SLACK_DB, Allocation, LoadingGoal, allocate
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.modem.detector import Detector
 from dmtsim.modem.gain_control import ranged_adc, ranged_fft
@@ -43,6 +43,9 @@ _PASSES_AND_RISES = (3, 6)
 # The same limits for a rough search, in which one tone's gain can double the interference. A search counts as
 # rough on a small table, and on a large table once one has passed with much room to spare (see _LOOSE).
 _PASSES_AND_RISES_IF_ROUGH = (8, 12)
+# A table with fewer bits per symbol counts as small: single bits are a notable share of its rate. A round
+# choice.
+SMALL_TABLE_BITS = 300
 # A table has much room to spare if no tone's harm exceeds this share of what the tone can bear. That leaves 1
 # dB, or a third of a bit. `Outcome` in margin_test.py defines the harm.
 _LOOSE = 0.8
