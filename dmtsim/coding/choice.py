@@ -7,6 +7,7 @@ With L bits in a symbol and t correctable bytes, the protection is 8 D t / L sym
 import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,8 @@ CHECK_BYTES = range(0, MAX_CHECK_BYTES + 1, 2)
 _AMPLE_DEPTH = 32  # it parts the bytes of any one error event; more only adds delay
 _FRAME_SYMBOLS = (0.5, 1, 2, 4, 8, 16)  # G.992.1's values of S
 _ROUNDING = 1e-9
+# Loading under a cap asks for the same framings thousands of times, so this many are kept. A round choice.
+_KEPT_CHOICES = 8192
 
 _Options = tuple[IntArray, IntArray, IntArray]  # N, D and L
 
@@ -43,6 +46,7 @@ def choose_framing(plan: CodingPlan, stream_bits: int, exactly: bool = False) ->
     return max(filter(None, choices), key=lambda each: each.payload_bits, default=None)
 
 
+@lru_cache(maxsize=_KEPT_CHOICES)
 def with_check_bytes(plan: CodingPlan, r: int, stream_bits: int, exactly: bool = False) -> Choice | None:
     """As `choose_framing`, among the framings with `r` check bytes."""
     request = plan.request
