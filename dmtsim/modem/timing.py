@@ -151,7 +151,7 @@ def shortlist(
     # With few tones, the rate depends on rounding to whole bits and on the margin test. The trial's score
     # shows neither, so more finalists are kept.
     is_small = trial.tones.size <= _FEW_TONES
-    places_wanted = 2 if choice.is_per_tone else _FINALISTS * (3 if is_small else 1)
+    places_wanted = (2 if choice.is_per_tone else _FINALISTS) * (3 if is_small else 1)
     order = sorted(tried)
     scores = np.array([tried[delay][0] for delay in order])
     ranked = np.argsort(-scores, axis=None, kind="stable")[:places_wanted]
