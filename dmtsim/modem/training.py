@@ -103,7 +103,7 @@ class Trainer:
         self.final_symbols = min(self.symbols, max(_FINAL_SAMPLES // profile.symbol_samples, trial_symbols))
         self.hopeful = clean_snr >= min(_HOPELESS * self.aim.gap, 0.1 * clean_snr.max())
 
-    def distinct(self, ranked: list[Finalist], could_win: Callable[[FloatArray], bool]) -> Iterator[Finalist]:
+    def offered(self, ranked: list[Finalist], could_win: Callable[[FloatArray], bool]) -> Iterator[Finalist]:
         """Yield the best finalist, and then each runner-up that is worth trying.
 
         A runner-up must pass `could_win`. Those whose SNR differs from that of all earlier ones come first.

@@ -89,7 +89,7 @@ def trained_channels(plan: StartUp, could_win: Callable[[FloatArray], bool]) -> 
         other = trainer.choose(trainer.estimate() if is_ideal else truth)[0]
         other_ratio = other.worth / max(ranked[0].worth, 1e-9)
     levels = assembly.pair_gain, assembly.noise_w_hz(profile), assembly.received_w_hz(profile)
-    for finalist in trainer.distinct(ranked, could_win):
+    for finalist in trainer.offered(ranked, could_win):
         (feq, snr), demodulator = trainer.finish(finalist), replace(finalist.demodulator, profile=profile)
         noise_v2 = _noise_v2(trainer, path, finalist.demodulator, feq)
         share = np.maximum(noise_v2 * snr / profile.tone_energy_v2(profile.data_tones), 0)
