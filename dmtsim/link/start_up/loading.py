@@ -164,6 +164,7 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     merit = partial(_merit, goal=goal)
     table = allocate(snr, trained.profile, goal, showtime.plan)
     shared_share, noise_share, is_rough = 0.0, np.ones(snr.size), False
+    is_tested = np.zeros(snr.size, bool)
     for attempt in count(1):
         room_db = table.allowed_rise_db  # noise that rises within the margin must not cause clipping either
         loaded = Loaded(table, trained.path, snr, room_db, goal.power_share, attempt > 1, shared_share)
@@ -189,7 +190,12 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
             break
         snr = snr.copy()
         snr[used] = _next_snr(snr[used], trained.snr[used], outcome, attempt, rises)
-        noise_share[used] = outcome.noise_share
+        noise_share[used], is_tested[used] = outcome.noise_share, True
+        if goal.rate_bps or goal.max_rate_bps:
+            # Such a table leaves usable tones empty. If they kept training's SNR, each try would move bits
+            # onto them and fail again. So they are taken to lose as much as their tested neighbours.
+            tones, kept_db = trained.profile.data_tones, to_db(snr[is_tested] / trained.snr[is_tested])
+            snr = trained.snr * from_db(np.interp(tones, tones[is_tested], kept_db))
         table, snr = _settled(trained, showtime, snr, noise_share, table.margin_db)
         if outcome.passed and _is_no_step(table, loaded.table):
             break
