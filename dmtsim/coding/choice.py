@@ -134,8 +134,8 @@ def _is_protected(
         burst = depth * hits + np.where(np.gcd(n, depth) > 1, -depth * hits // (n + 1), 0)
         return np.asarray(symbols * bits + (symbols >= 1) * (8 - np.gcd(bits, 8)) <= 8 * burst + _ROUNDING)
 
-    is_protected = covers(_inp(request), _hits(request, r))
-    return is_protected & covers(request.struck_symbols, r) if request.struck_symbols else is_protected
+    is_protected, struck = covers(_inp(request), _hits(request, r)), request.struck_symbols
+    return is_protected & covers(struck, r if request.marks_reliably else r // 2) if struck else is_protected
 
 
 def _inp(request: FramingRequest) -> float:

@@ -81,10 +81,13 @@ class Codec:
         rounding_bits = 8 * (self._size.k + self.plan.crc)
         return ceil((bits + rounding_bits) / self.payload_bits_per_symbol)
 
-    def summary(self, steady_bytes: int = 0) -> dict[str, float | int | None]:
-        """`steady_bytes` of each codeword may be wrong already, which lessens the protection."""
+    def summary(self, steady_bytes: int = 0, marks_reliably: bool = True) -> dict[str, float | int | None]:
+        """`steady_bytes` of each codeword may be wrong already, which lessens the protection.
+
+        Erasures add to the protection only if the receiver `marks_reliably`.
+        """
         framing, spare = self._framing, max(self._size.r - 2 * steady_bytes, 0)
-        hits = spare if self.plan.erasures else spare // 2
+        hits = spare if self.plan.erasures and marks_reliably else spare // 2
         burst_bits = 8 * self._interleaver.longest_burst_bytes(hits)
         straddled_bits = 8 - gcd(framing.stream_bits, 8)  # a symbol may begin inside a byte
         return {

@@ -1,9 +1,12 @@
 """Finding the symbols that an impulse has struck. A byte known to be bad costs one check byte, not two."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from dmtsim.arrays import ByteArray, ComplexArray, FloatArray, IntArray
+from dmtsim.coding.gain import UNCODED_GAP_DB
 from dmtsim.coding.reed_solomon import UNCORRECTABLE, ReedSolomon
 from dmtsim.kernels.compiling import compiled
 
@@ -11,6 +14,9 @@ _SIGMAS = 6.0  # of the scatter that independent Gaussian noise gives a symbol's
 _HARMLESS = 0.02  # on the grid, where a destroyed symbol has 2/3
 _HIGHEST_MARK = 255  # for a mean error of 1
 _RAREST = 1e-9  # the least chance that is assumed for a byte to be wrong
+# Marking counts as reliable if it misses a destroyed symbol less often than this. With 100 impulses a second
+# on a link of 100 kbit/s, the misses then cause a BER of about 1e-8.
+_RARELY_MISSED = 1e-6
 
 
 @compiled
@@ -32,8 +38,31 @@ def struck_symbols(errors: FloatArray, tones: int) -> NDArray[np.bool_]:
     >>> struck_symbols(np.array([0.05, 0.06, 0.65, 0.05]), tones=200).tolist()
     [False, False, True, False]
     """
-    usual = np.median(errors)
-    return np.asarray(errors > max(usual * (1 + _SIGMAS / np.sqrt(tones)), _HARMLESS))
+    return np.asarray(errors > max(np.median(errors) * _standing_out(tones), _HARMLESS))
+
+
+def marking_reserve_db(level_db: float, bits: IntArray) -> float:
+    """How far the steady noise may rise before `struck_symbols` begins to miss destroyed symbols.
+
+    `level_db` is the noise, relative to the level at which the loaded tones `bits` just meet the uncoded gap.
+    The result is negative if symbols are missed already, and minus infinity if no margin prevents that.
+
+    >>> [round(marking_reserve_db(4.6, np.full(tones, 4)), 1) for tones in (200, 21, 2)]
+    [1.9, -2.3, -inf]
+    """
+    # The errors of a destroyed symbol are uniform in a cube, with two dimensions for each tone. The symbol is
+    # missed if they fall into a ball around the centre, so the ball's volume bounds the chance of a miss.
+    tones = bits.size
+    highest = 4 / (math.pi * tones) * math.exp((math.log(_RARELY_MISSED) + math.lgamma(tones + 1)) / tones)
+    # The two points of a 1-bit tone lie on the grid's diagonal, so the tone bears twice the noise.
+    threshold_at_unit_gap = 2 / 3 * np.mean(1 + (bits == 1)) * _standing_out(tones)
+    reserve_db = 10 * math.log10(highest / threshold_at_unit_gap) + UNCODED_GAP_DB - level_db
+    return reserve_db if highest > _HARMLESS else -math.inf
+
+
+def _standing_out(tones: int) -> float:
+    """The factor by which a struck symbol's error exceeds the usual one."""
+    return 1 + _SIGMAS / math.sqrt(tones)
 
 
 def erased_bytes(

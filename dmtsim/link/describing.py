@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.coding.gain import UNCODED_GAP_DB, error_free_gain_db, steady_wrong_bytes
+from dmtsim.coding.gain import error_free_gain_db, steady_wrong_bytes
 from dmtsim.dsp.levels import from_db, to_db, to_dbm
 from dmtsim.link.chain import Chain
 from dmtsim.link.measuring import measure_papr
@@ -107,10 +107,9 @@ def describe_chain(
     slicer_ber = float(wrong / bits.sum())
     facts: dict[str, Any] = channel_facts | {"ber_theory": slicer_ber}
     if chain.codec:
-        plan = chain.codec.plan
-        level_db = UNCODED_GAP_DB - showtime.goal.gap_db + table.coding_gain_db - table.margin_db
-        steady_bytes = steady_wrong_bytes(plan, level_db, bits)
-        facts["coding"] = chain.codec.summary(steady_bytes) | {
+        plan, gap_db = chain.codec.plan, showtime.goal.gap_db
+        steady_bytes = steady_wrong_bytes(plan, table.noise_level_db(gap_db), bits)
+        facts["coding"] = chain.codec.summary(steady_bytes, table.marking_reserve_db(gap_db) >= 0) | {
             "is_chosen": showtime.plan.request is not None,
             "gain_db": table.coding_gain_db,
             "slicer_ber_theory": slicer_ber,
@@ -195,9 +194,12 @@ def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Itera
     is_capped = goal.max_rate_bps and table.payload_bits * profile.symbol_rate_hz > 0.97 * goal.max_rate_bps
     is_bound = goal.follows_snr and not goal.rule and table.margin_db > goal.margin_db + 1
     spare_db = table.margin_db - table.coding_gain_db + error_free_gain_db(table.plan.trellis)
+    marking_db = table.marking_reserve_db(goal.gap_db)
+    if table.plan.erasures and marking_db < 0:
+        yield note("struck-symbols-missed", tones=chain.transmitter.mapper.bits.size)
     if showtime.plan.promised_inp and spare_db < -_NOTABLE_GAIN_DB:
         yield note("steady-errors-take-check-bytes")
-    elif showtime.plan.promised_inp and is_bound and spare_db < 1:
+    elif showtime.plan.promised_inp and is_bound and (spare_db < 1 or 0 <= marking_db < 1):
         yield note("margin-raised-for-inp")
     elif request and is_bound and not is_capped and table.bits.mean() < profile.max_bits - 0.5:
         yield note("framing-sets-the-rate", standard=limits.name)

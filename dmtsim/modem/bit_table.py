@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.coding.choice import choose_framing
+from dmtsim.coding.erasures import marking_reserve_db
 from dmtsim.coding.framing import payload_bits_per_symbol, stream_bits_per_symbol
 from dmtsim.coding.gain import UNCODED_GAP_DB, coding_gain_db, table_gain_db
 from dmtsim.coding.plan import CodingPlan
@@ -24,6 +25,7 @@ DEFAULT_MARGIN_DB = 6.0  # the target that operators usually set
 # A table may miss the margin that it was loaded for by this much. Its coding gain can lie a little below the
 # gain that loading assumed, and its own signal adds a little noise. A round choice.
 MARGIN_SLACK_DB = 0.3
+_LEAST_RAISE_DB = 0.1  # of the margin, in the search for reliable marking; a round choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,14 @@ class Allocation:
     def allowed_rise_db(self) -> float:
         """The rise of the noise that this table must bear: its margin, if that is positive and finite."""
         return self.margin_db if 0 < self.margin_db < np.inf else 0.0
+
+    def noise_level_db(self, gap_db: float) -> float:
+        """The noise without a boost, relative to the level at which the worst tone meets the uncoded gap."""
+        return UNCODED_GAP_DB - gap_db + self.coding_gain_db - self.margin_db
+
+    def marking_reserve_db(self, gap_db: float) -> float:
+        """How far the noise may rise before the receiver begins to miss symbols that an impulse destroys."""
+        return marking_reserve_db(self.noise_level_db(gap_db), self.bits[self.bits > 0])
 
     def margin_at(self, snr: FloatArray, gap_db: float) -> float:
         """The margin in dB that this table would have at another SNR."""
@@ -164,7 +174,7 @@ def capacity_bps(snr: FloatArray, profile: Profile) -> float:
 def allocate(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingPlan) -> Allocation:
     if plan.request:
         is_given = goal.rule or goal.bits is not None
-        return (_frame_given_table if is_given else _load_and_frame)(snr, profile, goal, plan)
+        return (_frame_given_table if is_given else _load_and_protect)(snr, profile, goal, plan)
     if goal.coding_gain_db is not None:
         return _load(snr, profile, goal, plan, goal.coding_gain_db)
     # The gain depends a little on the table, and the table on the gain.
@@ -226,6 +236,28 @@ def _load(
         else:
             loading = loader.for_payload(goal.rate_bps / profile.symbol_rate_hz)
     return _allocation(loading, profile, gain_db, plan)
+
+
+def _load_and_protect(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingPlan) -> Allocation:
+    """A framed table that keeps the promise of `inp`, even if it has too few tones for reliable marking.
+
+    Either the margin rises until marking is reliable, or the framing does without the marks. The higher rate
+    wins.
+    """
+    table = _load_and_frame(snr, profile, goal, plan)
+    is_promised = plan.promised_inp and goal.follows_snr and table.payload_bits > 0
+    if not (plan.request and is_promised and table.marking_reserve_db(goal.gap_db) < 0):
+        return table
+    without_marks = replace(plan, request=replace(plan.request, marks_reliably=False))
+    rival = _load_and_frame(snr, profile, goal, without_marks)
+    while table.payload_bits > rival.payload_bits:
+        reserve_db = table.marking_reserve_db(goal.gap_db)
+        if reserve_db >= 0 or math.isinf(reserve_db):
+            return table if reserve_db >= 0 else rival
+        margin_db = max(goal.margin_db, table.margin_db) + max(-reserve_db, _LEAST_RAISE_DB)
+        goal = replace(goal, margin_db=margin_db)
+        table = _load_and_frame(snr, profile, goal, plan)
+    return rival
 
 
 def _load_and_frame(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingPlan) -> Allocation:

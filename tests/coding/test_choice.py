@@ -9,6 +9,7 @@ import reedsolo
 
 from dmtsim.coding import ReedSolomon
 from dmtsim.coding.choice import choose_framing, for_payload
+from dmtsim.coding.erasures import marking_reserve_db, slicer_errors, struck_symbols
 from dmtsim.coding.framing import Framing
 from dmtsim.coding.interleaver import Interleaver
 from dmtsim.coding.limits import STANDARDS, FramingRequest
@@ -107,6 +108,22 @@ def test_too_many_erasures_leave_plain_decoding():
     sent = code.encode(np.arange(16)[None])
     word = sent ^ (np.arange(20) == 3).astype(np.uint8)
     assert code.correct(word, np.ones_like(word))[0] == 1 and np.array_equal(word, sent)
+
+
+@pytest.mark.parametrize("bits", [[4] * 6, [4] * 21, [1] * 10 + [2] * 10, [6] * 50])
+def test_destroyed_symbols_are_marked_up_to_the_stated_noise(bits):
+    """Every third symbol is destroyed. None is missed at the stated level, and some are at 3.5 dB more."""
+    random, bits = np.random.default_rng(1), np.array(bits)
+    missed = []
+    for level_db in marking_reserve_db(0, bits) + np.array([0, 3.5]):
+        # At the gap of 9.8 dB, b bits need an SNR of gap (2^b - 1), and one bit needs 1.5 gap.
+        energy, needed = np.where(bits == 1, 2, 2 * (2**bits - 1) / 3), np.where(bits == 1, 1.5, 2**bits - 1)
+        sigma = np.sqrt(energy / needed / 2 * 10 ** ((level_db - 9.8) / 10))
+        noise = random.standard_normal((60_000, 2 * bits.size)).view(complex) * sigma
+        noise[::3] *= 1000
+        struck = struck_symbols(slicer_errors(1 + 1j + noise), bits.size)
+        missed.append(np.count_nonzero(~struck[::3]))
+    assert missed[0] == 0 and missed[1] > 0
 
 
 def test_the_ip_shares_are_those_of_tc_cake():

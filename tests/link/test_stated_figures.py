@@ -121,11 +121,58 @@ def test_the_allowance_for_clipping_is_not_wasteful():
 
 @pytest.mark.slow
 def test_loading_tries_a_lighter_code_on_gains_that_have_passed():
-    """The third table passes with 16 check bytes and room to spare, at 340 kbit/s."""
+    """A table passes with room to spare at 344 kbit/s. The receiver is given, so that no other can win."""
     keys = {"preset": "typical", "channel": {"cable": "24awg", "length": 2360}, "seed": 5159}
     keys |= {"profile": {"base": "vdsl2-30a-down", "cyclic_prefix": 320, "suffix": 80, "notches": "amateur"}}
-    keys |= {"frontend": {"transmit_filter": True, "adc_bits": 16}, "equalizer": {"type": "mmse", "taps": 2}}
-    assert summary(keys, echo={"canceller": 512, "balance": 120})["net_rate_bps"] > 350e3
+    keys |= {"frontend": {"transmit_filter": True, "adc_bits": 16}}
+    keys |= {"equalizer": {"type": "none", "delay": 949}}
+    assert summary(keys, echo={"canceller": 512, "balance": 120})["net_rate_bps"] > 355e3
+
+
+def test_a_capped_table_does_not_flee_to_tones_that_were_never_tested():
+    """The echo clips in the ADC, which harms the high tones most. Training's SNR does not show that."""
+    keys = {"preset": "crowded", "channel": {"cable": "26awg", "length": 4339}, "noise": {"awgn": -150}}
+    keys |= {"profile": {"base": "adsl2-down", "suffix": 4}}
+    keys |= {"frontend": {"receive_filter": {"order": 3}, "headroom": 14}, "loading": {"max_rate": 512e3}}
+    keys |= {"equalizer": {"type": "mmse", "taps": 8}, "mapping": "gray", "seed": 27088, "training": 8192}
+    stated = summary(keys, echo={"canceller": 256, "balance": 120})
+    assert stated["net_rate_bps"] > 500e3 and stated["margin_db"] > 12
+
+
+FEW_TONES = {
+    "profile": "adsl2-down",
+    "channel": {"cable": "26awg", "length": 7100},
+    "noise": {"impulses": [{"type": "rein", "rate": 23.7, "duration": 0.0005, "psd": -100}]},
+    "equalizer": {"type": "mmse", "taps": 3},
+    "loading": {"margin": 1},
+    "coding": {"inp": 2, "max_delay": 0.016, "trellis": True},
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "counts_on_erasures"),
+    [
+        ({}, False),
+        (
+            {
+                "profile": "adsl2-up",
+                "channel": {"cable": "26awg", "length": 4500},
+                "equalizer": {"type": "mmse", "taps": 16},
+                "noise": {"awgn": -120, "impulses": [{"type": "rein", "rate": 50, "duration": 0.0005}]},
+                "coding": {"inp": 2, "max_delay": 0.008, "trellis": True},
+            },
+            True,
+        ),
+    ],
+)
+def test_impulses_within_inp_do_no_harm_on_few_tones(changes, counts_on_erasures):
+    """The first link has delay to spare for more check bytes. The second is faster with more margin."""
+    counted = point(FEW_TONES | changes, stop={"errors": 5, "symbols": 60_000})
+    framing = counted["coding"]
+    assert np.count_nonzero(counted["tones"]["bits"]) < 30 and framing["symbols_erased"] > 900
+    assert counted["bit_errors"] == 0 and framing["protected_symbols"] >= 3
+    assert (framing["protected_symbols"] > 1.5 * framing["inp_symbols"]) == counts_on_erasures
+    assert (counted["margin_db"] > 4.5) == counts_on_erasures
 
 
 @pytest.mark.slow
