@@ -68,6 +68,23 @@ def test_the_receiver_finds_the_signal_after_any_delay_gain_or_filter(change):
     assert link.receive(change(link, link.transmit(data))) == data
 
 
+def test_the_signal_is_found_beside_a_far_stronger_echo():
+    segments = [
+        {"length": 4513},
+        {"length": 522, "bridged_tap": True},
+        {"length": 1531},
+        {"length": 235, "bridged_tap": True},
+    ]
+    keys = {
+        "preset": "typical",
+        "profile": {"base": "adsl2plus-down", "cyclic_prefix": 128},
+        "channel": {"segments": [each | {"cable": "24awg"} for each in segments]},
+        "echo": {"canceller": 0, "balance": 100},
+    }
+    link, data = dmtsim.build_link(keys), random_data(500)
+    assert link.receive(link.propagate(link.transmit(data))) == data
+
+
 def test_it_reports_the_delay_and_gain_that_were_applied():
     link = csa4()
     reception = link.own_data().receive(-0.25 * np.pad(link.propagate(link.transmit(b"x")), (777, 0)))

@@ -119,6 +119,14 @@ def alignments(layout: Layout, recording: Signal, length: int) -> Iterator[Align
     The caller tries each in turn, until it can read a header with a valid CRC.
     """
     sought = _sought_signal(layout)
+    yield from _alignments_with(sought, layout, recording, length)
+    # The signal's side lobes help to time a few tones. But an echo or a radio station beside the loaded tones
+    # can be so strong that it matches those side lobes better than the signal does.
+    yield from _alignments_with(_without_side_lobes(sought, layout), layout, recording, length)
+
+
+def _alignments_with(sought: Stream, layout: Layout, recording: Signal, length: int) -> Iterator[Alignment]:
+    """The alignments around the place where the recording matches `sought` best."""
     if (peak := _strongest_match(recording, length, sought.samples)) is None:
         return
     level = float(np.abs(recording(range(peak, peak + sought.samples.size)).samples).max())
@@ -156,6 +164,14 @@ def _sought_signal(layout: Layout) -> Stream:
     # `coherent` is that length at the largest offset that a scenario may give, which is MOST_OFFSET / 2.
     coherent = int(transmitter.profile.fft_size / (transmitter.tones[-1] * MOST_OFFSET))
     return Stream(samples[:coherent] if layout.recovers_clock else samples, sent.start)
+
+
+def _without_side_lobes(sought: Stream, layout: Layout) -> Stream:
+    """The signal filtered to the loaded tones. It fades in and out, since a step has side lobes too."""
+    size, transmitter = sought.samples.size, layout.chain.transmitter
+    nearest_tones = np.rint(fft.rfftfreq(size) * transmitter.profile.fft_size)
+    filtered = fft.irfft(fft.rfft(sought.samples) * np.isin(nearest_tones, transmitter.tones), size)
+    return Stream(filtered * np.hanning(size), sought.start)
 
 
 def _strongest_match(recording: Signal, length: int, sought: FloatArray) -> int | None:
