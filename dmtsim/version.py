@@ -4,4 +4,4 @@ __version__ = "0.3.0"
 
 # Raise this whenever the same scenario and seed would give other counts, so that old checkpoints
 # are never continued by a different simulation.
-SIMULATION_VERSION = 7
+SIMULATION_VERSION = 8

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmtsim.arrays import FloatArray
+from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.dsp.levels import from_db
 from dmtsim.dsp.streams import Stream
 from dmtsim.kernels.counters import stream_key
@@ -39,15 +39,22 @@ def ranged_fft(
     transform, size = transmitter.transform, transmitter.profile.fft_size
     if not (protocol.has_fixed_gain(transform) or protocol.can_saturate(transform)):
         return transform
-    first = demodulator.context(line.delays)[0]
-    lines = range(first, first + _symbols(transmitter))
-    received = _heard(line, transmitter, demodulator.span(lines), key)
-    spectra, _ = demodulator.demodulate(received, lines, NumpyTransform())
+    spectra = exact_spectra(line, transmitter, demodulator, _symbols(transmitter), key)
     rms = float(np.sqrt(np.mean(np.abs(spectra) ** 2) / size))  # by Parseval's theorem
     transform = protocol.ranged(transform, sample_rms=rms or 1.0)
     if not protocol.can_saturate(transform):
         return transform
     return protocol.with_room_for(transform, "fft", np.fft.irfft(spectra[: protocol.EXAMPLE_SYMBOLS], size))
+
+
+def exact_spectra(
+    line: Line, transmitter: Transmitter, demodulator: Demodulator, symbols: int, key: int
+) -> ComplexArray:
+    """The (symbols, N) outputs of a float FFT under random data, in a `next_stage` buffer."""
+    first = demodulator.context(line.delays)[0]
+    lines = range(first, first + symbols)
+    received = _heard(line, transmitter, demodulator.span(lines), key)
+    return demodulator.demodulate(received, lines, NumpyTransform())[0]
 
 
 def with_spikes(smoothed: FloatArray | float, measured: FloatArray, symbols: int) -> FloatArray:

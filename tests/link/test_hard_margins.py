@@ -59,6 +59,23 @@ def test_one_strong_sample_clips_as_often_as_its_own_gaussian_tail_says():
     assert sum(disturbance.chances[1:]) == pytest.approx(2 * norm.sf(4), rel=0.01)
 
 
+def test_peaks_outside_the_window_of_a_fixed_point_fft_cost_nothing():
+    """This TEQ leaves a spike in the prefix, about 20 dB above the samples that the FFT takes."""
+    segments = [{"length": 63}, {"length": 96, "bridged_tap": True}, {"length": 222}]
+    near_end, far_end = {"type": "next", "disturber": "hdsl"}, {"type": "fext", "disturber": "self"}
+    keys = {
+        "profile": {"base": "vdsl2-8a-up", "suffix": 40, "notches": "amateur", "back_off": "etsi-a"},
+        "channel": {"segments": [each | {"cable": "0.5mm"} for each in segments]},
+        "noise": {"crosstalk": [near_end | {"count": 20}, far_end | {"count": 23}]},
+        "equalizer": {"type": "mssnr", "taps": 16, "delay": -237},
+        "coding": {"inp": 0},
+    }
+    fixed = {"backend": "cooley-tukey", "wordlength": 24, "backoff": 18}
+    links = (dmtsim.build_link(keys | transform) for transform in ({"transform": fixed}, {}))
+    in_fixed_point, in_float = (each.summary()["net_rate_bps"] for each in links)
+    assert in_fixed_point == pytest.approx(in_float, rel=0.02)
+
+
 _NO_EQUALIZER = {"profile": "adsl2plus-annexm-up", "channel": {"length": 2711}, "seed": 26143}
 _SHORT_PREFIX = {
     "profile": {"base": "adsl-down", "cyclic_prefix": 8},

@@ -19,7 +19,7 @@ from dmtsim.dsp.responses import autocorrelation
 from dmtsim.dsp.streams import Stream
 from dmtsim.link.chain import Chain
 from dmtsim.modem.equalizers import PASS_THROUGH
-from dmtsim.modem.gain_control import with_spikes
+from dmtsim.modem.gain_control import exact_spectra, with_spikes
 from dmtsim.modem.moments import Moments
 from dmtsim.modem.receiver import Demodulator, Feq
 from dmtsim.transforms.fixed.transform import FixedPointTransform
@@ -79,29 +79,40 @@ def peak_statistics(samples: FloatArray, length: int) -> tuple[FloatArray, Float
 def clippings(chain: Chain, feq: Feq) -> Iterator[Clipping]:
     """The clipping in the DAC, in the ADC and at a fixed-point FFT's input. `feq` is for all data tones."""
     demodulator, fft = chain.receiver.demodulator, chain.receiver.transform
-    transmitter, length = chain.transmitter, chain.profile.symbol_samples
+    transmitter, profile = chain.transmitter, chain.profile
 
-    def at(stream: Stream, full_scale_v: float, taps: FloatArray, receiver: Demodulator) -> Clipping:
-        """The pulse that is cut off passes these taps and this receiver, like one sample of white noise."""
+    def at(
+        samples: FloatArray, length: int, full_scale_v: float, taps: FloatArray, receiver: Demodulator
+    ) -> Clipping:
+        """The pulse that is cut off passes these taps and this receiver, like one sample of white noise.
+
+        `length` of the samples belong to each symbol.
+        """
         white = Moments.of_noise(autocorrelation(taps, demodulator.lags), receiver)
         power = white.power_after(Feq(feq.gains, feq.weights[: receiver.differences]))[chain.places]
         strength = power * full_scale_v**2 / (length * transmitter.grid_unit_v**2 * transmitter.mapper.energy)
-        disturbance, mean_square = _peaks(*peak_statistics(stream.samples / full_scale_v, length))
+        disturbance, mean_square = _peaks(*peak_statistics(samples / full_scale_v, length))
         return Clipping(disturbance, strength, mean_square)
 
     for place, stream, full_scale_v in converter_inputs(chain):
         taps = chain.path.medium.response.taps if place == "dac" else PASS_THROUGH
-        yield at(stream, full_scale_v, taps, demodulator)
+        yield at(stream.samples, profile.symbol_samples, full_scale_v, taps, demodulator)
     if isinstance(fft, FixedPointTransform) and fft.backoff_db is not None and fft.sample_rms:
         # This pulse arises behind the TEQ, and a per-tone equalizer's differences do not see it.
         full_scale_v = fft.sample_rms * float(from_db((fft.backoff_db + fft.spare_db) / 2))
-        behind_teq = Demodulator(chain.profile, PASS_THROUGH, demodulator.delay)
-        shortened = demodulator.shorten(chain.path.hear_within(_example(chain), chain.key))
-        yield at(shortened, full_scale_v, PASS_THROUGH, behind_teq)
+        behind_teq = Demodulator(profile, PASS_THROUGH, demodulator.delay)
+        # Only the FFT's window counts. A TEQ may leave far higher peaks in the prefix, where they do no harm.
+        spectra = exact_spectra(chain.path, transmitter, demodulator, _symbols(chain), chain.key)
+        windows = np.fft.irfft(spectra, profile.fft_size)
+        yield at(windows.ravel(), profile.fft_size, full_scale_v, PASS_THROUGH, behind_teq)
 
 
 def _example(chain: Chain) -> Stream:
-    return chain.example(range(max(_SAMPLES // chain.profile.symbol_samples, _LEAST_SYMBOLS)))
+    return chain.example(range(_symbols(chain)))
+
+
+def _symbols(chain: Chain) -> int:
+    return max(_SAMPLES // chain.profile.symbol_samples, _LEAST_SYMBOLS)
 
 
 def _peaks(variance: FloatArray, shape: FloatArray) -> tuple[Disturbance, float]:
