@@ -61,6 +61,7 @@ class TrainingPlan:
     key: int
     aim: Aim
     is_fixed_point: bool
+    has_long_burst: bool = False  # whether the burst lasts as long as the finalists' measurement
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +138,7 @@ class Trainer:
         # Where few tones arrive, an equalizer's design depends on the response in the weak bands beside them.
         # Measuring that response takes a longer burst.
         symbols = max(symbols, min(_BURST_POINTS // int(self.hopeful.sum()), self.final_symbols))
+        symbols = self.final_symbols if self.plan.has_long_burst else symbols
         symbols, size = min(symbols, self.symbols), self.profile.fft_size
         line = self.sounder.line
         heard = estimate_channel(*self.sounder.burst(symbols, line), line.delays, size, self.lags)

@@ -14,9 +14,6 @@ from dmtsim.modem.bit_table import allocate
 # How many receivers are tried after the best. Each costs about as much as all the rest of the start-up, so
 # the number is just enough for the five best of the trial in modem/timing.py.
 _RUNNERS_UP = 4
-# More are tried for a small bit table. There, receivers of equal SNR can differ by a tenth in rate after the
-# margin test.
-_RUNNERS_UP_IF_SMALL = 8
 # Runners-up are tried only if, on some tone, more than this fraction of the error power comes from a
 # disturbance that is common to many tones. A smaller fraction does no more harm than independent noise of the
 # same power. The value is tuned.
@@ -31,7 +28,7 @@ _CLEAR_WIN_OF_FEWER_TAPS = 1.005
 
 def train_channel(plan: StartUp) -> TrainedChannel:
     """The costly first half of setting up a link. `set_up` is the second."""
-    best = _best_receiver(plan, None)
+    best = _redesigned(_best_receiver(plan, None))
     if (taps := best.plan.training.equalizer.taps) == plan.training.equalizer.taps:
         return best
     return replace(best, plan=plan, notes=(*best.notes, note("fewer-taps-leave-more", taps=taps)))
@@ -58,9 +55,11 @@ def _best_receiver(plan: StartUp, longer: TrainedChannel | None) -> TrainedChann
     tried.append(own)
     shorter = [taps_within_protection(own, plan.training.aim.plan.promised_inp)]
     if _loaded(own).shared_share > _NOTABLY_SHARED and could_win(own.snr):
-        is_small = _loaded(own).table.bits.sum() < SMALL_TABLE_BITS
-        runners_up = _RUNNERS_UP_IF_SMALL if is_small else _RUNNERS_UP
-        for other in islice(candidates, runners_up // 2 if longer else runners_up):
+        # With a small bit table all are tried, since there a receiver that promises a tenth less can still
+        # carry the most after the margin test.
+        if _loaded(own).table.bits.sum() >= SMALL_TABLE_BITS:
+            candidates = islice(candidates, _RUNNERS_UP // 2 if longer else _RUNNERS_UP)
+        for other in candidates:
             tried.append(other)  # one by one, so that the next runner-up must beat this one too
         if (longest := max(each.demodulator.taps for each in tried)) > 1:
             shorter.append(-(-longest // 2))
@@ -72,6 +71,24 @@ def _best_receiver(plan: StartUp, longer: TrainedChannel | None) -> TrainedChann
             training = replace(plan.training, equalizer=replace(equalizer, taps=taps))
             best = _best_receiver(replace(plan, training=training), best)
     return best
+
+
+def _redesigned(best: TrainedChannel) -> TrainedChannel:
+    """The TEQ designed again at its delay from a longer burst, if that carries clearly more; or else `best`.
+
+    An error in the estimated response can leave interference that is too weak to lower the SNR. Many tones
+    share it, though, so the margin test takes bits away for it.
+    """
+    plan, training = best.plan, best.plan.training
+    if not (training.symbols and best.demodulator.teq.size > 1 and training.aim.goal.follows_snr):
+        return best
+    to_beat = _CLEAR_WIN * _bits(best)
+    if _loaded(best).shared_share <= _NOTABLY_SHARED or _promised_bits(best, best.snr) <= to_beat:
+        return best
+    equalizer = replace(training.equalizer, delay=best.demodulator.delay)
+    careful = replace(plan, training=replace(training, equalizer=equalizer, has_long_burst=True))
+    other = next(trained_channels(careful, lambda _: False))
+    return replace(other, plan=plan) if _bits(other) > to_beat else best
 
 
 def _bits(trained: TrainedChannel) -> float:
