@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 from dmtsim import RunError
-from dmtsim.outputs import drafts, write_atomically, write_together
+from dmtsim.outputs import drafts, single_file, write_atomically, write_together
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's files and attributes")
 
@@ -241,6 +241,35 @@ def test_a_file_that_appears_during_the_write_is_saved(any_system):
     assert texts() == {"a.txt": "ours", "earlier/1/a.txt": "mine"}
 
 
+@pytest.mark.parametrize("read", ["checksum_of", "has_mark"])
+def test_another_writer_may_move_the_file_aside_just_after_it_was_read(monkeypatch, read):
+    honest = getattr(single_file, read)
+
+    def read_and_lose(path, *arguments):
+        answer = honest(path, *arguments)
+        path.rename("moved.txt")
+        return answer
+
+    FILE.write_text("mine")
+    monkeypatch.setattr(single_file, read, read_and_lose)
+    write_atomically(FILE, ["ours"])
+    assert texts() == {"a.txt": "ours", "moved.txt": "mine"}
+
+
+def test_a_file_that_another_writer_moves_aside_is_not_taken_for_read_only(monkeypatch):
+    honest = single_file.is_writable
+
+    def lose_and_ask(path):
+        if path == FILE:
+            path.rename("moved.txt")
+        return honest(path)
+
+    FILE.write_text("mine")
+    monkeypatch.setattr(single_file, "is_writable", lose_and_ask)
+    write_atomically(FILE, ["ours"])
+    assert texts() == {"a.txt": "ours", "moved.txt": "mine"}
+
+
 @pytest.mark.parametrize("has_locks", [True, False])
 def test_writers_at_once_lose_nothing(monkeypatch, has_locks):
     if not has_locks:
@@ -262,7 +291,7 @@ def test_writers_at_once_lose_nothing(monkeypatch, has_locks):
 KILLED_WRITER = """
 import os, signal, sys
 from pathlib import Path
-from dmtsim.outputs import drafts, write_together
+from dmtsim.outputs import single_file, drafts, write_together
 
 def pieces():
     yield bytes(2**20)

@@ -4,6 +4,7 @@ No lock file or ledger is left in the folder. A ledger that is there is not cons
 entered users' files in it when their bytes equalled an output.
 """
 
+import hashlib
 import os
 import shutil
 import sys
@@ -22,6 +23,7 @@ from dmtsim.outputs.permissions import Permissions
 from dmtsim.outputs.streams import is_stream, write_into
 
 _DAMAGED = "the new data is damaged, so it replaces nothing"
+_EMPTY_CHECKSUM = hashlib.sha256().hexdigest()
 _LONGEST_TURN_S = 10.0  # the checksum of the largest waveform, 2 GB, at 200 MB/s
 _RETRY_S = 0.01  # too short a delay for a user to notice
 
@@ -61,7 +63,7 @@ def write_together(contents: Mapping[Path, Pieces], *, is_damaged: bool = False)
                 continue
             permissions = Permissions.of(target)
             draft = stack.enter_context(drafted(target, pieces, private=permissions is not None))
-            if target.exists() and not is_writable(target) and checksum_of(target) != draft.checksum:
+            if _is_read_only(target) and checksum_of(target) != draft.checksum:
                 raise _read_only(target)
             drafts.append((draft, permissions))
         earlier = {draft.path.parent: Earlier(draft.path.parent) for draft, _ in drafts}
@@ -95,7 +97,7 @@ def _put_in_place(draft: Draft, permissions: Permissions | None, earlier: Earlie
     set_mark(draft.descriptor, path, draft.checksum)  # first, because the permissions may forbid it
     draft.take(Permissions.of(path) or permissions)
     is_ours = present is not None and has_mark(path, present)
-    is_empty = present is not None and not path.stat().st_size  # as `mktemp` leaves one
+    is_empty = present == _EMPTY_CHECKSUM  # as `mktemp` leaves a file
     if is_empty or (is_ours and not is_damaged):
         draft.replace()
     else:
@@ -129,6 +131,14 @@ def _overwrite(path: Path, pieces: Pieces, is_damaged: bool) -> None:
                     set_mark(stream.fileno(), path, checksum)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror}. The file may be incomplete") from None
+
+
+def _is_read_only(path: Path) -> bool:
+    """False if there is no file, also if another command moves it aside while we ask."""
+    with suppress(FileNotFoundError):
+        status = path.stat()
+        return not is_writable(path) and os.path.samestat(status, path.stat())
+    return False
 
 
 def _read_only(path: Path) -> RunError:
