@@ -12,6 +12,7 @@ import dmtsim
 from benchmarks.soak.errors import margin
 from benchmarks.soak.subject import Subject
 from dmtsim.link.start_up.clipping import _peaks, peak_statistics
+from dmtsim.link.start_up.margin_test import _Neighbours, _shared_share
 
 LINKS = yaml.safe_load(Path(__file__).with_name("hard_margins.yaml").read_text())
 
@@ -21,6 +22,33 @@ LINKS = yaml.safe_load(Path(__file__).with_name("hard_margins.yaml").read_text()
 def test_there_are_no_errors_just_inside_the_margin(name):
     finding = margin(Subject(LINKS[name]))
     assert finding.passed, finding.remark
+
+
+def test_two_pulses_that_look_alike_on_neighbouring_tones_count_as_one():
+    """Pulses 8 samples apart have the same phase on every 64th tone, and are at right angles 16 tones on."""
+    random, tones = np.random.default_rng(1), np.arange(32, 224)
+    shapes = np.exp(2j * np.pi * np.outer([0, 8], tones) / 512)
+    # Their powers differ, so that the principal components are the pulses themselves.
+    errors = (random.normal(size=(4000, 2)) * np.sqrt([0.4, 0.6])) @ shapes
+    share = _shared_share(errors.astype(np.complex64), _Neighbours(tones, 3))
+    assert share[tones % 64 == 0] == pytest.approx(1, abs=0.05)
+    assert share[tones % 64 == 16] == pytest.approx(0.6, abs=0.05)
+
+
+@pytest.mark.slow
+def test_a_long_count_confirms_the_margin_where_several_disturbances_mix():
+    segments = [{"length": 531}, {"length": 538, "bridged_tap": True}, {"length": 103}]
+    keys = {
+        "profile": {"base": "adsl2plus-down", "cyclic_prefix": 0},
+        "channel": {"segments": [each | {"cable": "0.5mm"} for each in segments]},
+        "noise": {"boost": 0.8},
+        "frontend": {"transmit_filter": True},
+        "equalizer": {"type": "mmse", "taps": 8},
+        "loading": {"margin": 1},
+        "coding": {"scrambler": True, "trellis": True},
+        "stop": {"bits": 1e9},
+    }
+    assert dmtsim.run(keys, progress=False).points[0]["ber_low"] < 1e-7
 
 
 def test_the_headroom_lies_above_the_strongest_sample_of_a_symbol():

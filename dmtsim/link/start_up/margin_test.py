@@ -56,6 +56,9 @@ _STEEPNESS = 10
 # round choice.
 _DIRECTIONS = 8
 _ITERATIONS = 3  # the steps of the power method that finds those components; a round choice
+# A component counts as real if it is this many times as strong as independent noise's strongest. A round
+# choice.
+_ABOVE_CHANCE = 1.5
 # The power of fixed-point rounding noise changes by factors of four from symbol to symbol. It is modelled as
 # log-normal, and the spread is the standard deviation of its logarithm. The real tail reaches further than
 # the kurtosis shows, so the measured spread is multiplied by this tuned factor. It covers the symbols in
@@ -221,11 +224,17 @@ def _shared_share(errors: np.ndarray, neighbours: _Neighbours) -> FloatArray:
     for _ in range(_ITERATIONS):
         amplitudes = np.linalg.qr(parts @ directions)[0]
         directions = parts.T @ amplitudes
-    directions = directions @ np.linalg.eigh(directions.T @ directions)[1]
-    by_direction = (directions**2).reshape(size // 2, 2, -1).sum(axis=1) / symbols
+    directions = (directions @ np.linalg.eigh(directions.T @ directions)[1]).reshape(size // 2, 2, -1)
+    by_direction = (directions**2).sum(axis=1) / symbols
     shares = neighbours.mean(by_direction).max(axis=1)
     # Independent noise has a strongest direction too, of this share (Marchenko and Pastur's upper edge).
     by_chance = (size**-0.5 + symbols**-0.5) ** 2
+    # Components that differ over the whole band can have the same shape on a few neighbouring tones. A code
+    # meets them there as one stronger disturbance, so the strongest mixture of them counts too.
+    real = directions[..., by_direction.mean(axis=0) > _ABOVE_CHANCE * by_chance]
+    if real.shape[-1] > 1:
+        covariances = neighbours.mean(np.einsum("tpi,tpj->tij", real, real) / symbols)
+        shares = np.maximum(shares, np.linalg.eigvalsh(covariances)[:, -1])
     return np.clip((shares - by_chance) / (1 - by_chance), 0, 0.999).astype(float)
 
 
