@@ -89,6 +89,21 @@ def test_on_a_steady_line_nothing_happens(keys):
     assert point["timeline"]["final_margin_db"] == pytest.approx(point["margin_db"], abs=0.5)
 
 
+def test_the_rate_does_not_rise_too_far_where_interference_limits_the_line():
+    # Without a prefix or an equalizer, the errors are interference, against which the codes gain little.
+    keys = {
+        "profile": {"base": "adsl-down-overlapped", "cyclic_prefix": 0, "max_power": 6},
+        "channel": {"cable": "26awg", "length": 3400},
+        "equalizer": "none",
+        "loading": {"margin": 1},
+        "coding": {"trellis": True, "inp": 0.5},
+        "timeline": {"duration": 1.5, "rate_adaptation": {"up_after": 0.5}},
+    }
+    point = run(keys)
+    assert point["errors"] == 0
+    assert min(point["timeline"]["margin_db"]) > 0
+
+
 def test_the_margin_follows_a_ramp():
     answers = {"bit_swap": False, "rate_adaptation": False}
     timeline = {"duration": 4, "events": {"at": 0, "ramp": 4, "boost": 4}} | answers

@@ -80,8 +80,6 @@ class Session:
 
         It allows for disturbances that cause more errors than Gaussian noise of the same power.
         """
-        if table is self.loaded.table and not rise_db:  # loading has tested this table in this noise
-            return self._first_allowance
         harm = self._harm(table, rise_db)
         unseen = harm - self._tested(table, rise_db).power
         return np.maximum(self._first_allowance, unseen * (unseen > _LEAST_HARM * harm))
