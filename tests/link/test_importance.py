@@ -70,9 +70,9 @@ def test_the_covariance_is_that_of_noise_through_the_receiver(equalizer):
     link = dmtsim.build_link(scenario)
     _, _, noise, _ = link.blocks._carry(range(40_000), link.chain.key)
     tones = np.arange(noise.shape[1] // 2)
-    model = NoiseCovariance(link.chain.path.medium.noise_autocorrelation(200), link.chain.receiver).between(
-        tones, tones
-    )
+    covariance = NoiseCovariance(link.chain.path.medium.noise_autocorrelation(200), link.chain.receiver)
+    model = covariance.between(tones, tones)
+    np.testing.assert_allclose(covariance.with_all(np.array([7, 2])), model[[14, 15, 4, 5]])
     scale = np.sqrt(np.outer(np.diag(model), np.diag(model)))
     assert np.abs(model / scale - np.eye(len(model))).max() > 0.05
     assert np.abs((np.cov(noise.T) - model) / scale).max() < 0.03

@@ -6,6 +6,7 @@ the DFT of the noise's autocorrelation at the lags 0 to fft_size - 1.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,9 +15,13 @@ from dmtsim.modem.moments import Moments, behind_teq
 from dmtsim.modem.receiver import Demodulator, Feq, Receiver
 from dmtsim.modem.windows import window_weights
 
+# Up to ADSL2+'s number of tones the whole matrix is kept, which fills 8 MB. VDSL2's would fill 270 MB, so its
+# rows are computed on demand.
+_MOST_KEPT_TONES = 512
+
 
 class NoiseCovariance:
-    """The covariance of the received points, computed on demand. VDSL2's whole matrix would fill 270 MB."""
+    """The covariance of the received points."""
 
     def __init__(self, autocorrelation: FloatArray, receiver: Receiver) -> None:
         receiver = _without_window(receiver)
@@ -35,6 +40,17 @@ class NoiseCovariance:
         """Each tone's variance, as the mean of its real and its imaginary part's."""
         each = np.arange(self._power.size)[:, None]
         return np.trace(self.between(each, each), axis1=1, axis2=2) / 2
+
+    def with_all(self, tones: IntArray) -> FloatArray:
+        """The covariance between these loaded tones and all of them, as `between` gives it."""
+        if self._power.size > _MOST_KEPT_TONES:
+            return self.between(tones, np.arange(self._power.size))
+        return self._whole[tones].reshape(2 * tones.size, -1)
+
+    @cached_property
+    def _whole(self) -> FloatArray:
+        each = np.arange(self._power.size)
+        return self.between(each, each).reshape(each.size, 2, -1)
 
     def between(self, rows: IntArray, columns: IntArray) -> FloatArray:
         """The covariance between two lists of loaded tones, (..., a) and (..., b).

@@ -39,7 +39,7 @@ class ShortEvents:
     def __init__(
         self, covariance: NoiseCovariance, entries: IntArray, assumed: FloatArray, rest: FloatArray
     ) -> None:
-        self._covariance, self._all = covariance, np.arange(assumed.size)
+        self._covariance = covariance
         self._tones, self._steps = _axes(entries)
         self._metric = assumed.min() / assumed[self._tones]
         self._rest = self._metric**2 * rest[self._tones] / 4  # the grid's step is 2
@@ -70,7 +70,7 @@ class ShortEvents:
         steps = event_patterns()[pattern]
         axes = _axes_from(pair)[steps != 0]
         pull = self._tilts(pair, pattern, steps**2) * steps[steps != 0] * self._metric[axes]
-        return self._on_axes(axes) @ pull @ self._covariance.between(self._tones[axes], self._all)
+        return self._on_axes(axes) @ pull @ self._covariance.with_all(self._tones[axes])
 
     def identify(self, errors: ComplexArray) -> IntArray:
         """For (symbols, tones) decided points minus sent ones: each symbol's event, or NO_EVENT."""

@@ -146,17 +146,21 @@ class Patterns:
         The first array has an entry for each wrong byte, and the second for each wrong payload bit.
         """
         n, k = self._size.n, self._size.k
-        stream_byte, bit = np.divmod(starts[event] + place, 8)
+        stream_bit = starts[event] + place
+        stream_byte = stream_bit >> 3
         byte = self._byte_at[stream_byte % n]
         codeword = (stream_byte - self._offsets[byte]) // n
-        wrong_bytes = np.unique(event << 40 | codeword * n + byte)
-        owner = (event << 32 | codeword)[byte < k]
-        message_bit = (event << 40 | (codeword * k + byte) * 8 + bit)[byte < k]
-        if self._plan.scrambler:
-            repeated = message_bit[:, None] + _DESCRAMBLER_LAGS  # two errors on the same bit cancel
-            _, first, times = np.unique(repeated, return_index=True, return_counts=True)
-            owner = owner[first[times % 2 == 1] // _DESCRAMBLER_LAGS.size]
-        return wrong_bytes >> 40 << 32 | (wrong_bytes & (1 << 40) - 1) // n, owner
+        owner, in_message = event << 32 | codeword, byte < k
+        # An event's bits come in the stream's order, so those of one byte stand together.
+        wrong_bytes = owner[np.diff(event << 40 | stream_byte, prepend=-1) != 0]
+        if not self._plan.scrambler:
+            return wrong_bytes, owner[in_message]
+        message_bit = np.sort((event << 40 | (codeword * k + byte) * 8 + (stream_bit & 7))[in_message])
+        owner = message_bit >> 40 << 32 | (message_bit & (1 << 40) - 1) // (8 * k)
+        # Two errors on the same bit cancel. `unique` is much faster on rows that are sorted already.
+        repeated = _DESCRAMBLER_LAGS[::-1, None] + message_bit
+        _, first, times = np.unique(repeated, return_index=True, return_counts=True)
+        return wrong_bytes, np.tile(owner, _DESCRAMBLER_LAGS.size)[first[times & 1 == 1]]
 
 
 def ber_from_rates(rates: FloatArray, model: Mapping[str, Any]) -> float:

@@ -80,8 +80,7 @@ class BiasedNoise:
         total: FloatArray,
         events: ShortEvents | None,
     ) -> None:
-        self._covariance, self._all, self._plain_share = covariance, np.arange(order.size), plain_share
-        self._events = events
+        self._covariance, self._plain_share, self._events = covariance, plain_share, events
         self._event_share = (1 - plain_share) * (1 - sum(kind.share for kind in kinds))
         self._kinds = []
         for kind in kinds:
@@ -114,7 +113,7 @@ class BiasedNoise:
                 tones, whitening = kind.tones[number], kind.whitening[number]
                 white = noise[rows, _parts(tones)] @ whitening
                 pull = (np.sqrt(kind.raised[number]) - 1) * white @ whitening.T
-                shifts[rows] = pull @ self._covariance.between(tones, self._all)
+                shifts[rows] = pull @ self._covariance.with_all(tones)
             elif self._events and uniform[draw] < self._limits[-1] + self._event_share:
                 aims[rows] = event = self._events.draw(random)
                 shifts[rows] = np.outer(random.choice((-1, 1), len(noise[rows])), self._events.shift(event))
