@@ -4,6 +4,10 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+# Theory below this BER is printed as "< 1e-20". That is one error in 30,000 years at 100 Mbit/s, so no
+# measurement could check further digits. Importance sampling stops at the same bound.
+_LEAST_THEORY = 1e-20
+
 
 def figure_texts(point: Mapping[str, Any], unknown: str) -> dict[str, str]:
     """Keyed by rate (net, in Mbit/s), margin, ber, interval and theory."""
@@ -11,7 +15,8 @@ def figure_texts(point: Mapping[str, Any], unknown: str) -> dict[str, str]:
     def number(value: float | None, style: str) -> str:
         return unknown if value is None else format(value, style)
 
-    ber, rate_bps = point["ber"], point["net_rate_bps"]
+    ber, theory, rate_bps = point["ber"], point["ber_theory"], point["net_rate_bps"]
+    is_negligible = theory is not None and theory < _LEAST_THEORY
     interval = unknown if ber is None else f"{point['ber_low']:.1e} to {point['ber_high']:.1e}"
     return {
         "rate": number(rate_bps / 1e6 if rate_bps else None, ".3f"),
@@ -20,7 +25,7 @@ def figure_texts(point: Mapping[str, Any], unknown: str) -> dict[str, str]:
         if ber == 0
         else number(ber, ".2e") + " (estimate)" * (point.get("estimator") == "importance"),
         "interval": f"below {point['ber_high']:.1e}" if ber == 0 else interval,
-        "theory": number(point["ber_theory"], ".2e"),
+        "theory": f"< {_LEAST_THEORY:g}" if is_negligible else number(theory, ".2e"),
     }
 
 
