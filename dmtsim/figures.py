@@ -27,7 +27,7 @@ CREATOR = "dmtsim"  # in the metadata of every file
 GREY = "#555555"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
-# Okabe and Ito's colours without the yellow. Marker and dashes differ too, so colour is never needed.
+# Okabe and Ito's colours without the yellow. Curves differ in their markers too, for print in grey.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = (
     *(("o", 8.0), ("s", 4.2), ("^", 7.0), ("D", 5.0), ("v", 7.0), ("P", 7.0), ("*", 9.0), ("h", 7.0)),
@@ -36,6 +36,7 @@ _MARKERS = (
 _DASHES = ("-", (0, (4, 3)), (0, (1, 2)), (0, (6, 2, 1, 2)), (0, (2, 4)), (0, (8, 4)))
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "oo", "++")
 MOST_CURVES = len(_MARKERS)
+MOST_COLOURS = len(_COLOURS)
 
 _WIDTH_IN = 7.0
 _LINE_CHARACTERS = 96

@@ -17,9 +17,13 @@ _COMPARED_HZ = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Published:
-    label: str
+    source: str
     length_m: FloatArray
     rate_bps: FloatArray
+
+    @property
+    def label(self) -> str:
+        return f"published: {self.source}"
 
 
 def published_rates(profile: str, cable: str) -> Published | None:
@@ -28,8 +32,8 @@ def published_rates(profile: str, cable: str) -> Published | None:
     if table is None or cable not in bundled_files(CONFIGS / "cables"):
         return None
     km, mbps = np.array(list(table["rates"].items()), float).T
-    label = f"published: {table['name']}" + ("" if cable == table["cable"] else ", at equal loss")
-    return Published(label, 1e3 * km * _loss(table["cable"]) / _loss(cable), 1e6 * mbps)
+    source = table["name"] + ("" if cable == table["cable"] else ", at equal loss")
+    return Published(source, 1e3 * km * _loss(table["cable"]) / _loss(cable), 1e6 * mbps)
 
 
 @cache

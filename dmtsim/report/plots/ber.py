@@ -16,7 +16,6 @@ from dmtsim.figures import (
     LegendEntry,
     Plot,
     add_legend,
-    dense_curve_style,
     new_plot,
     power_of_ten,
     tidy,
@@ -24,6 +23,7 @@ from dmtsim.figures import (
 )
 from dmtsim.report.labels import constellation_name, params_text
 from dmtsim.report.plots.curves import Panel, share_text, spread_over
+from dmtsim.report.plots.looks import CurveLooks
 from dmtsim.report.plots.theory import smooth_ber
 from dmtsim.report.plots.x_axis import XAxis, mark_no_link
 from dmtsim.report.study import Row, Study, column
@@ -51,9 +51,9 @@ def draw_ber(study: Study, panel: Panel) -> Plot:
     one_theory = panel.numeric and all(_same(each, theories[0]) for each in theories)
     entries: list[LegendEntry] = []
     keys: dict[str, Any] = {}
-    error_free = []
+    error_free, looks = [], CurveLooks([curve.params for curve in curves])
     for number, (curve, theory) in enumerate(zip(curves, theories, strict=True)):
-        x, style = x_axis.places(curve.rows, number, len(curves)), dense_curve_style(number, len(curve.rows))
+        x, style = x_axis.places(curve.rows, number, len(curves)), looks.line(number, len(curve.rows))
         if not panel.numeric or _follows(theory, curve.rows):
             style["linestyle"] = "none"
         label = curve.label or ("measured" if len(curves) == 1 else study.name)
@@ -79,7 +79,7 @@ def draw_ber(study: Study, panel: Panel) -> Plot:
         keys[f"no errors: BER below {_rounded_up(bound)}"] = _draw_error_free(axes, error_free)
     tidy(axes, x_axis.label, "BER (95% interval)")
     x_axis.finish(axes)
-    add_legend(figure, entries + [(handle, label) for label, handle in keys.items()])
+    add_legend(figure, looks.legend(entries) + [(handle, label) for label, handle in keys.items()])
     return figure
 
 

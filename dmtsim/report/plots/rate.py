@@ -12,22 +12,18 @@ from dmtsim.figures import (
     LegendEntry,
     Plot,
     add_legend,
-    bar_style,
     curve_style,
-    dense_curve_style,
     new_plot,
     tidy,
 )
 from dmtsim.report.labels import axis_label, is_number, params_text, scaled_unit
 from dmtsim.report.measures import RATE, Measure
 from dmtsim.report.plots.curves import Curve, Panel, share_text, spread_over, varying_keys
+from dmtsim.report.plots.looks import CurveLooks
+from dmtsim.report.plots.published_points import draw_published
 from dmtsim.report.plots.shortfall import close_curves, draw_shortfall
 from dmtsim.report.plots.x_axis import XAxis, mark_no_link
-from dmtsim.report.published import POINT_STYLE, published_rates
 from dmtsim.report.study import Row, Study, column
-from dmtsim.scenario.profiles import DEFAULT_PROFILE
-from dmtsim.scenario.schema.channel import DEFAULT_CABLE
-from dmtsim.scenario.schema.settings import TEXTBOOK
 
 _MOST_CURVES_BEFORE_MAP = 8
 _MOST_BARS = 80
@@ -48,25 +44,27 @@ def draw_measure(study: Study, measure: Measure, panel: Panel, levels: Sequence[
     axes, *lower = figure.subplots(1 + bool(close), sharex=True, squeeze=False)[:, 0]
     entries: list[LegendEntry] = []
     no_link: list[LegendEntry] = []
+    looks = CurveLooks([curve.params for curve in curves])
     for number, curve in enumerate(curves):
         x, y = x_axis.places(curve.rows, number, len(curves)), measure.values(curve.rows) / scale
-        style = dense_curve_style(number, len(x))
+        style = looks.line(number, len(x))
         handle: Any
         if panel.numeric or len(panel.rows) > _MOST_BARS:
             (handle,) = axes.plot(x, y, **style)
             if not panel.numeric:
                 handle.set(linestyle="none", markevery=None)
         else:
-            handle = axes.bar(x, y, 0.92 * x_axis.slot_width(len(curves)), **bar_style(number))
+            handle = axes.bar(x, y, 0.92 * x_axis.slot_width(len(curves)), **looks.bar(number))
             if len(panel.rows) <= _MOST_BAR_LABELS:
                 axes.bar_label(handle, fmt="%.3g", fontsize=8, padding=2)
         entries.append((handle, curve.label or (study.name if len(curves) > 1 else "")))
         if np.isnan(y).any():
             no_link = [mark_no_link(axes, x[np.isnan(y)], style["color"], height=0)]
+    entries = looks.legend(entries)
     if measure is RATE and panel.numeric and len(curves) == 1 and not levels:
         entries = _with_waterfilling(axes, x_axis, curves[0], scale, entries)
     if measure is RATE and panel.numeric and tuple(panel.keys) == ("channel.length",):
-        entries += _draw_published(axes, study, panel, x_axis, scale)
+        entries += draw_published(axes, study, curves, looks, x_axis, scale)
     for number, (row, level) in enumerate(zip(levels, measure.values(levels) / scale, strict=True)):
         line = axes.axhline(level, color=GREY, linewidth=1, linestyle=curve_style(number + 1)["linestyle"])
         entries.append((line, params_text(row.params) or study.name))
@@ -78,33 +76,13 @@ def draw_measure(study: Study, measure: Measure, panel: Panel, levels: Sequence[
         tidy(axes)
         axes.set_ylabel(f"Net rate\n({unit})")
         axes.xaxis.grid(panel.numeric)
-        draw_shortfall(lower[0], x_axis, panel, close, len(curves))
+        draw_shortfall(lower[0], x_axis, panel, close, looks, len(curves))
         figure.align_ylabels()
     else:
         tidy(axes, x_axis.label, label)
     x_axis.finish(figure.axes[-1])
     add_legend(figure, entries + no_link)
     return figure
-
-
-def _draw_published(axes: Axes, study: Study, panel: Panel, x_axis: XAxis, scale: float) -> list[LegendEntry]:
-    """Beside a preset's curves: for each profile, on its first cable and within the lengths that were run."""
-    cables: dict[str, str] = {}
-    for row in panel.rows:
-        if row.point.get("preset", TEXTBOOK) != TEXTBOOK:
-            profile = study.setting_of(row, "profile", "base") or DEFAULT_PROFILE
-            cables.setdefault(profile, study.setting_of(row, "channel", "cable") or DEFAULT_CABLE)
-    lengths_m, entries = np.array([panel.x(row) for row in panel.rows], float), []
-    per_metre = x_axis.places(panel.rows).max() / max(lengths_m.max(), 1e-9)
-    for table, marker in zip(
-        filter(None, map(published_rates, cables, cables.values())), "osD", strict=False
-    ):
-        if (
-            shown := (0.7 * lengths_m.min() <= table.length_m) & (table.length_m <= 1.1 * lengths_m.max())
-        ).any():
-            x, y = table.length_m[shown] * per_metre, table.rate_bps[shown] / scale
-            entries.append((axes.plot(x, y, marker=marker, **POINT_STYLE)[0], table.label))
-    return list(entries)
 
 
 def _with_waterfilling(

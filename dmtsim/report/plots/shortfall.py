@@ -1,4 +1,4 @@
-"""Rates that lie too close to be told apart, drawn as what each lacks of the best."""
+"""Where rate curves nearly coincide, a second panel shows how far each lies below the best."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dmtsim.arrays import FloatArray
-from dmtsim.figures import bar_style, dense_curve_style, tidy
+from dmtsim.figures import tidy
 from dmtsim.report.labels import scaled_unit
 from dmtsim.report.measures import RATE
 from dmtsim.report.plots.curves import Curve, Panel
+from dmtsim.report.plots.looks import CurveLooks
 from dmtsim.report.plots.x_axis import XAxis
 from dmtsim.report.study import column
 
@@ -26,17 +27,19 @@ def close_curves(panel: Panel, curves: Sequence[Curve]) -> dict[int, Curve]:
     return close if differ and len(close) > 2 * len(curves) / 3 else {}
 
 
-def draw_shortfall(axes: Axes, x_axis: XAxis, panel: Panel, close: dict[int, Curve], slots: int) -> None:
+def draw_shortfall(
+    axes: Axes, x_axis: XAxis, panel: Panel, close: dict[int, Curve], looks: CurveLooks, slots: int
+) -> None:
     gaps_bps = {number: _shortfall_bps(panel, curve, close.values()) for number, curve in close.items()}
     scale, unit = scaled_unit(RATE.unit, np.concatenate(list(gaps_bps.values())))
     for number, curve in close.items():
         x, y = x_axis.places(curve.rows, number, slots), gaps_bps[number] / scale
-        style = dense_curve_style(number, x.size)
+        style = looks.line(number, x.size)
         if panel.numeric:
             axes.plot(x, y, **style)
         else:
             width = 0.92 * x_axis.slot_width(slots)
-            axes.bar(x, y, width, **bar_style(number))
+            axes.bar(x, y, width, **looks.bar(number))
             axes.hlines(y, x - width / 2, x + width / 2, color=style["color"], linewidth=2)  # zero shows too
     axes.use_sticky_edges = False
     tidy(axes, x_axis.label)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from dmtsim.arrays import FloatArray, IntArray
-from dmtsim.figures import LegendEntry, Plot, add_legend, dense_curve_style, new_plot, tidy
+from dmtsim.figures import LegendEntry, Plot, add_legend, new_plot, tidy
 from dmtsim.report.choosing import shape_of_table
 from dmtsim.report.labels import params_text, scaled_unit
 from dmtsim.report.measures import MARGIN, RATE, outcome_text
@@ -22,6 +22,7 @@ from dmtsim.report.plots.curves import (
     varying_keys,
     without_idle_keys,
 )
+from dmtsim.report.plots.looks import CurveLooks
 from dmtsim.report.study import Row, Study, column
 
 _MOST_TABLES = 6
@@ -38,6 +39,7 @@ class FrequencyAxis:
         highest_hz = [index.max() * hz for index, hz in zip(self._indices, self._spacings_hz, strict=True)]
         self._scale, unit = scaled_unit("Hz", highest_hz)
         self.label = f"Frequency ({unit})"
+        self._looks = CurveLooks([row.params for row in rows])
 
     def places(self, row: Row) -> FloatArray:
         index = row.point["tones"]["index"]
@@ -45,7 +47,7 @@ class FrequencyAxis:
 
     def style(self, number: int) -> dict[str, Any]:
         """For the row at this place. A lone curve needs no markers."""
-        style = dense_curve_style(number, max(index.size for index in self._indices))
+        style = self._looks.line(number, max(index.size for index in self._indices))
         (first, step), tones = style["markevery"], self._indices[number].size
         style["markevery"] = (first % tones, step)
         style["markersize"] *= 0.8 if len(self._indices) > 1 or tones < 8 else 0
