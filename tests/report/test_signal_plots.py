@@ -58,11 +58,31 @@ def test_a_stored_points_constellation_has_its_noise(stored):
     assert 10 * np.log10(10 / error.mean()) == pytest.approx(25, abs=0.3)
 
 
+@pytest.mark.parametrize("clock", [None, {"offset": "50 ppm"}])
+def test_before_the_feq_the_same_points_have_the_loops_loss_and_phase(clock):
+    link = dmtsim.build_link({"channel": {"length": "300 m"}, "equalizer": "none", "clock": clock})
+    figure = link.plot_constellation(100, symbols=200)  # with two sync symbols among them
+    after, before = (axes.lines[0].get_xydata() @ [1, 1j] for axes in figure.axes)
+    gain, tones = np.mean(before / after), link.summary()["tones"]
+    loop_db = tones["channel_db"][tones["index"] == 100].item()
+    np.testing.assert_allclose(before, gain * after, rtol=0.01)
+    assert 20 * np.log10(abs(gain)) == pytest.approx(loop_db, abs=0.05) and loop_db < -3
+    assert f"gain {loop_db:.1f} dB, phase {np.angle(gain, deg=True):.0f}°" in figure.axes[1].get_title()
+
+
 def test_the_papr_without_clipping_is_that_of_gaussian_samples(stored):
-    ((level_db, share),) = curves(stored.plot_papr())
+    (level_db, share), theory = curves(stored.plot_papr())
     gaussian = 1 - (1 - erfc(np.sqrt(10 ** (level_db / 10) / 2))) ** 512
     assert np.count_nonzero((share > 0.05) & (share < 0.95)) >= 8
     np.testing.assert_allclose(share[share > 0.05], gaussian[share > 0.05], rtol=0.2)
+    np.testing.assert_allclose(np.interp(level_db, *theory)[share > 0.01], gaussian[share > 0.01], rtol=1e-3)
+
+
+def test_the_paprs_theory_follows_the_fft_size_and_lies_above_a_signal_of_few_tones():
+    figure = dmtsim.build_link(FLAT | {"profile": "adsl-up"}).plot_papr()
+    assert "64 independent" in figure.legends[0].get_texts()[1].get_text()
+    measured_db, theory_db = (np.interp(-0.01, -share, level_db) for level_db, share in curves(figure))
+    assert 0.1 < theory_db - measured_db < 0.5
 
 
 def test_errors_per_tone_add_up(stored):

@@ -3,23 +3,27 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from dmtsim.figures import (
     GREY,
     LegendEntry,
     Plot,
     add_legend,
-    dense_curve_style,
+    curve_style,
     new_plot,
     tidy,
     use_decades,
 )
 from dmtsim.report.labels import params_text
 from dmtsim.report.plots.curves import grouped, share_text, spread_over, varying_keys
+from dmtsim.report.plots.looks import CurveLooks
+from dmtsim.report.plots.theory import gaussian_papr_ccdf
 from dmtsim.report.study import Row, Study
 
 MOST_DISTRIBUTIONS = 4
 _MOST_LEVELS = 16
+_HIGHEST_LEVEL_DB = 18.0  # as far as the PAPR is measured
 
 
 def papr_rows(rows: Sequence[Row]) -> list[Row]:
@@ -36,17 +40,31 @@ def draw_papr(study: Study, rows: Sequence[Row]) -> Plot:
     use_decades(axes, 1 / max(row.point["papr"]["symbols"] for row in shown), 1.0)
     axes.set_ylim(top=1.5)
     entries: list[LegendEntry] = []
+    looks = CurveLooks([row.params for row in shown])
     for number, row in enumerate(shown):
         level_db, exceeded = (np.array(row.point["papr"][name]) for name in ("level_db", "exceeded"))
         drawn = (exceeded > 0) & (level_db >= level_db[np.argmax(exceeded < 1)] - 2)
-        (line,) = axes.plot(level_db[drawn], exceeded[drawn], **dense_curve_style(number, int(drawn.sum())))
+        (line,) = axes.plot(level_db[drawn], exceeded[drawn], **looks.line(number, int(drawn.sum())))
         label = params_text({key: row.params[key] for key in keys if key in row.params})
         entries.append((line, label or f"measured over {row.point['papr']['symbols']} symbols"))
+    entries += _draw_theory(axes, shown)
     top = 1.0 if len(levels_db) <= MOST_DISTRIBUTIONS else 0.06
     lines = [
-        axes.axvline(level, ymax=top, color=GREY, lw=1, ls=":" if top == 1 else "-")
-        for level in spread_over(levels_db, _MOST_LEVELS)
+        axes.axvline(db, ymax=top, color=GREY, lw=1.2, ls=":") for db in spread_over(levels_db, _MOST_LEVELS)
     ]
-    tidy(axes, "Peak power over mean power (dB)", "Share of symbols above")
+    tidy(axes, "Peak power over mean power (dB)", "Share of symbols above (CCDF)")
     add_legend(figure, entries + [(line, "clipping level") for line in lines[:1]])
     return figure
+
+
+def _draw_theory(axes: Axes, rows: Sequence[Row]) -> list[LegendEntry]:
+    """A line for each FFT size, down to the foot of the axes. Older results did not store the size."""
+    entries: list[LegendEntry] = []
+    level_db = np.arange(axes.dataLim.x0, _HIGHEST_LEVEL_DB, 0.05)
+    sizes = sorted({size for row in rows if (size := row.point["papr"].get("fft_size"))})
+    for number, size in enumerate(sizes):
+        exceeded = gaussian_papr_ccdf(level_db, size)
+        drawn, dashes = exceeded >= axes.get_ylim()[0], curve_style(number)["linestyle"]
+        (line,) = axes.plot(level_db[drawn], exceeded[drawn], color="black", linewidth=0.8, linestyle=dashes)
+        entries.append((line, f"theory, {size} independent Gaussian samples"))
+    return entries

@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
+from dmtsim.arrays import ComplexArray
 from dmtsim.errors import InputError
 from dmtsim.figures import GREY, LegendEntry, Plot, add_legend, curve_style, new_plot, tidy
 from dmtsim.kernels.arguments import as_count
@@ -16,6 +18,8 @@ _DYNAMIC_RANGE_DB = 160
 _CLEAREST_BITS = 4.1  # so that 32-QAM comes before 8-QAM
 _MOST_SYMBOLS = 1_000_000
 _MOST_CROSSES = 1024
+_FEW_DOTS = 10  # so few are drawn larger, or they would be lost among the others
+_MOST_VECTOR_DOTS = 5000  # more would make a PDF or SVG file slow to open
 _DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
 
 
@@ -45,36 +49,60 @@ def draw_constellation(study: Study, row: Row, tone: int | None = None, symbols:
     index, bits = (row.point["tones"][name] for name in ("index", "bits"))
     place = _clearest_place(bits) if tone is None else _place_of(tone, index, bits)
     chain = link_of(study, row).chain
-    sent, received = measure_constellation(chain, int(index[place]), symbols)
+    points = measure_constellation(chain, int(index[place]), symbols)
     labels = params_text({"mapping": study.mapping_of(row) or "adsl"})
     subject = f"tone {index[place]}, {constellation_name(int(bits[place]))}, {labels}"
-    figure = new_plot(study.title(_with_params(subject, row)), height_in=5.0)
-    axes, grid = figure.subplots(), np.unique(sent)
-    size = 2.6 if bits[place] < 9 else 1.6
-    (dots,) = axes.plot(
-        received.real,
-        received.imag,
-        color=curve_style(0)["color"],
-        ms=size,
-        rasterized=symbols > 5000,
-        **_DOTS,
-    )
-    error = (
-        np.mean(np.abs(received - sent) ** 2)
-        / chain.transmitter.mapper.energy[np.count_nonzero(bits[:place])]
-    )
-    entries: list[LegendEntry] = [(dots, f"received, SNR {-10 * np.log10(max(error, 1e-30)):.1f} dB")]
+    figure = new_plot(study.title(_with_params(subject, row)), height_in=4.1)
+    # The equalized points stand on the right, but come first in `figure.axes`, where users look for them.
+    after_axes, before_axes = figure.add_subplot(1, 2, 2), figure.add_subplot(1, 2, 1)
+    sent, grid = points.sent, np.unique(points.sent)
+    size, in_corner = 2.2 if bits[place] < 9 else 1.4, sent == grid[-1]
+    gain = np.vdot(sent, points.before_feq) / np.vdot(sent, sent)
+    half_side = np.abs([grid.real, grid.imag]).max() + 1
+    _draw_points(before_axes, points.before_feq, in_corner, size, abs(gain) * half_side)
+    entries = _draw_points(after_axes, points.after_feq, in_corner, size, half_side)
     if 2 ** bits[place] <= _MOST_CROSSES:
-        look: dict[str, Any] = {"ms": 8, "color": "black"} if grid.size <= 64 else {"ms": 3, "color": GREY}
-        entries.append((axes.plot(grid.real, grid.imag, "+", mew=0.8, **look)[0], "sent"))
-    reach = max(
-        np.abs([grid.real, grid.imag]).max() + 1, 1.05 * np.percentile(np.abs(received.view(float)), 99.9)
-    )
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    axes.locator_params(nbins=6, integer=True, steps=[1, 2, 4, 5, 10])
-    tidy(axes, "In phase", "Quadrature")
+        look: dict[str, Any] = {"ms": 7, "color": "black"} if grid.size <= 64 else {"ms": 2, "color": GREY}
+        entries.append((after_axes.plot(grid.real, grid.imag, "+", mew=0.8, zorder=3, **look)[0], "sent"))
+    energy = chain.transmitter.mapper.energy[np.count_nonzero(bits[:place])]
+    snr_db = -10 * np.log10(max(np.mean(np.abs(points.after_feq - sent) ** 2) / energy, 1e-30))
+    gain_db, phase_deg = 20 * np.log10(max(abs(gain), 1e-30)), np.angle(gain, deg=True)
+    before_axes.set_title(f"Before the FEQ\ngain {gain_db:z.1f} dB, phase {phase_deg:z.0f}°", fontsize=9)
+    after_axes.set_title(f"After the FEQ\nSNR {snr_db:.1f} dB", fontsize=9)
+    after_axes.locator_params(integer=True)
+    tidy(before_axes, "In phase", "Quadrature")
+    tidy(after_axes, "In phase")
     add_legend(figure, entries)
     return figure
+
+
+def _draw_points(
+    axes: Axes, points: ComplexArray, in_corner: np.ndarray, size_pt: float, half_side: float
+) -> list[LegendEntry]:
+    """The symbols that carried one corner point get a colour of their own.
+
+    A square constellation looks the same after a quarter turn, so the phase would not show otherwise.
+    """
+    is_many, corner = points.size > _MOST_VECTOR_DOTS, points[in_corner]
+    corner_pt = size_pt if corner.size > _FEW_DOTS else 2 * size_pt
+    (dots,) = axes.plot(
+        points.real, points.imag, color=curve_style(0)["color"], ms=size_pt, rasterized=is_many, **_DOTS
+    )
+    marked = axes.scatter(
+        corner.real,
+        corner.imag,
+        corner_pt**2,
+        curve_style(1)["color"],
+        linewidths=0,
+        zorder=2.5,
+        rasterized=is_many,
+    )
+    reach = max(half_side, 1.05 * np.percentile(np.abs(points.view(float)), 99.9))
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.locator_params(nbins=4, steps=[1, 2, 4, 5, 10])
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:.3g}")
+    return [(dots, "received"), (marked, "received when one corner point was sent")]
 
 
 def _with_params(subject: str, row: Row) -> str:

@@ -1,4 +1,4 @@
-"""Theory between the simulated points."""
+"""Curves of theory: the BER between the simulated points, and the distribution of the PAPR."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -29,6 +29,19 @@ def smooth_ber(x: FloatArray, ber: FloatArray) -> tuple[FloatArray, FloatArray]:
     spanned = np.interp(fine, x, known) == 1
     curve = _monotone_cubic(x[known], log_distance, np.where(spanned, fine, x[known][0]))
     return fine, np.where(spanned, ndtr(-np.exp(curve)), np.nan)
+
+
+def gaussian_papr_ccdf(level_db: FloatArray, samples: int) -> FloatArray:
+    """The chance that the largest of so many independent, real Gaussian samples exceeds each level.
+
+    It is 1 - (1 - 2 Q(a))^samples, where a is the level as a multiple of the rms. A DMT symbol has as many
+    distinct samples as its FFT has points, since the prefix only repeats some. Where few tones are loaded,
+    the samples are neither independent nor quite Gaussian, and real peaks are lower.
+
+    >>> gaussian_papr_ccdf(np.array([0.0, 6.0206]), samples=1).round(4)
+    array([0.3173, 0.0455])
+    """
+    return -np.expm1(samples * np.log1p(-2 * ndtr(-(10 ** (level_db / 20)))))
 
 
 def _monotone_cubic(x: FloatArray, y: FloatArray, wanted: FloatArray) -> FloatArray:
