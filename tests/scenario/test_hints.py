@@ -39,6 +39,26 @@ def test_a_hint_points_the_right_way(text):
         dmtsim.load_scenario(yaml.safe_load(text))
 
 
+@pytest.mark.parametrize(
+    ("text", "is_indentation"),
+    [
+        ("loading:\nmargin: 3", True),
+        ("noise: {radio: [{frequency: 1e5}], power: 3}", True),
+        ("noise: {radio: [{frequency: 1e5, boost: 2}]}", True),
+        ("channel: {length: 3 km, sweep: {seed: [1]}}", True),
+        ("margin: 3", False),
+        ("noise: {power: 3}", False),
+        ("{noise: {margin: 3}, loading: {gap: 9}}", False),
+        ("{sweep: {margin: [3]}, loading: {gap: 9}}", False),
+        ("colour: red", False),
+    ],
+)
+def test_the_indentation_is_blamed_only_where_changing_it_would_help(text, is_indentation):
+    with pytest.raises(dmtsim.InputError, match="unknown key") as raised:
+        dmtsim.load_scenario(yaml.safe_load(text))
+    assert ("Check the indentation" in str(raised.value)) == is_indentation
+
+
 def test_every_usual_word_stands_for_a_key():
     assert set(synonyms._KEYS) <= {dotted(path) for path, _ in all_keys(Settings)}
 

@@ -18,8 +18,11 @@ OUTER_KEYS = ("name", "description", "sweep", "also")
 _WORDS_FOR_A_KIND = ("type", "kind", "name", "method", "algorithm", "mode")
 
 
-def shape_at(path: KeyPath, root: type[Section] = Settings) -> Shape:
-    """What a key holds. KeyProblem if there is no such key."""
+def shape_at(path: KeyPath, root: type[Section] = Settings, written: Any = None) -> Shape:
+    """What a key holds. KeyProblem if there is no such key.
+
+    `written` is the nested data in which the key stands. A dotted key, as in a sweep, has none.
+    """
     shape = Shape(root, 0, False)
     for depth, step in enumerate(path):
         here, parent = path[: depth + 1], dotted(path[:depth])
@@ -34,7 +37,7 @@ def shape_at(path: KeyPath, root: type[Section] = Settings) -> Shape:
         elif step in shapes(section):
             shape = shapes(section)[str(step)]
         else:
-            raise KeyProblem(here, f"unknown key; {_advice(str(step), section, root)}")
+            raise KeyProblem(here, f"unknown key; {_advice(here, section, root, written)}")
     return shape
 
 
@@ -54,7 +57,7 @@ def validate(section: type[SectionT], data: Any) -> SectionT:
         # A misspelt key also makes the right one missing, and the misspelling is the better news.
         error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
     path, context = error["loc"], error.get("ctx", {})
-    shape_at(path, section)
+    shape_at(path, section, data)
     if cause := context.get("error"):
         raise KeyProblem((*path, *getattr(cause, "path", ())), str(cause))
     messages = {
@@ -66,7 +69,8 @@ def validate(section: type[SectionT], data: Any) -> SectionT:
     raise KeyProblem(path, messages.get(error["type"], error["msg"]))
 
 
-def _advice(key: str, section: type[Section], root: type[Section]) -> str:
+def _advice(place: KeyPath, section: type[Section], root: type[Section], written: Any) -> str:
+    key = str(place[-1])
     if ":" in key:
         return "put a space after the colon"
     if key[:1].isdigit():
@@ -83,14 +87,34 @@ def _advice(key: str, section: type[Section], root: type[Section]) -> str:
         return _did_you_mean([section.short_key])
     if is_about_modulation(key) and root is Settings:
         return MODULATION_ADVICE
-    elsewhere = [path for path in homes if folded(path.rpartition(".")[2]) == folded(key)]
+    outer: list[KeyPath] = [(each,) for each in OUTER_KEYS if root is Settings and each != "name"]
+    every_path = [*(path for path, _ in all_keys(root)), *outer]
+    elsewhere = [path for path in every_path if folded(str(path[-1])) == folded(key)]
     if closest(key, known, least=1 if elsewhere or usual else 0.75):
         return suggestion(key, known)
+    if misplaced := [dotted(path) for path in elsewhere if _is_a_matter_of_indentation(place, path, written)]:
+        return f"{_did_you_mean(misplaced)} Check the indentation"
     if elsewhere:
-        return f"{_did_you_mean(elsewhere)} Check the indentation"
+        return _did_you_mean([dotted(path) for path in elsewhere])
     names = closest(key, {path.rpartition(".")[2] for path in homes}, least=0.85)
     similar = usual or [path for path in homes if path.rpartition(".")[2] in names]
     return _did_you_mean(similar) if similar else suggestion(key, known)
+
+
+def _is_a_matter_of_indentation(place: KeyPath, home: KeyPath, written: Any) -> bool:
+    """Whether moving the key left or right would put it into its home, a section that the user wrote."""
+    # In the schema's paths, 0 stands for any item of a list.
+    here, there = ([step for step in path[:-1] if isinstance(step, str)] for path in (place, home))
+    is_above_or_below = all(ours == theirs for ours, theirs in zip(here, there, strict=False))
+    return written is not None and is_above_or_below and _is_written(there, written)
+
+
+def _is_written(sections: list[str], data: Any) -> bool:
+    if not sections:
+        return True
+    if isinstance(data, list):
+        return any(_is_written(sections, item) for item in data)
+    return isinstance(data, dict) and sections[0] in data and _is_written(sections[1:], data[sections[0]])
 
 
 def _did_you_mean(keys: list[str]) -> str:
