@@ -8,6 +8,7 @@ from html import escape
 from typing import NamedTuple
 
 _LEFT = 'style="text-align:left"'
+_BACKTICKED = re.compile(r"`([^`\n]+)`")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -37,15 +38,23 @@ def printable(text: str) -> str:
     return _CONTROL_CHARACTERS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
 
+def html_text(text: str) -> str:
+    """The text, escaped, with what stands between backticks as code.
+
+    >>> html_text("Set `a<b`.")
+    'Set <code>a&lt;b</code>.'
+    """
+    return _BACKTICKED.sub(r"<code>\1</code>", escape(text))
+
+
 def html_title(title: str, *lines: str) -> str:
     """A bold title over lines of text.
 
     >>> html_title("<b>", "1 < 2")
     '<p><strong>&lt;b&gt;</strong><br>1 &lt; 2</p>'
     """
-    return (
-        f"<p><strong>{escape(title)}</strong>{''.join(f'<br>{escape(line)}' for line in lines if line)}</p>"
-    )
+    below = "".join(f"<br>{html_text(line)}" for line in lines if line)
+    return f"<p><strong>{escape(title)}</strong>{below}</p>"
 
 
 def html_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:

@@ -88,7 +88,11 @@ def run(
     if as_json:
         sys.stdout.writelines(json_pieces(results))
     else:
+        from dmtsim.report.presets import preset_advice
+
         print_points(results.points)
+        if advice := preset_advice(results):
+            print(advice)
         print(printable(f"{'Partial results' if results.partial else 'Results'}: {folder / 'report.html'}"))
     if results.partial:
         _exit_interrupted()

@@ -17,7 +17,7 @@ ResultPoint = Mapping[str, Any]
 
 
 def print_points(points: Sequence[ResultPoint]) -> None:
-    from dmtsim.report.table import framing_columns, preset_remark
+    from dmtsim.report.table import framing_columns
 
     shown = points[:_MOST_ROWS]
     keys = list(dict.fromkeys(key for point in shown for key in point["params"]))
@@ -35,8 +35,6 @@ def print_points(points: Sequence[ResultPoint]) -> None:
     if len(points) > len(shown):
         print(f"... and {len(points) - len(shown)} more points, in points.csv")
     _print_remarks(points)
-    if remark := preset_remark(points):
-        print(remark)
 
 
 def _column(key: str, values: Sequence[Any]) -> tuple[str, list[str]]:

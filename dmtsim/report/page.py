@@ -1,20 +1,31 @@
 """A study as HTML: the page report.html, and the short form for a notebook cell."""
 
 import base64
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import jinja2
 import yaml
 
-from dmtsim.display import html_card, html_table, html_title
+from dmtsim.display import html_card, html_table, html_text, html_title
 from dmtsim.report.headline import headlines
+from dmtsim.report.presets import preset_advice, preset_keys
 from dmtsim.report.study import Study
-from dmtsim.report.table import preset_remark, remarks, table_cells
+from dmtsim.report.table import BER_HEADING, BLANKS, RATE_HEADING, remarks, table_cells, table_columns
 
 _MOST_PAGE_ROWS = 1000
 _MOST_CELL_ROWS = 16
+_MOST_UNBROKEN_CHARACTERS = 20  # an interval, as "7.7e-02 to 7.9e-02", stays on one line
+# The page runs no script, so the table's width is estimated here. The unit, CSS's ch, is a digit's width.
+_NARROW_CHARACTERS = " .,-()/fijlrt"
+_NARROW_CHARACTER_CH = 0.6  # the most that these take on average, in common sans-serif fonts
+_BOLD_WIDENING = 1.15  # of the headings, in the same fonts
+_WRAPPED_COLUMN_CH = 12  # narrower than this, wrapped text is hard to read
+_CELL_PADDING_CH = 1.5  # as in the template
+_SCROLL_BAR_CH = 2
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("dmtsim.report"),
     autoescape=True,
@@ -22,6 +33,7 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.filters["html_text"] = html_text
 
 
 @dataclass(frozen=True)
@@ -34,14 +46,37 @@ class Picture:
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
 
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    cells: list[str]
+    kind: str  # its class in the template: swept, main or other
+
+    @cached_property
+    def wraps(self) -> bool:
+        return max(map(len, self.cells)) > _MOST_UNBROKEN_CHARACTERS
+
+    @property
+    def least_width_ch(self) -> float:
+        """A heading can break after spaces and dots."""
+        cells_ch = _WRAPPED_COLUMN_CH if self.wraps else max(map(_width_ch, self.cells))
+        heading_ch = _BOLD_WIDENING * max(map(_width_ch, re.split(r"(?<=\.)| ", self.heading)))
+        return max(cells_ch, heading_ch) + _CELL_PADDING_CH
+
+
 def report_html(study: Study, pictures: Sequence[Picture]) -> str:
     """One page that needs no other file, and runs no script."""
-    header, body = table_cells(study.rows[:_MOST_PAGE_ROWS])
+    swept, figures = table_columns(study.rows[:_MOST_PAGE_ROWS])
+    columns = [Column(key, cells, "swept") for key, cells in swept.items()] + [
+        Column(heading, cells, "main" if heading in (RATE_HEADING, BER_HEADING) else "other")
+        for heading, cells in figures.items()
+    ]
     runs = [
         {
             "name": name,
             "description": record.scenario.get("description"),
             "scenario": scenario_yaml(record.scenario),
+            "presets": preset_keys(record),
             "versions": ", ".join(f"{package} {version}" for package, version in record.versions.items()),
         }
         for name, record in zip(study.names, study.records, strict=True)
@@ -49,10 +84,12 @@ def report_html(study: Study, pictures: Sequence[Picture]) -> str:
     return _TEMPLATES.get_template("report.html").render(
         study=study,
         headlines=headlines(study),
-        preset=preset_remark([row.point for row in study.rows]),
+        advice=preset_advice(*study.records),
         pictures=pictures,
-        header=header,
-        body=body,
+        columns=columns,
+        blanks=BLANKS,
+        shown_rows=min(len(study.rows), _MOST_PAGE_ROWS),
+        table_width_ch=round(sum(column.least_width_ch for column in columns)) + _SCROLL_BAR_CH,
         remarks=remarks(study.rows),
         runs=runs,
     )
@@ -65,7 +102,7 @@ def notebook_html(study: Study) -> str:
     return html_card(
         html_title(study.title(f"{len(study.rows)} point{'s' * (len(study.rows) != 1)}"), *headlines(study)),
         html_table(body, header),
-        html_title("", f"… and {hidden} more points: to_frame() has them all.") if hidden else "",
+        html_title("", f"… and {hidden} more points: `to_frame()` has them all.") if hidden else "",
         html_title("Notes", *notes) if notes else "",
     )
 
@@ -74,3 +111,8 @@ def scenario_yaml(scenario: Mapping[str, Any]) -> str:
     return yaml.safe_dump(
         dict(scenario), sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
     )
+
+
+def _width_ch(text: str) -> float:
+    """About how wide the text is, in widths of a digit."""
+    return sum(_NARROW_CHARACTER_CH if each in _NARROW_CHARACTERS else 1 for each in text)

@@ -10,33 +10,27 @@ from dmtsim.report.plots.found import found_text
 from dmtsim.report.study import Row, Study
 from dmtsim.runner.point_text import figure_texts
 from dmtsim.runner.storage.record import RunRecord, tone_csv_lines
-from dmtsim.scenario.schema.settings import TEXTBOOK
 
-_HEADINGS = (
-    "Net rate (Mbit/s)",
-    "Margin (dB)",
-    "Bits",
-    "Bit errors",
-    "BER",
-    "95% interval",
-    "Theory",
-    "Stopped by",
-)
+_UNKNOWN = "–"
+BLANKS = {"", _UNKNOWN}
+RATE_HEADING, BER_HEADING = "Net rate (Mbit/s)", "BER"
 _MOST_REMARKS = 30
+
+
+def table_columns(rows: Sequence[Row]) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+    """The swept keys' columns and the figures' columns, by heading. A column with no entry is left out."""
+    keys = dict.fromkeys(key for row in rows for key in row.params)
+    swept = {key: [value_text(key, row.params.get(key, "")) for row in rows] for key in keys}
+    texts = [_figures(row) for row in rows]
+    figures = {heading: [each[heading] for each in texts] for heading in (texts[0] if texts else ())}
+    figures |= framing_columns([row.point for row in rows], _UNKNOWN)
+    return swept, {heading: cells for heading, cells in figures.items() if set(cells) - BLANKS}
 
 
 def table_cells(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     """The header and the body."""
-    keys = list(dict.fromkeys(key for row in rows for key in row.params))
-    body = [[value_text(key, row.params.get(key, "")) for key in keys] + _figures(row) for row in rows]
-    framing = framing_columns([row.point for row in rows], "–")
-    for number, cells in enumerate(body):
-        cells += [column[number] for column in framing.values()]
-    if not any(row.point.get("found") for row in rows):
-        return [*keys, *_HEADINGS, *framing], body
-    for cells, row in zip(body, rows, strict=True):
-        cells.insert(len(keys), found_text(found) if (found := row.point.get("found")) else "")
-    return [*keys, "Found", *_HEADINGS, *framing], body
+    swept, figures = table_columns(rows)
+    return [*swept, *figures], [list(cells) for cells in zip(*swept.values(), *figures.values(), strict=True)]
 
 
 def framing_columns(points: Sequence[Mapping[str, Any]], unknown: str) -> dict[str, list[str]]:
@@ -54,13 +48,6 @@ def framing_columns(points: Sequence[Mapping[str, Any]], unknown: str) -> dict[s
             for coding in codings
         ],
     }
-
-
-def preset_remark(points: Sequence[Mapping[str, Any]]) -> str | None:
-    """What the default leaves out, unless the run already shows another preset beside it."""
-    if {point.get("preset") for point in points} != {TEXTBOOK}:
-        return None
-    return "Preset textbook: no codes, framing, neighbours or front end unless set; try `preset: typical`."
 
 
 def remarks(rows: Sequence[Row]) -> list[str]:
@@ -87,7 +74,17 @@ def tone_csv(record: RunRecord, choice: PointChoice) -> Iterator[str]:
     return tone_csv_lines({number: row.point for number, row in enumerate(study.rows) if row in chosen})
 
 
-def _figures(row: Row) -> list[str]:
-    rate, margin, *measured = figure_texts(row.point, "–").values()
-    counts = [f"{row.point[key]:,}" if row.linked else "–" for key in ("bits", "bit_errors")]
-    return [rate, margin, *counts, *measured, row.point["stop_reason"]]
+def _figures(row: Row) -> dict[str, str]:
+    """A point's cells, by heading."""
+    point, texts = row.point, figure_texts(row.point, _UNKNOWN)
+    return {
+        "Found": found_text(found) if (found := point.get("found")) else "",
+        RATE_HEADING: texts["rate"],
+        "Margin (dB)": texts["margin"],
+        BER_HEADING: texts["ber"],
+        "95% interval": texts["interval"],
+        "Theory": texts["theory"],
+        "Bits": f"{point['bits']:,}" if point["bits"] else _UNKNOWN,
+        "Bit errors": f"{point['bit_errors']:,}" if point["bits"] else _UNKNOWN,
+        "Stopped by": point["stop_reason"],
+    }

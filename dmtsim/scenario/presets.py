@@ -48,6 +48,11 @@ class Layered:
     merged: Keys
     notes: tuple[str, ...] = ()
 
+    @property
+    def from_preset(self) -> Keys:
+        """The merged keys that the scenario did not give itself."""
+        return _added(self.merged, self.own, Settings)
+
 
 def layered(data: Keys, assignments: Sequence[Assignment], library: Library) -> Layered:
     """A path into a list that only the preset gives, as noise.crosstalk.0.count, changes that list."""
@@ -172,3 +177,13 @@ def _merged(under: Keys, over: Keys, section: type[Section]) -> Keys:
                 raise KeyProblem((key,), str(error)) from None
         merged[key] = value
     return merged
+
+
+def _added(merged: Keys, own: Keys, section: type[Section]) -> Keys:
+    added = {}
+    for key, value in merged.items():
+        if key not in own:
+            added[key] = value
+        elif value != own[key] and isinstance(inner := shapes(section)[key].item, type):
+            added[key] = _added(value, inner.expand(own[key]), inner)
+    return {key: value for key, value in added.items() if value != {}}

@@ -11,6 +11,7 @@ from dmtsim.report.headline import headlines
 from dmtsim.report.page import report_html
 from dmtsim.report.plots.selection import planned_plots
 from dmtsim.report.study import Study
+from dmtsim.report.table import table_cells
 
 AWKWARD = r"<script>$\frac$=1+1"
 
@@ -63,6 +64,23 @@ def test_users_text_stays_text(point, results, tmp_path):
         assert len(texts) >= 2
         assert not any(text.get_parse_math() for text in texts)
     assert record.plot_tones().legends[0].get_texts()[0].get_text().startswith("_first")
+
+
+def test_backticks_become_code_and_what_they_hold_stays_text(point, results):
+    record = results([point({"<b>.x": 1}, notes=["Set `<b>`."])], description="About `noise`.")
+    page = report_html(Study.of([record]), [])
+    assert "About <code>noise</code>." in page
+    for html in (page, record._repr_html_()):
+        assert "Set <code>&lt;b&gt;</code>." in html
+        assert "b" not in Page(html).tags
+
+
+def test_a_column_without_any_entry_is_left_out(point, results):
+    uncounted = dict.fromkeys(("ber", "ber_low", "ber_high", "ber_theory")) | {"bits": 0}
+    rows = Study.of([results([point({"seed": 1}) | uncounted, point({"seed": 2})])]).rows
+    assert table_cells(rows[:1])[0] == ["seed", "Net rate (Mbit/s)", "Margin (dB)", "Stopped by"]
+    header, body = table_cells(rows)
+    assert [cells[header.index("BER")] for cells in body] == ["–", "no errors"]
 
 
 def test_a_hurried_partial_report_keeps_the_first_plot_and_no_stale_one(reach, results, tmp_path):
