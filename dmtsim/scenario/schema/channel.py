@@ -24,18 +24,25 @@ DEFAULT_CABLE = "26awg"
 
 class SegmentKeys(Section):
     cable: CableName = DEFAULT_CABLE
-    """The kind of pair."""
+    """The type of cable of this segment."""
     length: Length
-    """Its length."""
+    """The length of this segment."""
     bridged_tap: Annotated[bool, Switch()] = False
-    """An open stub that hangs on the line at this place."""
+    """If true, this segment is a bridged tap: an unused pair that branches off the line at this place, and is
+    open at its far end.
+    """
 
 
 Segments = Annotated[list[SegmentKeys], Field(min_length=1, max_length=MAX_LIST_ITEMS)]
 
 
 class ChannelKeys(Section):
-    """A loop's name, flat, or one of: segments; cable and length; taps; file; modem."""
+    """The channel is the line between the transmitter and the receiver.
+
+    Give the name of a bundled loop, as in `channel: csa6`, or write `channel: flat` for a perfect line. Or
+    describe the line in exactly one of five ways: by `segments`, by `cable` and `length`, by `taps`, by a
+    `file`, or by a `modem`.
+    """
 
     short_key = "loop"
     rivals = (
@@ -48,33 +55,51 @@ class ChannelKeys(Section):
     )
 
     loop: Annotated[str, Reference("loops", ("flat",))] | None = None
-    """A ready loop; csa6 if no channel is given."""
+    """The name of a bundled loop, or a file that holds the `segments` of your own loop. `flat` is a line
+    without loss or distortion. A scenario that gives no channel uses `csa6`.
+    """
     segments: Segments | None = None
-    """Pieces of cable from the transmitter to the receiver, between 100 ohm terminations."""
+    """The pieces of cable that make up the loop, in order from the transmitter to the receiver. Both ends of
+    the loop are terminated with 100 ohm.
+    """
     cable: CableName | None = None
-    """With `length`: a loop of one piece; 26awg if left out."""
+    """The type of cable of a loop that is one single piece. It needs `length`. The default is `26awg`."""
     length: Length | None = None
-    """The length of that piece."""
+    """The length of a loop that is one single piece of cable."""
     taps: Annotated[list[_Number], Field(min_length=1, max_length=MAX_TAPS)] | None = None
-    """An impulse response at the profile's sample rate."""
+    """The channel's impulse response, as a list of samples at the profile's sample rate."""
     file: Annotated[str, Text()] | None = None
-    """A measured impulse or frequency response."""
+    """The path of a file that holds a measured impulse response or frequency response.
+    [Your own line](own-line.md) lists the formats.
+    """
     columns: Words | None = None
-    """Names for the file's columns, where its header has none."""
+    """The names of the columns of `file`, as in [frequency_hz, gain_db, phase_deg]. They replace the file's
+    header, so use them if the header is missing or is not understood.
+    """
     sample_rate: Annotated[float, Quantity("Hz", 1e3, 1e11)] | None = None
-    """Of an impulse response that has no time column."""
+    """The sample rate of the impulse response in `file`, if the file has no column of times. By default it is
+    the rate that the file states, or else the profile's.
+    """
     gain: Annotated[float, Quantity("dB", -300, 300)] | None = None
-    """Added to the file's response."""
+    """A gain that is applied at every frequency to the response in `file`."""
     variable: Annotated[str, Text()] | None = None
-    """Which array of a .mat file to read."""
+    """The name of the array to read, if `file` is a MATLAB .mat file."""
     ports: Annotated[list[Annotated[int, Count(1, MAX_PORTS)]], Field(max_length=4)] | None = None
-    """Of a Touchstone file: the near pair and then the far pair, as in [1, 3, 2, 4], or [from, to]."""
+    """Which ports to use, if `file` is a Touchstone file (the S-parameters that a network analyser saves). If
+    each wire has its own port, give the two ports at the transmitter's end and then the two at the receiver's
+    end, as in [1, 3, 2, 4]. If each end of the pair is one port, give the transmitter's port and then the
+    receiver's, as in [1, 2].
+    """
     modem: Annotated[Words, Field(min_length=1, max_length=MAX_LIST_ITEMS)] | None = None
-    """A modem's dumps. They also supply the profile and the noise."""
+    """The paths of one or more dumps, which are the measurements that a real modem prints. The channel, the
+    noise and the profile are then all taken from the dumps. See [Your own line](own-line.md).
+    """
     direction: Annotated[str, Choice("down", "up")] | None = None
-    """Which direction of the dump to simulate; down if left out."""
+    """Which direction of the line in `modem` to simulate. The default is `down`."""
     line: Annotated[int, Count(1, MAX_LIST_ITEMS)] | None = None
-    """Which line of a dump that holds several, from 1; the first if left out."""
+    """Which line to simulate, if the dumps in `modem` describe several lines. They are numbered from 1, and
+    the default is the first.
+    """
 
     @classmethod
     def expand(cls, value: Any) -> dict[str, Any]:
@@ -95,43 +120,78 @@ class ChannelKeys(Section):
 
 class LoopFile(Section):
     segments: Segments
-    """As in a scenario's channel."""
+    """The pieces of cable that make up the loop, written as in a scenario's `channel.segments`."""
 
 
 class Bt0Keys(Section):
     r0: _Positive
+    """The resistance at 0 Hz, in ohm/km."""
     ac: _Positive
+    """The coefficient of the skin effect, which makes the resistance grow with frequency."""
     l0: Annotated[float, Quantity("", 1e-6, 1e-2)]
+    """The inductance at low frequencies, in H/km."""
     linf: Annotated[float, Quantity("", 1e-6, 1e-2)]
+    """The inductance at high frequencies, in H/km."""
     fm: _Positive
+    """The frequency, in Hz, at which the inductance lies halfway between `l0` and `linf`."""
     b: _Exponent
+    """How steeply the inductance passes from `l0` to `linf`."""
     cinf: Annotated[float, Quantity("", 1e-9, 1e-6)]
+    """The part of the capacitance that does not depend on frequency, in F/km."""
     c0: _Number = 0.0
+    """The part of the capacitance that depends on frequency, as its value at 1 Hz in F/km."""
     ce: _Exponent = 0.0
+    """The exponent with which the `c0` part of the capacitance falls with frequency."""
     g0: _Number = 0.0
+    """The conductance between the two wires at 1 Hz, in S/km."""
     ge: _Exponent = 0.0
+    """The exponent with which the conductance grows with frequency."""
 
 
 class TnoKeys(Section):
     zinf: _Positive
+    """The characteristic impedance at high frequencies, in ohm."""
     nvf: Annotated[float, Quantity("", 0.01, 1)]
+    """The speed of a wave on the cable at high frequencies, as a fraction of the speed of light."""
     rs: Annotated[float, Quantity("", 1e-4, 10)]
+    """The resistance at 0 Hz, in ohm/m."""
     ql: _Positive
+    """A factor on the extra inductance that the wires have at low frequencies, before the skin effect sets
+    in.
+    """
     qh: _Positive
+    """The resistance at high frequencies, which the skin effect decides, is inversely proportional to this
+    number.
+    """
     qx: _Positive
+    """The first of two fitted numbers that shape the resistance and inductance between low and high
+    frequencies.
+    """
     qy: _Number
+    """The second fitted number that shapes the resistance and inductance between low and high frequencies."""
     phi: _Exponent
+    """The loss angle of the insulation, in radians."""
     qc: _Number = 0.0
+    """The fraction of the capacitance that has no loss and does not depend on frequency."""
     fd: _Positive = 1.0
+    """The frequency, in Hz, above which the insulation's loss sets in."""
 
 
 class CableFile(Section):
+    """A cable's file gives the parameters of one of two cable models, `bt0` or `tno`.
+
+    Write the file's path wherever a scenario takes the name of a cable.
+    """
+
     rivals = (("bt0",), ("tno",))
 
     bt0: Bt0Keys | None = None
-    """The BT0 model, in SI units per kilometre."""
+    """The parameters of the BT0 model, in SI units per kilometre. At a frequency f in Hz, the resistance is
+    (r0^4 + ac f^2)^(1/4), the inductance is (l0 + linf (f/fm)^b) / (1 + (f/fm)^b), the capacitance is cinf +
+    c0 f^-ce, and the conductance is g0 f^ge.
+    """
     tno: TnoKeys | None = None
-    """The TNO/EAB model, in SI units per metre."""
+    """The parameters of the TNO/EAB model, in SI units per metre."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

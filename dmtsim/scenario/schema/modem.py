@@ -42,25 +42,42 @@ class BitsOrTable(Count):
 
 
 class LoadingKeys(Section):
-    """How bits and power are shared out among the tones."""
+    """Loading decides how many bits and how much power each tone gets.
+
+    Give at most one of `margin`, `rate` and `bits`. With `margin` or `rate` the loading is adaptive: it
+    chooses each tone's bits from the SNR that training measured.
+    """
 
     short_key = "mode"
     rivals = (("margin",), ("rate",), ("bits",))
 
     mode: Annotated[str, Named(LOADING, "register_loading")] = "max-rate"
-    """Follows from `margin`, `rate` or `bits`, whichever is given. Your own rule goes with `margin`."""
+    """The loading rule. You need not name a built-in rule, because `margin` selects `max-rate`, `rate`
+    selects `max-margin`, and `bits` selects `fixed`. A rule of your own can be combined with `margin`, whose
+    value is passed to it, but not with `rate` or `bits`.
+    """
     margin: Annotated[float, Quantity("dB", -30, 100)] | None = None
-    """The most bits at this margin; 6 dB if nothing else is asked."""
+    """Loads as many bits as the line can carry while keeping this margin. If you give none of `margin`,
+    `rate` and `bits`, the margin is 6 dB.
+    """
     rate: Annotated[float, Quantity("bit/s", 1e3, 1e12)] | None = None
-    """The largest margin at this net rate."""
+    """Loads the bits that this net rate needs, and spreads them over the tones so that the margin is as large
+    as possible.
+    """
     bits: Annotated[int | list[int], BitsOrTable()] | None = None
-    """This many bits on every data tone, or a list with each one's, at the nominal PSD."""
+    """A fixed number of bits for every data tone, or a list with one number for each data tone. The bits do
+    not depend on the SNR, and each tone that carries bits is sent at the nominal PSD.
+    """
     max_rate: Annotated[float, Quantity("bit/s", 1e3, 1e12)] | None = None
-    """With `margin`: an operator's cap on the net rate. What the line has to spare becomes margin."""
+    """An upper limit on the net rate, such as an operator sets. A line that could carry more gets a larger
+    margin instead. This key works only with the rule `max-rate`.
+    """
     gap: Annotated[float, Quantity("dB", 0, 40)] = UNCODED_GAP_DB
-    """The SNR gap of uncoded QAM; 9.8 dB stands for an error rate of 1e-7."""
+    """The SNR gap that loading assumes: how much more SNR uncoded QAM needs than Shannon's formula says. The
+    default corresponds to an error ratio of 1e-7.
+    """
     options: OptionKeys | None = None
-    """The parameters of your own rule."""
+    """The values of the parameters of your own loading rule, by their names."""
 
     @classmethod
     def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
@@ -83,20 +100,34 @@ class LoadingKeys(Section):
 
 
 class EqualizerKeys(Section):
-    """What shortens the line's response to the cyclic prefix."""
+    """The equalizer reduces the interference between symbols.
+
+    Such interference arises when the line's impulse response is longer than the cyclic prefix.
+    `equalizer: mssnr` is short for `equalizer: {type: mssnr}`. [Models](models.md) describes each type.
+    """
 
     short_key = "type"
 
     type: Annotated[str, Named(EQUALIZER, "register_equalizer")] = "mmse"
-    """With none there is still symbol timing and a one-tap FEQ."""
+    """`mmse`, `mssnr` and `min-isi` are three ways to design a time-domain equalizer (TEQ). `per-tone` gives
+    each tone an equalizer of its own after the FFT. `given` uses your `coefficients`. With `none` there is no
+    TEQ, but the receiver still finds the start of each symbol, and corrects the gain and phase of each tone.
+    """
     taps: Annotated[int, Count(1, MAX_TAPS)] = 16
-    """The equalizer's length."""
+    """The number of taps of the TEQ, or of each tone's equalizer for the type `per-tone`. Training may choose
+    a shorter TEQ if that gives a higher rate.
+    """
     delay: Annotated[int, Count(-65536, 65536)] | None = None
-    """Samples from the end of the prefix as sent to the FFT's window, or auto (the default) to search."""
+    """Where the receiver's FFT window starts. The delay is counted in samples from the moment at which the
+    transmitter finishes sending the prefix, so it includes the line's own delay. With `auto`, the default,
+    training searches for the best delay.
+    """
     coefficients: Annotated[list[_Coefficient], Field(min_length=1, max_length=MAX_TAPS)] | None = None
-    """A time-domain equalizer of your own, used as it is. The type is then `given`."""
+    """The taps of a TEQ that you have designed yourself. They are used unchanged, and `type` defaults to
+    `given`.
+    """
     options: OptionKeys | None = None
-    """The parameters of your own equalizer."""
+    """The values of the parameters of your own equalizer, by their names."""
 
     @classmethod
     def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
@@ -110,14 +141,19 @@ class EqualizerKeys(Section):
 
 
 class TrainingKeys(Section):
-    """A number of symbols, or ideal."""
+    """In training, the receiver measures the line and the noise on known symbols, and designs its equalizers.
+
+    Write a number of symbols, as in `training: 512`, or write `training: ideal`.
+    """
 
     short_key = "symbols"
 
     symbols: Annotated[int, Count(16, 1e6)] = 2048
-    """Known symbols from which the receiver learns."""
+    """The number of known symbols on which the receiver fits its FEQ and measures each tone's SNR. More
+    symbols give more accurate measurements.
+    """
     ideal: OnOff = False
-    """The receiver is told the line's response and noise instead."""
+    """If true, the receiver is told the line's true response and noise, and does not have to measure them."""
 
     @classmethod
     def expand(cls, value: Any) -> dict[str, Any]:
@@ -129,9 +165,9 @@ class TrainingKeys(Section):
 
 class ReedSolomonKeys(Section):
     n: Annotated[int, Count(1, MAX_CODEWORD_BYTES)] = 255
-    """Bytes in a codeword."""
+    """The number of bytes in a codeword, including the check bytes."""
     r: Annotated[int, Count(0, MAX_CHECK_BYTES)] = 16
-    """Check bytes among them."""
+    """The number of check bytes in a codeword. The code corrects half as many wrong bytes."""
 
     @classmethod
     def expand(cls, value: Any) -> dict[str, Any]:
@@ -139,30 +175,57 @@ class ReedSolomonKeys(Section):
 
 
 class CodingKeys(Section):
-    """Each stage can be switched on alone. With `inp` or `max_delay` the modem chooses the framing."""
+    """These keys switch on the error-correcting codes and the steps around them, alone or in any combination.
+
+    The framing (codeword size, check bytes and interleaver depth) can be set in two ways. Either give it
+    yourself, by `reed_solomon` and `interleaver_depth`, or let the modem choose it, by giving `inp` or
+    `max_delay`. [Coding](coding.md) explains both ways.
+    """
 
     inp: Annotated[float, Quantity("symbols", 0, 64)] | None = None
-    """Impulse noise protection: so many destroyed symbols in a row must be corrected; 0 if left out."""
+    """The impulse noise protection: the modem chooses a framing that can correct this many completely
+    destroyed symbols in a row. If you give only `max_delay`, `inp` is 0.
+    """
     max_delay: Annotated[float, Quantity("s", 0, 0.256)] | None = None
-    """The most that the interleaver may add; 16 ms if left out."""
+    """The longest delay that the interleaver may add when the modem chooses the framing. If you give only
+    `inp`, the limit is 16 ms.
+    """
     crc: OnOff = False
-    """A check byte for each superframe, at a cost of 8 bits a symbol. A chosen framing always has it."""
+    """If true, each data symbol gives up one byte of payload for overhead. Once in each superframe, that byte
+    carries a checksum (CRC) with which the receiver detects errors. The CRC is always on when the modem
+    chooses the framing.
+    """
     scrambler: OnOff = False
-    """The self-synchronising scrambler."""
+    """If true, the data passes through ADSL's scrambler, which makes it look random. The descrambler turns
+    each wrong bit into three wrong bits.
+    """
     reed_solomon: ReedSolomonKeys | None = None
-    """A codeword's size; true for n = 255 and r = 16."""
+    """Switches on the Reed-Solomon code, with the sizes below. `reed_solomon: true` uses their defaults."""
     interleaver_depth: Annotated[int, Count(1, 4096)] = 1
-    """Of the convolutional interleaver."""
+    """The depth D of the interleaver. Neighbouring bytes of a codeword are sent D bytes apart, so that a
+    burst of errors is spread over many codewords. A depth of 1 means no interleaving.
+    """
     tone_ordering: OnOff = False
-    """Fill the tones in order of their size."""
+    """If true, the tones take their bits from the data stream in order of their constellation size, starting
+    with the tones that carry the fewest bits. Otherwise they take them in order of frequency.
+    """
     trellis: OnOff = False
-    """Wei's 16-state four-dimensional code."""
+    """If true, the QAM points are protected by ADSL's trellis code, which is Wei's 16-state code on pairs of
+    tones.
+    """
     gain: Annotated[float, Quantity("dB", -10, 20)] | None = None
-    """How far loading lowers the gap for the codes; what they are expected to give if left out."""
+    """The coding gain that loading assumes: it lowers `loading.gap` by this much, and so loads more bits. By
+    default, the gain is computed from a model of the codes that are switched on.
+    """
     erasures: OnOff | None = None
-    """Mark the bytes of struck symbols, which doubles the protection; on by default with an `inp`."""
+    """If true, the receiver detects the symbols that an impulse has destroyed, and marks their bytes as
+    erasures. Reed-Solomon can repair twice as many erasures as unmarked errors. The default is true if `inp`
+    is above 0.
+    """
     inp_with_erasures: OnOff | None = None
-    """Count on erasures to meet `inp`, which takes half the check bytes."""
+    """If true, the modem relies on erasures to meet `inp`. It then needs only half as many check bytes, so
+    the rate is higher. By default the framing meets `inp` without erasures, and erasures are a reserve.
+    """
 
     @property
     def asks_for_framing(self) -> bool:
@@ -183,27 +246,37 @@ class CodingKeys(Section):
 
 
 class PacketKeys(Section):
-    """What lies between the net rate and `ip_rate_bps`. It is computed, not simulated."""
+    """These keys say how IP packets are wrapped for the line.
+
+    They affect only the result `ip_rate_bps`, which is the net rate less the bytes that the wrapping adds.
+    That rate is computed by a formula; no packets are simulated.
+    """
 
     short_key = "encapsulation"
 
     transport: Annotated[str, Choice(*TRANSPORTS)] | None = None
-    """ATM's cells or PTM's 64/65 code; if left out, atm for ADSL and ptm for VDSL2."""
+    """`atm` cuts each packet into cells of 53 bytes, of which 48 carry data. `ptm` (packet transfer mode)
+    adds one byte to every 64. The default is `atm` for ADSL and `ptm` for VDSL2.
+    """
     encapsulation: Annotated[str, Choice(*ATM_HEADER_BYTES)] = "pppoe"
-    """What is wrapped around each IP packet."""
+    """The protocol whose headers are added to each IP packet. `pppoe` is the Point-to-Point Protocol (PPP)
+    over Ethernet, `pppoa` is PPP over ATM, `bridged` is plain Ethernet, and `routed` is IP directly over ATM.
+    """
     llc: OnOff = True
-    """On ATM: an LLC header, or else VC multiplexing."""
+    """For ATM only. If true, each packet has a logical link control (LLC) header of a few bytes, which names
+    the packet's protocol. False leaves that header out, which modems call VC multiplexing.
+    """
     size: Annotated[int, Count(20, 65535)] | None = None
-    """Bytes in an IP packet; 1500 if left out, or 1492 with PPPoE."""
+    """The number of bytes in each IP packet. The default is 1492 with `pppoe`, and 1500 otherwise."""
 
 
 class FilterKeys(Section):
     highpass: Frequency | None = None
-    """The lower edge of the pass band."""
+    """The lower edge of the filter's pass band."""
     lowpass: Frequency | None = None
-    """The upper edge."""
+    """The upper edge of the filter's pass band."""
     order: Annotated[int, Count(1, 12)] = 5
-    """Of each edge's Chebyshev filter, which has 0.5 dB of ripple."""
+    """The order of the filter at each edge. The filters are Chebyshev filters with 0.5 dB of ripple."""
 
     @classmethod
     def expand(cls, value: Any) -> dict[str, Any]:
@@ -217,22 +290,39 @@ class FilterKeys(Section):
 
 
 class FrontendKeys(Section):
-    """The analogue parts. All are ideal unless given."""
+    """The front end is the analogue part of the modems: the converters (DAC and ADC) and the filters.
+
+    A converter that you leave out is ideal, and a filter that you leave out is absent.
+    """
 
     clipping: Annotated[float, Quantity("dB", 0, 40)] | None = None
-    """Clip the transmitted samples this far above their nominal rms."""
+    """The level at which the transmitter clips its samples, in dB above the rms of a signal at the nominal
+    PSD.
+    """
     dac_bits: Annotated[int, Count(1, 32, "bits")] | None = None
-    """The DAC's resolution. Its full scale is the clipping level, or else `headroom`."""
+    """The resolution of the transmitter's DAC. The DAC's full scale is the `clipping` level if you give that
+    key, and is otherwise set by `headroom`.
+    """
     adc_bits: Annotated[int, Count(1, 32, "bits")] | None = None
-    """The ADC's resolution."""
+    """The resolution of the receiver's ADC. The ADC's full scale is set by `headroom`."""
     headroom: Annotated[float, Quantity("dB", 0, 40)] = 16.0
-    """A converter's full scale over its input's rms; for the ADC, over the highest rms within a symbol."""
+    """How far the full scale of the DAC and of the ADC lies above the rms of the converter's input. More
+    headroom makes clipping rarer, but makes the rounding steps coarser. The received signal can be stronger
+    at some sample positions of each symbol than at others, so the ADC uses the rms at the strongest position.
+    """
     transmit_filter: FilterKeys | None = None
-    """With no edge given, or true: a high-pass from the lowest tone."""
+    """A filter on the transmitted signal. If you write `true`, or give neither edge, it is a high-pass filter
+    with its edge at the lowest tone in use.
+    """
     splitter: FilterKeys | None = None
-    """With no edge given, or true: a high-pass from 25 kHz."""
+    """The filter that separates the modem's signal from the telephone's band. If you write `true`, or give
+    neither edge, it is a high-pass filter with its edge at 25 kHz.
+    """
     receive_filter: FilterKeys | None = None
-    """Before the ADC, on signal and noise. With no edge given, or true: a high-pass from the lowest tone."""
+    """A filter in front of the ADC. Unlike the other two filters, it acts on the noise as well as on the
+    signal. If you write `true`, or give neither edge, it is a high-pass filter with its edge at the lowest
+    tone in use.
+    """
 
     @classmethod
     def expand(cls, value: Any) -> dict[str, Any]:

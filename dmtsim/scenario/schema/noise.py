@@ -20,15 +20,23 @@ DEFAULT_AWGN_DBM_HZ = -140.0
 
 class CrosstalkKeys(Section):
     type: Annotated[str, Choice("next", "fext")]
-    """From the near end or from the far end."""
+    """`next` is near-end crosstalk, from transmitters at the same end of the cable as this link's receiver.
+    `fext` is far-end crosstalk, from transmitters at the same end as this link's transmitter.
+    """
     disturber: Annotated[str, Reference("disturbers", ("self",))]
-    """What the other pairs send; self is this link's own nominal PSD."""
+    """The system on the other pairs, which decides the PSD that they send. With `self` they send the same
+    nominal PSD as this link.
+    """
     count: Annotated[int, Count(0, 49)] = 1
-    """How many pairs."""
+    """The number of pairs that carry this disturber."""
     length: Length | None = None
-    """For FEXT, the length that the pairs share; the loop's own if left out."""
+    """For FEXT only: the distance over which the disturbing pairs run beside this link's pair. The default is
+    the length of this link's loop, or `loop_length` if that is shorter.
+    """
     loop_length: Length | None = None
-    """For FEXT, those pairs' length, if not this one's. Upstream, shorter ones arrive stronger."""
+    """For FEXT only: the total length of each disturbing pair, if it differs from the length of this link's
+    loop. Upstream, the signal on a shorter pair is attenuated less, and so causes stronger crosstalk.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -42,15 +50,21 @@ class CrosstalkKeys(Section):
 
 class ImpulseKeys(Section):
     type: Annotated[str, Choice("rein", "isolated", "random")] = "rein"
-    """Bursts at a steady rate, a single burst, or bursts at random (Poisson) times."""
+    """When the bursts occur. `rein` (repetitive electrical impulse noise) repeats them at equal intervals,
+    `isolated` is one single burst, and `random` places them at random times, as a Poisson process.
+    """
     rate: Annotated[float, Quantity("Hz", 1e-3, 1e4)] = 100.0
-    """Bursts a second. An isolated burst takes no notice of it."""
+    """The number of bursts a second, or their mean number for the type `random`. The type `isolated` ignores
+    this key.
+    """
     duration: Annotated[float, Quantity("s", 0, 1)] = 100e-6
-    """Of each burst."""
+    """How long each burst lasts."""
     psd: Level = -90.0
-    """Of the white noise during a burst."""
+    """The PSD of the white Gaussian noise of which each burst consists."""
     start: Annotated[float, Quantity("s", 0, 1e6)] = 1e-3
-    """When the bursts begin, in line time from the first data symbol."""
+    """The time of the first burst, counted from the first data symbol. For the type `random`, bursts can
+    occur from this time on.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -63,36 +77,57 @@ class ImpulseKeys(Section):
 
 class RadioKeys(Section):
     frequency: Frequency
-    """Of the carrier."""
+    """The station's carrier frequency."""
     power: Annotated[float, Quantity("dBm", -200, 10)] = -70.0
-    """Of the carrier, at the receiver."""
+    """The power of the station's carrier at the receiver's input."""
 
 
 class NoiseKeys(Section):
-    """All noise is added at the receiver's input. `noise: none` gives a silent line."""
+    """All noise is added at the receiver's input. `noise: none` gives a line without any noise.
+
+    The keys `awgn`, `snr` and `ebn0` are three ways to set the level of the white noise, so give at most one
+    of them.
+    """
 
     rivals = (("awgn",), ("snr",), ("ebn0",))
 
     awgn: Level | None = None
-    """White noise, or none. Left out, it is -140 dBm/Hz, unless `snr`, `ebn0`, `file` or a modem gives it."""
+    """The PSD of the white Gaussian noise, or `none`. The default is -140 dBm/Hz. That default does not apply
+    if `snr`, `ebn0`, `file` or `channel.modem` is given.
+    """
     snr: Annotated[float, Quantity("dB", -50, 200)] | None = None
-    """White noise by received over noise power, both summed over the data tones at the nominal PSD."""
+    """Sets the white noise to the level that gives this SNR. The SNR is the received signal power divided by
+    the power of the white noise. Both powers are summed over the data tones, with the signal sent at the
+    nominal PSD.
+    """
     ebn0: Annotated[float, Quantity("dB", -50, 200)] | None = None
-    """White noise by received energy per payload bit over the noise's density. It needs `loading.bits`."""
+    """Sets the white noise to the level that gives this Eb/N0, which is the received energy per payload bit
+    divided by the noise's PSD. This key needs `loading.bits`.
+    """
     ebn0_prefix: Annotated[bool, Switch()] | None = None
-    """Whether `ebn0` and the results' `ebn0_db` count the cyclic prefix's energy; not if left out."""
+    """If true, the energy of the cyclic prefix counts as part of Eb, both in `ebn0` and in the result
+    `ebn0_db`. By default it does not count.
+    """
     crosstalk: list[CrosstalkKeys] = Field([], max_length=MAX_LIST_ITEMS)
-    """Other pairs in the cable."""
+    """The crosstalk from other pairs in the cable. Each item of the list is a group of pairs that carry the
+    same system.
+    """
     radio: list[RadioKeys] = Field([], max_length=MAX_LIST_ITEMS)
-    """AM broadcast stations."""
+    """The AM radio stations whose signals the line picks up."""
     file: Annotated[str, Text()] | None = None
-    """A table of frequency and noise PSD."""
+    """The path of a table that gives a noise PSD against frequency. [Your own line](own-line.md) describes
+    the format.
+    """
     impulses: list[ImpulseKeys] = Field([], max_length=MAX_LIST_ITEMS)
-    """Bursts of noise. They spare the training, and are not boosted."""
+    """The sources of impulse noise, each of which makes short bursts. There are no bursts during training,
+    and `boost` does not raise them.
+    """
     sources: list[SourceKeys] = Field([], max_length=MAX_LIST_ITEMS)
-    """Noise of your own."""
+    """Noise that your own Python functions generate. See [Your own algorithms](own-algorithms.md)."""
     boost: Annotated[float, Quantity("dB", -100, 100)] = 0.0
-    """Raises the stationary noise after training, with the bit table frozen."""
+    """Raises all steady noise by this much after training and loading are done. The bit table is not loaded
+    again, so the boost uses up margin, as in a laboratory's margin test.
+    """
 
     @classmethod
     def expand(cls, value: Any) -> dict[str, Any]:
@@ -106,26 +141,44 @@ class NoiseKeys(Section):
 
 class LowpassKeys(Section):
     corner: Frequency
-    """The half-power frequency."""
+    """The filter's corner frequency, at which it passes half the power."""
     exponent: Annotated[float, Quantity("", 0.1, 30)]
-    """Twice the order, for a Butterworth filter."""
+    """How steeply the filter falls beyond its corner. A Butterworth filter of order n has the exponent 2n."""
 
 
 class HighpassKeys(LowpassKeys):
     stop: Annotated[float, Quantity("Hz", 0, 1e9)] = 0.0
-    """Below it the PSD falls no further."""
+    """Below this frequency the filter's attenuation levels off. With 0, the attenuation keeps growing down to
+    0 Hz.
+    """
 
 
 class DisturberFile(Section):
+    """A disturber's file describes the PSD that a system on a neighbouring pair sends, against the frequency
+    f.
+
+    Write the file's path as the `disturber` of an item of `noise.crosstalk`.
+    """
+
     psd: Annotated[float | list[list[float]], Spectrum(PSD_LEVEL)]
-    """The level before the shapes below. Breakpoints are joined by straight lines in dB."""
+    """The disturber's PSD, before `pulse_rate`, `lowpass` and `highpass` shape it. Give one level, or a list
+    of [frequency, level] pairs. Between two pairs, the level in dB is interpolated linearly.
+    """
     pulse_rate: Frequency | None = None
-    """Multiplies by sinc^2(f / pulse_rate)."""
+    """For a system that sends rectangular pulses, the number of pulses a second. The PSD is multiplied by
+    sinc^2(f / pulse_rate).
+    """
     alternate_marks: Annotated[bool, Switch()] = False
-    """With `pulse_rate`, also multiplies by sin^2(pi f / (2 pulse_rate))."""
+    """True for a system that sends its ones as pulses of alternating sign, as T1 does. The PSD is then also
+    multiplied by sin^2(pi f / (2 pulse_rate)). This key has no effect without `pulse_rate`.
+    """
     lowpass: LowpassKeys | None = None
-    """Multiplies by 1 / (1 + (f / corner)^exponent)."""
+    """The disturber's low-pass filter. The PSD is multiplied by 1 / (1 + (f / corner)^exponent)."""
     highpass: HighpassKeys | None = None
-    """Multiplies by (f^exponent + stop^exponent) / (f^exponent + corner^exponent)."""
+    """The disturber's high-pass filter. The PSD is multiplied by (f^exponent + stop^exponent) / (f^exponent +
+    corner^exponent).
+    """
     next_loss: Annotated[float, Quantity("dB", 0, 100)] = 0.0
-    """Lowers its NEXT, as for a system in a neighbouring binder."""
+    """Lowers the near-end crosstalk from this disturber by this much. Use it for a system that runs in
+    another bundle of pairs within the cable, and so couples more weakly.
+    """

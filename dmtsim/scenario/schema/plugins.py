@@ -102,27 +102,33 @@ class SourceKeys(Section):
     short_key = "type"
 
     type: Annotated[str, Named(NOISE, "register_noise")]
-    """Which source."""
+    """The name under which you registered the noise source."""
     options: OptionKeys | None = None
-    """Its parameters."""
+    """The values of the noise source's parameters, by their names."""
 
 
 class StageKeys(Section):
     short_key = "type"
 
     type: Annotated[str, Named(STAGE, "register_stage")]
-    """Which stage."""
+    """The name under which you registered the function."""
     options: OptionKeys | None = None
-    """Its parameters."""
+    """The values of the function's parameters, by their names."""
 
 
 class StagesKeys(Section):
-    """Your own functions of the samples, in the order given. Training passes through them too."""
+    """A stage is a Python function of your own that changes the samples, such as a model of an amplifier.
+
+    The stages run in the order in which you list them, during training as well as on the data. See
+    [Your own algorithms](own-algorithms.md).
+    """
 
     transmit: list[StageKeys] = Field([], max_length=MAX_LIST_ITEMS)
-    """After the prefix is added, before clipping and the DAC."""
+    """The stages in the transmitter. They run after the cyclic prefix is added, and before clipping and the
+    DAC.
+    """
     receive: list[StageKeys] = Field([], max_length=MAX_LIST_ITEMS)
-    """After the ADC, before the equalizer."""
+    """The stages in the receiver. They run after the ADC and before the equalizer."""
 
     @classmethod
     def expand(cls, value: Any) -> dict[str, Any]:

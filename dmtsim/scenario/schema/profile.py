@@ -18,61 +18,113 @@ PSD_LEVEL = Quantity("dBm/Hz", -250, 0)
 
 
 class ProfileKeys(Section):
-    """A profile's name, or a base and what differs from it."""
+    """A profile describes the transmitted signal in one direction: its tones, cyclic prefix and power.
+
+    Give the name of a bundled profile, as in `profile: adsl2plus-down`. To change some of its values, name it
+    as `base` and add the keys that differ. [Standards](standards.md) lists the bundled profiles.
+    """
 
     short_key = "base"
 
     base: Annotated[str, Reference("profiles")] | None = None
-    """The profile that supplies every key left out: adsl-down, or the one that matches a modem's dump."""
+    """The profile from which every key that you leave out is taken. The default is `adsl-down`. With
+    `channel.modem`, the default is the profile that matches the modem's dump.
+    """
     fft_size: Annotated[int, Count(MIN_POINTS, MAX_POINTS)] | None = None
-    """Points of the transform, a power of two: twice the number of tones."""
+    """The number of points of the IFFT and the FFT, which must be a power of two. The signal is real, so
+    there are half as many tones.
+    """
     tone_spacing: Annotated[float, Quantity("Hz", 100, 1e6)] | None = None
-    """The sample rate is this times `fft_size`."""
+    """The distance in frequency between neighbouring tones. The sample rate is `tone_spacing` times
+    `fft_size`.
+    """
     cyclic_prefix: Annotated[int, Count(0, MAX_POINTS)] | None = None
-    """Samples added to each symbol, with suffix and windows. Fewer give more symbols a second."""
+    """The number of samples that are added to the `fft_size` samples of each symbol. By default they all form
+    the prefix. Any `suffix`, `transmit_window` and `receive_window` take their samples out of this number, so
+    they do not make the symbol longer.
+    """
     suffix: _Samples | None = None
-    """So many of those samples follow the symbol, in place of preceding it."""
+    """How many of the `cyclic_prefix` samples are sent after the symbol, as a copy of its start, and not
+    before it.
+    """
     transmit_window: _Samples | None = None
-    """Over so many of them each symbol fades into the next, which lowers the side lobes that it sends."""
+    """The number of samples over which the transmitter fades one symbol out and the next symbol in. The
+    smooth transition lowers the side lobes of the spectrum, but leaves less of the prefix to absorb the
+    line's impulse response.
+    """
     receive_window: _Samples | None = None
-    """So many of them are faded into the receiver's FFT, so that narrow noise spreads less."""
+    """The number of prefix samples that the receiver uses to taper the edges of its FFT window. Narrow-band
+    noise, such as a radio station, then leaks into fewer tones, but less of the prefix is left to absorb the
+    line's impulse response.
+    """
     tones: list[Annotated[list[Tone], Field(min_length=2, max_length=2)]] | None = None
-    """Bands of data tones, each as [first, last]."""
+    """The tones that may carry data, as a list of bands. Each band is given by the numbers of its first and
+    last tone, as in [[33, 255]].
+    """
     pilot: Tone | None = None
-    """A tone that carries a fixed point and no data, or none."""
+    """The number of the pilot tone, or `none`. The pilot always carries the same QAM point and no data, so
+    that the receiver can lock its clock to it.
+    """
     psd: Annotated[float | list[list[float]], Spectrum(PSD_LEVEL)] | None = None
-    """The nominal PSD. Breakpoints are joined by straight lines in dB against log frequency."""
+    """The nominal PSD, which is the transmitted PSD before loading adjusts each tone's gain. Give one level
+    for all tones, or a list of [frequency, level] pairs. Between two pairs, the level in dB is interpolated
+    linearly against the logarithm of the frequency.
+    """
     max_power: Annotated[float, Quantity("dBm", -150, 60)] | None = None
-    """The total power that adaptive loading may use, or none."""
+    """The limit on the total transmitted power when loading chooses the bits, or `none` for no limit. Bits
+    that you give in `loading.bits` are sent at the nominal PSD, which can exceed the limit unless `fit_power`
+    is true.
+    """
     fit_power: Annotated[bool, Switch()] | None = None
-    """Cut the top off the nominal PSD until it meets `max_power`."""
+    """If true, the highest levels of the nominal PSD are lowered to a common ceiling, so that the total power
+    does not exceed `max_power`.
+    """
     min_bits: Annotated[int, Count(1, 2, "bits")] | None = None
-    """The fewest bits that adaptive loading puts on a tone."""
+    """The fewest bits that loading may put on a tone. A tone that cannot carry this many stays empty."""
     max_bits: Bits | None = None
-    """The most."""
+    """The most bits that loading may put on a tone."""
     min_gain: Annotated[float, Quantity("dB", -60, 0)] | None = None
-    """The lowest gain of a loaded tone, against the nominal PSD."""
+    """The lowest power that loading may give to a tone that carries bits, relative to the nominal PSD."""
     max_gain: Annotated[float, Quantity("dB", 0, 60)] | None = None
-    """The highest."""
+    """The highest power that loading may give to a tone, relative to the nominal PSD."""
     sync_interval: Annotated[int, Count(1, 1024)] | None = None
-    """Data symbols between sync symbols, or none."""
+    """The number of data symbols between two sync symbols, or `none` to send no sync symbols."""
     sync_sequence: Annotated[str, Choice("down", "up")] | None = None
-    """Which of ADSL's two patterns the sync symbol carries."""
+    """The sync symbol carries a fixed pseudo-random bit sequence. ADSL defines one sequence for downstream
+    and another for upstream, and this key chooses between the two.
+    """
     notches: Annotated[str | list[list[float]], NOTCHES] | None = None
-    """Bands to hold below -80 dBm/Hz."""
+    """Frequency bands in which the transmitted PSD must stay below -80 dBm/Hz. The tones in and beside these
+    bands are switched off. `amateur` stands for the amateur radio bands.
+    """
     notch_guard: _Samples | None = None
-    """Silent tones on each side of a notch; as many as it needs if left out."""
+    """The number of tones that are switched off on each side of a notch, so that the side lobes of the
+    remaining tones do not fill the notch. By default, each notch gets as many as it needs.
+    """
     back_off: Annotated[str | list[list[float]], BACK_OFF] | None = None
-    """Upstream power back-off, for each band above US0: it arrives at -a - b sqrt(f / MHz) dBm/Hz at most."""
+    """Upstream power back-off: a modem on a short line sends less power, so that its crosstalk does not drown
+    the long lines beside it. In each upstream band above 1 MHz, the signal may reach the receiver with a PSD
+    of at most -a - b sqrt(f / MHz) dBm/Hz. Name a published set of values for a and b, or give one [a, b]
+    pair for each band, or a single pair for all bands.
+    """
     standard: Annotated[str, Choice(*STANDARDS)] | None = None
-    """Whose limits a chosen framing keeps to. With `direction`, it also selects a preset's keys."""
+    """The standard whose limits apply when the modem chooses the framing, as it does under `coding.inp` or
+    `coding.max_delay`. The keys `max_codewords`, `max_depth`, `interleaver_memory` and `overhead` change
+    these limits. A preset, too, has different values for each standard and direction.
+    """
     direction: Annotated[str, Choice("down", "up")] | None = None
-    """Towards the customer, or towards the exchange."""
+    """Whether the link runs towards the customer (`down`) or towards the exchange (`up`)."""
     max_codewords: Annotated[int, Count(1, 64)] | None = None
-    """Codewords in a symbol, 1/S, in place of the standard's limit."""
+    """The most Reed-Solomon codewords that one DMT symbol may carry when the modem chooses the framing. The
+    default is the standard's limit.
+    """
     max_depth: Annotated[int, Count(1, 4096)] | None = None
-    """Leaves out the standard's interleaver depths above this."""
+    """The greatest interleaver depth that the modem may choose. It can only lower the standard's limit."""
     interleaver_memory: Annotated[int, Count(0, 2**20)] | None = None
-    """(N - 1)(D - 1) in bytes, in place of the standard's limit."""
+    """The interleaver memory, in bytes, that the modem may use when it chooses the framing. Codewords of N
+    bytes at a depth of D need (N - 1)(D - 1) bytes. The default is the standard's limit.
+    """
     overhead: Annotated[int, Count(1, 64, "bits")] | None = None
-    """Of a chosen framing, in bits a symbol, in place of the standard's usual."""
+    """The number of bits in each symbol that carry the framing's overhead, such as the CRC, and no payload.
+    It applies when the modem chooses the framing. The default is the usual value for the standard.
+    """

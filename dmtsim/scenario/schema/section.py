@@ -19,6 +19,12 @@ class Section(BaseModel):
     rivals: ClassVar[tuple[tuple[str, ...], ...]] = ()
 
     @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        # A key's docstring is wrapped in the source, but must be one line in a cell of the manual's tables.
+        for field in cls.model_fields.values():
+            field.description = field.description and " ".join(field.description.split())
+
+    @classmethod
     def expand(cls, value: Any) -> dict[str, Any]:
         """The mapping that a value stands for."""
         if isinstance(value, dict):

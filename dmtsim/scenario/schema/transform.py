@@ -13,18 +13,36 @@ from dmtsim.transforms.registry import BUILT_IN, get_transform, transform_names
 
 
 class TransformKeys(Section):
-    """The IFFT and FFT."""
+    """These keys choose how the transmitter's IFFT and the receiver's FFT are computed.
+
+    `transform: numpy` is short for `transform: {backend: numpy}`. [The algorithm](algorithm.md) explains the
+    backends and fixed point.
+    """
 
     short_key = "backend"
 
     backend: Annotated[str, Text()] = "mdct"
-    """mdct, numpy, cooley-tukey, split-radix, or a name given to `register_transform`."""
+    """The FFT algorithm. `mdct` is the recursive algorithm of the paper that dmtsim implements, `numpy` is
+    NumPy's FFT, and `cooley-tukey` and `split-radix` are two classic FFTs. You can also use a name that you
+    gave to `register_transform`.
+    """
     wordlength: Annotated[int, Count(8, 32, "bits")] | None = None
-    """Compute in fixed point of this width; none for float64."""
+    """Computes both transforms in fixed point, with this many bits in each number. By default, or with
+    `none`, they are computed in 64-bit floating point.
+    """
     scaling: Annotated[str, Choice(*SCALINGS)] | None = None
-    """How fixed point keeps its words in range; stage if none is given. mdct has no halving."""
+    """How a fixed-point transform scales its numbers down after each of its steps, so that they do not
+    overflow. `stage`, the default, shifts all results of a step by the fewest bits that make the largest
+    result fit (block floating point). `sub-block` does the same separately for each of the smaller transforms
+    into which the algorithm splits the FFT. `static` uses shifts that are fixed in advance. `halving` divides
+    by two whenever the smaller transforms double in size, as in the textbooks, and is not available for
+    `mdct`.
+    """
     backoff: Annotated[float, Quantity("dB", 0, MAX_BACKOFF_DB)] | None = None
-    """Fixed point's inputs get one gain, with their rms so far below full scale; none ranges each symbol."""
+    """Gives the input of each fixed-point transform a constant gain, which puts the input's rms this far
+    below full scale. Peaks beyond full scale are clipped. By default, each symbol gets a gain of its own,
+    which makes its largest value just fit.
+    """
 
     @classmethod
     def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
