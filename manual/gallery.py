@@ -1,25 +1,41 @@
 """A page for each bundled study, and the cards that lead to them."""
 
 import re
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
 import dmtsim
+from dmtsim.display import html_text
 from dmtsim.report.headline import headlines
 from dmtsim.report.study import Study
-from manual import Files
+from manual import ROOT, Files
 from manual.runs import PLOTS_FILE
 
 SHORT_WARNING = (
     '!!! warning "Shortened runs"\n\n'
     "    This build only checks the site. Its sweeps and counts are cut short; `make site` runs them whole.\n"
 )
+_GROUP_ROW = re.compile(r"(?m)^\| ([^|]+\?) \|(.+)\|$")  # of the table in docs/gallery.md
+_LAST_GROUP = "Other questions"
+
+
+def grouped_by_question(names: Sequence[str]) -> dict[str, list[str]]:
+    """The studies under the questions of the table in docs/gallery.md. Those that it omits come last."""
+    rows = _GROUP_ROW.findall((ROOT / "docs" / "gallery.md").read_text(encoding="utf-8"))
+    groups = {
+        question: [name for name in re.findall(r"\[(.+?)\]", links) if name in names]
+        for question, links in rows
+    }
+    listed = {name for members in groups.values() for name in members}
+    groups[_LAST_GROUP] = [name for name in names if name not in listed]
+    return {question: members for question, members in groups.items() if members}
 
 
 def gallery(runs: dict[Path, Path], short: bool) -> tuple[str, Files]:
     """The cards and the pages, from the results' folder of each scenario file."""
     warning = SHORT_WARNING if short else ""
-    cards: list[str] = []
+    cards: dict[str, str] = {}
     files: Files = {}
     for source, folder in runs.items():
         name, plots = source.stem, (folder / PLOTS_FILE).read_text().split()
@@ -44,10 +60,14 @@ def gallery(runs: dict[Path, Path], short: bool) -> tuple[str, Files]:
             ]
         )
         picture = f'<img src="gallery/{name}/{plots[0]}" alt="" loading="lazy">' if plots else ""
-        cards.append(
-            f'<a href="gallery/{name}.html">{picture}<code>{name}</code> <span>{escape(question)}</span></a>'
+        cards[name] = (
+            f'<a href="gallery/{name}.html">{picture}<code>{name}</code> <span>{html_text(question)}</span></a>'
         )
-    return f'{warning}\n<div class="studies">{"".join(cards)}</div>\n', files
+    sections = (
+        f'## {question}\n\n<div class="studies">{"".join(cards[name] for name in members)}</div>\n'
+        for question, members in grouped_by_question(list(cards)).items()
+    )
+    return "\n".join([warning, *sections]), files
 
 
 def _opening_comment(source: Path) -> tuple[str, str]:

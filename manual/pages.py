@@ -11,7 +11,7 @@ _CODE_OR_LINK = re.compile(r'(?ms)^```.*?^```|(?P<lead>\]\(|src=")(?P<path>[^)"#
 _ABBREVIATION = re.compile(r"(?m)^\| \*\*([A-Z]{3,})\*\*, ([^|]+?) \|")
 _ON_EVERY_PAGE = ("ADSL", "BER", "DSL")
 _REPOSITORY_ONLY = "<!-- On the site, what follows gives way to generated text. -->"
-_FRONT_MATTER = {"gallery.md": "hide: [toc]", "glossary.md": "search: {boost: 4}"}
+_FRONT_MATTER = {"glossary.md": "search: {boost: 4}"}
 
 
 def written_pages() -> Files:

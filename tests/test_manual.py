@@ -6,6 +6,7 @@ import pytest
 
 from manual import ROOT, pages, runs
 from manual.checks import offline_problems
+from manual.gallery import grouped_by_question
 from manual.reference import public_names, reference
 
 
@@ -27,6 +28,14 @@ def test_a_linked_folder_is_listed():
     files = pages.written_pages()
     assert "(files/configs.md)" in files["scenarios.md"]
     assert (ROOT / "configs/loops/csa4.yaml").read_text(encoding="utf-8") in files["files/configs.md"]
+
+
+def test_the_gallery_shows_each_study_once_and_an_unlisted_one_last():
+    names = [*sorted(path.stem for path in (ROOT / "scenarios").glob("*.yaml")), "unlisted"]
+    groups = grouped_by_question(names)
+    assert sorted(name for members in groups.values() for name in members) == sorted(names)
+    assert "unlisted" in list(groups.values())[-1]
+    assert groups["Does the simulated BER agree with theory?"][0] == "quickstart"
 
 
 def test_every_public_name_has_a_docstring_and_an_entry():
