@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dmtsim.cli.console import print_table, printable
-from dmtsim.runner.point_text import figure_texts, timeline_text
+from dmtsim.runner.point_text import figure_texts, rates_only, timeline_text
 
 _MOST_ROWS = 200
 _MOST_REMARKS = 20
@@ -27,11 +27,15 @@ def print_points(points: Sequence[ResultPoint]) -> None:
 
         founds = (point.get("found") or {} for point in shown)
         columns[f"found {key}"] = [found_text(each) if each.get("key") == key else "" for each in founds]
-    rows = [[cells[row] for cells in columns.values()] + _figures(point) for row, point in enumerate(shown)]
+    figures = slice(_HEADINGS.index("BER") if rates_only(shown) else None)
+    rows = [
+        [cells[row] for cells in columns.values()] + _figures(point)[figures]
+        for row, point in enumerate(shown)
+    ]
     framing = framing_columns(shown, "-")
     for number, cells in enumerate(rows):
         cells += [column[number] for column in framing.values()]
-    print_table([*columns, *_HEADINGS, *framing], rows, text_columns=len(columns))
+    print_table([*columns, *_HEADINGS[figures], *framing], rows, text_columns=len(columns))
     if len(points) > len(shown):
         print(f"... and {len(points) - len(shown)} more points, in points.csv")
     _print_remarks(points)

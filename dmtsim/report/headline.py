@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
-from dmtsim.report.labels import CASE, RUN, key_title, params_text, value_text
+from dmtsim.report.labels import CASE, RUN, params_text, value_text
 from dmtsim.report.measures import MARGIN, RATE, outcome_text
 from dmtsim.report.plots.ber import TARGET_BER
 from dmtsim.report.plots.curves import Curve, Panel, families, grouped, panels, shared_params
-from dmtsim.report.plots.found import found_text
+from dmtsim.report.plots.found import found_text, is_estimated, sought_text
 from dmtsim.report.plots.over_time import timeline_rows
 from dmtsim.report.plots.selection import ber_leads
 from dmtsim.report.study import Row, Study
@@ -17,6 +17,8 @@ from dmtsim.runner.point_text import figure_texts, timeline_text
 _FEWEST_ERRORS = 10  # on each side of a crossing
 _MOST_FAMILIES = 8
 _MOST_NAMED = 4
+# A bound on the BER that is looser than this reads like a bad link. The table still gives it. A round choice.
+_LOOSEST_BOUND = 1e-4
 
 
 def headlines(study: Study) -> list[str]:
@@ -57,11 +59,12 @@ def _family_text(study: Study, family: Sequence[Row]) -> str:
 def _found_sentences(rows: Sequence[Row]) -> Iterator[str]:
     for row in rows[:_MOST_FAMILIES]:
         found, where = row.point["found"], params_text(row.params)
-        how = ", estimated" if row.point.get("estimator") == "importance" else ""
-        sought = f"{key_title(found['key'])} for a BER of {found['ber']:g}{how}"
+        sought = sought_text([found]) + ", estimated" * is_estimated(row)
         yield f"{sought}{f' ({where})' if where else ''}: {found_text(found)}."
     if len(rows) > _MOST_FAMILIES:
         yield f"{len(rows) - _MOST_FAMILIES} more are in the table."
+    if counted := [row for row in rows if row.point["found"]["ber"] is None and row.point["bits"]]:
+        yield from _ber_sentences(counted)
     if any(row.point.get("margin_refuted") for row in rows):
         yield "At some of these values the errors contradict the margin; the notes give the likely cause."
 
@@ -108,8 +111,10 @@ def _span(rows: Sequence[Row], field: str, text: Callable[[Row], str]) -> str:
 def _ber_sentences(rows: Sequence[Row]) -> Iterator[str]:
     wrong = [row for row in rows if row.point["bit_errors"]]
     if not wrong:
-        if rows:
-            bound = max(row.point["ber_high"] for row in rows)
+        bound = max((row.point["ber_high"] for row in rows), default=None)
+        if bound and bound > _LOOSEST_BOUND:
+            yield "No errors, but the count is too short to say much about the BER."
+        elif bound:
             yield f"No errors: the BER is below {bound:.1e}{' at every point' if len(rows) > 1 else ''}."
         return
     clean = f"; no errors at {len(rows) - len(wrong)} of {len(rows)} points" if len(wrong) < len(rows) else ""

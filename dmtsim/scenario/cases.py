@@ -38,8 +38,8 @@ def expand_case(case: Case, document: Document, library: Library) -> tuple[list[
     swept_keys = {axis.path[0] for axis in case.axes}
     if "preset" in {*case.data, *swept_keys, *(each.path[0] for each in case.overrides)}:
         swept_keys |= set(SECTIONS)  # what a preset gives depends on other keys
-    if "timeline" in swept_keys:
-        swept_keys.add("stop")  # whose default depends on it
+    if swept_keys & {"timeline", "find", "estimator", "expect"}:
+        swept_keys.add("stop")  # whose default depends on them
     members: list[Member] = []
     unswept: dict[str, Any] = {}
     common: Any = None

@@ -105,7 +105,7 @@ CONFLICTS = (
     ),
     Conflict(
         "find-needs-steady-ber",
-        "`find`",
+        "`find.ber`",
         "`timeline`",
         Outcome.REFUSED,
         "needs a steady BER, which a `timeline` does not have; sweep the key instead",
@@ -178,7 +178,7 @@ def chosen_features(settings: Settings, has_loop: bool, has_pilot: bool) -> dict
         "a profile without a pilot": not has_pilot,
         "`clock.steer: false`": clock and not clock.steer,
         "`clock.recovery: none`": clock and clock.recovery == "none",
-        "`find`": settings.find,
+        "`find.ber`": settings.find and settings.find.ber,
         "`mapping: gray`": settings.mapping == "gray",
         "`coding.trellis`": settings.coding and settings.coding.trellis,
         "`echo`": settings.echo,

@@ -5,9 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from dmtsim.errors import InputError
 from dmtsim.scenario.assignments import Assignment, key_path
 from dmtsim.scenario.parts import Parts
 from dmtsim.scenario.problems import KeyPath, KeyProblem, dotted
+from dmtsim.scenario.schema.settings import FindKeys, Settings
 from dmtsim.scenario.schema.values import Count, Quantity
 from dmtsim.scenario.sweeps import parse_step, quantity_at
 
@@ -16,26 +18,54 @@ _STEP_SHARE = 0.1
 # Counting 20 errors at this BER takes about a quarter of an hour, and a search needs several such counts.
 LOWEST_COUNTED_BER = 1e-10
 _STARTS = {"dB": 10.0, "dBm/Hz": -140.0, "m": 2000.0, "bits": 12.0}
+# Left out, each of these keys means that its impairment is absent. A loss of rate is measured against that.
+_IMPAIRMENTS = (
+    "transform.wordlength",
+    "frontend.adc_bits",
+    "frontend.dac_bits",
+    "frontend.clipping",
+    "loading.max_rate",
+)
 
 
 @dataclass(frozen=True)
-class Target:
+class SoughtKey:
     key: str
-    ber: float
     start: float
     step: float
     lowest: float
     highest: float
     tolerance: float | None  # as it was asked for
     is_whole: bool
-    is_estimated: bool  # the scenario asks for importance sampling
     usual_tolerance: float | None = None  # None: a share of the value
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target(SoughtKey):
+    ber: float
+    is_estimated: bool  # the scenario asks for importance sampling
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateTarget(SoughtKey):
+    """Either `net_rate_bps` or `rate_loss` is given."""
+
+    net_rate_bps: float | None = None
+    rate_loss: float | None = None
+    can_be_absent: bool = False
 
 
 @dataclass(frozen=True)
 class Find:
-    target: Target
-    parts_at: Callable[[float], Parts]  # InputError where the other keys do not allow the value
+    target: Target | RateTarget
+    parts_at: Callable[[float | None], Parts]  # InputError where the other keys do not allow the value
+
+    def allows(self, value: float | None) -> bool:
+        try:
+            self.parts_at(value)
+        except InputError:
+            return False
+        return True
 
 
 def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment], Parts]) -> Find | None:
@@ -43,11 +73,10 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
     if not (keys := parts.settings.find):
         return None
     path = key_path(keys.key)
-    quantity = _quantity(path)
+    quantity = _quantity(path, keys)
     if path in fixed:
         raise KeyProblem(("find", "key"), f"{dotted(path)} is also swept; take it out of the sweep")
-    if keys.ber < LOWEST_COUNTED_BER and parts.settings.estimator == "count":
-        raise KeyProblem(("find", "ber"), "is too low to be counted; add `estimator: importance`")
+    _check_target(keys, path, parts.settings)
     try:
         lowest, highest = (
             sorted(map(quantity.parse, keys.between)) if keys.between else (quantity.low, quantity.high)
@@ -63,28 +92,53 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
     except ValueError as error:
         raise KeyProblem(("find", "tolerance"), str(error)) from None
 
-    def parts_at(value: float) -> Parts:
-        return with_key(Assignment(path, value, f"find: {dotted(path)} = {value:g}"))
+    def parts_at(value: float | None) -> Parts:
+        text = "none" if value is None else f"{value:g}"
+        return with_key(Assignment(path, value, f"find: {dotted(path)} = {text}"))
 
     start = round(start) if is_whole else start
     parts_at(start)
     step = max(step, 1) if is_whole else step
-    is_estimated = parts.settings.estimator == "importance"
-    target = Target(
-        dotted(path), keys.ber, start, step, lowest, highest, tolerance, is_whole, is_estimated, usual
+    sought = dotted(path), start, step, lowest, highest, tolerance, is_whole, usual
+    if keys.ber is not None:
+        is_estimated = parts.settings.estimator == "importance"
+        return Find(Target(*sought, ber=keys.ber, is_estimated=is_estimated), parts_at)
+    can_be_absent = dotted(path) in _IMPAIRMENTS
+    return Find(
+        RateTarget(
+            *sought, net_rate_bps=keys.net_rate, rate_loss=keys.rate_loss, can_be_absent=can_be_absent
+        ),
+        parts_at,
     )
-    return Find(target, parts_at)
 
 
-def _quantity(path: KeyPath) -> Quantity:
+def _check_target(keys: FindKeys, path: KeyPath, settings: Settings) -> None:
+    if keys.ber is None:
+        if path == ("noise", "boost"):
+            raise KeyProblem(
+                ("find", "key"),
+                "noise.boost raises the noise after the bits are loaded, so it does not change the rate; "
+                "name a key such as channel.length or noise.awgn",
+            )
+    elif keys.ber < LOWEST_COUNTED_BER and settings.estimator == "count":
+        raise KeyProblem(("find", "ber"), "is too low to be counted; add `estimator: importance`")
+    elif settings.stop.symbols == 0:
+        raise KeyProblem(
+            ("stop", "symbols"),
+            "is 0, so `find` cannot measure a BER; remove this limit, or search for a `net_rate`",
+        )
+
+
+def _quantity(path: KeyPath, keys: FindKeys) -> Quantity:
     try:
         quantity = quantity_at(path)
     except KeyProblem as problem:
         raise KeyProblem(("find", "key"), f"{dotted(path)}: {problem}") from None
     if quantity is None or path[0] in ("find", "stop", "seed"):
+        figure, example = ("BER", "noise.boost") if keys.ber else ("rate", "channel.length")
         raise KeyProblem(
             ("find", "key"),
-            f"{dotted(path)} is no number that the BER depends on; name one such as noise.boost",
+            f"{dotted(path)} is no number that the {figure} depends on; name one such as {example}",
         )
     return quantity
 

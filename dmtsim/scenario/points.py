@@ -75,13 +75,13 @@ class Point:
     @property
     def stop(self) -> StopKeys:
         stop, timeline = self.own_stop or self.parts.settings.stop, self.parts.settings.timeline
-        if not timeline:
+        if not timeline or stop.symbols == 0:
             return stop
         symbols = max(1, math.floor(timeline.duration * self.parts.profile.symbol_rate_hz + 1e-6))
         return stop.model_copy(update={"symbols": min(symbols, stop.symbols or symbols)})
 
-    def at(self, value: float, stop: StopKeys) -> "Point":
-        """A probe of this point's search."""
+    def at(self, value: float | None, stop: StopKeys) -> "Point":
+        """A probe of this point's search. None switches the key off."""
         assert self.find
         parts = self.find.parts_at(value)
         if parts.training_identity == self.parts.training_identity:

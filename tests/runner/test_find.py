@@ -123,7 +123,7 @@ def searched(ber_at, target_ber=1e-7, *, valid=lambda value: True, model_error=0
     `ber_at` gives a BER, "no link" or "refused". Where `valid` is false, the BER is counted.
     """
     keys = {"start": 0, "step": 1, "tolerance": 0.1, "is_whole": False, "is_estimated": True} | target
-    search, counts = Search(Target("key", target_ber, lowest=-99, highest=99, **keys), Limits()), []
+    search, counts = Search(Target("key", ber=target_ber, lowest=-99, highest=99, **keys), Limits()), []
 
     def point(value, limits):
         if (ber := ber_at(value)) == "refused":

@@ -18,11 +18,12 @@ from dmtsim.report.plots.over_time import draw_timeline, draw_timing, timeline_r
 from dmtsim.report.plots.papr import MOST_DISTRIBUTIONS, draw_papr, papr_rows
 from dmtsim.report.plots.per_tone import counted_rows, draw_errors, draw_loss
 from dmtsim.report.plots.rate import draw_measure
-from dmtsim.report.plots.selection import KINDS, measure_plots
+from dmtsim.report.plots.selection import KINDS, found_plots, measure_plots
 from dmtsim.report.plots.signals import draw_constellation, draw_spectrum
 from dmtsim.report.plots.tones import draw_tones, tone_rows
 from dmtsim.report.rebuilding import link_of
 from dmtsim.report.study import Row, Study
+from dmtsim.runner.point_text import rates_only
 
 EVERY_KIND = (*KINDS, "spectrum", "constellation", "errors", "loss")
 SWEPT_KINDS = ("ber", "rate", "margin", "found")
@@ -80,11 +81,15 @@ def requested_plot(study: Study, request: Request) -> Plot:
 
 def _swept_plot(study: Study, kind: str, x: str | None) -> Plot:
     if kind == "found":
-        if not (found := found_rows(study.rows)):
+        if x is None and (plots := found_plots(study)):
+            return plots[0].draw()
+        if x is None or not (found := found_rows(study.rows)):
             raise InputError("nothing to plot: no point here has a value that `find` found")
-        return draw_found(study, panels(found, favourites=())[0] if x is None else _panel_against(found, x))
+        return draw_found(study, _panel_against(found, x))
     panel = _panel_against(study.rows, x) if x is not None else panels(study.rows)[0]
     if kind == "ber":
+        if rates_only([row.point for row in panel.rows]):
+            raise InputError("nothing to plot: this run counted no errors; give `stop`, such as {bits: 1e7}")
         return draw_ber(study, panel)
     measure = RATE if kind == "rate" else MARGIN
     telling = [] if x else measure_plots(study, kind, measure)

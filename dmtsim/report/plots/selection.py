@@ -13,6 +13,7 @@ from dmtsim.report.plots.equalizer import draw_equalizer, equalizer_rows
 from dmtsim.report.plots.found import draw_found, found_rows
 from dmtsim.report.plots.over_time import draw_timeline, draw_timing, timeline_rows, timing_rows
 from dmtsim.report.plots.papr import draw_papr, papr_rows
+from dmtsim.report.plots.probes import draw_probes, probed_rows
 from dmtsim.report.plots.rate import draw_measure
 from dmtsim.report.plots.tones import draw_tones, tone_rows
 from dmtsim.report.study import Row, Study
@@ -35,11 +36,8 @@ def planned_plots(study: Study) -> list[PlannedPlot]:
     """The most telling first."""
     if not study.rows:
         return []
-    if found := found_rows(study.rows):  # each BER then lies near the target, and says nothing more
-        return [
-            PlannedPlot("found", partial(draw_found, study, panels(found, favourites=())[0])),
-            *_link_plots(study, alone=False),
-        ]
+    if found := found_plots(study):  # each BER or rate then lies near the target, and says nothing more
+        return [*found, *_link_plots(study, alone=False)]
     every_panel = panels(study.rows)
     main = every_panel[0]
     errors_first = ber_leads(study, main)
@@ -55,6 +53,15 @@ def planned_plots(study: Study) -> list[PlannedPlot]:
     timelines = timeline_rows(study.rows)
     first = [PlannedPlot("timeline", partial(draw_timeline, study, timelines))] if timelines else []
     return [*first, *links, *swept] if len(study.rows) == 1 else [*first, *swept, *links]
+
+
+def found_plots(study: Study) -> list[PlannedPlot]:
+    """The values that were found, and the rates that were probed. A lone value shows among its probes."""
+    found, probed = found_rows(study.rows), probed_rows(study.rows)
+    plots = [PlannedPlot("found", partial(draw_probes, study, probed))] if probed else []
+    if len(found) > bool(probed):
+        plots.insert(0, PlannedPlot("found", partial(draw_found, study, panels(found, favourites=())[0])))
+    return plots
 
 
 def _link_plots(study: Study, alone: bool) -> list[PlannedPlot]:

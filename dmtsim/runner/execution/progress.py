@@ -102,8 +102,10 @@ class _LogLines(Progress):
         self.interval_s = min(2 * self.interval_s, 60)
 
     def close(self) -> None:
-        errors = sum(entry.state.tally.failures for entry in self._sweep.entries if entry.state)
-        notify(f"{self._status(None)}, {errors} errors, in {_clock(time.monotonic() - self._started)}")
+        tallies = [entry.state.tally for entry in self._sweep.entries if entry.state]
+        counts = any(entry.limits.symbols != 0 for entry in self._sweep.entries)
+        errors = f", {sum(tally.failures for tally in tallies)} errors" if counts else ""
+        notify(f"{self._status(None)}{errors}, in {_clock(time.monotonic() - self._started)}")
 
 
 def visible_progress(sweep: Sweep) -> Progress:

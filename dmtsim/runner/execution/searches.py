@@ -5,6 +5,7 @@ Each probe is an ordinary point. A search depends on their counts alone, so it r
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 from dmtsim.display import notify
@@ -14,10 +15,14 @@ from dmtsim.runner.execution.sweep import Sweep
 from dmtsim.runner.execution.workers import Workers
 from dmtsim.runner.statistics.crossing import Requests, Search, Steps
 from dmtsim.runner.statistics.point import PointState
+from dmtsim.runner.statistics.rate_search import RateSearch
 from dmtsim.runner.statistics.tally import Limits
 from dmtsim.runner.storage.checkpoints import Checkpoints
+from dmtsim.scenario.find import RateTarget
 from dmtsim.scenario.points import Point
 from dmtsim.scenario.schema.settings import StopKeys
+
+_USUAL_RATE_PROBES = 10  # five rounds of two
 
 
 class _Remembered:
@@ -39,7 +44,7 @@ class _Remembered:
 @dataclass(eq=False)
 class _Job:
     point: Point
-    search: Search | None  # None for a case without `find`, which is its own only probe
+    search: Search | RateSearch | None  # None for a case without `find`, which is its own only probe
     steps: Steps | None = None
     requests: Requests | None = None
     result: Mapping[str, Any] | None = None
@@ -55,11 +60,16 @@ def search_all(
 ) -> tuple[list[dict[str, Any]], int]:
     """The points of results.json, and how many of them are finished."""
     jobs, store = [_job(point) for point in points], _Remembered(checkpoints)
+    # No single round has enough set-ups to be worth more processes, but a whole search for a rate may have.
+    workers.expect([job.point for job in jobs if isinstance(job.search, RateSearch)] * _USUAL_RATE_PROBES)
+    rounds = count(1)
     while (unfinished := [job for job in jobs if not job.is_finished]) and not interrupted():
         probes = [_probes(job) for job in unfinished]
         sweep = Sweep([each for some in probes for each in some if each].__iter__, store)
         if show_progress and sweep.finished < len(sweep.entries):
-            notify(f"Searching: {len(jobs) - len(unfinished)} of {len(jobs)} points done")
+            notify(
+                f"Searching, round {next(rounds)}: {len(jobs) - len(unfinished)} of {len(jobs)} points done"
+            )
         execute(sweep, workers, False, interrupted)
         if sweep.finished < len(sweep.entries):
             break
@@ -72,13 +82,18 @@ def search_all(
 def _job(point: Point) -> _Job:
     if point.find is None:
         return _Job(point, None)
-    search = Search(point.find.target, Limits.of(point.stop))
+    target, limits = point.find.target, Limits.of(point.stop)
+    search = (
+        RateSearch(target, point.find.allows, limits)
+        if isinstance(target, RateTarget)
+        else Search(target, limits)
+    )
     steps = search.steps()
     return _Job(point, search, steps, next(steps))
 
 
 def _probes(job: _Job) -> list[Point | None]:
-    def probe(value: float, limits: Limits) -> Point | None:
+    def probe(value: float | None, limits: Limits) -> Point | None:
         try:
             stop = StopKeys.model_construct(
                 errors=limits.errors,

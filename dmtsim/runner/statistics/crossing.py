@@ -60,7 +60,7 @@ class _Outcome(IntEnum):
     MEASURED = 3
 
 
-Requests = list[tuple[float, Limits]]
+Requests = list[tuple[float | None, Limits]]  # None switches the key off
 Steps = Generator[Requests, list[Mapping[str, Any] | None], None]
 
 

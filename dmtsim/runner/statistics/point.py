@@ -26,6 +26,7 @@ from dmtsim.version import SIMULATION_VERSION
 
 NO_LINK = "no link"
 INTERRUPTED = "interrupted"
+RATES_ONLY = "rates only"
 _LINK_FIGURES = ("ber_theory", "line_rate_bps", "net_rate_bps", "margin_db")
 _MOST_BLOCKS_PER_TASK = 4096
 _GRACE_S = 1.0
@@ -60,7 +61,8 @@ class PointState:
         if link.no_link_reason:
             return cls(identity, limits, "", summary, stop_reason=NO_LINK)
         bursts = Bursts(*plain([link.burst_bits, link.impulse_symbols, link.impulses_per_symbol]))
-        return cls(identity, limits, link.fingerprint, summary, bursts)
+        stop_reason = RATES_ONLY if limits.symbols == 0 else None
+        return cls(identity, limits, link.fingerprint, summary, bursts, stop_reason=stop_reason)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -160,6 +162,10 @@ def best_start(saved: Iterable[PointState], limits: Limits) -> PointState | None
     for state in saved:
         if state.stop_reason == NO_LINK or (state.stop_reason and state.limits == limits):
             return state
+        if limits.symbols == 0:
+            return PointState(
+                state.identity, limits, state.fingerprint, state.summary, state.bursts, stop_reason=RATES_ONLY
+            )
         if not limits.reached(state.restart, state.seconds):
             starts.append(replace(state, limits=limits, tally=state.restart, stop_reason=None))
     return max(starts, key=lambda state: state.tally.blocks, default=None)

@@ -1,6 +1,6 @@
 """How closely a search is to place its crossing, and what happens when that cannot be reached."""
 
-from dmtsim.scenario.find import Target
+from dmtsim.scenario.find import SoughtKey
 
 VALUE_DIGITS = 6  # to which a probe's value is rounded
 _USUAL_SHARE = 0.005  # of the value, for a key that is not in dB
@@ -9,7 +9,7 @@ _USUAL_SHARE = 0.005  # of the value, for a key that is not in dB
 class Tolerance:
     """The one that was asked for, until it proves out of reach. Then the usual one, and `remark` says so."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: SoughtKey) -> None:
         self._target, self._asked, self.remark = target, target.tolerance, ""
         if target.is_whole and self._asked is not None and self._asked < 0.5:
             self.remark = (

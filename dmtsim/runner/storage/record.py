@@ -24,7 +24,10 @@ TONES_FILE = "tones.csv"
 
 # Scripts read points.csv by position, so a column that is new since release 0.1.0 goes behind all others.
 # Add the start of its name at the end of this list.
-_NEW_COLUMNS = ("found.end.", "likely_cause", "estimate.rounding_error", "estimate.clipping_ber")
+_NEW_COLUMNS = (
+    *("found.end.", "likely_cause", "estimate.rounding_error", "estimate.clipping_ber"),
+    *("found.net_rate_bps", "found.outcome", "found.rate_loss", "found.reference_"),
+)
 # What a spreadsheet takes for the start of a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

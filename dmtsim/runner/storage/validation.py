@@ -110,14 +110,37 @@ class _End(_Part):
     reason: str
 
 
+class _Probe(_Part):
+    value: _Number
+    net_rate_bps: _Amount
+
+
+class _RateFound(_Part):
+    """What `found` holds besides, where the target is a rate."""
+
+    net_rate_bps: _Amount
+    outcome: str
+    probes: Annotated[list[_Probe], Field(min_length=1)]
+    rate_loss: _Ratio | None = None
+    reference_rate_bps: _Amount = 0.0
+    reference_value: _Number | None = None
+
+
 class _Found(_Part):
     key: str
-    ber: _Ratio
+    ber: _Ratio | None
     shown_at: _Number
     value: _Number | None
     low: _Number | None
     high: _Number | None
     end: _End | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_target(cls, found: Any) -> Any:
+        if isinstance(found, dict) and found.get("ber", 0) is None:
+            _RateFound.model_validate(found)
+        return found
 
     @model_validator(mode="after")
     def _all_or_none(self) -> Self:

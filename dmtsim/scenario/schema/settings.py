@@ -31,6 +31,8 @@ TEXTBOOK = "textbook"
 _TIMELINE_STOP = {"symbols": 10**12}  # its duration comes first
 _FIND_STOP = {"bits": 10**12}
 _ESTIMATE_STOP = {"precision": 0.2, "bits": 10**10}
+RATES_ONLY = {"symbols": 0}
+_RATE_TARGETS = ("net_rate", "rate_loss")
 
 
 class Share(Quantity):
@@ -52,15 +54,15 @@ class StopKeys(Section):
     """The first limit reached ends a point; one left out does not apply.
 
     The default is 200 errors or 1e8 bits; under `estimator: importance`, a precision of 20% or 1e10 bits.
-    A timeline runs to its end by default.
+    A timeline runs to its end by default. A `find` for a rate counts nothing by default.
     """
 
     errors: _Limit | None = None
     """DMT symbols in error, or codewords with Reed-Solomon."""
     bits: Annotated[int, Count(1, 1e18, "bits")] | None = None
     """Payload bits."""
-    symbols: _Limit | None = None
-    """Data symbols."""
+    symbols: Annotated[int, Count(0, 1e18)] | None = None
+    """Data symbols. With 0 the link is only trained and loaded, which gives rate and margin but no BER."""
     time: Annotated[float, Quantity("s", 1e-3, 1e8)] | None = None
     """Wall time. The counts then depend on the machine."""
     precision: Annotated[float, Share(1e-4, 1)] | None = None
@@ -80,18 +82,42 @@ class StopKeys(Section):
 
 
 class FindKeys(Section):
-    """Search for the value of a key at which the BER crosses a target. `stop` then caps each probe."""
+    """Search for the value of a key at which the BER or the net rate crosses a target.
+
+    In a search for a BER, `stop` caps each probe. A search for a rate counts no errors; if `stop` is given,
+    errors are counted afterwards at the value that was found.
+    """
 
     short_key = "key"
+    rivals = (("ber",), ("net_rate",), ("rate_loss",))
 
     key: Annotated[str, Text()] = "noise.boost"
     """The dotted path of a key that takes a number. Without `between`, the search starts from its value."""
-    ber: Annotated[float, Quantity("", 1e-18, 0.1)] = 1e-7
-    """The target."""
+    ber: Annotated[float, Quantity("", 1e-18, 0.1)] | None = None
+    """The target BER; 1e-7 if no target is given."""
+    net_rate: Annotated[float, Quantity("bit/s", 1e3, 1e12)] | None = None
+    """In place of `ber`: the net rate that the link must reach."""
+    rate_loss: Annotated[float, Share(1e-4, 0.99)] | None = None
+    """In place of `ber`: the share of the net rate that may be lost, against the key's best end."""
     between: Annotated[list[Annotated[str, Text()]], Field(min_length=2, max_length=2)] | None = None
     """The lowest and the highest value to try, in the key's unit."""
     tolerance: Annotated[str, Text()] | None = None
     """Half the width of the interval that is wanted; 0.1 dB, or else 0.5% of the value, if left out."""
+
+    @classmethod
+    def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        return fields if _seeks_rate(fields) or fields.get("ber") is not None else fields | {"ber": 1e-7}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.refuse_rivals()
+        return self
+
+
+def _seeks_rate(find: Any) -> bool:
+    """Whether the value of `find`, as typed or as checked, has a rate for its target."""
+    fields = dict(find) if isinstance(find, dict | FindKeys) else {}
+    return any(fields.get(key) is not None for key in _RATE_TARGETS)
 
 
 class Settings(Section):
@@ -124,9 +150,12 @@ class Settings(Section):
     def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
         if not is_none(fields.get("timeline")) and not fields.get("stop"):
             return fields | {"stop": _TIMELINE_STOP}
-        if fields.get("find") and not fields.get("stop"):
+        seeks_rate = _seeks_rate(fields.get("find"))
+        if fields.get("find") and not seeks_rate and not fields.get("stop"):
             return fields | {"stop": _FIND_STOP}
         estimates = folded(str(fields.get("estimator"))) == "importance"
+        if seeks_rate and not (estimates or fields.get("stop") or fields.get("expect")):
+            return fields | {"stop": RATES_ONLY}
         return fields | {"stop": _ESTIMATE_STOP} if estimates and not fields.get("stop") else fields
 
     @model_validator(mode="after")
