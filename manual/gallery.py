@@ -60,9 +60,8 @@ def gallery(runs: dict[Path, Path], short: bool) -> tuple[str, Files]:
             ]
         )
         picture = f'<img src="gallery/{name}/{plots[0]}" alt="" loading="lazy">' if plots else ""
-        cards[name] = (
-            f'<a href="gallery/{name}.html">{picture}<code>{name}</code> <span>{html_text(question)}</span></a>'
-        )
+        caption = f"<code>{name}</code> <span>{html_text(question)}</span>"
+        cards[name] = f'<a href="gallery/{name}.html">{picture}{caption}</a>'
     sections = (
         f'## {question}\n\n<div class="studies">{"".join(cards[name] for name in members)}</div>\n'
         for question, members in grouped_by_question(list(cards)).items()
