@@ -52,10 +52,8 @@ def test_the_legend_explains_each_colour_and_each_marker_once(crossed):
 
 
 def test_where_a_combination_is_missing_the_legend_names_each_curve(crossed):
-    assert legend(crossed.plot_margin(point=list(range(20))))[-2:] == [
-        "Gray labels, 10-bit ADC",
-        "Gray labels, 12-bit ADC",
-    ]
+    names = legend(crossed.plot_margin(x="mapping", point=[*range(11), *range(12, 23)]))
+    assert (len(names), names[-1]) == (11, "14-bit ADC, length 3 km")
 
 
 def test_bars_get_hatching_in_place_of_markers(crossed):
@@ -121,3 +119,40 @@ def test_a_papr_that_was_stored_without_its_fft_size_is_drawn_without_theory(poi
 def test_theory_that_no_measurement_could_check_is_printed_as_a_bound(point, results, theory, text):
     header, (cells,) = table_cells(Study.of([results([point({}, ber_theory=theory)])]).rows)
     assert cells[header.index("Theory")] == text
+
+
+def test_a_clipping_level_has_the_colour_of_its_curve(point, results):
+    def clipped(share, clipping_db):
+        papr = {"level_db": [9.0, 12.0], "exceeded": [0.9, share], "symbols": 100, "clipping_db": clipping_db}
+        return point({"frontend.clipping": clipping_db}, papr=papr)
+
+    lines = results([clipped(0.03, 13.0), clipped(0.05, 11.0)]).plot_papr().axes[0].lines
+    colours = {line.get_xdata()[0]: line.get_color() for line in lines[2:]}
+    assert colours == {13: lines[0].get_color(), 11: lines[1].get_color()}
+
+
+@pytest.mark.parametrize(("fast_bps", "scale"), [(9e6, "linear"), (100e6, "log")])
+def test_rates_of_very_different_size_get_a_logarithmic_axis(point, results, fast_bps, scale):
+    sweep = itertools.product({"slow": 4e6, "fast": fast_bps}.items(), (1e3, 2e3))
+    points = [point({"profile": name, "channel.length": m}, rate=bps * 1e3 / m) for (name, bps), m in sweep]
+    assert results(points).plot_rate().axes[0].get_yscale() == scale
+
+
+def test_a_table_that_several_points_share_is_named_for_all_of_them(point, results):
+    rates = {1: 5e6, 128: 6e6, 256: 6e6}
+    figure = results(point({"coding.interleaver_depth": d}, bps) for d, bps in rates.items()).plot_tones()
+    assert legend(figure) == ["depth 1: 5 Mbit/s", "depth 128 or depth 256: 6 Mbit/s"]
+
+
+def test_both_sides_of_a_switch_are_named_alike(point, results):
+    figure = results(point({"timeline.bit_swap": on}, ber=1e-4) for on in (True, None)).plot_ber()
+    assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["bit swap", "no bit swap"]
+
+
+def test_timing_errors_of_a_long_sweep_compare_like_with_like(point, results):
+    clock = {"time_s": [0.5, 1.0], "error_s": [1e-9, -1e-9]}
+    sweep = itertools.product(["pilot", "decisions"], (2.0, 5.0, 10.0, 20.0))
+    points = [point({"clock.recovery": how, "clock.bandwidth": hz}, clock=clock) for how, hz in sweep]
+    assert legend(results(points).plot_timing()) == [
+        f"{how}, bandwidth {hz} Hz" for how in ("pilot", "decisions") for hz in (2, 20)
+    ]

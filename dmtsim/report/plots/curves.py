@@ -36,9 +36,7 @@ class Panel:
     def x(self, row: Row) -> Value:
         if self.numeric:
             return row.params[self.keys[0]]
-        shown = {key: row.params[key] for key in self.keys if key in row.params}
-        (first, *_), alone = shown.values() or [""], len(self.keys) == 1
-        return first if alone and first in ("on", "off") else params_text(shown)
+        return params_text({key: row.params[key] for key in self.keys if key in row.params})
 
     def curves(self) -> list[Curve]:
         groups = grouped(self.rows, lambda row: _without(row.params, self.keys))

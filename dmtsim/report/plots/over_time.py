@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from dmtsim.figures import GREY, LegendEntry, Plot, add_legend, curve_style, new_plot, tidy
 from dmtsim.report.labels import params_text
-from dmtsim.report.plots.curves import share_text, spread_over, varying_keys
+from dmtsim.report.plots.curves import panels, share_text, spread_over, varying_keys
 from dmtsim.report.study import Row, Study
 
 _MOST_CURVES = 4
@@ -32,8 +32,17 @@ def timeline_rows(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if (row.point.get("timeline") or {}).get("time_s")]
 
 
+def _comparable(rows: Sequence[Row]) -> list[Row]:
+    """Of too many points over two keys, those that pair the same values of one key with each of the other."""
+    panel, *others = panels(rows, favourites=())
+    if others or len(rows) <= _MOST_CURVES:
+        return spread_over(rows, _MOST_CURVES)
+    curves = spread_over(panel.curves(), _MOST_CURVES)
+    return [row for curve in curves for row in spread_over(curve.rows, _MOST_CURVES // len(curves))]
+
+
 def draw_timing(study: Study, rows: Sequence[Row]) -> Plot:
-    shown = spread_over(rows, _MOST_CURVES)
+    shown = _comparable(rows)
     figure = new_plot(study.title("timing error" + share_text(len(shown), len(rows), "points")))
     axes, errors = figure.subplots(), [np.array(row.point["clock"]["error_s"]) for row in shown]
     peaks = [float(np.abs(each).max()) for each in errors]
@@ -69,7 +78,7 @@ def _with_outages(row: Row, values: Any) -> tuple[Any, Any]:
 
 
 def draw_timeline(study: Study, rows: Sequence[Row]) -> Plot:
-    shown = spread_over(rows, _MOST_CURVES)
+    shown = _comparable(rows)
     figure = new_plot(study.title("over line time" + share_text(len(shown), len(rows), "points")), 5.6)
     heights = [3, 3, 0.6 + 0.35 * len(shown)]
     margin_axes, rate_axes, error_axes = figure.subplots(3, sharex=True, height_ratios=heights)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from dmtsim.figures import (
     GREY,
@@ -69,9 +70,11 @@ def draw_measure(study: Study, measure: Measure, panel: Panel, levels: Sequence[
         line = axes.axhline(level, color=GREY, linewidth=1, linestyle=curve_style(number + 1)["linestyle"])
         entries.append((line, params_text(row.params) or study.name))
     axes.margins(y=0.08)
-    if measure is RATE and (no_link or axes.get_ylim()[0] < 0.3 * axes.get_ylim()[1]):
-        axes.set_ylim(bottom=0)
     axes.ticklabel_format(axis="y", useOffset=False)
+    if measure is RATE and panel.numeric and not close and _differ_in_scale(curves):
+        _use_logarithmic_rates(axes)
+    elif measure is RATE and (no_link or axes.get_ylim()[0] < 0.3 * axes.get_ylim()[1]):
+        axes.set_ylim(bottom=0)
     if close:
         tidy(axes)
         axes.set_ylabel(f"Net rate\n({unit})")
@@ -83,6 +86,20 @@ def draw_measure(study: Study, measure: Measure, panel: Panel, levels: Sequence[
     x_axis.finish(figure.axes[-1])
     add_legend(figure, entries + no_link)
     return figure
+
+
+def _differ_in_scale(curves: Sequence[Curve]) -> bool:
+    """Whether a linear axis would press some curve into its lowest tenth, as with ADSL beside VDSL2."""
+    peaks_bps = [peak for curve in curves if (peak := column(curve.rows, RATE.field).max()) > 0]
+    return bool(peaks_bps) and min(peaks_bps) < 0.1 * max(peaks_bps)
+
+
+def _use_logarithmic_rates(axes: Axes) -> None:
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _with_waterfilling(
@@ -119,8 +136,9 @@ def _draw_map(study: Study, measure: Measure, panel: Panel, y_key: str, scale: f
     entries: list[LegendEntry] = []
     if not (dead := np.isnan(values)).all():
         best = np.nanargmax(values)
+        top = panel.rows[best]
         (star,) = axes.plot(x[best], y[best], "*", markersize=12, color="white", markeredgecolor="black")
-        entries.append((star, f"highest: {values[best]:.4g} at {params_text(panel.rows[best].params)}"))
+        entries.append((star, f"highest: {measure.text(top)} at {params_text(top.params)}"))
     if dead.any():
         entries.append((axes.plot(x[dead], y[dead], "x", color=GREY, markersize=4)[0], "no link"))
     tidy(axes, x_axis.label, y_label)

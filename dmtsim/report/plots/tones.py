@@ -137,12 +137,12 @@ def _interest(rows: Sequence[Row]) -> float:
 
 
 def _as_one(same: Sequence[Row], alone: bool) -> Row:
-    """Rows with one table, named by what they share and by the few words in which they differ."""
+    """Rows with one table, named by what they share and by the few values in which they differ."""
     params = shared_params(same)
     for key in () if alone else varying_keys(same):
-        values = dict.fromkeys(row.params.get(key) for row in same)
-        if len(values) <= 3 and all(isinstance(value, str) for value in values):
-            params[key] = " or ".join(map(str, values))
+        values = dict.fromkeys(row.params[key] for row in same if key in row.params)
+        if len(values) <= 3 and all(key in row.params for row in same):
+            params[key] = " or ".join(params_text({key: value}) for value in values)
     return Row(params if params or alone else same[0].params, same[0].point)
 
 

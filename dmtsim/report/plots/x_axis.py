@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from dmtsim.arrays import FloatArray
-from dmtsim.figures import LITERAL, LegendEntry, Plot, wrapped
+from dmtsim.figures import GREY, LITERAL, LegendEntry, Plot, wrapped
 from dmtsim.report.labels import CASE, RUN, axis_label, key_title
 from dmtsim.report.plots.curves import Panel, spread_over
 from dmtsim.report.study import Row
@@ -61,8 +62,8 @@ class XAxis:
 def mark_no_link(axes: Axes, places: FloatArray, colour: str, height: float) -> LegendEntry:
     """Crosses along the bottom (`height` 0) or the top (1) of the axes."""
     heights = np.full(places.size, height)
-    (line,) = axes.plot(places, heights, transform=axes.get_xaxis_transform(), color=colour, **_CROSS)
-    return line, "no link"
+    axes.plot(places, heights, transform=axes.get_xaxis_transform(), color=colour, **_CROSS)
+    return Line2D([], [], color=GREY, **_CROSS), "no link"  # grey, since it stands for all curves
 
 
 def _number_ticks(axes: Axes, places: FloatArray) -> None:
