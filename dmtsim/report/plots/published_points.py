@@ -36,7 +36,7 @@ def draw_published(
             continue
         # Points that belong to several curves take what those curves have in common.
         styles = [looks.line(number, 1) for number in numbers]
-        look = _STYLE | {
+        look: dict[str, Any] = _STYLE | {
             name: styles[0][name] if all(each[name] == styles[0][name] for each in styles) else mixed
             for name, mixed in (("color", GREY), ("marker", "o"))
         }

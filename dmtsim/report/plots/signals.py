@@ -57,7 +57,7 @@ def draw_constellation(study: Study, row: Row, tone: int | None = None, symbols:
     after_axes, before_axes = figure.add_subplot(1, 2, 2), figure.add_subplot(1, 2, 1)
     sent, grid = points.sent, np.unique(points.sent)
     size, in_corner = 2.2 if bits[place] < 9 else 1.4, sent == grid[-1]
-    gain = np.vdot(sent, points.before_feq) / np.vdot(sent, sent)
+    gain = complex(np.vdot(sent, points.before_feq) / np.vdot(sent, sent))
     half_side = np.abs([grid.real, grid.imag]).max() + 1
     _draw_points(before_axes, points.before_feq, in_corner, size, abs(gain) * half_side)
     entries = _draw_points(after_axes, points.after_feq, in_corner, size, half_side)
