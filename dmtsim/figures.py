@@ -15,6 +15,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends import backend_agg, backend_svg  # noqa: F401  (loaded now, not after Ctrl-C)
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
@@ -41,6 +42,7 @@ MOST_COLOURS = len(_COLOURS)
 _WIDTH_IN = 7.0
 _LINE_CHARACTERS = 96
 _SMALL_PT, _LEAST_PT = 9.0, 5.0  # of ticks and legends
+_MARKER_POWER = 1.6  # markers shrink faster than text, since a small plot has less room between its points
 _KEY_EM = 4.5  # a legend's handle and the gaps beside it
 _LEGEND_SHARE = 0.3  # of the height that a user has chosen
 _FILE_OPTIONS: dict[str, dict[str, Any]] = {
@@ -117,11 +119,14 @@ class Plot(Figure):
             texts += [axes.xaxis.label, axes.yaxis.label]
             axes.xaxis.labelpad = axes.yaxis.labelpad = 4 * scale**2
             lines.update(axes.lines)
+            for dots in axes.collections:
+                if isinstance(dots, PathCollection):  # its sizes are areas
+                    dots.set_sizes(dots.get_sizes() * ratio ** (2 * _MARKER_POWER))
         for text in texts:
             text.set_fontsize(float(text.get_fontsize()) * ratio)
         for line in lines:
             if isinstance(line, Line2D):
-                line.set_markersize(line.get_markersize() * ratio**1.6)
+                line.set_markersize(line.get_markersize() * ratio**_MARKER_POWER)
                 line.set_markeredgewidth(line.get_markeredgewidth() * ratio)
                 line.set_linewidth(line.get_linewidth() * ratio)
 

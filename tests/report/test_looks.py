@@ -5,8 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from dmtsim.report.study import Study
-from dmtsim.report.table import table_cells
+from dmtsim.runner.point_text import figure_texts
 
 MAPPINGS, BITS = ("adsl", "gray"), (10, 12, 14)
 
@@ -116,9 +115,8 @@ def test_a_papr_that_was_stored_without_its_fft_size_is_drawn_without_theory(poi
 @pytest.mark.parametrize(
     ("theory", "text"), [(5e-258, "< 1e-20"), (0.0, "< 1e-20"), (2e-20, "2.00e-20"), (None, "–")]
 )
-def test_theory_that_no_measurement_could_check_is_printed_as_a_bound(point, results, theory, text):
-    header, (cells,) = table_cells(Study.of([results([point({}, ber_theory=theory)])]).rows)
-    assert cells[header.index("Theory")] == text
+def test_theory_that_no_measurement_could_check_is_printed_as_a_bound(point, theory, text):
+    assert figure_texts(point({}, ber_theory=theory), "–")["theory"] == text
 
 
 def test_a_clipping_level_has_the_colour_of_its_curve(point, results):

@@ -99,7 +99,7 @@ def _draw_points(
     )
     reach = max(half_side, 1.05 * np.percentile(np.abs(points.view(float)), 99.9))
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    axes.locator_params(nbins=4, steps=[1, 2, 4, 5, 10])
+    axes.locator_params(nbins=5, steps=[1, 2, 4, 5, 10])
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:.3g}")
     return [(dots, "received"), (marked, "received when one corner point was sent")]
