@@ -1,5 +1,6 @@
-# Downstream rates that have been published for real lines, in Mbit/s by km. Plots of rate against length show them.
-# They are rough: none states its noise or margin. They guided the presets, and so are no independent check of them.
+# Downstream rates that have been published for real lines. `rates` gives Mbit/s for each length in km.
+# Plots of rate against length show them. They are rough, since no source states its noise or its margin.
+# The presets were tuned to these rates, so agreement with them is no independent check of the presets.
 - name: ADSL2+, speedguide.net    # FAQ 371; by its own word an estimate, at 13.81 dB/km
   profile: adsl2plus-down
   cable: 26awg

@@ -89,7 +89,7 @@ class InputFile:
             if error.encoding == "utf-8" and b"\0" not in self.data:
                 line = error.object.count(b"\n", 0, error.start) + 1
                 raise InputError(
-                    f"{self.name}, line {line}: text in an encoding that is not known; save it as UTF-8"
+                    f"{self.name}, line {line}: the text is in an unknown encoding; save it as UTF-8"
                 ) from None
             text = "\0"
         if "\0" in text:

@@ -116,7 +116,7 @@ def test_a_block_refuses_what_is_no_array(name, wrong):
         (lambda: add_noise([0], psd_dbm_hz=-140), "needs sample_rate_hz"),
         (lambda: add_noise([1j], psd_dbm_hz=-140, sample_rate_hz=1e6), "must be real"),
         (lambda: add_noise([0], psd_dbm_hz=[-140, -130], sample_rate_hz=1e6), "pairs"),
-        (lambda: add_noise([0], psd_dbm_hz=lambda f: f * np.nan, sample_rate_hz=1e6), "not NaN"),
+        (lambda: add_noise([0], psd_dbm_hz=lambda f: f * np.nan, sample_rate_hz=1e6), "neither NaN"),
         (lambda: next_dbm_hz(1e5, "hdsl", -1), "count"),
         (lambda: crc8([256]), "0 to 255"),
         (lambda: ReedSolomon(255, 239), "check bytes"),
@@ -127,7 +127,7 @@ def test_a_block_refuses_what_is_no_array(name, wrong):
         (lambda: interleave(b"flat", 3), "axes"),
         (lambda: TrellisCode([2, 2, 2]), "at least 4"),
         (lambda: TrellisCode([2, 2, 2, 2, 1]), "even number"),
-        (lambda: TRELLIS.decode(np.zeros(8), [1, 2]), "one number or 8"),
+        (lambda: TRELLIS.decode(np.zeros(8), [1, 2]), "each of the 8 tones"),
     ],
 )
 def test_a_wrong_argument_is_named(call, message):

@@ -1,5 +1,5 @@
-# European 0.32 mm pair.
-# SI units per kilometre.
+# A European telephone cable with wires of 0.32 mm diameter.
+# The parameters are those of the BT0 model, in SI units per kilometre.
 bt0:
   r0: 409
   ac: 0.3822

@@ -1,5 +1,5 @@
-# 24 AWG (0.5 mm) North American pair.
-# SI units per kilometre.
+# A North American telephone cable with wires of 24 AWG (0.5 mm diameter).
+# The parameters are those of the BT0 model, in SI units per kilometre.
 bt0:
   r0: 174.55888
   ac: 0.053073481

@@ -1,5 +1,5 @@
-# 26 AWG (0.4 mm) North American pair.
-# SI units per kilometre.
+# A North American telephone cable with wires of 26 AWG (0.4 mm diameter).
+# The parameters are those of the BT0 model, in SI units per kilometre.
 bt0:
   r0: 286.17578
   ac: 0.14769620

@@ -1,5 +1,5 @@
-# B05a of G.fast: the CAD55 drop wire in the TNO/EAB model.
-# SI units per metre.
+# The reference cable B05a of the G.fast standard: cad55 in another cable model.
+# The parameters are those of the TNO/EAB model, in SI units per metre.
 tno:
   zinf: 105.0694
   nvf: 0.6976

@@ -1,5 +1,5 @@
-# BT underground distribution pair, 0.5 mm.
-# SI units per kilometre.
+# British Telecom's underground distribution cable, with wires of 0.5 mm.
+# The parameters are those of the BT0 model, in SI units per kilometre.
 bt0:
   r0: 179
   ac: 0.03589

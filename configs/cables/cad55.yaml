@@ -1,5 +1,5 @@
-# BT CAD55 aerial drop wire.
-# SI units per kilometre.
+# British Telecom's overhead cable CAD55, which runs from the pole to the house.
+# The parameters are those of the BT0 model, in SI units per kilometre.
 bt0:
   r0: 187.0831
   ac: 0.0457

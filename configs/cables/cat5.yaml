@@ -1,5 +1,5 @@
-# Category 5 pair.
-# SI units per metre.
+# A pair of Category 5 cable, as used for Ethernet.
+# The parameters are those of the TNO/EAB model, in SI units per metre.
 tno:
   zinf: 98
   nvf: 0.690464

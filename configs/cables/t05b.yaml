@@ -1,5 +1,5 @@
-# T05b of G.fast, 0.5 mm.
-# SI units per metre.
+# The reference cable T05b of the G.fast standard, with wires of 0.5 mm.
+# The parameters are those of the TNO/EAB model, in SI units per metre.
 tno:
   zinf: 132.348256
   nvf: 0.675449

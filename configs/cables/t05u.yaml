@@ -1,5 +1,5 @@
-# T05u of G.fast, 0.5 mm.
-# SI units per metre.
+# The reference cable T05u of the G.fast standard, with wires of 0.5 mm.
+# The parameters are those of the TNO/EAB model, in SI units per metre.
 tno:
   zinf: 125.636455
   nvf: 0.729623

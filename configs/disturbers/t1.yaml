@@ -1,5 +1,5 @@
-# T1, alternate mark inversion, in a neighbouring binder (unverified).
-# The level is (3.6 V)^2 / 100 ohm, times 2 / 1.544 MHz.
+# A T1 line of 1.544 Mbit/s, in a neighbouring bundle of pairs (unverified).
+# Its line code is alternate mark inversion. `psd` is the power (3.6 V)^2 / 100 ohm, times 2 / `pulse_rate`.
 psd: -37.750 dBm/Hz
 pulse_rate: 1.544 MHz
 alternate_marks: true

@@ -1,4 +1,4 @@
-# CSA loop 3: 8.55 kft of mixed gauge with five short bridged taps.
+# CSA test loop 3: 8.55 kft (2.6 km) of 24 and 26 AWG with five short bridged taps.
 segments:
   - {cable: 26awg, length: 2200 ft}
   - {cable: 24awg, length: 50 ft, bridged_tap: true}

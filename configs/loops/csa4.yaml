@@ -1,4 +1,4 @@
-# CSA loop 4: 7.6 kft of 26 AWG with two bridged taps.
+# CSA test loop 4: 7.6 kft (2.3 km) of 26 AWG with two bridged taps.
 segments:
   - {cable: 26awg, length: 550 ft}
   - {cable: 26awg, length: 400 ft, bridged_tap: true}

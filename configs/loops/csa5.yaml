@@ -1,4 +1,4 @@
-# CSA loop 5: 7.75 kft of mixed gauge with one long bridged tap.
+# CSA test loop 5: 7.75 kft (2.4 km) of 24 and 26 AWG with one long bridged tap.
 segments:
   - {cable: 26awg, length: 5800 ft}
   - {cable: 26awg, length: 1200 ft, bridged_tap: true}

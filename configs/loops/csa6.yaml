@@ -1,3 +1,3 @@
-# CSA loop 6: 9 kft of 26 AWG.
+# CSA test loop 6: 9 kft (2.7 km) of 26 AWG.
 segments:
   - {cable: 26awg, length: 9000 ft}

@@ -1,3 +1,4 @@
-# The mid-CSA loop: 6 kft of 26 AWG (unverified).
+# A CSA test loop of middling length: 6 kft (1.8 km) of 26 AWG (unverified).
+# Unverified means that no second source confirms these lengths; see docs/standards.md.
 segments:
   - {cable: 26awg, length: 6000 ft}

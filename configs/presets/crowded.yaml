@@ -1,16 +1,17 @@
-# A deployed line in a full binder, with a noisy home and the protection that it then needs.
-# Each block holds scenario keys. Those that match the profile apply in this order, and the scenario's own win.
+# A deployed line in a full cable and a noisy home, with strong impulse protection.
+# Each block below holds scenario keys. The blocks whose names match the profile are applied in this order,
+# and a key in the scenario itself overrides them.
 
 all:
   loading:
     margin: 6 dB             # the usual target
   coding:
-    scrambler: true          # never off
+    scrambler: true          # real modems always scramble
     tone_ordering: true
     trellis: true            # every ADSL2 and VDSL2 modem has it, and nearly every ADSL one
     inp: 2                   # what operators set on lines that show errors
   frontend:
-    adc_bits: 14             # a DSL front end's converter
+    adc_bits: 14             # the resolution of a usual DSL front end
   noise:
     awgn: -130 dBm/Hz        # power supplies and untwisted house wiring add 10 dB to the cable's background
 
@@ -18,7 +19,7 @@ adsl:
   coding:
     max_delay: 16 ms         # with less, G.992.1 could protect only 3.5 Mbit/s
   frontend:
-    splitter: {highpass: 20 kHz, order: 3}   # keeps the telephone out
+    splitter: {highpass: 20 kHz, order: 3}   # keeps the telephone's band out of the modem
   noise:
     crosstalk:
       - {type: fext, disturber: self, count: 24}   # the rest of a 25-pair binder, at the 1% worst case
@@ -39,8 +40,8 @@ adsl-up:
 # The filters that part the two directions need some room below the downstream band, which starts at tone 64.
 adsl-annexb-up: {profile: {tones: [[33, 58]]}}
 adsl2plus-annexb-up: {profile: {tones: [[33, 58]]}}
-adsl2plus-annexj-up: {profile: {tones: [[1, 59]]}}   # the mask ADLU-60
-adsl2plus-annexm-up: {profile: {tones: [[6, 55]]}}   # the mask EU-56
+adsl2plus-annexj-up: {profile: {tones: [[1, 59]]}}   # the annex's PSD mask ADLU-60
+adsl2plus-annexm-up: {profile: {tones: [[6, 55]]}}   # the annex's PSD mask EU-56
 
 vdsl2:
   profile:

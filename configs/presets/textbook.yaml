@@ -1,2 +1,2 @@
-# The default: a modem with no codes and an ideal front end, alone in its cable.
+# The default: a modem with no codes and an ideal front end, and no crosstalk.
 all: {}

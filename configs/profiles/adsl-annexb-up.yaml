@@ -1,4 +1,4 @@
-# ADSL upstream over ISDN; follows G.992.1 Annex B.
+# ADSL upstream on a line that also carries ISDN; follows G.992.1 Annex B.
 base: adsl-up
 fft_size: 128
 cyclic_prefix: 8

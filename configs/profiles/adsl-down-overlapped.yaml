@@ -1,4 +1,4 @@
-# ADSL downstream that shares the upstream band, with perfect echo cancelling.
+# ADSL downstream that also uses the upstream band; add `echo` to simulate its echo.
 base: adsl-down
 tones: [[6, 255]]
 max_power: 20.4 dBm

@@ -1,4 +1,4 @@
-# ADSL downstream above the upstream band; follows G.992.1 Annex A.
+# ADSL downstream up to 1.1 MHz, above the upstream band; follows G.992.1 Annex A.
 standard: adsl
 direction: down
 fft_size: 512

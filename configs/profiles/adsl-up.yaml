@@ -1,4 +1,4 @@
-# ADSL upstream; follows G.992.1 Annex A.
+# ADSL upstream, up to 138 kHz; follows G.992.1 Annex A.
 base: adsl-down
 direction: up
 fft_size: 64

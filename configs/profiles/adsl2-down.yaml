@@ -1,4 +1,4 @@
-# ADSL2 downstream; follows G.992.3 Annex A.
+# ADSL2 downstream, up to 1.1 MHz; follows G.992.3 Annex A.
 base: adsl-down
 standard: adsl2
 min_bits: 1

@@ -1,4 +1,4 @@
-# ADSL2 upstream; follows G.992.3 Annex A.
+# ADSL2 upstream, up to 138 kHz; follows G.992.3 Annex A.
 base: adsl-up
 standard: adsl2
 min_bits: 1

@@ -1,4 +1,4 @@
-# ADSL2+ downstream over ISDN; follows G.992.5 Annex B.
+# ADSL2+ downstream on a line that also carries ISDN; follows G.992.5 Annex B.
 base: adsl2plus-down
 tones: [[64, 511]]
 pilot: 96

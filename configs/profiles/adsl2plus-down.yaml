@@ -1,5 +1,5 @@
-# ADSL2+ downstream; follows G.992.5 Annex A.
-# The PSD is the mask less 3.5 dB, cut at the top to meet the power limit.
+# ADSL2+ downstream, up to 2.2 MHz; follows G.992.5 Annex A.
+# The nominal PSD lies 3.5 dB below the standard's mask. Its highest levels are lowered to meet `max_power`.
 base: adsl2-down
 standard: adsl2plus
 fft_size: 1024

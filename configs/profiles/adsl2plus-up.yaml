@@ -1,3 +1,3 @@
-# ADSL2+ upstream; follows G.992.5 Annex A.
+# ADSL2+ upstream, up to 138 kHz; follows G.992.5 Annex A.
 base: adsl2-up
 standard: adsl2plus

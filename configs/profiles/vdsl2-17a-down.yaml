@@ -1,5 +1,7 @@
-# VDSL2 17a downstream on band plan 998ADE17; follows G.993.2.
-# The PSD (unverified) is the mask less 3.5 dB, cut at the top to meet the power limit.
+# VDSL2 17a downstream: three bands up to 17.7 MHz; follows G.993.2.
+# The band plan is 998ADE17.
+# The nominal PSD (unverified) lies 3.5 dB below the standard's mask.
+# Its highest levels are lowered to meet `max_power`.
 base: adsl2-down
 standard: vdsl2-17a
 fft_size: 8192

@@ -1,5 +1,7 @@
-# VDSL2 17a upstream on band plan 998ADE17, with US0; follows G.993.2.
-# The PSD (unverified) is the mask less 3.5 dB, cut at the top to meet the power limit.
+# VDSL2 17a upstream: three bands up to 12 MHz; follows G.993.2.
+# The band plan is 998ADE17, with the band US0 below 138 kHz.
+# The nominal PSD (unverified) lies 3.5 dB below the standard's mask.
+# Its highest levels are lowered to meet `max_power`.
 base: vdsl2-17a-down
 direction: up
 tones: [[6, 31], [870, 1205], [1972, 2782]]

@@ -1,5 +1,5 @@
-# VDSL2 30a downstream on band plan 998ADE30; follows G.993.2.
-# Its tones lie twice as far apart, so it sends 8000 symbols a second.
+# VDSL2 30a downstream: three bands up to 24.9 MHz; follows G.993.2.
+# The band plan is 998ADE30. The tones lie twice as far apart as 17a's, so 30a sends 8000 symbols a second.
 base: vdsl2-17a-down
 standard: vdsl2-30a
 tone_spacing: 8625 Hz

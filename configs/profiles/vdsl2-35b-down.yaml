@@ -1,5 +1,5 @@
-# VDSL2 35b downstream on band plan 998ADE35; follows G.993.2 Annex Q.
-# The PSD (unverified) is 17a's up to 30 MHz, and 16.5 dB lower above.
+# VDSL2 35b downstream: three bands up to 35.3 MHz; follows G.993.2 Annex Q.
+# The band plan is 998ADE35. The nominal PSD (unverified) is 17a's up to 30 MHz, and 16.5 dB lower above.
 base: vdsl2-17a-down
 standard: vdsl2-35b
 fft_size: 16384

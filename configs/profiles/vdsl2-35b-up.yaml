@@ -1,3 +1,4 @@
-# VDSL2 35b upstream on band plan 998ADE35, which has 17a's bands; follows G.993.2 Annex Q.
+# VDSL2 35b upstream: the same three bands as 17a; follows G.993.2 Annex Q.
+# The band plan is 998ADE35.
 base: vdsl2-17a-up
 standard: vdsl2-35b

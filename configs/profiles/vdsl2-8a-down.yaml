@@ -1,4 +1,5 @@
-# VDSL2 8a downstream on band plan 998; follows G.993.2.
+# VDSL2 8a downstream: two bands up to 8.5 MHz; follows G.993.2.
+# The band plan is 998.
 base: vdsl2-17a-down
 standard: vdsl2-8a
 fft_size: 4096

@@ -1,4 +1,5 @@
-# VDSL2 8a upstream on band plan 998, with US0; follows G.993.2.
+# VDSL2 8a upstream: two bands up to 5.2 MHz; follows G.993.2.
+# The band plan is 998, with the band US0 below 138 kHz.
 base: vdsl2-17a-up
 standard: vdsl2-8a
 fft_size: 4096

@@ -45,7 +45,7 @@ def add_noise(
     '33 microvolts'
     """
     if (variance is None) == (psd_dbm_hz is None):
-        raise InputError("give the noise's strength by one of `variance` and `psd_dbm_hz`")
+        raise InputError("give the noise's strength by exactly one of `variance` and `psd_dbm_hz`")
     array = as_numbers(samples, "samples", real=psd_dbm_hz is not None, min_axes=0)
     is_complex = array.dtype.kind == "c"
     source: NoiseSource
@@ -68,7 +68,7 @@ def _key(seed: int | np.random.Generator | None) -> int:
 
 def _physical_noise(psd_dbm_hz: Level, sample_rate_hz: float | str | None) -> NoiseSource:
     if sample_rate_hz is None:
-        raise InputError("psd_dbm_hz needs sample_rate_hz beside it")
+        raise InputError("psd_dbm_hz needs sample_rate_hz, which turns a PSD into a variance; give both")
     rate_hz = as_quantity(sample_rate_hz, "Hz", "sample_rate_hz", low=1)
     if callable(psd_dbm_hz):
         return ColouredNoise(_in_watts(psd_dbm_hz), rate_hz, _CHECKED_BAND * rate_hz, _MOST_TAPS)
@@ -90,8 +90,8 @@ def _in_watts(level_dbm_hz: Callable[[FloatArray], ArrayLike]) -> Callable[[Floa
         levels = as_numbers(level_dbm_hz(frequency_hz.copy()), "psd_dbm_hz's result", real=True, min_axes=0)
         if levels.shape not in ((), frequency_hz.shape) or not (levels < np.inf).all():
             raise InputError(
-                "the function psd_dbm_hz must return a level, not NaN or +inf, for each of an array of "
-                "frequencies from 0 to half the sample rate"
+                "the function psd_dbm_hz is called with an array of frequencies from 0 to half the sample "
+                "rate, and must return a level for each of them that is neither NaN nor +inf"
             )
         return from_dbm(np.broadcast_to(levels, frequency_hz.shape))
 

@@ -64,7 +64,9 @@ class Codec:
         self._line_bits, self._tones = int(bits_per_tone.sum()), bits_per_tone.size
         self.payload_bits_per_symbol = self._framing.payload_bits
         if self.payload_bits_per_symbol <= 0:
-            raise InputError(f"{self._line_bits} bits per symbol leave no payload beside the coding overhead")
+            raise InputError(
+                f"{self._line_bits} bits per symbol are too few: the coding overhead leaves no payload"
+            )
         self.burst_bits = bits_per_failure(plan)
         self._superframe_symbols = superframe_symbols
         self._size = plan.codeword

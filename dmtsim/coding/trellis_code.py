@@ -60,7 +60,8 @@ class TrellisCode:
         variance = as_finite(noise_variance, "noise_variance", real=True, min_axes=0)
         if variance.shape not in ((), (1,), (self._tones,)):
             raise InputError(
-                f"noise_variance must be one number or {self._tones}, not of shape {variance.shape}"
+                f"noise_variance must be one number or one for each of the {self._tones} tones, "
+                f"not of shape {variance.shape}"
             )
         if (variance < 0).any():
             raise InputError("noise_variance must not be negative")

@@ -66,7 +66,7 @@ def parse_quantity(value: object, unit: str) -> float:
         raise ValueError(f"expected a number, not {shown(value)}{remedy}")
     number = _parse_text(value, unit) if isinstance(value, str) else float(Decimal(value))
     if not math.isfinite(number):
-        raise ValueError(f"{shown(value)} is not a finite number; write a real value")
+        raise ValueError(f"{shown(value)} is not a finite number; infinity and NaN are not allowed")
     return number + 0.0
 
 
@@ -108,7 +108,7 @@ def _parse_text(typed: str, unit: str) -> float:
     sign, digits, suffix = match.groups()
     suffix = suffix.replace(" ", "")
     if unit == "bit/s" and re.fullmatch(r"[kKMG]?B(/s|ps)", suffix):
-        raise ValueError(f"{shown(typed)} reads as bytes; use {_ADVICE[unit]}")
+        raise ValueError(f"{shown(typed)} reads as bytes, because of its capital B; use {_ADVICE[unit]}")
     factor = _UNITS[unit].get(suffix.lower()) if suffix else "1"
     if factor is None:
         raise ValueError(f"{shown(typed)} has the wrong unit; use {_ADVICE.get(unit, unit)}")

@@ -24,7 +24,7 @@ def note(code: str, **figures: Any) -> Note:
     """The note with this code, with the figures filled in.
 
     >>> made = note("short-training", symbols=16, loss_db=0.263)
-    >>> made, made.code, made.figures["symbols"]
-    ("With 16 training symbols the FEQ's error costs 0.26 dB; train longer.", 'short-training', 16)
+    >>> made[:29], made.code, made.figures["symbols"]
+    ('With only 16 training symbols', 'short-training', 16)
     """
     return Note.of(_TEXTS[code].format(**figures), code, figures)

@@ -35,7 +35,10 @@ def swap_bits(
     levels_db, bits = as_numbers(snr_db, "snr_db", real=True), as_bit_table(table.bits, MAX_BITS)
     gains = as_finite(table.gains, "the table's gains", real=True).copy()
     if not levels_db.shape == bits.shape == gains.shape or not bits.any():
-        raise InputError(f"snr_db must have the table's {bits.size} tones, of which one must be loaded")
+        raise InputError(
+            f"snr_db must have one value for each of the table's {bits.size} tones, "
+            "and at least one tone of the table must carry bits"
+        )
     least_db = as_quantity(threshold_db, "dB", "threshold_db", low=0)
     best = load_bits(levels_db, total_bits=int(bits.sum()), gap_db=gap_db)
     snr = np.nan_to_num(from_db(levels_db - gap_db))

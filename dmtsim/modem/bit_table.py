@@ -132,9 +132,9 @@ def load_bits(
     sizes = np.arange(least, as_count(max_bits, "max_bits", least, MAX_BITS) + 1)
     gains_db = _level_db(min_gain_db, "min_gain_db"), _level_db(max_gain_db, "max_gain_db")
     if not gains_db[0] <= 0 <= gains_db[1]:
-        raise InputError("min_gain_db must not lie above 0 dB, nor max_gain_db below")
+        raise InputError("min_gain_db must be 0 dB or less, and max_gain_db must be 0 dB or more")
     if not (tones := snr.shape[-1]):
-        raise InputError("snr_db holds no tone")
+        raise InputError("snr_db is empty; give the SNR of at least one tone")
     bits, gains, margins_db = np.zeros(snr.shape, np.int64), np.zeros(snr.shape), np.zeros(snr.shape[:-1])
     for index in np.ndindex(margins_db.shape):
         usable = int(np.count_nonzero(~np.isnan(levels_db[index])))

@@ -148,7 +148,9 @@ class SnrMonitor:
         """Each tone's SNR for points of this mean energy. It is NaN before the first update."""
         signal = as_finite(energy, "energy", real=True, min_axes=0)
         if signal.shape not in ((), self.noise.shape) or np.any(signal <= 0):
-            raise InputError(f"energy must be above zero: one number, or {self.noise.size}")
+            raise InputError(
+                f"energy must be above zero, and be one number or one for each of the {self.noise.size} tones"
+            )
         return 10 * np.log10(signal / np.where(self.symbols > 0, self.noise, np.nan))
 
 

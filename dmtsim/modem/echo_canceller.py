@@ -34,7 +34,9 @@ def train_echo_canceller(sent: ArrayLike, received: ArrayLike, taps: int) -> Flo
     """
     x, y = as_finite(sent, "sent", real=True), as_finite(received, "received", real=True)
     if x.shape != y.shape or not x.shape[-1]:
-        raise InputError(f"sent and received must have one shape, with samples, not {x.shape} and {y.shape}")
+        raise InputError(
+            f"sent and received must have the same shape and at least one sample, not {x.shape} and {y.shape}"
+        )
     count = as_count(taps, "taps", 1, min(MAX_CANCELLER_TAPS, x.shape[-1]))
     filters = np.zeros((*x.shape[:-1], count))
     for own, heard, out in zip(as_rows(x), as_rows(y), as_rows(filters), strict=True):

@@ -185,7 +185,10 @@ def design_teq(
     delay = as_count(delay, "delay", -prefix, responses.shape[-1] + taps - 2)
     noise = as_finite(noise_autocorrelation, "noise_autocorrelation", real=True, min_axes=0)
     if noise.ndim > 1 or not noise.size or np.abs(noise).max() > noise.flat[0]:
-        raise InputError("noise_autocorrelation is one number, or a list whose first value is its largest")
+        raise InputError(
+            "noise_autocorrelation must be one number (for white noise), or a list that starts "
+            "at lag 0 and so has its largest value first"
+        )
     used = np.arange(1, size // 2) if tones is None else as_whole(tones, "tones", size // 2).reshape(-1)
     if not used.size:
         raise InputError("tones is empty")

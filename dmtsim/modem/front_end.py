@@ -95,7 +95,8 @@ class EdgeFilter:
         length = max(1, int(np.sum(remaining > _TAIL_ENERGY * remaining[0])))
         if length == taps.size:
             raise InputError(
-                f"a front-end filter rings for over {MAX_TAPS} samples; raise its edge or lower its order"
+                f"this filter rings for over {MAX_TAPS} samples, which is too long to simulate; "
+                "raise the frequency of its edge, or lower its `order`"
             )
         return ImpulseResponse(taps[:length].copy(), response.lead)
 

@@ -43,7 +43,10 @@ class TimingLoop:
         self.interval = as_count(interval, "interval", 1, 4096)
         self.bandwidth = as_quantity(bandwidth, "", "bandwidth", low=NARROWEST)
         if self.bandwidth * self.interval > WIDEST:
-            raise InputError(f"bandwidth must be at most {WIDEST / self.interval:g} at this interval")
+            raise InputError(
+                f"bandwidth must be at most {WIDEST / self.interval:g} cycles per symbol when interval is "
+                f"{self.interval}; lower one of the two"
+            )
         self.frequency = as_quantity(frequency, "", "frequency")
         self._natural = _natural_frequency(self.bandwidth * self.interval)
         self._proportional, self._integral = (each / self.interval for each in _gains(self._natural))
@@ -83,7 +86,10 @@ def estimate_clock_offset(spectra: ArrayLike, lag: int = 1) -> float:
     """
     rows = as_finite(spectra, "spectra", min_axes=2)
     if rows.ndim != 2 or len(rows) < 3 or rows.shape[1] < 2:
-        raise InputError(f"spectra must be (symbols, tones), at least (3, 2), not {rows.shape}")
+        raise InputError(
+            "spectra must have the shape (symbols, tones), with at least 3 symbols and 2 tones, "
+            f"not {rows.shape}"
+        )
     lag = as_count(lag, "lag", 1, len(rows) - 2)
     rows = rows / (np.abs(rows).max() or 1.0)
     turns = np.sum(rows[lag:] * rows[:-lag].conj(), axis=0)
@@ -95,7 +101,7 @@ def estimate_clock_offset(spectra: ArrayLike, lag: int = 1) -> float:
     votes = np.log1p(weights) * np.exp(1j * np.angle(turns))
     late = float(tried[(np.exp(-1j * np.outer(tried, radians)) @ votes).real.argmax()])
     if not (total := weights @ radians**2):
-        raise InputError("spectra hold no tone above tone 0")
+        raise InputError("spectra hold no signal above tone 0, so they cannot show a clock offset")
     for _step in range(3):
         late += float(weights @ (radians * np.angle(turns * np.exp(-1j * radians * late))) / total)
     return 1 / (1 + late) - 1

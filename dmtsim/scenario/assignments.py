@@ -107,7 +107,9 @@ def _opened_channel(channel: Any, path: KeyPath, library: Library) -> Any:
         return {"segments": segments}
     if len(segments) > 1:
         raise KeyProblem(
-            path, f"the loop has {len(segments)} segments; say which, as in channel.segments.0.{path[1]}"
+            path,
+            f"the loop has {len(segments)} segments; say which one you mean, "
+            f"as in channel.segments.0.{path[1]}",
         )
     piece = segments[0] if segments and isinstance(segments[0], dict) else {}
     return {key: value for key, value in piece.items() if key != "bridged_tap"}

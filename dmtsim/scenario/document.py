@@ -94,7 +94,11 @@ class _Builder:
         for event in self.events:
             if isinstance(event, yaml.NodeEvent) and (value := self.node(event, ())) != "":
                 if found:
-                    raise self.refusal(event, (), "a second document starts here; give each its own file")
+                    raise self.refusal(
+                        event,
+                        (),
+                        "a second document starts here, after ---; put each scenario in a file of its own",
+                    )
                 found.append(value)
         return found[0] if found else ""
 
@@ -102,7 +106,12 @@ class _Builder:
         counted = self.values
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise self.refusal(event, path, f"*{event.anchor} has no finished &{event.anchor} above it")
+                raise self.refusal(
+                    event,
+                    path,
+                    f"*{event.anchor} refers to a value marked &{event.anchor}, but no such value ends "
+                    "before this place",
+                )
             value, size = self.anchors[event.anchor]
             self.count(event, path, size)
             return value
@@ -139,7 +148,11 @@ class _Builder:
         merged = own.pop("<<", [])
         for inherited in merged if isinstance(merged, list) else [merged]:
             if not isinstance(inherited, dict):
-                raise self.refusal(event, path, "<< takes a mapping, or a list of them")
+                raise self.refusal(
+                    event,
+                    path,
+                    "<< copies keys from elsewhere, so it takes a mapping such as *name, or a list of them",
+                )
             own = inherited | own
         return own
 

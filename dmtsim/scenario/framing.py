@@ -36,6 +36,7 @@ def packets_of(keys: PacketKeys | None, profile: Profile) -> Packets:
     if transport == "ptm" and keys.encapsulation not in PTM_HEADER_BYTES:
         raise KeyProblem(
             ("packets", "encapsulation"),
-            f"PTM carries Ethernet frames; use {' or '.join(PTM_HEADER_BYTES)}, or `transport: atm`",
+            "the transport ptm carries only Ethernet frames; "
+            f"use {' or '.join(PTM_HEADER_BYTES)}, or `transport: atm`",
         )
     return Packets(transport, keys.encapsulation, keys.llc, keys.size)

@@ -44,7 +44,9 @@ def crosstalk_of(
             sources.append(Crosstalker(psd, keys.count, loop.length_m))
         else:
             raise KeyProblem(
-                (*where, "crosstalk", index), "FEXT needs a `length`, since this channel has none"
+                (*where, "crosstalk", index),
+                "FEXT needs a `length` over which the pairs run side by side, since this channel is no cable "
+                "and has no length of its own",
             )
     return tuple(source for source in sources if source.count)
 
@@ -62,16 +64,17 @@ def direction_notes(listed: Iterable[CrosstalkKeys], profile: Profile) -> list[s
             real = (
                 "VDSL2 neighbours send in other bands there, and cause hardly any NEXT"
                 if profile.limits.generation == "vdsl2"
-                else f"ADSL neighbours send the other direction there: that is `disturber: {other}`"
+                else f"ADSL neighbours send the other direction there; for those, use `disturber: {other}`"
             )
             notes.append(
-                f"NEXT from `{keys.disturber}` has the neighbours send in this link's own band from the "
-                f"receiver's end. Real {real}."
+                f"NEXT from `{keys.disturber}` means that neighbours at the receiver's end of the cable send "
+                f"in this link's own band. Real {real}."
             )
         elif keys.count and keys.type == "fext" and keys.disturber == other:
             notes.append(
-                f"FEXT from `{other}` has the neighbours send the other direction's band from the "
-                "transmitter's end. Real ones send this link's direction there: that is `disturber: self`."
+                f"FEXT from `{other}` means that neighbours at the transmitter's end of the cable send in "
+                "the other direction's band. Real neighbours send in the same direction as this link there; "
+                "for those, use `disturber: self`."
             )
     return list(dict.fromkeys(notes))
 
@@ -120,6 +123,8 @@ def filters_of(settings: Settings, profile: Profile, library: Library, *names: s
 def _below_nyquist(frequency_hz: float, profile: Profile, path: KeyPath) -> float:
     if frequency_hz >= profile.sample_rate_hz / 2:
         raise KeyProblem(
-            path, f"lies outside this profile's band; use less than {profile.sample_rate_hz / 2e3:g} kHz"
+            path,
+            "must lie below half of this profile's sample rate; "
+            f"use less than {profile.sample_rate_hz / 2e3:g} kHz",
         )
     return frequency_hz

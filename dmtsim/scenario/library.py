@@ -59,7 +59,10 @@ class Library:
     def profile_keys(self, name: str, depth: int = 0) -> dict[str, Any]:
         """The keys that a profile and its bases set."""
         if depth > MAX_DEPTH:
-            raise InputError(f"{name}: this profile is its own base; end the chain at a bundled profile")
+            raise InputError(
+                f"{name}: this profile is its own base, directly or through other files; "
+                "make the last `base` a bundled profile"
+            )
         keys = self._section("profiles", name, ProfileKeys)
         base = self.profile_keys(_beside(name, keys.base), depth + 1) if keys.base else {}
         return base | keys.model_dump(exclude_unset=True, exclude={"base"})

@@ -65,7 +65,10 @@ def _beyond_table(noise: TabulatedPsd, profile: Profile) -> list[str]:
     first_hz, last_hz = profile.frequency_hz(profile.data_tones[[0, -1]])
     if low_hz - profile.tone_spacing_hz <= first_hz and last_hz <= high_hz + profile.tone_spacing_hz:
         return []
-    return [f"The noise file covers {low_hz / 1e3:g} to {high_hz / 1e3:g} kHz; its end values hold beyond."]
+    return [
+        f"The noise file covers {low_hz / 1e3:g} to {high_hz / 1e3:g} kHz, which leaves out some data tones. "
+        "Those tones get the noise level at the nearer end of the file's range."
+    ]
 
 
 def _modem(channel: ChannelKeys, library: Library) -> LineModel:

@@ -104,7 +104,9 @@ class Parts:
         longest_m = max((source.shared_length_m or 0 for source in self.crosstalk), default=0)
         if self.loop and longest_m > self.loop.length_m * (1 + 1e-9):
             return [
-                "FEXT's `length` exceeds the loop's. No pairs can share so much, so that noise is too high."
+                "FEXT's `length` exceeds the loop's length. Other pairs cannot run beside this line for more "
+                "than its whole length, so the simulated crosstalk is too strong. Shorten that `length`, "
+                "or leave it out."
             ]
         return []
 
@@ -278,7 +280,8 @@ def _bit_table(bits: list[int], profile: Profile) -> tuple[int, ...]:
         raise KeyProblem(
             ("loading", "bits"),
             f"has {len(bits)} values; give one for each of the profile's {tones.size} data tones"
-            f"{' (the pilot is none)' if profile.pilot else ''}, or {all_tones} for all tones from 0 on",
+            f"{' (without the pilot)' if profile.pilot else ''}, or {all_tones} values for all tones "
+            "from tone 0 on",
         )
     if (stray := np.setdiff1d(np.flatnonzero(bits), tones)).size:
         raise KeyProblem(

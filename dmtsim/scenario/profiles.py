@@ -112,7 +112,11 @@ def _with_back_off(profile: Profile, given: str | list[list[float]]) -> Profile:
         elif hz > LOWEST_HZ:
             bands.append([hz, hz])
     if not bands:
-        raise KeyProblem(("profile", "back_off"), "acts above 1 MHz, where this profile has no tone")
+        raise KeyProblem(
+            ("profile", "back_off"),
+            "acts only above 1 MHz, where this profile has no tone; remove it, or use a profile such as "
+            "vdsl2-17a-up",
+        )
     pairs, back_off, notes = BACK_OFF.pairs(given), [], []
     for number, (low_hz, high_hz) in enumerate(bands):
         if isinstance(given, str):
@@ -121,7 +125,7 @@ def _with_back_off(profile: Profile, given: str | list[list[float]]) -> Profile:
         if pair is None:
             notes.append(
                 f"`profile.back_off` has no [a, b] for the band from {low_hz / 1e6:.1f} MHz, so that "
-                "band is not backed off. Give a list with a pair for each band above US0."
+                "band is not backed off. Give a list with a pair for each upstream band above 1 MHz."
             )
         elif pair != (40, 0):  # the standard's way to say off
             back_off.append(BackOff(low_hz, high_hz, *pair))
@@ -139,7 +143,7 @@ def _inherited_power_notes(profile: Profile, keys: ProfileKeys, library: Library
     return (
         f"This PSD on these tones takes {asked_dbm:.1f} dBm, but the `max_power` inherited from "
         f"{keys.base or DEFAULT_PROFILE} holds adaptive loading to {profile.max_power_dbm:g} dBm. "
-        "Set `profile.max_power`, or none, if you did not mean that limit.",
+        "If you did not mean that limit, raise `profile.max_power` or set it to none.",
     )
 
 
@@ -151,20 +155,26 @@ def _with_notches(profile: Profile, notches: Pairs, guard: int | None) -> Profil
     cut = notched(profile, inside, guards)
     if not cut.bands or not cut.data_tones.size:
         raise KeyProblem(
-            ("profile", "notches"), "leave no tone for data; add a `transmit_window`, or set `notch_guard`"
+            ("profile", "notches"),
+            "the notches and their guard tones leave no tone for data; add a `transmit_window`, "
+            "which makes fewer guard tones necessary, or set a small `notch_guard`",
         )
     shallow = [level_dbm_hz(cut, notch, cut.active_tones) for notch in inside]
     if (level := max(shallow, default=NOTCH_DBM_HZ)) > NOTCH_DBM_HZ:
         note = (
-            f"With {guard} guard tones a notch may reach {level:.0f} dBm/Hz, not {NOTCH_DBM_HZ:g}. "
-            "Leave out `notch_guard`, or lengthen `transmit_window`."
+            f"With {guard} guard tones a notch may reach {level:.0f} dBm/Hz, which is above its limit of "
+            f"{NOTCH_DBM_HZ:g} dBm/Hz. Leave out `profile.notch_guard`, or lengthen "
+            "`profile.transmit_window`."
         )
     elif lost := profile.data_tones.size - cut.data_tones.size:
-        note = f"The notches take {lost} tones, with guards of up to {max(guards)} tones on each side."
+        note = (
+            f"The notches take {lost} tones out of use. That includes up to {max(guards)} guard tones on "
+            "each side of a notch, since their side lobes would fill the notch."
+        )
         if max(guards) > 8 and not profile.transmit_window:
-            note += " A `transmit_window` would narrow the guards."
+            note += " With a `profile.transmit_window`, fewer guard tones would be needed."
     else:
-        note = "No notch lies near this profile's tones."
+        note = "No notch lies near this profile's tones, so `profile.notches` switches no tone off."
     return replace(cut, notes=(*cut.notes, note))
 
 
@@ -179,12 +189,14 @@ def _check(profile: Profile) -> None:
             f"{size} is not a power of two; use {1 << size.bit_length() - 1} or {1 << size.bit_length()}",
         )
     if profile.cyclic_prefix > size:
-        raise refuse("cyclic_prefix", f"is longer than the symbol; use at most {size}")
+        raise refuse("cyclic_prefix", f"is longer than the symbol's `fft_size` samples; use at most {size}")
     room = profile.cyclic_prefix
     for key in ("transmit_window", "suffix", "receive_window"):
         if (samples := getattr(profile, key)) > room:
             raise refuse(
-                key, f"must fit into `cyclic_prefix`, which it is part of; use at most {room} samples"
+                key,
+                "takes its samples out of `cyclic_prefix`, which has too few left; "
+                f"use at most {room} samples, or lengthen `cyclic_prefix`",
             )
         room -= samples * (key == "transmit_window")
     if profile.receive_window > _MOST_RECEIVE_WINDOW:
@@ -193,7 +205,8 @@ def _check(profile: Profile) -> None:
         if not first <= last <= highest:
             raise refuse(
                 "tones",
-                f"[{first}, {last}] does not fit {size} points; use [first, last] within 1 to {highest}",
+                f"[{first}, {last}] is no band of a {size}-point transform; write the lower tone first, "
+                f"and keep both within 1 to {highest}",
             )
     if (profile.pilot or 0) > highest:
         raise refuse("pilot", f"lies outside a {size}-point transform; use 1 to {highest}, or none")
@@ -202,4 +215,6 @@ def _check(profile: Profile) -> None:
     if profile.max_bits < profile.min_bits:
         raise refuse("max_bits", f"is below min_bits; use at least {profile.min_bits}")
     if profile.data_power_w <= 0:
-        raise refuse("max_power", "is less than the pilot alone takes; raise it, or lower the PSD")
+        raise refuse(
+            "max_power", "is less than the power of the pilot tone alone; raise it, or lower the PSD"
+        )

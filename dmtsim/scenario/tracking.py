@@ -38,7 +38,9 @@ def clock_plan(settings: Settings, profile: Profile) -> ClockPlan | None:
     )
     if not _NARROWEST <= bandwidth_hz / symbol_hz <= WIDEST:
         limits = f"{_NARROWEST * symbol_hz * 1.004:.2g} to {math.floor(WIDEST * symbol_hz):g} Hz"
-        raise KeyProblem(("clock", "bandwidth"), f"does not suit this symbol rate; use {limits}")
+        raise KeyProblem(
+            ("clock", "bandwidth"), f"is out of range for this profile's symbol rate; use {limits}"
+        )
     most_s = {
         "jitter": _MOST_JITTER_SAMPLES / sample_hz,
         "wander": _MOST_WANDER * math.sqrt(profile.symbol_samples / sample_hz),
@@ -46,7 +48,9 @@ def clock_plan(settings: Settings, profile: Profile) -> ClockPlan | None:
     for key, limit_s in most_s.items():
         if getattr(keys, key) > limit_s:
             raise KeyProblem(
-                ("clock", key), f"is too much for this profile; use less than {1e9 * limit_s:.3g} ns"
+                ("clock", key),
+                "is too large to simulate at this profile's sample rate; "
+                f"use less than {1e9 * limit_s:.3g} ns",
             )
     oscillator = Oscillator(1e-6 * keys.offset, 1e-6 * keys.drift, keys.jitter, keys.wander, keys.steer)
     return ClockPlan(oscillator, Recovery(recovery, bandwidth_hz, keys.feq_step))
@@ -60,7 +64,8 @@ def echo_plan(settings: Settings, profile: Profile, loop: Loop | None, library: 
         other = library.once(("echo", name), lambda: _other_profile(name, library))
     if other.tone_spacing_hz != profile.tone_spacing_hz:
         raise KeyProblem(
-            ("echo", "profile"), f"{name} has another tone spacing than this link; name one that fits"
+            ("echo", "profile"),
+            f"{name} has a different tone spacing from this link; name a profile with the same spacing",
         )
     # The bundled loops are listed from the exchange, where an upstream receiver is.
     if profile.direction == "up" and settings.channel.loop and not is_path(settings.channel.loop):
@@ -106,7 +111,7 @@ def _rate_adaptation(keys: RateAdaptationKeys, target_db: float) -> RateAdaptati
         if is_wrong:
             raise KeyProblem(
                 ("timeline", "rate_adaptation", key),
-                f"must not lie {side} `loading.margin`, {target_db:g} dB",
+                f"must not lie {side} `loading.margin`, which is {target_db:g} dB",
             )
     return RateAdaptation(down_db, keys.down_after, up_db, keys.up_after)
 
@@ -116,7 +121,11 @@ def _opposite(settings: Settings) -> str:
     family, _, direction = own.rpartition("-")
     name = f"{family}-{'up' if direction == 'down' else 'down'}"
     if name not in bundled_names("profiles") or (settings.channel.modem and not settings.profile.base):
-        raise KeyProblem(("echo",), "needs `profile`: what the other direction sends, such as adsl-up")
+        raise KeyProblem(
+            ("echo",),
+            "needs `profile`, because no bundled profile is known to be this link's opposite; name the "
+            "profile that the other direction sends, such as adsl-up",
+        )
     return name
 
 

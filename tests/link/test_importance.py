@@ -345,7 +345,7 @@ def test_a_bound_says_if_it_is_nearly_all_clipping():
     keys = {"estimator": "importance", "noise": {"boost": 1}}
     clipped = dmtsim.build_link(keys | {"frontend": {"clipping": 14, "adc_bits": 12}}).summary()
     assert 1e-12 < clipped["ber_bound"] < 1e-7
-    assert any("Nearly all of that is an upper bound on clipping" in note for note in clipped["notes"])
+    assert any("Nearly all of that figure is an upper bound" in note for note in clipped["notes"])
     plain = dmtsim.build_link(keys | {"coding": {"reed_solomon": True}, "noise": {"boost": -6}}).summary()
     assert plain["ber_bound"] == 1e-20
     assert not any("Nearly all" in note for note in plain["notes"])
@@ -362,5 +362,5 @@ def test_a_link_that_erases_symbols_in_steady_noise_is_counted():
     }
     keys["noise"]["crosstalk"] = [{"type": "fext", "disturber": "self", "count": 14}]
     link = dmtsim.build_link(keys)
-    assert any("mark symbols as struck" in note for note in link.summary()["notes"])
+    assert any("marks their bytes as erasures" in note for note in link.summary()["notes"])
     assert link.run_block(0).counters["symbols_erased"] > 0

@@ -374,7 +374,7 @@ def test_a_short_word_keeps_to_the_back_off_of_a_short_line():
 def test_clipping_that_fills_a_notch_under_a_given_bit_table_is_named_with_its_level():
     link = dmtsim.build_link(NOTCHED | {"frontend": {"clipping": 5}, "loading": {"bits": 2}})
     [note] = [note for note in link.summary()["notes"] if "alone reach" in note]
-    assert float(note.split()[5]) == pytest.approx(sent_dbm_hz(link, 1.85e6, 1.95e6), abs=1.5)
+    assert note.figures["level_dbm_hz"] == pytest.approx(sent_dbm_hz(link, 1.85e6, 1.95e6), abs=1.5)
 
 
 @pytest.mark.slow

@@ -63,8 +63,8 @@ def test_min_isi_does_not_collapse_with_more_taps(taps):
 def test_mssnr_says_why_trained_and_ideal_differ(training):
     station = {"radio": [{"frequency": 693e3, "power": -40}]}
     scenario = {"equalizer": "mssnr", "training": training}
-    assert any("no account of noise" in note for note in summary(scenario | {"noise": station})["notes"])
-    assert not any("no account of noise" in note for note in summary(scenario)["notes"])
+    assert any("design ignores noise" in note for note in summary(scenario | {"noise": station})["notes"])
+    assert not any("design ignores noise" in note for note in summary(scenario)["notes"])
 
 
 def test_vdsl2_spends_its_power_where_it_carries_bits():

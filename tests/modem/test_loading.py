@@ -51,7 +51,7 @@ def test_the_rate_has_no_cliff_where_the_power_falls_below_that_of_the_least_gai
     # One decibel less leaves 79% of the tones, and they are the best ones.
     assert less["net_rate_bps"] > 0.79 * more["net_rate_bps"]
     assert less["margin_db"] < 6.5
-    assert any("`profile.fit_power`" in note for note in less["notes"])
+    assert any("`profile.fit_power: true`" in note for note in less["notes"])
 
 
 def test_water_filling_example():

@@ -152,7 +152,7 @@ def test_the_echo_is_that_of_the_receivers_end():
         (lambda: TimingLoop(0.01, interval=64), "at most"),
         (lambda: TimingLoop(0.01).update(float("nan")), "finite"),
         (lambda: estimate_clock_offset(np.ones((2, 8))), "at least"),
-        (lambda: estimate_clock_offset(np.zeros((4, 8))), "no tone"),
+        (lambda: estimate_clock_offset(np.zeros((4, 8))), "no signal above tone 0"),
         (lambda: AdaptiveFeq([1, 1], 2), "at most 1"),
         (lambda: AdaptiveFeq([1, 1], 0.1).equalize([1, 2, 3]), "2 tones"),
         (lambda: SnrMonitor(2).update(np.ones((3, 2)), np.ones((4, 2))), "differ in shape"),

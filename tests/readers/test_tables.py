@@ -106,7 +106,7 @@ def test_legacy_encodings_keep_their_words_and_numbers(header, encoding):
 
 
 def test_text_in_an_unknown_encoding_is_refused_as_such():
-    with pytest.raises(InputError, match=r"line 2: text in an encoding that is not known"):
+    with pytest.raises(InputError, match=r"line 2: the text is in an unknown encoding"):
         file("f,psd\n# Ťuk ť Ź \n", "cp1250").text()
 
 

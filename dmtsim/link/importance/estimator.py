@@ -102,7 +102,7 @@ class Estimator(Blocks):
         gaussian = [each for each in medium.noise if each.nature.kind == Kind.GAUSSIAN]
         rounding, boost = chain.path.rounding_autocorrelation(lags), 10 ** (medium.boost_db / 10)
         if not (gaussian or rounding.any()):
-            raise NotEstimable("there is no Gaussian noise to raise")
+            raise NotEstimable("the link has no Gaussian noise, which is what the method strengthens")
         autocorrelation = boost * sum(each.autocorrelation(lags) for each in gaussian) + rounding
         covariance = NoiseCovariance(autocorrelation, chain.receiver)
         # The two points of a 1-bit tone have twice the squared distance, so its variances count half.
@@ -132,13 +132,17 @@ class Estimator(Blocks):
         if is_rare and not corrects and mapper.bits.size <= _MOST_FITTED_TONES:
             needed_sigmas = self._bias_the_data(noise, rest, needed_sigmas, mapping)
         if (least_symbols := _SIGHTINGS / max(ndtr(-needed_sigmas), 1e-30)) > _MOST_NEEDED_SYMBOLS:
-            raise NotEstimable("at this `noise.boost`, interference, echo or carriers decide its errors")
+            raise NotEstimable(
+                "at this `noise.boost` its errors depend on rare peaks of interference, echo or radio "
+                "signals, which the method cannot make more frequent"
+            )
 
         # A word that fails with marked bytes is often miscorrected, which multiplies its wrong bits.
         points = mapper.points(sent) + errors.view(complex)
         if plan.erasures and struck_symbols(slicer_errors(points), mapper.bits.size).any():
             raise NotEstimable(
-                "steady noise makes the receiver mark symbols as struck, and erase their bytes"
+                "the receiver mistakes some symbols for ones that an impulse has struck and marks their "
+                "bytes as erasures, which the method does not model"
             )
 
         spanned, unevenness = self._patterns.codewords.symbols_spanned, self._patterns.unevenness
@@ -146,7 +150,10 @@ class Estimator(Blocks):
         # as an error of the model.
         model_error = dependence_error(errors, total, plan, spanned) + unevenness if corrects else 0.0
         if math.isinf(unevenness):
-            raise NotEstimable("nearly all errors fall on fewer bytes than Reed-Solomon corrects")
+            raise NotEstimable(
+                "nearly all errors fall on the same few bytes of a codeword, which Reed-Solomon corrects, "
+                "and the method cannot estimate the much rarer errors that make a codeword fail"
+            )
         least_symbols = max(_LEAST_SYMBOLS, math.ceil(least_symbols))
         model = self._patterns.model() | {"least_symbols": least_symbols, "model_error": model_error}
         if rounding.any():
@@ -223,7 +230,10 @@ class Estimator(Blocks):
         # The weights rest on the computed covariance, so the measured variance must agree with it.
         ratio = np.mean(noise**2, axis=0).reshape(-1, 2).mean(axis=1) / (self._unit * variance)
         if not np.all((ratio > 0.5) & (ratio < 2)) or not 0.8 < ratio.mean() < 1.25:
-            raise NotEstimable("the noise at the slicer is too weak, or not what its model says")
+            raise NotEstimable(
+                "the noise measured at the slicer differs from the noise that the method calculated, "
+                "as happens when the noise is extremely weak"
+            )
         errors = points - self.chain.transmitter.mapper.points(sent).view(float)
         return sent, errors, errors - noise
 

@@ -93,5 +93,8 @@ def dependence_error(
     pairs = events * max(events - 1, 0) / 2 / max(1.0, symbols_spanned)
     dependence = pairs * correlation * float(shares[::2] @ squared_sigmas * 2) ** 2 / 2
     if dependence > _MOST_DEPENDENCE:
-        raise NotEstimable("a disturbance that many tones share brings several errors into one codeword")
+        raise NotEstimable(
+            "one disturbance strikes many tones at once and brings several errors into one codeword, "
+            "whereas the method assumes independent errors"
+        )
     return _MEASURED_MODEL_ERROR + dependence

@@ -111,10 +111,16 @@ class ChannelKeys(Section):
         if all(getattr(self, group[0]) is None for group in self.rivals):
             for main, *others in self.rivals:
                 if given := [key for key in others if getattr(self, key) is not None]:
-                    raise KeyProblem((given[0],), f"needs `{main}` beside it")
-            raise ValueError("describes no line; for a perfect one write `channel: flat`")
+                    raise KeyProblem(
+                        (given[0],), f"needs `{main}` beside it; add `channel.{main}`, or remove this key"
+                    )
+            raise ValueError(
+                "describes no line; name a loop, give a `length`, or write `channel: flat` for a perfect line"
+            )
         if self.taps and not any(self.taps):
-            raise KeyProblem(("taps",), "are all zero, so nothing would arrive; give one a value")
+            raise KeyProblem(
+                ("taps",), "are all zero, so no signal would arrive; make at least one tap nonzero"
+            )
         return self
 
 

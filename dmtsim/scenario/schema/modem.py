@@ -31,7 +31,7 @@ class BitsOrTable(Count):
             return super().parse(value)
         table = [Count(0, MAX_BITS, "bits").parse(item) for item in value]
         if not any(table):
-            raise ValueError("this table loads no tone; give one some bits")
+            raise ValueError("this table loads no tone; give at least one tone some bits")
         return table
 
     def json_schema(self) -> dict[str, Any]:
@@ -93,9 +93,15 @@ class LoadingKeys(Section):
         self.refuse_rivals()
         wanted = _KEY_OF_MODE.get(self.mode, "margin")
         if getattr(self, wanted) is None:
-            raise KeyProblem(("mode",), f"{self.mode} goes with `{wanted}`; give that, or remove `mode`")
+            raise KeyProblem(
+                ("mode",), f"the mode {self.mode} needs `loading.{wanted}`; give that key, or remove `mode`"
+            )
         if self.max_rate is not None and self.mode != "max-rate":
-            raise KeyProblem(("max_rate",), f"caps the mode max-rate, not {self.mode}; remove one of them")
+            raise KeyProblem(
+                ("max_rate",),
+                f"works only with the mode max-rate, which loads for a `margin`, but the mode here is "
+                f"{self.mode}; remove `max_rate`, or use that mode",
+            )
         return self
 
 
@@ -136,7 +142,9 @@ class EqualizerKeys(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.type == "given" and not any(self.coefficients or ()):
-            raise KeyProblem(("coefficients",), "a given equalizer needs coefficients that are not all zero")
+            raise KeyProblem(
+                ("coefficients",), "the equalizer type `given` needs coefficients that are not all zero"
+            )
         return self
 
 
@@ -236,12 +244,16 @@ class CodingKeys(Section):
         if self.asks_for_framing and (self.reed_solomon or self.interleaver_depth > 1):
             raise KeyProblem(
                 ("reed_solomon" if self.reed_solomon else "interleaver_depth",),
-                "is chosen by the modem under `inp` and `max_delay`; give either those or this",
+                "is chosen by the modem when `inp` or `max_delay` is given; remove this key, "
+                "or remove `inp` and `max_delay`",
             )
         if self.erasures and not (self.asks_for_framing or self.reed_solomon):
-            raise KeyProblem(("erasures",), "need a code to fill them; add `reed_solomon` or `inp`")
+            raise KeyProblem(
+                ("erasures",),
+                "need a Reed-Solomon code to repair the erased bytes; add `reed_solomon` or `inp`",
+            )
         if self.inp_with_erasures and (self.erasures is False or not self.asks_for_framing):
-            raise KeyProblem(("inp_with_erasures",), "needs `inp`, and `erasures` not switched off")
+            raise KeyProblem(("inp_with_erasures",), "needs `inp`, and cannot be used with `erasures: false`")
         return self
 
 

@@ -44,7 +44,11 @@ class CrosstalkKeys(Section):
             if self.type == "next" and getattr(self, key) is not None:
                 raise KeyProblem((key,), "NEXT does not depend on a length; remove it")
         if self.loop_length is not None and (self.length or 0) > self.loop_length:
-            raise KeyProblem(("length",), "is more than `loop_length`, and no pairs can share so much")
+            raise KeyProblem(
+                ("length",),
+                "is more than `loop_length`, but the disturbing pairs cannot run beside this line for more "
+                "than their own length; shorten it",
+            )
         return self
 
 

@@ -44,7 +44,8 @@ def unknown_name_advice(name: str, known: list[str], register: str) -> str:
     return (
         hint
         if hint.endswith("?")
-        else f"{hint}. Your own needs `{register}`, and on the command line --plugin"
+        else f"{hint}. To use your own, register it with `{register}`, and on the command line load its file "
+        "with --plugin"
     )
 
 

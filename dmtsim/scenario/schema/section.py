@@ -56,7 +56,7 @@ class Section(BaseModel):
         given = [[key for key in group if getattr(self, key) is not None] for group in self.rivals]
         firsts = [keys[0] for keys in given if keys]
         if len(firsts) > 1:
-            raise KeyProblem((firsts[1],), f"cannot be used together with `{firsts[0]}`; keep one")
+            raise KeyProblem((firsts[1],), f"cannot be used together with `{firsts[0]}`; keep one of the two")
 
     def dump(self, typed_only: bool = False) -> Any:
         """As JSON values that read back to an equal section; in the short form where there is one."""

@@ -129,7 +129,7 @@ class EventKeys(Section):
         if self.at is None and self.until is None:
             raise ValueError("needs `at`, `until` or both; noise that never changes goes under `noise`")
         if not self.model_fields_set & {"crosstalk", "radio", "boost"}:
-            raise ValueError("changes nothing; give it `crosstalk`, `radio` or `boost`")
+            raise ValueError("this event changes nothing; give it `crosstalk`, `radio` or `boost`")
         if self.at is not None and self.until is not None and self.until <= self.at:
             raise KeyProblem(("until",), "must be later than `at`")
         return self

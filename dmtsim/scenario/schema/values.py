@@ -117,7 +117,7 @@ class Text(Kind):
         if not text:
             raise ValueError("has no value; give one, or remove the key")
         if len(text) > 1000 or "\0" in text or any("\ud800" <= each <= "\udfff" for each in text):
-            raise ValueError("is longer than 1000 characters or is not text; retype it")
+            raise ValueError("is longer than 1000 characters or holds an invalid character; retype it")
         return text
 
     def json_schema(self) -> dict[str, Any]:
