@@ -18,8 +18,9 @@ _MOST_SYMBOLS = 100_000
 class Link(link.Link):
     """One point of a scenario, trained and loaded. Get one from `dmtsim.build_link`.
 
-    For users are `summary()`, `signals()`, `no_link_reason`, `transmit()`, `propagate()`, `receive()`,
-    `send()`, `sample_rate_hz`, `impulse_response()` and the plots; the other members serve the runner.
+    For users are `summary()`, `noise_budget()`, `signals()`, `no_link_reason`, `transmit()`, `propagate()`,
+    `receive()`, `send()`, `sample_rate_hz`, `impulse_response()` and the plots; the other members serve the
+    runner.
 
     >>> build_link({"channel": "csa6"}).plot_loss().axes[0].get_ylabel()
     'Insertion loss (dB)'
@@ -30,6 +31,10 @@ class Link(link.Link):
     def plot_tones(self) -> "Figure":
         """SNR and bits per tone."""
         return self._plot("tones")
+
+    def plot_noise_budget(self) -> "Figure":
+        """How much of each tone's noise comes from each impairment; see `noise_budget`."""
+        return self._plot("budget")
 
     def plot_loss(self) -> "Figure":
         """The loop's insertion loss on the data tones."""

@@ -50,6 +50,10 @@ class Results(RunRecord):
         """SNR and bits per tone."""
         return self._plot("tones", others, point=point)
 
+    def plot_noise_budget(self, *, point: "PointChoice" = None) -> "Figure":
+        """How much of each tone's noise comes from each impairment, at one point."""
+        return self._plot("budget", (), point=point)
+
     def plot_loss(self, *others: "Results", point: "PointChoice" = None) -> "Figure":
         """The insertion loss of each loop, on the data tones."""
         return self._plot("loss", others, point=point)

@@ -3,6 +3,7 @@
 import traceback
 from collections.abc import Callable, Iterable
 
+from benchmarks.soak.answers import budget, verdict
 from benchmarks.soak.errors import impulses, margin
 from benchmarks.soak.other_ways import estimate, own_data
 from benchmarks.soak.rates import delay, length, taps, training
@@ -13,7 +14,20 @@ from benchmarks.soak.subject import Finding, Subject, shared_trainings
 
 CHECKS: dict[str, Callable[[Subject], Finding | None]] = {
     check.__name__: check
-    for check in (margin, impulses, spectrum, delay, training, taps, length, staying_up, own_data, estimate)
+    for check in (
+        margin,
+        impulses,
+        spectrum,
+        delay,
+        training,
+        taps,
+        length,
+        staying_up,
+        own_data,
+        estimate,
+        budget,
+        verdict,
+    )
 }
 
 

@@ -95,6 +95,7 @@ class Crosstalker:
     shared_length_m: float | None = None
     loss_db: float = 0.0
     path: Loop | None = None
+    name: str = ""  # of the disturber, to tell several apart in a noise budget
 
 
 def crosstalk_psd(

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.channel.noise import NoiseSource, StationaryNoise
+from dmtsim.channel.impulses import ImpulseNoise
+from dmtsim.channel.noise import DerivedNoise, NoiseSource, StationaryNoise
 from dmtsim.dsp.responses import ImpulseResponse
 from dmtsim.dsp.streams import Stream, widened
 from dmtsim.kernels.counters import stream_key
@@ -72,6 +73,17 @@ class Medium:
         for number, bursts in enumerate(self.impulses):
             bursts.add_to(arrived.samples, arrived.start, stream_key(key, "impulses", number), 1.0)
         return arrived
+
+    def impulses_over(self, span: range, key: int) -> list[range]:
+        """The samples of each impulse that `carry` adds within the span, before any receive filter."""
+        found: list[range] = []
+        for number, source in enumerate(self.impulses):
+            bursts = source.source if isinstance(source, DerivedNoise) else source
+            if isinstance(bursts, ImpulseNoise) and bursts.duration:
+                first = span.start - bursts.duration + 1
+                onsets = bursts.onsets(first, span.stop, stream_key(key, "impulses", number))
+                found += [range(each, each + bursts.duration) for each in onsets if first <= each < span.stop]
+        return found
 
     def noise_autocorrelation(self, lags: int) -> FloatArray:
         """The autocorrelation of the stationary noise, before any boost."""

@@ -79,6 +79,18 @@ class ColouredNoise:
 
 
 @dataclass(frozen=True, eq=False)
+class NoiseSpectrum:
+    """Noise that is only calculated with, never drawn. Its PSD is given on an even grid up to Nyquist."""
+
+    psd_w_hz: FloatArray
+    sample_rate_hz: float
+
+    def autocorrelation(self, lags: int) -> FloatArray:
+        known = np.fft.irfft(sample_variance_v2(self.psd_w_hz, self.sample_rate_hz))[: self.psd_w_hz.size]
+        return np.pad(known, (0, max(lags - known.size, 0)))[:lags]
+
+
+@dataclass(frozen=True, eq=False)
 class DerivedNoise:
     """The base of the classes that filter or scale another source, which keeps its nature."""
 
@@ -108,7 +120,7 @@ class FilteredNoise(DerivedNoise):
         return np.fft.irfft(spectrum * np.abs(np.fft.rfft(self.filter.taps, 2 * plain.size)) ** 2)[:lags]
 
 
-def behind(receive_filter: FirFilter | None, sources: Iterable[NoiseSource]) -> tuple[Any, ...]:
+def behind(receive_filter: FirFilter | None, sources: Iterable[Any]) -> tuple[Any, ...]:
     """These sources as they leave the receive filter, if there is one."""
     return tuple(FilteredNoise(each, receive_filter) if receive_filter else each for each in sources)
 

@@ -33,7 +33,7 @@ def plot(
         typer.Option(
             "--kind",
             metavar="KIND",
-            help="Only this plot: ber, rate, margin, tones, loss, errors, equalizer, papr, spectrum, "
+            help="Only this plot: ber, rate, margin, tones, budget, loss, errors, equalizer, papr, spectrum, "
             "constellation, timing or timeline. Repeatable.",
         ),
     ] = None,

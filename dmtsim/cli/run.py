@@ -46,6 +46,7 @@ PluginOption = Annotated[
 ]
 
 _INTERRUPTED_STATUS = 130
+_VERDICT_STATUS = {"fail": 3, "undecided": 4}  # 1 is a run that broke down, and 2 a mistake in the input
 
 
 def run(
@@ -61,7 +62,8 @@ def run(
 ) -> None:
     """Simulate a scenario, or continue an interrupted run.
 
-    Writes results.json, points.csv, plots and report.html to DIR.
+    Writes results.json, points.csv, plots and report.html to DIR. If the scenario has `expect`, the exit
+    status is 3 when a point fails, and otherwise 4 when one is undecided.
     """
     look = print_of(formats, size)
 
@@ -96,6 +98,10 @@ def run(
         print(printable(f"{'Partial results' if results.partial else 'Results'}: {folder / 'report.html'}"))
     if results.partial:
         _exit_interrupted()
+    verdicts = {point.get("verdict") for point in results.points}
+    for verdict, status in _VERDICT_STATUS.items():
+        if verdict in verdicts:
+            raise typer.Exit(status)
 
 
 @contextmanager

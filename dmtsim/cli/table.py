@@ -27,6 +27,8 @@ def print_points(points: Sequence[ResultPoint]) -> None:
 
         founds = (point.get("found") or {} for point in shown)
         columns[f"found {key}"] = [found_text(each) if each.get("key") == key else "" for each in founds]
+    if any(point.get("verdict") for point in shown):
+        columns["verdict"] = [point.get("verdict") or "" for point in shown]
     figures = slice(_HEADINGS.index("BER") if rates_only(shown) else None)
     rows = [
         [cells[row] for cells in columns.values()] + _figures(point)[figures]
@@ -39,6 +41,7 @@ def print_points(points: Sequence[ResultPoint]) -> None:
     if len(points) > len(shown):
         print(f"... and {len(points) - len(shown)} more points, in points.csv")
     _print_remarks(points)
+    _print_reasons(points)
 
 
 def _column(key: str, values: Sequence[Any]) -> tuple[str, list[str]]:
@@ -69,6 +72,18 @@ def _param(value: Any) -> str:
         return text
     half = _MOST_PARAM_CHARACTERS // 2  # paths and mappings often differ only at their end
     return f"{text[:half]}...{text[-half:]}"
+
+
+def _print_reasons(points: Sequence[ResultPoint]) -> None:
+    from dmtsim.report.reasons import impulse_sentences, limit_sentence, verdict_sentences
+    from dmtsim.report.study import Study
+    from dmtsim.runner.storage.record import RunRecord
+
+    rows = Study.of([RunRecord({}, {}, [dict(point) for point in points])]).rows
+    for sentence in filter(
+        None, [limit_sentence(points), *verdict_sentences(rows), *impulse_sentences(rows)]
+    ):
+        print(printable(sentence))
 
 
 def _print_remarks(points: Sequence[ResultPoint]) -> None:

@@ -8,6 +8,7 @@
 the margin test, users' own data and the plots differ in what they send and in what they do with the points.
 """
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -93,7 +94,19 @@ class Chain:
         return replace(self, path=self.path.but(**changes))
 
     def with_exact_fft(self) -> "Chain":
-        return replace(self, receiver=replace(self.receiver, transform=get_transform("mdct")))
+        def exact(receiver: Receiver) -> Receiver:
+            return replace(receiver, transform=get_transform("mdct"))
+
+        tracking = self.tracking and replace(self.tracking, receiver=exact(self.tracking.receiver))
+        return replace(self, receiver=exact(self.receiver), tracking=tracking)
+
+    def with_exact_ifft(self) -> "Chain":
+        return replace(self, transmitter=self.transmitter.with_transform(get_transform("mdct")))
+
+    def without_stages(self) -> "Chain":
+        transmitter = copy.copy(self.transmitter)
+        transmitter.stages = ()
+        return replace(self.but(stages=(), stage_reach=0), transmitter=transmitter)
 
     def perfectly_locked(self, oscillator: Oscillator | None) -> "Chain":
         """A copy of this chain that samples with `oscillator` under an ideal timing loop.

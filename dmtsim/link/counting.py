@@ -9,8 +9,10 @@ import numpy as np
 
 from dmtsim.arrays import ByteArray, ComplexArray, FloatArray, IntArray, LabelArray
 from dmtsim.coding.erasures import slicer_errors
+from dmtsim.dsp.levels import from_db
 from dmtsim.dsp.streams import Stream, rows_of, widened
 from dmtsim.link.chain import Chain, ClockState, Passage
+from dmtsim.link.impulse_counts import impulse_counters
 from dmtsim.link.own_data.transfer import OwnData
 from dmtsim.link.record import Record, timing_record
 from dmtsim.modem.detector import Detector
@@ -58,13 +60,17 @@ class Blocks:
         self.notes: list[str] = []
 
     def run(self, symbols: range, state: dict[str, Any] | None = None) -> BlockCounts:
-        passage = Passage(self.chain, ClockState(**state) if state else self.chain.state_at(symbols.start))
+        passage = self.passage(symbols, state)
         counts = count(passage, symbols)
         if not passage.sampler.timing_errors:
             return counts
         points = math.ceil(_TRACE_POINTS * min(self.block_symbols / _TRACED_SYMBOLS, 1))
         record = timing_record(passage, symbols.start, _TRACED_SYMBOLS - symbols.start, points)
         return replace(counts, record=replace(record, state=asdict(passage.state) if self.in_order else None))
+
+    def passage(self, symbols: range, state: dict[str, Any] | None) -> Passage:
+        """The chain and the clock's state with which a block begins."""
+        return Passage(self.chain, ClockState(**state) if state else self.chain.state_at(symbols.start))
 
     def send(self, data: ByteArray, whiten: bool, key: int) -> bytes:
         """Send a user's bytes over the link, and return what arrives. `key` selects the noise."""
@@ -107,8 +113,13 @@ def whole_steps(chain: Chain, symbols: float) -> int:
     return step * math.ceil(symbols / step)
 
 
-def count(passage: Passage, symbols: range, data: ByteArray | None = None) -> BlockCounts:
-    """Send a payload in these symbols and count its errors. The payload is random after any `data`."""
+def count(
+    passage: Passage, symbols: range, data: ByteArray | None = None, relief_db: float = 0.0
+) -> BlockCounts:
+    """Send a payload in these symbols and count its errors. The payload is random after any `data`.
+
+    `relief_db` moves every received point towards the sent one, as so much more SNR would.
+    """
     chain, mapper = passage.chain, passage.chain.transmitter.mapper
     codec = chain.codec if data is None else chain.byte_codec
     with_tail = widened(symbols, 0, codec.tail_symbols if codec else 0)
@@ -130,6 +141,8 @@ def count(passage: Passage, symbols: range, data: ByteArray | None = None) -> Bl
     distances = np.empty(len(sent)) if codec and codec.plan.erasures else None
     for chunk, points in chunks():
         rows = rows_of(chunk, with_tail)
+        if relief_db:
+            points += (1 - from_db(-relief_db / 2)) * (mapper.points(sent[rows]) - points)
         mapper.slice(points, out=sliced[rows])
         if distances is not None:
             distances[rows] = slicer_errors(points)
@@ -142,9 +155,10 @@ def count(passage: Passage, symbols: range, data: ByteArray | None = None) -> Bl
     tone_errors[chain.places] = by_tone
     if not codec:
         bits = len(symbols) * int(mapper.bits.sum())
+        counters |= impulse_counters(chain, symbols, bit_errors)
         return BlockCounts(len(symbols), bits, bit_errors, counters, tone_errors)
     result = codec.decode(transmission, sliced, decided, distances)
-    counters |= result.counters
+    counters |= result.counters | impulse_counters(chain, symbols, result.unit_errors)
     return BlockCounts(len(symbols), result.bits, result.unit_errors, counters, tone_errors, data=result.data)
 
 

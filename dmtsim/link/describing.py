@@ -1,7 +1,6 @@
 """What is known of a link before any data is sent, under the names of results.json."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,12 +17,10 @@ from dmtsim.link.start_up.echo import describe_echo
 from dmtsim.link.start_up.leakage import leakage_w_hz, limits_w_hz
 from dmtsim.link.start_up.loading import Loaded
 from dmtsim.link.start_up.training import TrainedChannel
-from dmtsim.link.verdict import suspects
 from dmtsim.modem.bit_table import Allocation, LoadingGoal, capacity_bps, water_filled_bits
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.modem.error_rates import bit_error_rate
 from dmtsim.modem.profile import Profile
-from dmtsim.transforms.numpy_fft import NumpyTransform
 
 _NOTABLE_GAIN_DB = 0.2  # a change of level or margin below this gets no note; a round choice
 # Leakage gets a note above this share of a PSD limit. In a notch, the tones' side lobes usually take up to
@@ -124,7 +121,6 @@ def describe_chain(
         if abs(gain_db) > _NOTABLE_GAIN_DB:
             cause = "The stages change" if chain.transmitter.stages else "The fixed-point IFFT changes"
             facts["notes"].append(note("power-changed", cause=cause, gain_db=gain_db))
-    facts["suspects"] = suspects(trained.plan, showtime, loaded)
     if chain.path.front_ends.dac:
         facts["papr"] = measure_papr(chain)
     return facts
@@ -132,9 +128,8 @@ def describe_chain(
 
 def _power_gain_db(chain: Chain) -> float:
     """By how much the transmitter's stages and the rounding noise of its IFFT change the power."""
-    exact, symbols = chain.transmitter.with_transform(NumpyTransform()), range(chain.chunk_symbols)
-    exact.stages = ()
-    before = np.mean(replace(chain, transmitter=exact).example(symbols).samples ** 2)
+    symbols = range(chain.chunk_symbols)
+    before = np.mean(chain.without_stages().with_exact_ifft().example(symbols).samples ** 2)
     after = np.mean(chain.example(symbols).samples ** 2)
     return float(to_db(after / before))
 

@@ -1,7 +1,7 @@
 """The link as users and the runner hold it. It only passes calls on; `set_up.py` builds what is behind it."""
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,13 @@ from dmtsim.display import html_card, html_table, html_title, notify
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import BytesLike, as_bytes, as_count
 from dmtsim.kernels.counters import stream_key
+from dmtsim.link.bursts import Bursts
 from dmtsim.link.chain import Chain
 from dmtsim.link.counting import BlockCounts, Blocks
+from dmtsim.link.explaining.cause import Promise, measure_cause
+from dmtsim.link.explaining.parts import budget_in
 from dmtsim.link.own_data.transfer import OwnData
+from dmtsim.link.record import WrongBlock
 from dmtsim.link.signals import Signals, trace
 
 
@@ -22,23 +26,37 @@ from dmtsim.link.signals import Signals, trace
 class Link:
     """One point of a scenario, trained and loaded. Get one from `dmtsim.build_link`.
 
-    The public members are `summary()`, `signals()`, `no_link_reason`, `transmit()`, `propagate()`,
-    `receive()`, `send()`, `sample_rate_hz` and `impulse_response()`. The other members serve the runner.
+    The public members are `summary()`, `noise_budget()`, `signals()`, `no_link_reason`, `transmit()`,
+    `propagate()`, `receive()`, `send()`, `sample_rate_hz` and `impulse_response()`. The other members serve
+    the runner.
     """
 
     _summary: dict[str, Any]
     no_link_reason: str | None
     _blocks: Blocks | None = None
     fingerprint: str = ""  # the counts of two links may be added up only if their fingerprints are equal
-    # The next three describe bursts of errors. The confidence interval of a BER with few errors needs them.
-    burst_bits: float = 1.0  # the wrong bits of one failure
-    impulse_symbols: float = 0.0  # the length of the longest impulse, in symbols
-    impulses_per_symbol: float = math.inf  # the rate of the rarest impulses
+    bursts: Bursts = field(default_factory=Bursts)
     open_loop_notes: tuple[str, ...] = ()
+    _promise: Promise | None = None
 
     def summary(self) -> dict[str, Any]:
         """Rates, margin, the BER of theory and the per-tone tables, named as in results.json."""
         return dict(self._summary)
+
+    def noise_budget(self) -> dict[str, FloatArray]:
+        """Each impairment's power after the equalizer, over the signal's power, on every data tone.
+
+        The parts add up to 1 / SNR, for the SNR in `summary()["tones"]["snr_db"]`. The keys are those that
+        the link has among "thermal", "next", "fext", "radio", "isi", "echo", "timing", "dac", "adc",
+        "clipping", "adc_clipping", "fixed_point" and a few more; the manual's page on the noise budget lists
+        them all.
+
+        >>> import dmtsim
+        >>> budget = dmtsim.build_link({"frontend": {"adc_bits": 8}}).noise_budget()
+        >>> max(budget, key=lambda name: np.median(budget[name]))
+        'adc'
+        """
+        return budget_in(self._summary["tones"])
 
     def signals(self, symbols: int = 1, first_symbol: int = 0) -> Signals:
         """Send some data symbols of random labels, and keep the signal at each stage."""
@@ -129,6 +147,11 @@ class Link:
         first = index * self.block_symbols
         return self.blocks.run(range(first, first + (symbols or self.block_symbols)), state)
 
+    def cause_of_errors(self, wrong_blocks: Sequence[WrongBlock]) -> str:
+        """In words, what makes the errors that contradict this link's margin."""
+        assert self._promise
+        return measure_cause(self.blocks, self._promise, wrong_blocks)
+
     def warm_up(self) -> None:
         self.blocks.warm_up()
 
@@ -155,7 +178,9 @@ class Link:
             "transmit power": f"{facts['transmit_power_dbm']:.1f} dBm",
             "equalizer": "{type}, taps {taps}, delay {delay}".format(**facts["equalizer"]),
         }
-        return html_card(html_title("Link", *facts["notes"]), html_table(rows.items()))
+        return html_card(
+            html_title("Link", facts["limit"]["text"], *facts["notes"]), html_table(rows.items())
+        )
 
     def _key(self, seed: int | None) -> int:
         return self.chain.key if seed is None else stream_key(self.chain.key, as_count(seed, "seed"))

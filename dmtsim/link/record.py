@@ -1,9 +1,9 @@
-"""What blocks record besides error counts, if the link has a clock or a timeline, and how it is reported."""
+"""What blocks record besides error counts, such as their clock's state, and how it is reported."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,15 @@ class Record:
             self.series | {name: self.series.get(name, []) + more for name, more in later.series.items()},
             later.state,
         )
+
+
+class WrongBlock(NamedTuple):
+    """A block that had errors, with all that is needed to carry it again."""
+
+    bit_errors: int
+    first_symbol: int
+    symbols: int
+    state: dict[str, Any] | None
 
 
 def timing_sums(errors: FloatArray) -> dict[str, float]:

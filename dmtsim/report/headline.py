@@ -11,6 +11,7 @@ from dmtsim.report.plots.curves import Curve, Panel, families, grouped, panels, 
 from dmtsim.report.plots.found import found_text, is_estimated, sought_text
 from dmtsim.report.plots.over_time import timeline_rows
 from dmtsim.report.plots.selection import ber_leads
+from dmtsim.report.reasons import impulse_sentences, limit_sentence, verdict_sentences
 from dmtsim.report.study import Row, Study
 from dmtsim.runner.point_text import figure_texts, timeline_text
 
@@ -45,15 +46,15 @@ def _family_text(study: Study, family: Sequence[Row]) -> str:
         if refuted := sum(bool(row.point.get("margin_refuted")) for row in linked):
             where = f" at {refuted} of {len(rows)} points" if len(rows) > 1 else ""
             causes = {cause for row in linked if (cause := row.point.get("likely_cause"))}
-            why = (
-                f"Likely cause: {causes.pop()}." if len(causes) == 1 else "The notes give the likely causes."
-            )
-            sentences.append(f"The counted errors contradict the margin{where}. {why}")
+            cause = f"Cause: {causes.pop()}." if len(causes) == 1 else "The notes give the causes."
+            sentences.append(f"The counted errors contradict the margin{where}. {cause}")
         if len(linked) < len(rows):
             sentences.append(f"No link at {len(rows) - len(linked)} of {len(rows)} points.")
     else:
         sentences = [f"No link: {rows[0].point.get('no_link_reason')}."]
-    return ": ".join(filter(None, [params_text(shared), " ".join(sentences)]))
+    why = [*impulse_sentences(rows), limit_sentence([row.point for row in rows])]
+    text = " ".join(filter(None, [*verdict_sentences(rows), *sentences, *why]))
+    return ": ".join(filter(None, [params_text(shared), text]))
 
 
 def _found_sentences(rows: Sequence[Row]) -> Iterator[str]:
@@ -66,7 +67,7 @@ def _found_sentences(rows: Sequence[Row]) -> Iterator[str]:
     if counted := [row for row in rows if row.point["found"]["ber"] is None and row.point["bits"]]:
         yield from _ber_sentences(counted)
     if any(row.point.get("margin_refuted") for row in rows):
-        yield "At some of these values the errors contradict the margin; the notes give the likely cause."
+        yield "At some of these values the errors contradict the margin; the notes give the cause."
 
 
 def _rate_sentences(rows: Sequence[Row]) -> Iterator[str]:

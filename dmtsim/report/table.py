@@ -7,6 +7,7 @@ from typing import Any
 from dmtsim.report.choosing import PointChoice, chosen_rows
 from dmtsim.report.labels import params_text, value_text
 from dmtsim.report.plots.found import found_text
+from dmtsim.report.reasons import limit_title
 from dmtsim.report.study import Row, Study
 from dmtsim.runner.point_text import figure_texts
 from dmtsim.runner.storage.record import RunRecord, tone_csv_lines
@@ -77,8 +78,10 @@ def tone_csv(record: RunRecord, choice: PointChoice) -> Iterator[str]:
 def _figures(row: Row) -> dict[str, str]:
     """A point's cells, by heading."""
     point, texts = row.point, figure_texts(row.point, _UNKNOWN)
+    impulses, lost = point.get("impulses"), (point.get("coding") or {}).get("codewords_lost")
     return {
         "Found": found_text(found) if (found := point.get("found")) else "",
+        "Verdict": point.get("verdict") or "",
         RATE_HEADING: texts["rate"],
         "Margin (dB)": texts["margin"],
         BER_HEADING: texts["ber"],
@@ -86,5 +89,8 @@ def _figures(row: Row) -> dict[str, str]:
         "Theory": texts["theory"],
         "Bits": f"{point['bits']:,}" if point["bits"] else _UNKNOWN,
         "Bit errors": f"{point['bit_errors']:,}" if point["bits"] else _UNKNOWN,
+        "Impulses survived": f"{impulses['survived']:,} of {impulses['met']:,}" if impulses else "",
+        "Codewords lost": f"{lost:,}" if impulses and lost is not None else "",
+        "Rate limited by": limit_title(point),
         "Stopped by": point["stop_reason"],
     }

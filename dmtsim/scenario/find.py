@@ -9,14 +9,12 @@ from dmtsim.errors import InputError
 from dmtsim.scenario.assignments import Assignment, key_path
 from dmtsim.scenario.parts import Parts
 from dmtsim.scenario.problems import KeyPath, KeyProblem, dotted
-from dmtsim.scenario.schema.settings import FindKeys, Settings
+from dmtsim.scenario.schema.settings import LOWEST_COUNTED_BER, FindKeys, Settings
 from dmtsim.scenario.schema.values import Count, Quantity
 from dmtsim.scenario.sweeps import parse_step, quantity_at
 
 _TOLERANCE_DB, _STEP_DB = 0.1, 1.0
 _STEP_SHARE = 0.1
-# Counting 20 errors at this BER takes about a quarter of an hour, and a search needs several such counts.
-LOWEST_COUNTED_BER = 1e-10
 _STARTS = {"dB": 10.0, "dBm/Hz": -140.0, "m": 2000.0, "bits": 12.0}
 # Left out, each of these keys means that its impairment is absent. A loss of rate is measured against that.
 _IMPAIRMENTS = (

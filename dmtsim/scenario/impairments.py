@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from pathlib import PurePath
 
 from dmtsim.channel.crosstalk import Crosstalker
 from dmtsim.channel.impulses import ImpulseNoise
@@ -28,20 +29,18 @@ def crosstalk_of(
     for index, keys in enumerate(listed):
         with at_key(*where, "crosstalk", index, "disturber"):
             disturber = None if keys.disturber == "self" else library.disturber(keys.disturber)
-        psd = disturber or profile
+        pairs = partial(Crosstalker, disturber or profile, keys.count, name=PurePath(keys.disturber).stem)
         if keys.type == "next":
-            sources.append(Crosstalker(psd, keys.count, None, disturber.next_loss_db if disturber else 0.0))
+            sources.append(pairs(None, disturber.next_loss_db if disturber else 0.0))
         elif keys.loop_length is not None:
             shared_m = min(keys.loop_length, loop.length_m if loop else keys.loop_length)
             cable = loop.segments[-1].cable if loop else library.cable(DEFAULT_CABLE)
             path = Loop(Segment(cable, keys.loop_length)) if profile.direction == "up" else None
-            sources.append(
-                Crosstalker(psd, keys.count, shared_m if keys.length is None else keys.length, path=path)
-            )
+            sources.append(pairs(shared_m if keys.length is None else keys.length, path=path))
         elif keys.length is not None:
-            sources.append(Crosstalker(psd, keys.count, keys.length))
+            sources.append(pairs(keys.length))
         elif loop is not None:
-            sources.append(Crosstalker(psd, keys.count, loop.length_m))
+            sources.append(pairs(loop.length_m))
         else:
             raise KeyProblem(
                 (*where, "crosstalk", index),

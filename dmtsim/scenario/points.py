@@ -22,7 +22,7 @@ from dmtsim.plugins.identity import Examiner
 from dmtsim.plugins.trial import Role
 from dmtsim.scenario.find import Find
 from dmtsim.scenario.parts import Parts
-from dmtsim.scenario.schema.settings import StopKeys
+from dmtsim.scenario.schema.settings import ExpectKeys, StopKeys
 
 _MAX_KEPT = 256
 _SECONDS_AT_512_POINTS = 0.1
@@ -79,6 +79,20 @@ class Point:
             return stop
         symbols = max(1, math.floor(timeline.duration * self.parts.profile.symbol_rate_hz + 1e-6))
         return stop.model_copy(update={"symbols": min(symbols, stop.symbols or symbols)})
+
+    @property
+    def expected(self) -> ExpectKeys | None:
+        return self.parts.settings.expect
+
+    @property
+    def deciding_ber(self) -> float | None:
+        """The point ends once its BER is known to lie above or below this.
+
+        A timeline must run to its end, and a search for a BER sets the length of its own probes.
+        """
+        settings = self.parts.settings
+        runs_on = settings.timeline or (settings.find and settings.find.ber)
+        return settings.expect.ber if settings.expect and not runs_on else None
 
     def at(self, value: float | None, stop: StopKeys) -> "Point":
         """A probe of this point's search. None switches the key off."""

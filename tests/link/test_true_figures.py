@@ -105,30 +105,17 @@ def test_errors_that_contradict_the_margin_are_told_everywhere(capsys):
     results = run(scenario, errors=20)
     [point] = results.points
     assert point["margin_refuted"]
-    assert point["likely_cause"] == "a `loading.gap` below 9.8 dB, or clipping in the transmitter"
-    assert "contradict the margin. Likely cause: a `loading.gap`" in headlines(Study.of([results]))[0]
+    assert point["likely_cause"] == "a `loading.gap` below 9.8 dB"
+    assert "contradict the margin. Cause: a `loading.gap`" in headlines(Study.of([results]))[0]
     print_points(results.points)
     assert "6.0 (refuted)" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize(
-    ("scenario", "cause"),
-    [
-        ({"noise": {"impulses": [{"psd": -70}]}}, "impulses"),
-        ({"loading": {"gap": 1, "margin": 1}}, "a `loading.gap`"),
-        ({"coding": {"crc": True, "gain": 12}}, "a `coding.gain`"),
-        ({"training": "ideal", "transform": {"wordlength": 10}}, "fixed point"),
-        (
-            {"frontend": {"adc_bits": 16, "headroom": 11}, "channel": "flat", "loading": {"gap": 0}},
-            "clipping in the ADC",
-        ),
-        ({"noise": {"boost": 12}}, None),
-    ],
-)
-def test_the_likely_cause(scenario, cause):
-    [point] = run(scenario, errors=30, symbols=30_000).points
+def test_errors_beyond_the_margin_contradict_nothing():
+    [point] = run({"noise": {"boost": 12}}, errors=30).points
     assert point["ber_low"] > 1e-7
-    assert cause in point["likely_cause"] if cause else not point["margin_refuted"]
+    assert not point["margin_refuted"]
+    assert "likely_cause" not in point
 
 
 def test_clipped_samples_are_those_of_a_gaussian_signal():

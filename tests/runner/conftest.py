@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from dmtsim.link.bursts import Bursts
 from dmtsim.runner.execution.engine import execute, start_workers
 from dmtsim.runner.execution.sweep import Sweep
 from dmtsim.runner.storage.checkpoints import Checkpoints
@@ -24,10 +25,8 @@ class FakeLink:
     fingerprint: str = "table"
     blocks_run: list = field(default_factory=list, repr=False)
     block_symbols = 50
-    burst_bits = 2
-    impulse_symbols = 0
+    bursts = Bursts(2)
     in_order = False
-    impulses_per_symbol = np.inf
 
     def symbols_for_bits(self, bits):
         return -(-bits // 100)
@@ -59,6 +58,7 @@ class FakeLink:
 
 class FakePoint:
     set_up_bytes = movable_seconds = 0
+    expected = deciding_ber = None
 
     def __init__(self, errors=None, bits=None, symbols=None, time=None, precision=None, **link):
         self.stop = SimpleNamespace(errors=errors, bits=bits, symbols=symbols, time=time, precision=precision)

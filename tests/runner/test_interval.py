@@ -7,9 +7,10 @@ import pytest
 from scipy import stats
 
 import dmtsim
+from dmtsim.link.bursts import Bursts
 from dmtsim.link.counting import BlockCounts
 from dmtsim.runner.statistics.blocks import Task, run_task
-from dmtsim.runner.statistics.interval import Bursts, ber_interval
+from dmtsim.runner.statistics.interval import ber_interval
 from dmtsim.runner.statistics.point import PointState
 from dmtsim.runner.statistics.tally import Limits, Tally
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from dmtsim.link.bursts import Bursts
 from dmtsim.runner.statistics.blocks import Task, run_task
 from dmtsim.runner.statistics.estimate import estimate_interval
-from dmtsim.runner.statistics.interval import Bursts, ber_interval
+from dmtsim.runner.statistics.interval import ber_interval
 from dmtsim.runner.statistics.point import PointState
 from dmtsim.runner.statistics.tally import RATE_GROUPS, Limits, Tally
 

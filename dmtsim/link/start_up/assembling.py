@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain, count
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from dmtsim.arrays import FloatArray
 from dmtsim.channel.crosstalk import Crosstalker, crosstalk_psd
 from dmtsim.channel.loops import Loop
 from dmtsim.channel.medium import Medium
-from dmtsim.channel.noise import ColouredNoise, StationaryNoise, WhiteNoise, behind
+from dmtsim.channel.noise import ColouredNoise, NoiseSpectrum, StationaryNoise, WhiteNoise, behind
 from dmtsim.channel.taps import sample_response
 from dmtsim.dsp.levels import from_db, from_dbm, sample_variance_v2
 from dmtsim.dsp.responses import WIRE, ImpulseResponse
@@ -28,6 +29,8 @@ from dmtsim.nature import Kind
 _NOISE_FILTER_TAPS = (4096, 16384)
 # The manual promises a receive stage one symbol, and at least this many samples, to settle at each end.
 _LEAST_STAGE_REACH = 512
+# A budget samples each PSD this many times a tone, which gives an autocorrelation four FFTs long.
+_GRID_POINTS_A_TONE = 8
 _SILENCE = 1e-20  # the noise is taken to be at least this share of the signal, so that no SNR is infinite
 
 
@@ -91,6 +94,35 @@ class Assembly:
         variance_v2 = float(sample_variance_v2(self._white_w_hz * from_db(plan.rise_db), rate_hz))
         return (WhiteNoise(variance_v2), *plan.others) if variance_v2 else plan.others
 
+    def ingredients(self, profile: Profile) -> dict[str, NoiseSpectrum]:
+        """What the first source of `noise` is mixed from, by the names of a budget. Empty if it is white."""
+        plan, rate_hz = self._plan.noise, profile.sample_rate_hz
+        if not (plan.crosstalk or plan.tables):
+            return {}
+        grid_hz = np.linspace(0, rate_hz / 2, _GRID_POINTS_A_TONE * profile.fft_size // 2 + 1)
+        gain, sources = (
+            self._gain(grid_hz),
+            dict(zip(self._crosstalk_names(), self._neighbours(profile), strict=True)),
+        )
+        psds = {"thermal": np.full(grid_hz.size, self._white_w_hz)} if self._white_w_hz else {}
+        for kind in ("next", "fext"):
+            # The disturbers of one kind add up to less than their sum. Each gives up the same share.
+            alike = {name: each for name, each in sources.items() if name.startswith(kind)}
+            alone = {name: crosstalk_psd([each], grid_hz, gain) for name, each in alike.items()}
+            share = crosstalk_psd(list(alike.values()), grid_hz, gain) / sum(
+                alone.values(), np.finfo(float).tiny
+            )
+            psds |= {name: psd * share for name, psd in alone.items()}
+        if plan.tables:
+            psds["measured"] = sum((table(grid_hz) for table in plan.tables), 0 * grid_hz)
+        return {name: NoiseSpectrum(psd, rate_hz) for name, psd in psds.items()}
+
+    @property
+    def foreign_crosstalk(self) -> list[str]:
+        """The names of the crosstalkers whose level does not follow this link's own spectrum."""
+        named = zip(self._crosstalk_names(), self._plan.noise.crosstalk, strict=True)
+        return [name for name, each in named if not isinstance(each.psd, Profile)]
+
     def path(self, profile: Profile) -> AnalogPath:
         """The path without the ADC and the echo canceller. Training sets those on what arrives."""
         front, echo = self._plan.front_end, echo_of(self._plan.echo, profile) if self._plan.echo else None
@@ -103,6 +135,20 @@ class Assembly:
         """The signal's PSD at the receiver on each data tone, when the nominal PSD is sent."""
         return profile.nominal_psd_w_hz[profile.data_tones] * self._filtered_gain
 
+    def _crosstalk_names(self) -> list[str]:
+        """`next` and `fext`. Several of one kind get their disturber's name too, and if need be a number."""
+        sources, names = self._plan.noise.crosstalk, []
+        kinds = ["next" if each.shared_length_m is None else "fext" for each in sources]
+        for kind, source in zip(kinds, sources, strict=True):
+            name = f"{kind}_{source.name}" if kinds.count(kind) > 1 else kind
+            numbered = (f"{name} ({number})" for number in count(2))
+            names.append(next(each for each in chain([name], numbered) if each not in names))
+        return names
+
+    def _neighbours(self, profile: Profile) -> list[Crosstalker]:
+        listed = self._plan.noise.crosstalk
+        return [_like(profile, each) if isinstance(each.psd, Profile) else each for each in listed]
+
     def _gain(self, frequency_hz: FloatArray) -> FloatArray:
         if isinstance(self._plan.pair, Loop):
             return np.abs(self._plan.pair.insertion_gain(frequency_hz)) ** 2
@@ -112,8 +158,7 @@ class Assembly:
 
     def _noise_w_hz(self, profile: Profile, frequency_hz: FloatArray, gain: FloatArray) -> FloatArray:
         plan = self._plan.noise
-        sources = [_like(profile, each) if isinstance(each.psd, Profile) else each for each in plan.crosstalk]
-        crosstalk = crosstalk_psd(sources, frequency_hz, gain)
+        crosstalk = crosstalk_psd(self._neighbours(profile), frequency_hz, gain)
         total = sum((table(frequency_hz) for table in plan.tables), self._white_w_hz + crosstalk)
         return total * from_db(plan.rise_db)
 

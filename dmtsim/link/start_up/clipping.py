@@ -48,6 +48,7 @@ class Clipping:
     A pulse's size is the area that is cut off a peak: the sum over its samples, in units of the full scale.
     """
 
+    name: str  # as in a noise budget
     disturbance: Disturbance
     strength: FloatArray  # for each loaded tone: its squared shift by a pulse of size one, over its energy
     mean_square: float  # the expected sum of the squared sizes of all pulses in a symbol
@@ -82,7 +83,12 @@ def clippings(chain: Chain, feq: Feq) -> Iterator[Clipping]:
     transmitter, profile = chain.transmitter, chain.profile
 
     def at(
-        samples: FloatArray, length: int, full_scale_v: float, taps: FloatArray, receiver: Demodulator
+        name: str,
+        samples: FloatArray,
+        length: int,
+        full_scale_v: float,
+        taps: FloatArray,
+        receiver: Demodulator,
     ) -> Clipping:
         """The pulse that is cut off passes these taps and this receiver, like one sample of white noise.
 
@@ -92,11 +98,15 @@ def clippings(chain: Chain, feq: Feq) -> Iterator[Clipping]:
         power = white.power_after(Feq(feq.gains, feq.weights[: receiver.differences]))[chain.places]
         strength = power * full_scale_v**2 / (length * transmitter.grid_unit_v**2 * transmitter.mapper.energy)
         disturbance, mean_square = _peaks(*peak_statistics(samples / full_scale_v, length))
-        return Clipping(disturbance, strength, mean_square)
+        return Clipping(name, disturbance, strength, mean_square)
 
     for place, stream, full_scale_v in converter_inputs(chain):
-        taps = chain.path.medium.response.taps if place == "dac" else PASS_THROUGH
-        yield at(stream.samples, profile.symbol_samples, full_scale_v, taps, demodulator)
+        name, taps = (
+            ("clipping", chain.path.medium.response.taps)
+            if place == "dac"
+            else ("adc_clipping", PASS_THROUGH)
+        )
+        yield at(name, stream.samples, profile.symbol_samples, full_scale_v, taps, demodulator)
     if isinstance(fft, FixedPointTransform) and fft.backoff_db is not None and fft.sample_rms:
         # This pulse arises behind the TEQ, and a per-tone equalizer's differences do not see it.
         full_scale_v = fft.sample_rms * float(from_db((fft.backoff_db + fft.spare_db) / 2))
@@ -104,7 +114,7 @@ def clippings(chain: Chain, feq: Feq) -> Iterator[Clipping]:
         # Only the FFT's window counts. A TEQ may leave far higher peaks in the prefix, where they do no harm.
         spectra = exact_spectra(chain.path, transmitter, demodulator, _symbols(chain), chain.key)
         windows = np.fft.irfft(spectra, profile.fft_size)
-        yield at(windows.ravel(), profile.fft_size, full_scale_v, PASS_THROUGH, behind_teq)
+        yield at("fixed_point", windows.ravel(), profile.fft_size, full_scale_v, PASS_THROUGH, behind_teq)
 
 
 def _example(chain: Chain) -> Stream:

@@ -5,7 +5,7 @@ replaced by what the margin test found, and the bits are loaded again. Fewer bit
 less interference, so later tables may win some bits back. The best table that has passed is the result.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
 
@@ -80,6 +80,7 @@ class Loaded:
     power_share: float = 1.0  # the part of the profile's power that loading could spend
     was_corrected: bool = False  # whether the margin test changed the first table
     shared_share: float = 0.0  # see `Outcome`
+    peak_shares: dict[str, FloatArray] = field(default_factory=dict)  # see `Outcome`; for each data tone
 
 
 def load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
@@ -132,6 +133,14 @@ def measuring_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded,
     return build_chain(trained, bare, loaded)
 
 
+def uniform_chain(trained: TrainedChannel, bits: int, purpose: str) -> Chain:
+    """A measuring chain with these bits on every data tone, at the nominal PSD, as in training."""
+    ones, goal = np.ones(trained.snr.size, np.int64), trained.plan.training.aim.goal
+    table = Allocation(bits * ones, ones.astype(float), 0.0, 0.0, float(bits * ones.size))
+    showtime = Showtime(goal, "adsl", CodingPlan(), trained.plan.transform, key=0)
+    return measuring_chain(trained, showtime, Loaded(table, trained.path, trained.snr), purpose)
+
+
 def _load_at_best_power(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     """Load at rising transmit powers, and stop once the table gets worse or the clipping leaks too much.
 
@@ -177,7 +186,11 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         # The shared share is passed on to the next try. If that try's table is empty it is not tested, but
         # choosing.py still needs the value.
         shared_share = outcome.shared_share
-        loaded = replace(loaded, shared_share=shared_share)
+        tones = trained.profile.data_tones
+        peak_shares = {
+            name: np.interp(tones, tones[used], each) for name, each in outcome.peak_shares.items()
+        }
+        loaded = replace(loaded, shared_share=shared_share, peak_shares=peak_shares)
         if outcome.passed:
             passed.append(loaded)
         if attempt == 1 and (passed or goal.bits is not None or goal.rule):
@@ -194,7 +207,7 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         if goal.rate_bps or goal.max_rate_bps:
             # Such a table leaves usable tones empty. If they kept training's SNR, each try would move bits
             # onto them and fail again. So they are taken to lose as much as their tested neighbours.
-            tones, kept_db = trained.profile.data_tones, to_db(snr[is_tested] / trained.snr[is_tested])
+            kept_db = to_db(snr[is_tested] / trained.snr[is_tested])
             snr = trained.snr * from_db(np.interp(tones, tones[is_tested], kept_db))
         table, snr = _settled(trained, showtime, snr, noise_share, table.margin_db)
         if outcome.passed and _is_no_step(table, loaded.table):

@@ -20,10 +20,9 @@ from dmtsim.link.chain import Chain, ClockState, Passage
 from dmtsim.link.notes import note
 from dmtsim.link.plan import ClockPlan, Showtime
 from dmtsim.link.sampling import Sampler, interpolation_reach
-from dmtsim.link.start_up.loading import Loaded, measuring_chain
+from dmtsim.link.start_up.loading import uniform_chain
 from dmtsim.link.start_up.pilot import pilot_phase_variance, train_pilot
 from dmtsim.link.start_up.training import TrainedChannel
-from dmtsim.modem.bit_table import Allocation
 from dmtsim.modem.receiver import Feq
 from dmtsim.modem.timing_loop import TimingLoop, acquire_clock
 from dmtsim.modem.tracker import Tracking, update_interval
@@ -114,7 +113,7 @@ def lock_clock(trained: TrainedChannel, showtime: Showtime) -> ClockLock:
         return ClockLock(clock, trained, trained)
     weight = _WEIGHT_WITH_CODES if plan.trellis or plan.reed_solomon or plan.request else _WEIGHT
     if (clock, weight) not in trained.cache:
-        trained.cache[clock, weight] = _lock(trained, showtime, clock, weight)
+        trained.cache[clock, weight] = _lock(trained, clock, weight)
     return trained.cache[clock, weight]
 
 
@@ -156,12 +155,9 @@ def _loop_theory(chain: Chain) -> tuple[float, float]:
     return lag, 2 * tracking.bandwidth * measurement + loop.wander_variance(wander_per_symbol)
 
 
-def _lock(trained: TrainedChannel, showtime: Showtime, clock: ClockPlan, weight: float) -> ClockLock:
+def _lock(trained: TrainedChannel, clock: ClockPlan, weight: float) -> ClockLock:
     """Acquire the clock and run the loop, on 4-QAM at the nominal PSD."""
-    profile, tones = trained.profile, trained.profile.data_tones.size
-    table = Allocation(np.full(tones, 2), np.ones(tones), 0.0, 0.0, 2.0 * tones)
-    loaded = Loaded(table, trained.path, trained.snr)
-    chain = measuring_chain(trained, replace(showtime, mapping="adsl"), loaded, "clock")
+    profile, chain = trained.profile, uniform_chain(trained, 2, "clock")
     steering = _acquire(chain, clock.oscillator)
     state = ClockState(frequency=steering * profile.symbol_period, steering=steering)
     lock = ClockLock(clock, trained, trained, state, acquired_offset=1 / (1 + steering) - 1)

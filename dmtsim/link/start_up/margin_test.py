@@ -21,7 +21,6 @@ from dmtsim.link.start_up.clipping import clippings
 from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.modem.bit_table import Allocation, needed_snr
 from dmtsim.transforms.fixed.transform import FixedPointTransform
-from dmtsim.transforms.registry import get_transform
 
 # The length of the usual test: about 500 ADSL symbols, which take a few milliseconds to compute.
 _SAMPLES = 280_000
@@ -82,6 +81,8 @@ class Outcome:
     shortfall: FloatArray
     passed: bool
     shared_share: float  # the largest part of any tone's error power that it shares with many other tones
+    # The part of the harm that is a reserve for rare peaks, by its cause's name in a noise budget.
+    peak_shares: dict[str, FloatArray]
 
 
 class _Neighbours:
@@ -120,30 +121,36 @@ class MarginTest:
         bearable = from_db(table.coding_gain_db - self._gap_db) / needed_snr(table.bits[used])
         # Clipping is too rare to be measured, so it is switched off here and computed below.
         unclipped = replace(chain, path=chain.path.without_clipping())
-        power, harm, shared_share = self._measured(unclipped, table, boost_db)
+        power, harm, shared_share, peaks = self._measured(unclipped, table, boost_db)
         matters = (harm > _NOTABLE_HARM * power) & (harm > _NEAR_THE_LIMIT * bearable)
         if self._symbols < self._long_symbols and matters.any():
             self._symbols = self._long_symbols
-            power, harm, shared_share = self._measured(unclipped, table, boost_db)
+            power, harm, shared_share, peaks = self._measured(unclipped, table, boost_db)
         values = self._symbols * self._neighbours(table).counts
         scatter = np.sqrt(1 / values + 1 / self._training_symbols)
         scatter += _SHARE_SCATTER * np.maximum(1 - power / harm, 0)
         boost = from_db(boost_db)
         boosted = harm * np.minimum(boost * (trained.noise_share / trained.snr)[used] / (power * gains), 1)
         for each in clippings(chain, trained.feq):
-            harm = _with(harm + each.mean_square * each.strength, each.strength, each.disturbance, table)
+            clipped = _with(harm + each.mean_square * each.strength, each.strength, each.disturbance, table)
+            peaks[each.name], harm = peaks.get(each.name, 0.0) + clipped - harm, clipped
         harm = harm + loop_noise / gains
+        peak_shares = {name: np.maximum(added, 0) / harm for name, added in peaks.items()}
         noise_share, harm = boosted / harm, harm * _scatter_cost(self._training_symbols)
         shortfall = harm / bearable
         mean = np.mean(np.minimum(shortfall, 1e6) ** _STEEPNESS) ** (1 / _STEEPNESS)
         tones_hold = np.all(shortfall <= _TONE_TOLERANCE + _TONE_SIGMAS * scatter)
         passed = bool(tones_hold and mean <= _TOLERANCE + _MEAN_SIGMAS / np.sqrt(self._symbols * power.size))
-        return Outcome(boost / (harm * gains), noise_share, power / harm, shortfall, passed, shared_share)
+        snr = boost / (harm * gains)
+        return Outcome(snr, noise_share, power / harm, shortfall, passed, shared_share, peak_shares)
 
     def _measured(
         self, chain: Chain, table: Allocation, boost_db: float
-    ) -> tuple[FloatArray, FloatArray, float]:
-        """Each tone's error power and harm, both over its signal power, and the largest shared share."""
+    ) -> tuple[FloatArray, FloatArray, float, dict[str, FloatArray]]:
+        """Each tone's error power and harm, both over its signal power, and the largest shared share.
+
+        The last value is the harm that the peaks of rounding noise and of jitter add.
+        """
         oscillator, used = self._trained.oscillator, table.bits > 0
         errors = chain.perfectly_locked(oscillator).errors(self._symbols)
         power = np.maximum(np.mean(np.abs(errors) ** 2, axis=0, dtype=float), 1e-30)
@@ -156,11 +163,14 @@ class MarginTest:
         power = expected * neighbours.mean(power / expected)
         shared = power * share * _strength_doubt(len(errors))
         harm = _with(power * (1 - share), shared, SHARED_GAUSSIAN, table)
+        peaks = {}
         if isinstance(chain.receiver.transform, FixedPointTransform):
-            harm = self._with_rounding(harm, chain, table)
+            before, harm = harm, self._with_rounding(harm, chain, table)
+            peaks["fixed_point"] = harm - before
         if oscillator and oscillator.jitter_s:
-            harm = self._with_jitter(harm, chain, oscillator, table)
-        return power, harm, float(share.max())
+            before, harm = harm, self._with_jitter(harm, chain, oscillator, table)
+            peaks["timing"] = harm - before
+        return power, harm, float(share.max()), peaks
 
     def _with_rounding(self, harm: FloatArray, chain: Chain, table: Allocation) -> FloatArray:
         """Add the extra harm of fixed-point rounding noise.
@@ -168,8 +178,7 @@ class MarginTest:
         Fixed point scales each symbol by its own powers of two, so the noise's power varies between symbols.
         """
         rounded = chain.but(dac=None, adc=None)
-        in_float = chain.transmitter.with_transform(get_transform("mdct"))
-        exact = replace(rounded.with_exact_fft(), transmitter=in_float)
+        exact = rounded.with_exact_fft().with_exact_ifft()
         rounding = rounded.errors(self._symbols) - exact.errors(self._symbols)
         squares = np.abs(rounding).astype(float) ** 2 + 1e-30
         # Gaussian noise whose power is log-normal with a spread s has a fourth moment of 2 exp(s^2).

@@ -48,10 +48,14 @@ class TrainedChannel:
     noise_w_hz: FloatArray
     received_w_hz: FloatArray  # at the nominal PSD
     notes: tuple[str, ...]
-    receive_filter: FirFilter | None
+    assembly: Assembly
     oscillator: Oscillator | None = None  # the receiver's own, once a timing loop has locked it
     loop_noise: FloatArray | float = 0.0  # the part of 1 / SNR that the timing loop adds
-    cache: dict[Any, Any] = field(default_factory=dict)  # a cache of tested bit tables and clock locks
+    cache: dict[Any, Any] = field(default_factory=dict)  # of tested bit tables, clock locks and budgets
+
+    @property
+    def receive_filter(self) -> FirFilter | None:
+        return self.assembly.receive_filter
 
     def snr_with(self, boost_db: float) -> FloatArray:
         """The SNR once the stationary noise alone has been raised."""
@@ -94,9 +98,7 @@ def trained_channels(plan: StartUp, could_win: Callable[[FloatArray], bool]) -> 
         noise_v2 = _noise_v2(trainer, path, finalist.demodulator, feq)
         share = np.maximum(noise_v2 * snr / profile.tone_energy_v2(profile.data_tones), 0)
         notes = (*profile.notes, *_notes(plan, demodulator, other_ratio))
-        yield TrainedChannel(
-            plan, profile, path, demodulator, feq, snr, share, *levels, notes, assembly.receive_filter
-        )
+        yield TrainedChannel(plan, profile, path, demodulator, feq, snr, share, *levels, notes, assembly)
 
 
 def _noise_v2(trainer: Trainer, path: AnalogPath, demodulator: Demodulator, feq: Feq) -> FloatArray:

@@ -130,17 +130,30 @@ class Timeline(Blocks):
         """
         return sys.maxsize
 
+    def passage(self, symbols: range, state: dict[str, Any] | None) -> Passage:
+        now = _State(**(state or {}))
+        return self._passage(now if now.down_until_s is None else _State(symbols.start / self._rate_hz))
+
+    def _table(self, state: _State) -> tuple[Allocation, FloatArray]:
+        """The bit table in use, and the SNR that it was loaded for."""
+        if state.table:
+            return _table_from(state.table), np.array(state.table["snr"])
+        session = self._session(state.trained_at_s)
+        return session.loaded.table, session.lock.trained.snr
+
+    def _passage(self, state: _State) -> Passage:
+        in_use = self._in_use
+        if in_use[0] != (key := (state.trained_at_s, state.table)):
+            in_use = self._in_use = key, self._session(state.trained_at_s).chain(*self._table(state))
+        chain = in_use[1]
+        return Passage(chain, ClockState(**state.clock) if state.clock else chain.start)
+
     def _carry(self, state: _State, symbols: range, data: ByteArray | None) -> tuple[BlockCounts, Record]:
         """Count one block while the receiver watches its errors, and then let the receiver respond."""
         session = self._session(state.trained_at_s)
         seconds, end_s = len(symbols) / self._rate_hz, symbols.stop / self._rate_hz
-        table, snr = session.loaded.table, session.lock.trained.snr
-        if state.table:
-            table, snr = _table_from(state.table), np.array(state.table["snr"])
-        if self._in_use[0] != (key := (state.trained_at_s, state.table)):
-            self._in_use = key, session.chain(table, snr)
-        chain = self._in_use[1]
-        passage = Passage(chain, ClockState(**state.clock) if state.clock else chain.start)
+        table, passage = self._table(state)[0], self._passage(state)
+        chain = passage.chain
         assert passage.tracker
         passage.tracker.watched = watched = Watched()
         counts = count(passage, symbols, data)

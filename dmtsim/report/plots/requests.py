@@ -11,6 +11,7 @@ from dmtsim.report.choosing import PointChoice, chosen_rows, noisy_row, telling_
 from dmtsim.report.labels import NOISE_KEYS
 from dmtsim.report.measures import MARGIN, RATE
 from dmtsim.report.plots.ber import draw_ber
+from dmtsim.report.plots.budget import budget_row, draw_budget
 from dmtsim.report.plots.curves import Panel, panel_along, panels, spread_over
 from dmtsim.report.plots.equalizer import draw_equalizer, equalizer_rows, shortening_rows
 from dmtsim.report.plots.found import draw_found, found_rows
@@ -59,6 +60,8 @@ def requested_plot(study: Study, request: Request) -> Plot:
     named = request.point is not None
     if kind == "tones":
         return draw_tones(study, rows if named else tone_rows(rows, with_flat=True))
+    if kind == "budget":
+        return draw_budget(study, budget_row(rows))
     if kind == "loss":
         return draw_loss(study, rows)
     if kind == "errors":

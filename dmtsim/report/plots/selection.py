@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from dmtsim.figures import Plot
 from dmtsim.report.labels import CASE, NOISE_KEYS
 from dmtsim.report.measures import MARGIN, RATE, Measure
 from dmtsim.report.plots.ber import draw_ber
-from dmtsim.report.plots.curves import Panel, panels, without_idle_keys
+from dmtsim.report.plots.budget import budget_row, draw_budget
+from dmtsim.report.plots.curves import Panel, panels, spread_over, without_idle_keys
 from dmtsim.report.plots.equalizer import draw_equalizer, equalizer_rows
 from dmtsim.report.plots.found import draw_found, found_rows
 from dmtsim.report.plots.over_time import draw_timeline, draw_timing, timeline_rows, timing_rows
@@ -18,10 +20,11 @@ from dmtsim.report.plots.rate import draw_measure
 from dmtsim.report.plots.tones import draw_tones, tone_rows
 from dmtsim.report.study import Row, Study
 
-KINDS = ("ber", "rate", "margin", "tones", "equalizer", "papr", "found", "timeline", "timing")
+KINDS = ("ber", "rate", "margin", "tones", "equalizer", "papr", "found", "timeline", "timing", "budget")
 MOST_OF_A_KIND = 3
 
 _MOST_LEVELS = 4
+_MOST_WEIGHED = 16  # the report's noise budget is chosen among so many points, since reading each takes time
 # Against these keys a measure only repeats what was asked for.
 _ECHOED_KEYS = {RATE: {("loading.rate",), ("loading.bits",)}, MARGIN: {("loading.margin",)}}
 
@@ -68,8 +71,9 @@ def _link_plots(study: Study, alone: bool) -> list[PlannedPlot]:
     """A flat line's tones, and an equalizer that is not swept, are drawn only if they stand `alone`."""
     rows = study.rows
     about_equalizers = alone or any(key.startswith("equalizer") for row in rows for key in row.params)
-    candidates = (
-        ("tones", draw_tones, tone_rows(rows, with_flat=alone)),
+    candidates: tuple[tuple[str, Callable[[Study, Any], Plot], Any], ...] = (
+        ("tones", draw_tones, tables := tone_rows(rows, with_flat=alone)),
+        ("budget", draw_budget, budget_row(spread_over(tables, _MOST_WEIGHED))),
         ("equalizer", draw_equalizer, equalizer_rows(rows) if about_equalizers else []),
         ("papr", draw_papr, papr_rows(rows)),
         ("timing", draw_timing, timing_rows(rows)),

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
@@ -18,7 +18,7 @@ from dmtsim.errors import OUT_OF_MEMORY, InputError, RunError
 from dmtsim.runner.execution.progress import Progress, visible_progress
 from dmtsim.runner.execution.sweep import Entry, Sweep
 from dmtsim.runner.execution.workers import MOST_SET_UPS, Workers, usable_cores
-from dmtsim.runner.statistics.blocks import BlockRows, SweepPoint, Task
+from dmtsim.runner.statistics.blocks import BlockRows, BlockSource, SweepPoint, Task
 from dmtsim.runner.statistics.point import PointRun, PointState, best_start
 
 _POLL_S = 0.05
@@ -29,6 +29,7 @@ MOST_THREADS = 1024
 class _Active:
     entry: Entry
     run: PointRun
+    link: BlockSource
     shared_link: Any
     futures: set[Future[BlockRows]] = field(default_factory=set)
     cancel: threading.Event = field(default_factory=threading.Event)
@@ -45,14 +46,14 @@ class Engine:
         self._waiting = sweep.unfinished()
         self._next = next(self._waiting, None)
         self._active: list[_Active] = []
-        self._setting_up = self._set_up_bytes = 0
+        self._setting_up = self._set_up_bytes = self._explaining = 0
         self._cancel_set_ups = threading.Event()
         self._events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
 
     def run(self, interrupted: Callable[[], bool]) -> None:
         """Until every point is finished or `interrupted()`. What was counted is saved in any case."""
         try:
-            while (self._next or self._setting_up or self._active) and not interrupted():
+            while (self._next or self._setting_up or self._active or self._explaining) and not interrupted():
                 self._hand_out_work()
                 self._sweep.save_if_due()
                 with suppress(queue.Empty):
@@ -79,7 +80,7 @@ class Engine:
                 self._when_done(future, partial(self._merge, active, task))
                 free -= 1
         most_set_ups, budget_bytes = self._workers.set_up_room(blocks_are_lacking=free > count)
-        room = (min(2 * count, MOST_SET_UPS) if count else 0) - len(self._active)
+        room = (min(2 * count, MOST_SET_UPS) if count else 0) - len(self._active) - self._explaining
         while self._next and self._setting_up < min(most_set_ups, room):
             entry, point = self._next
             if self._setting_up and self._set_up_bytes + point.set_up_bytes > budget_bytes:
@@ -102,7 +103,7 @@ class Engine:
             return state, None
         same_training = (saved for saved in entry.saved if saved.fingerprint == state.fingerprint)
         state = best_start(same_training, entry.limits) or state
-        return state, _Active(entry, PointRun(state, link), self._workers.share(link))
+        return state, _Active(entry, PointRun(state, link), link, self._workers.share(link))
 
     def _begin(
         self, entry: Entry, size_bytes: int, future: Future[tuple[PointState, _Active | None]]
@@ -117,7 +118,7 @@ class Engine:
             self._active.append(active)
 
     def _merge(self, active: _Active, task: Task, future: Future[BlockRows]) -> None:
-        if active.entry.finished:
+        if active.run.state.stop_reason:
             return
         active.futures.remove(future)
         active.run.merge(task, self._workers.collect(future))
@@ -129,13 +130,26 @@ class Engine:
                 self._update(active)
 
     def _update(self, active: _Active) -> None:
-        self._sweep.update(active.entry, active.run.state)
-        if active.entry.finished:
+        state = active.run.state
+        if state.stop_reason and state.contradicts_margin():
+            # The point counts as unfinished until the cause is known, in case the run is interrupted first.
+            self._explaining += 1
+            measure = partial(active.link.cause_of_errors, state.tally.wrong_blocks)
+            cause = self._workers.set_up_pool.submit(cancellable, self._cancel_set_ups, measure)
+            self._when_done(cause, partial(self._explained, active.entry, state))
+            self._sweep.update(active.entry, replace(state, tally=state.restart, stop_reason=None))
+        else:
+            self._sweep.update(active.entry, state)
+        if state.stop_reason:
             self._active.remove(active)
             active.cancel.set()
             # Clearing breaks the cycle through the callbacks, which would keep the link alive.
             while active.futures:
                 active.futures.pop().cancel()
+
+    def _explained(self, entry: Entry, state: PointState, cause: Future[str]) -> None:
+        self._explaining -= 1
+        self._sweep.update(entry, replace(state, cause=cause.result()))
 
 
 def start_workers(threads: int | None, scheduler: Any = None) -> Workers:

@@ -26,6 +26,7 @@ class Entry:
     limits: Limits
     saved: list[PointState]
     state: PointState | None
+    expected: Any = None  # the scenario's `expect`
 
     @property
     def finished(self) -> bool:
@@ -68,9 +69,9 @@ class Sweep:
                 self._checkpoints.save(state)
 
     def results(self) -> list[dict[str, Any]]:
-        return [entry.state.result(entry.params) for entry in self.entries if entry.state]
+        return [entry.state.result(entry.params, entry.expected) for entry in self.entries if entry.state]
 
     def _entry(self, point: SweepPoint) -> Entry:
-        identity, limits = versioned_identity(point.identity), Limits.of(point.stop)
+        identity, limits = versioned_identity(point.identity), Limits.of(point.stop, point.deciding_ber)
         saved = self._checkpoints.load(identity) if self._checkpoints else []
-        return Entry(dict(point.params), identity, limits, saved, best_start(saved, limits))
+        return Entry(dict(point.params), identity, limits, saved, best_start(saved, limits), point.expected)

@@ -16,6 +16,7 @@ from enum import IntEnum
 from itertools import pairwise
 from typing import Any
 
+from dmtsim.runner.statistics.interval import UNSEEN_FAILURES
 from dmtsim.runner.statistics.probes import (
     NEAR,
     Probe,
@@ -27,7 +28,8 @@ from dmtsim.runner.statistics.probes import (
 )
 from dmtsim.runner.statistics.tally import Limits
 from dmtsim.runner.statistics.tolerance import VALUE_DIGITS, Tolerance
-from dmtsim.scenario.find import LOWEST_COUNTED_BER, Target
+from dmtsim.scenario.find import Target
+from dmtsim.scenario.schema.settings import LOWEST_COUNTED_BER
 
 # A probe is first run roughly, and again with more effort where the search needs that. These set how long it
 # runs and when the search gives up. All are round choices, which affect its time and not its result's limits.
@@ -43,7 +45,6 @@ _MOST_STEPS_OUT = 9
 _FINEST_PRECISION = _FIRST_PRECISION * _FINER**_MOST_EFFORT
 # The first probes are rough, so what they predict for the longest ones may be off by this factor.
 _PREDICTION_DOUBT = 1.5
-_UNSEEN_FAILURES = 3.69  # -ln(0.025): the upper 95% limit on the mean of a Poisson count of zero
 _AIM = 3.0  # the flanks are placed this factor above and below the target, a round choice
 # A loose tolerance must not hide a crossing just before the link ends. This share of the first step is the
 # default tolerance of a key in dB.
@@ -149,7 +150,7 @@ class Search:
         for value, probe in self.probes.items():
             if probe.point["bits"] and not probe.point["bit_errors"] and "ber_bound" not in probe.point:
                 high = min(
-                    _UNSEEN_FAILURES * rarest["bit_errors"] / max(rarest["errors"], 1) / probe.point["bits"],
+                    UNSEEN_FAILURES * rarest["bit_errors"] / max(rarest["errors"], 1) / probe.point["bits"],
                     1.0,
                 )
                 self.probes[value] = replace(

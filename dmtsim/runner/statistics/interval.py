@@ -2,27 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from scipy.special import chdtri, gammaincinv, ndtri, stdtrit
 
+from dmtsim.link.bursts import Bursts
 from dmtsim.runner.statistics.tally import Tally
 
 _TAIL = 0.025
+UNSEEN_FAILURES = -math.log(_TAIL)  # the upper 95% limit on the mean of a Poisson count of zero: 3.69
 _BURST_TEST_LEVEL = 0.001
 _FEWEST_GROUPS = 3
 _FEWEST_IMPULSE_LENGTHS = 16
 # A run that expects three impulses meets none in 5% of cases; 3.69 exp(-3/16) still allows for three.
 _TELLING_IMPULSES = 16
-
-
-@dataclass(frozen=True)
-class Bursts:
-    """What is known of a link's errors beforehand."""
-
-    bits: float = 1.0  # wrong bits in one failure; with impulses, in one that destroys all it covers
-    impulse_symbols: float = 0.0  # the length of the longest impulse
-    impulses_per_symbol: float | None = None  # of the rarest source
 
 
 def ber_interval(tally: Tally, bursts: Bursts) -> tuple[float, float]:
@@ -37,7 +29,7 @@ def ber_interval(tally: Tally, bursts: Bursts) -> tuple[float, float]:
     """
     errors = tally.bit_errors
     if not errors:
-        return 0.0, min(-math.log(_TAIL) * max(bursts.bits, 1) / tally.bits, 1.0)
+        return 0.0, min(UNSEEN_FAILURES * max(bursts.bits, 1) / tally.bits, 1.0)
     variance = _variance(tally)
     if tally.symbols < _FEWEST_IMPULSE_LENGTHS * bursts.impulse_symbols:
         # So short a run cannot show how its errors cluster. It holds one event an impulse length at most.

@@ -3,25 +3,28 @@
 import hashlib
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from dmtsim.coding.gain import TARGET_BER
+from dmtsim.link.bursts import Bursts
 from dmtsim.link.importance.validity import BOUND
 from dmtsim.link.notes import note
 from dmtsim.link.record import reported
-from dmtsim.link.verdict import with_verdict
 from dmtsim.runner.statistics.blocks import (
     BlockRows,
     BlockSource,
     Task,
 )
 from dmtsim.runner.statistics.estimate import clipping_ber, estimate_interval, model_factors
-from dmtsim.runner.statistics.interval import Bursts, ber_interval
+from dmtsim.runner.statistics.interval import UNSEEN_FAILURES, ber_interval
 from dmtsim.runner.statistics.tally import RATE_GROUPS, Limits, Tally
+from dmtsim.runner.statistics.verdict import UNDECIDED, judged
 from dmtsim.runner.strict_json import Tones, plain
+from dmtsim.scenario.schema.settings import ExpectKeys
 from dmtsim.version import SIMULATION_VERSION
 
 NO_LINK = "no link"
@@ -52,6 +55,7 @@ class PointState:
     restart: Tally = field(default_factory=Tally)
     seconds: float = 0.0
     stop_reason: str | None = None
+    cause: str | None = None  # of errors that contradict the margin
 
     @classmethod
     def fresh(cls, identity: str, limits: Limits, link: BlockSource) -> "PointState":
@@ -60,7 +64,7 @@ class PointState:
         summary = plain(summary) | {"no_link_reason": link.no_link_reason, "tones": tones}
         if link.no_link_reason:
             return cls(identity, limits, "", summary, stop_reason=NO_LINK)
-        bursts = Bursts(*plain([link.burst_bits, link.impulse_symbols, link.impulses_per_symbol]))
+        bursts = Bursts(**plain(asdict(link.bursts)))
         stop_reason = RATES_ONLY if limits.symbols == 0 else None
         return cls(identity, limits, link.fingerprint, summary, bursts, stop_reason=stop_reason)
 
@@ -83,14 +87,53 @@ class PointState:
             return 0.0, 0.0, bound
         return tally.bit_errors / tally.bits, *ber_interval(tally, self.bursts)
 
+    def reported_interval(self, tally: Tally) -> tuple[float, float, float]:
+        """The same, with an estimate's limits widened for the errors of its model and for rare clipping."""
+        ber, low, high = self.interval(tally)
+        if not (model := self.summary.get("estimate")):
+            return ber, low, high
+        down, up = model_factors(tally, model)
+        return ber, low * down, min(high * up + self._clipping_ber(tally), 1.0)
+
+    def verdict_limits(self, tally: Tally) -> tuple[float, float]:
+        """The limits on the BER by which `expect` is judged. `Bursts` says how they differ under impulses."""
+        if not tally.bits or self._is_too_short(tally):
+            return 0.0, 1.0
+        _, low, high = self.reported_interval(tally)
+        if tally.symbols < self.bursts.trial_symbols:
+            return low, 1.0
+        if size := self.bursts.bits_once_tried:
+            return low, ber_interval(tally, replace(self.bursts, bits=size))[1]
+        return low, high
+
+    def bits_for_verdict(self, target: float) -> float | None:
+        """About how many bits a verdict on this BER takes, if the errors go on as they have so far."""
+        tally, bursts = self.tally, self.bursts
+        if not tally.bits or ("ber_bound" in self.summary and not tally.bit_errors):
+            return None
+        trial_bits = bursts.trial_symbols * tally.bits / tally.symbols
+        if not tally.bit_errors:
+            return max(UNSEEN_FAILURES * max(bursts.bits_once_tried or bursts.bits, 1) / target, trial_bits)
+        ber, low, high = self.interval(tally)
+        # The limit must come nearer to the BER than the target is, and nears it with the root of the bits.
+        reach = ber - low if ber > target else high - ber
+        return (
+            max(tally.bits * (reach / (ber - target)) ** 2, trial_bits * (ber < target))
+            if ber != target
+            else None
+        )
+
     def checked(self, tally: Tally) -> Tally:
-        """With its precision. An estimate is not judged before it can have met what errors need."""
-        if model := self.summary.get("estimate"):
-            if tally.symbols < model["least_symbols"] or tally.blocks < RATE_GROUPS:
-                return tally
-        elif "ber_bound" in self.summary and not tally.bit_errors:
+        """With its precision, and with the limits for a verdict."""
+        if self._is_too_short(tally):
+            return tally
+        above, below = self.verdict_limits(tally)
+        tally = replace(
+            tally, known_above=max(above, tally.known_above), known_below=min(below, tally.known_below)
+        )
+        if "ber_bound" in self.summary and not tally.bit_errors:
             return replace(tally, precision=_EXACT)
-        elif tally.failures < _FEWEST_FAILURES:
+        if "estimate" not in self.summary and tally.failures < _FEWEST_FAILURES:
             return tally
         ber, low, high = self.interval(tally)
         return (
@@ -99,7 +142,14 @@ class PointState:
             else tally
         )
 
-    def result(self, params: Mapping[str, Any]) -> dict[str, Any]:
+    def contradicts_margin(self) -> bool:
+        """Whether the BER is surely above 1e-7, although the boost lies within the margin."""
+        margin_db, boost_db = self.summary.get("margin_db"), self.summary.get("boost_db")
+        if margin_db is None or boost_db is None or not self.tally.bits:
+            return False
+        return bool(margin_db >= boost_db and self.reported_interval(self.tally)[1] > TARGET_BER)
+
+    def result(self, params: Mapping[str, Any], expected: ExpectKeys | None = None) -> dict[str, Any]:
         """The point's entry in results.json."""
         tally, summary, counters = self.tally, dict(self.summary), dict(self.tally.counters)
         points, point_errors = counters.pop("points", 0), counters.pop("point_errors", 0)
@@ -108,26 +158,33 @@ class PointState:
         }
         if clipped:
             summary["clipped_samples"] = clipped
-        if self.stop_reason == "time" and not tally.blocks:
-            summary["notes"] = [*summary.get("notes", ()), str(note("nothing-counted"))]
+        met, harmful = counters.pop("impulses_met", 0), counters.pop("impulses_harmful", 0)
+        if self.bursts.impulse_symbols and "impulses_met" in tally.counters:
+            summary["impulses"] = {
+                "met": met,
+                "survived": max(met - harmful, 0),
+                "burst_bits": self.bursts.bits,
+                "bits_for_verdict": self.bits_for_verdict(TARGET_BER),
+            }
         if tally.tone_errors:
             summary["tones"] = summary["tones"].with_column("errors", list(tally.tone_errors))
         if counters:
             summary["coding"] = (summary.get("coding") or {}) | counters
         summary |= reported(summary, tally.record)
-        ber, low, high = self.interval(tally) if tally.bits else (None, None, None)
+        ber, low, high = self.reported_interval(tally) if tally.bits else (None, None, None)
         if model := summary.get("estimate"):
             summary["estimate"] = {key: value for key, value in model.items() if not isinstance(value, list)}
-        if model and low is not None and high is not None:
-            (down, up), notes = model_factors(tally, model), []
-            low, high = low * down, high * up
-            if tally.symbols < model["least_symbols"]:
-                notes.append(note("estimate-too-short", least_symbols=model["least_symbols"]))
-            if "clipping_rates" in model:
-                summary["estimate"]["clipping_ber"] = bound = up * clipping_ber(tally, model)
-                notes += [note("clipping-bound"), *[note("clipping-may-dominate")] * (bound > high)]
-                high += bound
-            summary["notes"], high = [*summary.get("notes", ()), *map(str, notes)], min(high, 1.0)
+            if tally.bits and "clipping_rates" in model:
+                summary["estimate"]["clipping_ber"] = self._clipping_ber(tally)
+        # An earlier release listed suspects in place of measuring the cause.
+        cause = ", or ".join(summary.pop("suspects", ())[:2])
+        cause = self.cause or cause
+        if summary.get("boost_db") is not None:  # release 0.1 did not store the boost
+            summary["margin_refuted"] = self.contradicts_margin()
+        if summary.get("margin_refuted") and cause:
+            summary["likely_cause"] = cause
+        if notes := list(map(str, self._notes(summary, high))):
+            summary["notes"] = [*summary.get("notes", ()), *notes]
         point = {
             "params": plain(params),
             "symbols": tally.symbols,
@@ -145,7 +202,34 @@ class PointState:
             "identity": self.identity,
             **summary,
         }
-        return with_verdict(point)
+        if expected:
+            point |= judged(point, expected, self.verdict_limits(tally))
+            if (check := point["expect"].get("ber")) and check["verdict"] == UNDECIDED:
+                check["bits_needed"] = self.bits_for_verdict(check["target"])
+        return point
+
+    def _notes(self, reported: Mapping[str, Any], ber_high: float | None) -> Iterator[str]:
+        if self.stop_reason == "time" and not self.tally.blocks:
+            yield note("nothing-counted")
+        if (model := reported.get("estimate")) and ber_high is not None:
+            if self.tally.symbols < model["least_symbols"]:
+                yield note("estimate-too-short", least_symbols=model["least_symbols"])
+            if "clipping_ber" in model:
+                yield note("clipping-bound")
+                yield from [note("clipping-may-dominate")] * (2 * model["clipping_ber"] > ber_high)
+        if cause := reported.get("likely_cause"):
+            yield note("margin-refuted", cause=cause)
+
+    def _is_too_short(self, tally: Tally) -> bool:
+        """An estimate is not judged before it can have met what errors need."""
+        model = self.summary.get("estimate")
+        return bool(model and (tally.symbols < model["least_symbols"] or tally.blocks < RATE_GROUPS))
+
+    def _clipping_ber(self, tally: Tally) -> float:
+        model = self.summary["estimate"]
+        return (
+            model_factors(tally, model)[1] * clipping_ber(tally, model) if "clipping_rates" in model else 0.0
+        )
 
 
 def high_limit_without_clipping(point: Mapping[str, Any]) -> float:
@@ -167,7 +251,7 @@ def best_start(saved: Iterable[PointState], limits: Limits) -> PointState | None
                 state.identity, limits, state.fingerprint, state.summary, state.bursts, stop_reason=RATES_ONLY
             )
         if not limits.reached(state.restart, state.seconds):
-            starts.append(replace(state, limits=limits, tally=state.restart, stop_reason=None))
+            starts.append(replace(state, limits=limits, tally=state.restart, stop_reason=None, cause=None))
     return max(starts, key=lambda state: state.tally.blocks, default=None)
 
 

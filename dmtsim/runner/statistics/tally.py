@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import IntArray
-from dmtsim.link.record import Record
+from dmtsim.link.record import Record, WrongBlock
 from dmtsim.runner.statistics.blocks import (
     SCALE_STEP,
     UNIT_SCALES,
@@ -23,6 +23,7 @@ BLOCK_SCALES = 3  # groups of 1, 4 and 16 blocks
 _WIDEST_GROUP = SCALE_STEP ** (BLOCK_SCALES - 1)
 RATE_GROUPS = 24
 _SIGMAS_95 = 1.96
+_KEPT_WRONG_BLOCKS = 4  # enough to find what causes the errors, and few enough to carry again many times
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,10 @@ class Tally:
     rate_groups: tuple[tuple[float, ...], ...] = ()
     precision: float | None = None  # the best that a check has found so far: half the interval over the BER
     record: Record = field(default_factory=Record)
+    # The tightest limits that any check has found for a verdict: the BER lies above one and below the other.
+    known_above: float = 0.0
+    known_below: float = 1.0
+    wrong_blocks: tuple[WrongBlock, ...] = ()  # those with the most bit errors, the worst first
 
     def plus(self, rows: BlockRows, blocks: int) -> "Tally":
         """This tally continued by the first `blocks` of the rows."""
@@ -72,6 +77,9 @@ class Tally:
             rate_groups=self._rate_groups_with(rows, blocks),
             precision=self.precision,
             record=reduce(Record.then, rows.records[:blocks], self.record),
+            known_above=self.known_above,
+            known_below=self.known_below,
+            wrong_blocks=self._wrong_blocks_with(rows, blocks),
         )
 
     def moments(self) -> tuple[ErrorSums, ...]:
@@ -88,8 +96,28 @@ class Tally:
             "tone_errors": tuple(fields.get("tone_errors", ())),
             "rate_groups": tuple(map(tuple, fields.get("rate_groups", ()))),
             "record": Record(**fields.get("record", {})),
+            "wrong_blocks": tuple(map(WrongBlock._make, fields.get("wrong_blocks", ()))),
         }
         return cls(**{**fields, **tuples})
+
+    def _wrong_blocks_with(self, rows: BlockRows, blocks: int) -> tuple[WrongBlock, ...]:
+        if rows.rates.size:  # errors under biased noise are not the link's own
+            return ()
+        errors, firsts = rows.bit_errors[:blocks], self.symbols + np.cumsum(rows.symbols) - rows.symbols
+        states = [self.record.state, *(each.state for each in rows.records)]
+        new = [
+            WrongBlock(
+                int(errors[row]),
+                int(firsts[row]),
+                int(rows.symbols[row]),
+                states[row] if rows.records else None,
+            )
+            for row in np.argsort(-errors, kind="stable")[:_KEPT_WRONG_BLOCKS].tolist()
+            if errors[row]
+        ]
+        return tuple(
+            sorted([*self.wrong_blocks, *new], key=lambda each: -each.bit_errors)[:_KEPT_WRONG_BLOCKS]
+        )
 
     def _rate_groups_with(self, rows: BlockRows, blocks: int) -> tuple[tuple[float, ...], ...]:
         if not rows.rates.size:
@@ -109,20 +137,21 @@ class Tally:
 
 @dataclass(frozen=True)
 class Limits:
-    """A scenario's `stop`. None does not apply."""
+    """A scenario's `stop`, and the `ber` of its `expect`. None does not apply."""
 
     errors: int | None = None
     bits: int | None = None
     symbols: int | None = None
     time_s: float | None = None
     precision: float | None = None
+    ber: float | None = None  # the point ends once its BER is known to lie on one side of this
 
     @classmethod
-    def of(cls, stop: Any) -> "Limits":
+    def of(cls, stop: Any, ber: float | None = None) -> "Limits":
         errors, bits, symbols = (
             None if count is None else math.ceil(count) for count in (stop.errors, stop.bits, stop.symbols)
         )
-        return cls(errors, bits, symbols, stop.time, stop.precision)
+        return cls(errors, bits, symbols, stop.time, stop.precision, ber)
 
     def for_estimates(self) -> "Limits":
         """Biased errors say nothing, so a limit on errors asks for the precision that as many would give."""
@@ -138,6 +167,10 @@ class Limits:
         """How much of each limit is used, by the limit's name."""
         limits = self.for_estimates() if tally.rate_groups else self
         pairs = {
+            "verdict": (
+                max((self.ber or 0) / tally.known_below, tally.known_above / (self.ber or 1)),
+                self.ber and 1,
+            ),
             "precision": ((tally.precision or math.inf) ** -2, limits.precision and limits.precision**-2),
             "errors": (tally.failures, limits.errors),
             "symbols": (tally.symbols, self.symbols),

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from dmtsim.errors import InputError
+from dmtsim.link.explaining.parts import is_budget_column
 from dmtsim.outputs import output_folder
 from dmtsim.runner.storage.validation import check_results
 from dmtsim.runner.strict_json import from_json, plain, to_json
@@ -27,6 +28,7 @@ TONES_FILE = "tones.csv"
 _NEW_COLUMNS = (
     *("found.end.", "likely_cause", "estimate.rounding_error", "estimate.clipping_ber"),
     *("found.net_rate_bps", "found.outcome", "found.rate_loss", "found.reference_"),
+    *("limit.", "impulses.", "verdict", "expect."),
 )
 # What a spreadsheet takes for the start of a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -156,9 +158,8 @@ def csv_lines(points: Sequence[Mapping[str, Any]]) -> Iterator[str]:
 def tone_csv_lines(points: Mapping[int, Mapping[str, Any]]) -> Iterator[str]:
     """One row for each tone of each of these points, which are keyed by their number."""
     keys = list(dict.fromkeys(key for point in points.values() for key in point["params"]))
-    names = list(
-        dict.fromkeys(name for point in points.values() for name in point["tones"] if name != "index")
-    )
+    every = dict.fromkeys(name for point in points.values() for name in point["tones"] if name != "index")
+    names = sorted(every, key=is_budget_column)  # scripts read the older columns by position
     yield _csv_line(["point", *keys, "tone", "frequency_hz", *names])
     for number, point in points.items():
         params, tones = flat_row({"params": point["params"]}), point["tones"]

@@ -1,6 +1,6 @@
 """What a results.json must hold for its tables and plots to be made. Keys unknown here may hold anything."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from dmtsim.link.explaining.parts import is_budget_column
 from dmtsim.runner.strict_json import Tones
 
 _LARGEST = 1e30  # beyond any result, and its square is still a float
@@ -23,6 +24,7 @@ _Number = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)]
 _Amount = Annotated[float, Field(ge=0, le=_LARGEST)]
 _Ratio = Annotated[float, Field(ge=0, le=1)]
 _Count = Annotated[int, Field(ge=0, le=int(_LARGEST))]
+_Verdict = Literal["pass", "fail", "undecided"]
 _Place = Annotated[int, Field(ge=-(2**31), le=2**31)]
 
 
@@ -64,7 +66,11 @@ def _tones(tones: Any) -> Tones:
         if name not in tones:
             raise ValueError(f"{name!r} is missing")
     count, _, _ = tones.extent("index")
-    for name in (*_PLOTTED_COLUMNS, *filter(tones.__contains__, _OPTIONAL_COLUMNS)):
+    for name in (
+        *_PLOTTED_COLUMNS,
+        *filter(tones.__contains__, _OPTIONAL_COLUMNS),
+        *filter(is_budget_column, tones),
+    ):
         length, lowest, largest = tones.extent(name)
         if length != count or not count:
             raise ValueError(f"{name!r} has {length} values for {count} tones")
@@ -185,6 +191,39 @@ class _Timeline(_Part):
         return self
 
 
+class _Limit(_Part):
+    cause: str
+    noise: str | None
+    text: str
+
+
+class _Impulses(_Part):
+    met: _Count
+    survived: _Count
+    burst_bits: _Amount
+    bits_for_verdict: _Amount | None
+
+
+class _BerCheck(_Part):
+    target: _Ratio
+    verdict: _Verdict
+    low: _Ratio
+    high: _Ratio
+    bits_needed: _Amount | None = None
+
+
+class _LevelCheck(_Part):
+    target: _Number
+    verdict: _Verdict
+    value: _Number | None
+
+
+class _Expect(_Part):
+    ber: _BerCheck | None = None
+    net_rate_bps: _LevelCheck | None = None
+    margin_db: _LevelCheck | None = None
+
+
 class _Point(_Part):
     params: _Settings
     symbols: _Count
@@ -212,6 +251,10 @@ class _Point(_Part):
     waterfilling_rate_bps: _Number | None = None
     notes: list[str] | None = None
     likely_cause: str | None = None
+    limit: _Limit | None = None
+    impulses: _Impulses | None = None
+    verdict: _Verdict | None = None
+    expect: _Expect | None = None
     equalizer: _Equalizer | None = None
     papr: _Papr | None = None
     clock: _Clock | None = None

@@ -28,8 +28,12 @@ from dmtsim.scenario.schema.values import Choice, Count, Quantity, Reference, Te
 _Limit = Annotated[int, Count(1, 1e18)]
 _EMPTY: Any = ""
 TEXTBOOK = "textbook"
+# Counting 20 errors at this BER takes about a quarter of an hour, and a search needs several such counts.
+LOWEST_COUNTED_BER = 1e-10
 _TIMELINE_STOP = {"symbols": 10**12}  # its duration comes first
 _FIND_STOP = {"bits": 10**12}
+# A BER that is known to 10% and still has no verdict lies too near its target for any run to tell.
+_VERDICT_STOP = {"precision": 0.1}
 _ESTIMATE_STOP = {"precision": 0.2, "bits": 10**10}
 RATES_ONLY = {"symbols": 0}
 _RATE_TARGETS = ("net_rate", "rate_loss")
@@ -120,6 +124,31 @@ def _seeks_rate(find: Any) -> bool:
     return any(fields.get(key) is not None for key in _RATE_TARGETS)
 
 
+class ExpectKeys(Section):
+    """A pass-or-fail test, as in a laboratory. Each point gets a `verdict`: pass, fail or undecided.
+
+    `dmtsim run` exits with status 3 if any point fails, and otherwise with 4 if any is undecided.
+    """
+
+    ber: Annotated[float, Quantity("", 1e-18, 0.1)] | None = None
+    """The highest BER that passes. The point runs until it can tell, unless `stop` ends it sooner."""
+    net_rate: Annotated[float, Quantity("bit/s", 1, 1e12)] | None = None
+    """The lowest net rate that passes."""
+    margin: Annotated[float, Quantity("dB", -100, 100)] | None = None
+    """The lowest margin that passes."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if all(value is None for _, value in self):
+            raise ValueError("expects nothing; give `ber`, `net_rate` or `margin`, as in {ber: 1e-7}")
+        return self
+
+
+def _expects_ber(expect: Any) -> bool:
+    """Whether the value of `expect`, as typed or as checked, has a BER."""
+    return isinstance(expect, dict | ExpectKeys) and not is_none(dict(expect).get("ber"))
+
+
 class Settings(Section):
     preset: Annotated[str, Reference("presets")] = TEXTBOOK
     """The codes, neighbours, noise and front end of a typical or a crowded line. The file's own keys win."""
@@ -142,6 +171,7 @@ class Settings(Section):
     estimator: Annotated[str, Choice("count", "importance")] = "count"
     """Count the errors, or estimate their ratio by importance sampling, which reaches 1e-12 in seconds."""
     find: FindKeys | None = None
+    expect: ExpectKeys | None = None
     stop: StopKeys = Field(_EMPTY, validate_default=True)
     seed: Annotated[int, Count(0, 2**64)] = 1
     """Decides every random number."""
@@ -153,8 +183,11 @@ class Settings(Section):
         seeks_rate = _seeks_rate(fields.get("find"))
         if fields.get("find") and not seeks_rate and not fields.get("stop"):
             return fields | {"stop": _FIND_STOP}
+        if _expects_ber(fields.get("expect")) and not fields.get("stop"):
+            return fields | {"stop": _VERDICT_STOP}
         estimates = folded(str(fields.get("estimator"))) == "importance"
-        if seeks_rate and not (estimates or fields.get("stop") or fields.get("expect")):
+        needs_no_count = seeks_rate or not is_none(fields.get("expect"))
+        if needs_no_count and not (estimates or fields.get("stop")):
             return fields | {"stop": RATES_ONLY}
         return fields | {"stop": _ESTIMATE_STOP} if estimates and not fields.get("stop") else fields
 
@@ -163,6 +196,13 @@ class Settings(Section):
         if self.mapping == "gray" and np.any(np.array(self.loading.bits or 0) % 2):
             raise KeyProblem(
                 ("loading", "bits"), "Gray QAM is square; use an even number, or `mapping: adsl`"
+            )
+        is_endless = self.estimator == "count" and self.stop.model_dump(exclude_none=True) == _VERDICT_STOP
+        if self.expect and (self.expect.ber or 1) < LOWEST_COUNTED_BER and is_endless:
+            raise KeyProblem(
+                ("expect", "ber"),
+                "is so low that counting would take hours or more; add `estimator: importance`, "
+                "or set a limit under `stop`",
             )
         if self.equalizer.type == "per-tone":
             self.check_per_tone_training()

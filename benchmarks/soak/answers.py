@@ -1,0 +1,66 @@
+"""The explanations are true: the noise budget adds up, and a verdict and a cause follow a planted fault."""
+
+import numpy as np
+
+import dmtsim
+from benchmarks.soak.errors import unexcused
+from benchmarks.soak.subject import Finding, Subject, run, without
+from dmtsim.dsp.levels import to_db
+
+MOST_BUDGET_ERROR_DB = 0.5  # on the median tone
+_LEAST_SNR_DB = 0.0  # weaker tones carry no bits, and training measures them only roughly
+_DATA_SYMBOLS = 2048
+# At a higher level so few peaks clip that two measurements of their mean power differ by several dB.
+_COMMON_CLIPPING_DB = 10
+# No framing protects against impulses this long and strong, and every block meets one.
+_CRUSHING_IMPULSES = [{"type": "rein", "rate": 20, "duration": 0.03, "psd": -40}]
+_LOOSE_BER = 1e-4  # a link within its margin passes this in a few blocks
+
+
+def budget_errors_db(subject: Subject) -> tuple[float, float] | None:
+    """The budget's sum over the noise that training measured, and over the noise that data meets.
+
+    Both are for the median tone. The data is 4-QAM on all tones, since the budget holds for the nominal PSD.
+    """
+    keys = without(unexcused(subject.keys), "noise.impulses", "timeline")
+    trained = dmtsim.build_link(keys)
+    is_rare = keys.get("frontend", {}).get("clipping", 0) > _COMMON_CLIPPING_DB
+    steady = without(keys, "clock", *["frontend.clipping"] * is_rare)
+    uniform = dmtsim.build_link(steady | {"loading": {"bits": 2}, "coding": "none"})
+    errors_db = []
+    for link in (trained, uniform):
+        snr_db = link.summary()["tones"]["snr_db"]
+        if not (usable := snr_db > _LEAST_SNR_DB).any():
+            return None
+        noise_db = (
+            -snr_db
+            if link is trained
+            else to_db(np.mean(np.abs(link.chain.errors(_DATA_SYMBOLS)) ** 2, axis=0))
+        )
+        errors_db.append(float(np.median((to_db(sum(link.noise_budget().values())) - noise_db)[usable])))
+    return errors_db[0], errors_db[1]
+
+
+def budget(subject: Subject) -> Finding | None:
+    """The parts of the noise budget add up to the noise that is measured."""
+    if not (errors_db := budget_errors_db(subject)):
+        return None
+    remark = "{:+.2f} dB from training's noise, {:+.2f} dB from that of data".format(*errors_db)
+    return Finding(max(map(abs, errors_db)) < MOST_BUDGET_ERROR_DB, None, remark)
+
+
+def verdict(subject: Subject) -> Finding | None:
+    """A link within its margin passes. Under crushing impulses it fails, and they are named as the cause."""
+    keys = without(unexcused(subject.keys), "noise.impulses") | {"expect": {"ber": _LOOSE_BER}}
+    if (subject.summary(without(keys, "expect"))["margin_db"] or 0) < 1:
+        return None
+    [calm] = run(keys)
+    if calm["verdict"] != "pass" and not ("timeline" in keys and calm["verdict"] == "undecided"):
+        return Finding(False, None, f"{calm['verdict']} without impulses: {calm['expect']}")
+    [struck] = run(keys | {"noise": keys.get("noise", {}) | {"impulses": _CRUSHING_IMPULSES}})
+    found = (
+        struck["verdict"],
+        struck.get("likely_cause", "").partition(",")[0],
+        struck["impulses"]["survived"],
+    )
+    return Finding(found == ("fail", "impulses", 0), None, f"verdict, cause and impulses survived: {found}")

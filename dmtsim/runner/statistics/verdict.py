@@ -1,0 +1,63 @@
+"""The verdict on a point: whether it meets what its scenario's `expect` asks for.
+
+The BER passes once its upper 95% limit lies below the target, and fails once its lower limit lies above it.
+`PointState.verdict_limits` gives those limits. Rate and margin are known without counting.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from dmtsim.scenario.schema.settings import ExpectKeys
+
+PASS, FAIL, UNDECIDED = "pass", "fail", "undecided"
+
+_SAME_RATE = 1 - 1e-9  # a rate that was asked for exactly must not fail by the rounding of floats
+_MARGIN_DIGITS = 1  # the margin is judged as the tables show it
+
+
+def judged(point: Mapping[str, Any], expected: ExpectKeys, ber_limits: tuple[float, float]) -> dict[str, Any]:
+    """The entries `verdict` and `expect` of this point of results.json.
+
+    >>> point = {"no_link_reason": None, "net_rate_bps": 9e6, "margin_db": 6.0}
+    >>> judged(point, ExpectKeys(ber=1e-7, net_rate=8e6), (0.0, 3e-7))["verdict"]
+    'undecided'
+    """
+    rate_bps, margin_db = point["net_rate_bps"], point["margin_db"]
+    if timeline := point.get(
+        "timeline"
+    ):  # both must hold throughout; there is no margin while the link is down
+        rate_bps = min([rate_bps, *timeline["net_rate_bps"]])
+        margin_db = min(-math.inf if each is None else each for each in [margin_db, *timeline["margin_db"]])
+    elif margin_db is None:  # infinite on a link without noise
+        margin_db = -math.inf if point["no_link_reason"] else math.inf
+    checks: dict[str, dict[str, Any]] = {}
+    if expected.ber is not None:
+        low, high = ber_limits
+        verdict = (
+            FAIL
+            if low > expected.ber or point["no_link_reason"]
+            else PASS
+            if high < expected.ber
+            else UNDECIDED
+        )
+        checks["ber"] = {"target": expected.ber, "verdict": verdict, "low": low, "high": high}
+    if expected.net_rate is not None:
+        checks["net_rate_bps"] = _at_least(
+            expected.net_rate, rate_bps, rate_bps >= _SAME_RATE * expected.net_rate
+        )
+    if expected.margin is not None:
+        holds = round(margin_db, _MARGIN_DIGITS) >= expected.margin and not point.get("margin_refuted")
+        checks["margin_db"] = _at_least(expected.margin, margin_db, holds)
+    verdicts = {each["verdict"] for each in checks.values()}
+    if timeline and point["stop_reason"] == "interrupted":  # the rest of the timeline may still fail
+        verdicts.add(UNDECIDED)
+    return {"verdict": next(each for each in (FAIL, UNDECIDED, PASS) if each in verdicts), "expect": checks}
+
+
+def _at_least(target: float, value: float, holds: bool) -> dict[str, Any]:
+    return {
+        "target": target,
+        "verdict": PASS if holds else FAIL,
+        "value": value if math.isfinite(value) else None,
+    }
