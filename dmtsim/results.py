@@ -43,8 +43,22 @@ class Results(RunRecord):
         return self._plot("margin", others, x=x, point=point)
 
     def plot_found(self, *others: "Results", x: str | None = None, point: "PointChoice" = None) -> "Figure":
-        """The values at which `find` saw the BER cross its target, with their intervals."""
+        """The values at which `find` saw the BER or the rate cross its target, with their intervals."""
         return self._plot("found", others, x=x, point=point)
+
+    def plot_cdf(self, *others: "Results", of: str | None = None, point: "PointChoice" = None) -> "Figure":
+        """The distribution over the lines of `draws`, or over the values of the longest sweep.
+
+        `of` is "rate", "margin" or "found". By default it is the value that `find` found, or else the rate,
+        or the margin where the rate is fixed.
+
+        >>> import dmtsim
+        >>> keys = {"profile": "adsl-up", "training": "ideal", "equalizer": "none"}
+        >>> draws = {"count": 3, "channel.length": {"uniform": ["1 km", "3 km"]}}
+        >>> dmtsim.run(keys | {"draws": draws}, progress=False).plot_cdf().get_suptitle()
+        'scenario: CDF of net rate'
+        """
+        return self._plot("cdf", others, of=of, point=point)
 
     def plot_tones(self, *others: "Results", point: "PointChoice" = None) -> "Figure":
         """SNR and bits per tone."""

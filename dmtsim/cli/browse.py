@@ -29,6 +29,14 @@ def check(source: ScenarioArgument, overrides: SetOption = None, _plugins: Plugi
     print(printable(f"{scenario.name}: OK, {count} point{'' if count == 1 else 's'}"))
     for key, values in scenario.axes.items():
         print(printable(f"  sweeps {key} ({len(values)})"))
+    for key, distribution in scenario.resolved().get("draws", {}).items():
+        print(
+            printable(
+                f"  draws {distribution} lines"
+                if key == "count"
+                else f"  draws {key} ({next(iter(distribution))})"
+            )
+        )
     for path in scenario.input_digests:
         print(printable(f"  reads {path}"))
     of_points = dict.fromkeys(note for point in scenario.points() for note in point.parts.showtime().notes)

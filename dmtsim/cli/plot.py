@@ -33,8 +33,8 @@ def plot(
         typer.Option(
             "--kind",
             metavar="KIND",
-            help="Only this plot: ber, rate, margin, tones, budget, loss, errors, equalizer, papr, spectrum, "
-            "constellation, timing or timeline. Repeatable.",
+            help="Only this plot: ber, rate, margin, found, cdf, tones, budget, loss, errors, equalizer, "
+            "papr, spectrum, constellation, timing or timeline. Repeatable.",
         ),
     ] = None,
     x: Annotated[

@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dmtsim.cli.console import print_table, printable
-from dmtsim.runner.point_text import figure_texts, rates_only, timeline_text
+from dmtsim.runner.point_text import figure_texts, timeline_text
 
 _MOST_ROWS = 200
+_MOST_DRAWN_ROWS = 20
 _MOST_REMARKS = 20
+_MOST_REMARKS_ON_DRAWS = 4
 _MOST_PARAM_CHARACTERS = 40
 _HEADINGS = ("net rate (Mbit/s)", "margin (dB)", "BER", "95% interval", "theory", "stop")
 
@@ -17,7 +19,37 @@ ResultPoint = Mapping[str, Any]
 
 
 def print_points(points: Sequence[ResultPoint]) -> None:
+    """Random lines are summed up in sentences, and have rows of their own only if they are few."""
+    from dmtsim.scenario.draws import DRAW
+
+    drawn = [point for point in points if DRAW in point["params"]]
+    is_summed_up = len(drawn) > _MOST_DRAWN_ROWS
+    listed = [point for point in points if DRAW not in point["params"]] if is_summed_up else points
+    if listed or not drawn:
+        _print_rows(listed)
+    _print_distributions(points)
+    if is_summed_up:
+        print("Each line's drawn values and figures are in points.csv.")
+    _print_remarks(points, is_summed_up)
+    _print_reasons(points)
+
+
+def _print_distributions(points: Sequence[ResultPoint]) -> None:
+    from dmtsim.report.population_text import population_text
+    from dmtsim.report.populations import populations
+    from dmtsim.report.study import Study
+    from dmtsim.runner.storage.record import RunRecord
+
+    many = populations(Study.of([RunRecord({}, {}, list(map(dict, points)))]).rows)
+    for population in many[:_MOST_REMARKS]:
+        print(printable(population_text(population)))
+    if len(many) > _MOST_REMARKS:
+        print(f"... and {len(many) - _MOST_REMARKS} more sets of lines")
+
+
+def _print_rows(points: Sequence[ResultPoint]) -> None:
     from dmtsim.report.table import framing_columns
+    from dmtsim.runner.statistics.point import rates_only
 
     shown = points[:_MOST_ROWS]
     keys = list(dict.fromkeys(key for point in shown for key in point["params"]))
@@ -40,8 +72,6 @@ def print_points(points: Sequence[ResultPoint]) -> None:
     print_table([*columns, *_HEADINGS[figures], *framing], rows, text_columns=len(columns))
     if len(points) > len(shown):
         print(f"... and {len(points) - len(shown)} more points, in points.csv")
-    _print_remarks(points)
-    _print_reasons(points)
 
 
 def _column(key: str, values: Sequence[Any]) -> tuple[str, list[str]]:
@@ -86,7 +116,7 @@ def _print_reasons(points: Sequence[ResultPoint]) -> None:
         print(printable(sentence))
 
 
-def _print_remarks(points: Sequence[ResultPoint]) -> None:
+def _print_remarks(points: Sequence[ResultPoint], commonest_only: bool) -> None:
     """Each note and each reason for no link once, with the points that it concerns."""
     concerned: dict[tuple[str, str], list[ResultPoint]] = defaultdict(list)
     for point in points:
@@ -96,10 +126,14 @@ def _print_remarks(points: Sequence[ResultPoint]) -> None:
             concerned["Timeline", timeline_text(timeline)].append(point)
         for note in point.get("notes", ()):
             concerned["Note", note].append(point)
-    for (kind, text), some in list(concerned.items())[:_MOST_REMARKS]:
+    shown = list(concerned.items())[:_MOST_REMARKS]
+    if commonest_only:
+        shown = sorted(concerned.items(), key=lambda item: -len(item[1]))[:_MOST_REMARKS_ON_DRAWS]
+    for (kind, text), some in shown:
         first = ", ".join(f"{key}={_param(value)}" for key, value in some[0]["params"].items())
         more = f" and {len(some) - 1} more" if len(some) > 1 else ""
-        where = "" if len(some) == len(points) else f" ({first}{more})"
+        which = f"{len(some)} of {len(points)} points" if commonest_only else first + more
+        where = "" if len(some) == len(points) else f" ({which})"
         print(printable(f"{kind}{where}: {text}"))
-    if len(concerned) > _MOST_REMARKS:
-        print(f"... and {len(concerned) - _MOST_REMARKS} more remarks, in points.csv")
+    if len(concerned) > len(shown):
+        print(f"... and {len(concerned) - len(shown)} more remarks, in points.csv")

@@ -11,6 +11,8 @@ from dmtsim.report.plots.curves import Curve, Panel, families, grouped, panels, 
 from dmtsim.report.plots.found import found_text, is_estimated, sought_text
 from dmtsim.report.plots.over_time import timeline_rows
 from dmtsim.report.plots.selection import ber_leads
+from dmtsim.report.population_text import population_text
+from dmtsim.report.populations import Population, other_rows, populations
 from dmtsim.report.reasons import impulse_sentences, limit_sentence, verdict_sentences
 from dmtsim.report.study import Row, Study
 from dmtsim.runner.point_text import figure_texts, timeline_text
@@ -23,12 +25,20 @@ _LOOSEST_BOUND = 1e-4
 
 
 def headlines(study: Study) -> list[str]:
-    """One paragraph for each run's sweep and each extra case."""
-    every_family = families(study.rows)
-    lines = [_family_text(study, family) for family in every_family[:_MOST_FAMILIES]]
-    if len(every_family) > _MOST_FAMILIES:
-        lines.append(f"{len(every_family) - _MOST_FAMILIES} more cases are in the table.")
+    """One paragraph for each set of many lines, each run's sweep and each extra case."""
+    many = populations(study.rows)
+    every_family = families(other_rows(study.rows, many))
+    lines = [_population_paragraph(study, each) for each in many[:_MOST_FAMILIES]]
+    lines += [_family_text(study, family) for family in every_family[:_MOST_FAMILIES]]
+    if hidden := len(many) + len(every_family) - len(lines):
+        lines.append(f"{hidden} more cases are in the table.")
     return lines or ["No point had begun."]
+
+
+def _population_paragraph(study: Study, population: Population) -> str:
+    rows = population.rows
+    why = [*verdict_sentences(rows), *impulse_sentences(rows), limit_sentence([row.point for row in rows])]
+    return " ".join(filter(None, [population_text(population, study.holds_rate), *why]))
 
 
 def _family_text(study: Study, family: Sequence[Row]) -> str:

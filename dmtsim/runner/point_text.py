@@ -1,19 +1,12 @@
 """A point's main figures as text, alike in the terminal and in the report."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
-
-from dmtsim.runner.statistics.point import NO_LINK, RATES_ONLY
 
 # Theory below this BER is printed as "< 1e-20". That is one error in 30,000 years at 100 Mbit/s, so no
 # measurement could check further digits. Importance sampling stops at the same bound.
 _LEAST_THEORY = 1e-20
-
-
-def rates_only(points: Iterable[Mapping[str, Any]]) -> bool:
-    """Whether these points were only trained and loaded, so that a table needs no columns for errors."""
-    return {point["stop_reason"] for point in points} - {NO_LINK} == {RATES_ONLY}
 
 
 def figure_texts(point: Mapping[str, Any], unknown: str) -> dict[str, str]:

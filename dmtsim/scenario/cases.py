@@ -1,6 +1,7 @@
-"""One set of keys and its sweep, expanded into checked points."""
+"""One set of keys with its sweep and its draws, expanded into checked points."""
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from dmtsim.errors import InputError
 from dmtsim.scenario.assignments import Assignment
 from dmtsim.scenario.document import Document
+from dmtsim.scenario.draws import DRAW, Draws
 from dmtsim.scenario.find import Find, find_of
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.parts import Parts, resolve_parts
@@ -31,11 +33,21 @@ class Case:
     own_keys: frozenset[str]
     axes: list[Axis]
     overrides: list[Assignment]
+    draws: Draws | None = None
+
+    @property
+    def point_count(self) -> int:
+        return math.prod(len(axis.values) for axis in self.axes) * (self.draws.count if self.draws else 1)
 
 
 def expand_case(case: Case, document: Document, library: Library) -> tuple[list[Member], dict[str, Any]]:
     """Each point's params and parts, and the case with its defaults filled in."""
-    swept_keys = {axis.path[0] for axis in case.axes}
+    draws, drawn_keys = case.draws, case.draws.keys if case.draws else ()
+    for key in drawn_keys:
+        if any(axis.path == key.path for axis in case.axes):
+            raise InputError(f"{key.origin}: is also swept; keep the sweep or the draw")
+    varied_keys = {axis.path[0] for axis in case.axes} | {key.path[0] for key in drawn_keys}
+    swept_keys = set(varied_keys)
     if "preset" in {*case.data, *swept_keys, *(each.path[0] for each in case.overrides)}:
         swept_keys |= set(SECTIONS)  # what a preset gives depends on other keys
     if swept_keys & {"timeline", "find", "estimator", "expect"}:
@@ -45,8 +57,12 @@ def expand_case(case: Case, document: Document, library: Library) -> tuple[list[
     common: Any = None
     # An axis' own values, by position, before any other axis reaches into them.
     values: list[dict[int, Any]] = [{} for _ in case.axes]
-    for indices in itertools.product(*(range(len(axis.values)) for axis in case.axes)):
-        chosen = [axis.values[index] for axis, index in zip(case.axes, indices, strict=True)]
+    # Line by line, so that an interrupted run has the same lines under every swept value.
+    lines = range(draws.count if draws else 1)
+    for line, *indices in itertools.product(lines, *(range(len(axis.values)) for axis in case.axes)):
+        swept = [axis.values[index] for axis, index in zip(case.axes, indices, strict=True)]
+        drawn = draws.line(line) if draws else []
+        chosen = swept + drawn
         try:
             keys = layered(case.data, case.overrides + chosen, library)
             parts = _parts(keys, unswept, library)
@@ -56,17 +72,24 @@ def expand_case(case: Case, document: Document, library: Library) -> tuple[list[
             raise _blame(problem, case, chosen, document) from None
         # Sections that the sweep leaves alone are checked once, and shared.
         unswept = {key: value for key, value in parts.settings if key not in swept_keys}
-        params = {} if case.name is None else {"case": case.name}
-        for known, index, assignment in zip(values, indices, chosen, strict=True):
+        params: dict[str, Any] = {} if case.name is None else {"case": case.name}
+        for known, index, assignment in zip(values, indices, swept, strict=True):
             if index not in known:
                 known[index] = _as_read(assignment, parts.settings)
             params[dotted(assignment.path)] = known[index]
+        if draws:
+            params |= {DRAW: line} | {dotted(each.path): _as_read(each, parts.settings) for each in drawn}
         resolved = parts.resolved({key: common[key] for key in unswept if key in common} if members else {})
         # Beside other presets, `textbook` is written as they are, or the points would share no such section.
-        if keys.merged is not keys.own or any(axis.path[0] == "preset" for axis in case.axes):
+        if keys.merged is not keys.own or "preset" in varied_keys:
             resolved = _without_preset(resolved, keys, parts.settings)
         common = _shared(common, resolved) if members else resolved
         members.append((params, parts, find))
+    if common.get("channel") == {}:
+        # Read again, an empty channel would be the default loop, and would bring that loop's cable along.
+        common["channel"] = dump(members[0][1].settings.channel)
+    if draws:
+        common |= {"seed": draws.seed, "draws": draws.dump()}
     if case.axes:
         common["sweep"] = {
             dotted(axis.path): list(known.values()) for axis, known in zip(case.axes, values, strict=True)

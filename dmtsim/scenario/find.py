@@ -67,13 +67,15 @@ class Find:
 
 
 def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment], Parts]) -> Find | None:
-    """`fixed` are the swept keys, and `with_key` resolves the point with one more."""
+    """`fixed` are the swept and drawn keys, and `with_key` resolves the point with one more."""
     if not (keys := parts.settings.find):
         return None
     path = key_path(keys.key)
     quantity = _quantity(path, keys)
     if path in fixed:
-        raise KeyProblem(("find", "key"), f"{dotted(path)} is also swept; take it out of the sweep")
+        raise KeyProblem(
+            ("find", "key"), f"{dotted(path)} is also swept or drawn; take it out of the sweep or the draws"
+        )
     _check_target(keys, path, parts.settings)
     try:
         lowest, highest = (
@@ -132,7 +134,7 @@ def _quantity(path: KeyPath, keys: FindKeys) -> Quantity:
         quantity = quantity_at(path)
     except KeyProblem as problem:
         raise KeyProblem(("find", "key"), f"{dotted(path)}: {problem}") from None
-    if quantity is None or path[0] in ("find", "stop", "seed"):
+    if quantity is None or path[0] in ("find", "stop", "seed", "draws"):
         figure, example = ("BER", "noise.boost") if keys.ber else ("rate", "channel.length")
         raise KeyProblem(
             ("find", "key"),
@@ -152,6 +154,8 @@ def _start(parts: Parts, path: KeyPath, quantity: Quantity) -> float:
             value = value[step] if step < len(value or ()) else None
         else:
             value = value.get(step) if isinstance(value, dict) else getattr(value, step, None)
+    if value is None and path[0] == "profile":  # the base profile's own
+        value = getattr(parts.profile, str(path[-1]), None)
     if isinstance(value, int | float):
         return float(value)
     if isinstance(value, str):  # a plugin's option keeps its unit

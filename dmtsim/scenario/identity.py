@@ -15,7 +15,7 @@ from dmtsim.scenario.schema.section import Section
 from dmtsim.scenario.schema.settings import Settings
 from dmtsim.transforms.registry import BUILT_IN
 
-_LIMITS = {"stop", "find", "expect"}  # they decide only how far the same counts are continued
+_LIMITS = {"stop", "find", "expect", "draws"}  # they decide only which points run, and for how long
 # These keys are left out of their section. A timeline's duration is a limit too. The other two have defaults
 # that depend on other keys, so the value in force is hashed.
 _HASHED_APART = {"timeline": ("duration",), "noise": ("awgn",), "profile": ("base",)}

@@ -1,6 +1,5 @@
 """From a file, a name or a dict to a Scenario whose every point has been checked."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ from dmtsim.plugins.identity import Examiner
 from dmtsim.scenario.assignments import Assignment
 from dmtsim.scenario.cases import Case, expand_case
 from dmtsim.scenario.document import Document
+from dmtsim.scenario.draws import read_draws, refuse_idle_count
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.limits import MAX_LIST_ITEMS, MAX_POINTS
 from dmtsim.scenario.points import Point, Scenario, Trainings
@@ -62,10 +62,11 @@ def _load(source: Source) -> Scenario:
         _text(data["description"], ("description",)) if data.get("description") else document.heading
     )
     cases = _cases(data, source)
-    count = sum(math.prod(len(axis.values) for axis in case.axes) for case in cases)
+    count = sum(case.point_count for case in cases)
     if count > MAX_POINTS:
         raise KeyProblem(
-            ("sweep",), f"has {count} points, over the limit of {MAX_POINTS}; split it into several runs"
+            ("draws" if cases[0].draws else "sweep",),
+            f"has {count} points, over the limit of {MAX_POINTS}; split it into several runs",
         )
 
     library, trainings, examiner = Library(source.folder), Trainings(), Examiner()
@@ -79,7 +80,7 @@ def _load(source: Source) -> Scenario:
     resolved = {"name": name} | ({"description": description[:1000].strip()} if description else {}) | main
     if others:
         # A case inherits what it leaves out, so it must say where it has no coding.
-        unless_given = dict.fromkeys(main.keys() & {"coding", "packets"})
+        unless_given = dict.fromkeys(main.keys() & {"coding", "packets", "draws"})
         resolved["also"] = [
             {"name": case.name} | unless_given | each for case, each in zip(cases[1:], others, strict=True)
         ]
@@ -96,7 +97,17 @@ def _cases(data: dict[str, Any], source: Source) -> list[Case]:
     for each in source.overrides:
         if each.path[0] == "sweep" and len(each.path) > 1:
             axes |= {axis.path: axis for axis in _overridden_axes(each)}
-    cases = [Case(None, (), keys, frozenset(), _unfixed(list(axes.values()), overrides), overrides)]
+
+    def case(name: str | None, place: KeyPath, own: dict[str, Any], own_axes: list[Axis]) -> Case:
+        draws = read_draws(
+            keys | own, overrides, document, (*place, "draws") if "draws" in own else ("draws",)
+        )
+        data = {key: value for key, value in (keys | own).items() if key != "draws"}
+        data |= {"draws": {"count": draws.count}} if draws else {}
+        others = [each for each in overrides if each.path[0] != "draws"]
+        return Case(name, place, data, frozenset(own), _unfixed(own_axes, overrides), others, draws)
+
+    cases = [case(None, (), {}, list(axes.values()))]
 
     also = data.get("also") or []
     also = [] if is_none(also) else also if isinstance(also, list) else [also]
@@ -107,13 +118,13 @@ def _cases(data: dict[str, Any], source: Source) -> list[Case]:
         if not isinstance(entry, dict):
             raise KeyProblem(place, f"expected a name and the keys that differ, not {shown(entry)}")
         name = _text(entry.get("name", f"case {index + 1}"), (*place, "name"))
-        if any(case.name == name for case in cases):
+        if any(each.name == name for each in cases):
             raise KeyProblem((*place, "name"), "two cases have this name; change one")
         own = {key: value for key, value in entry.items() if key not in ("name", "sweep")}
         for key in own.keys() & {*OUTER_KEYS}:
             raise KeyProblem((*place, key), "belongs at the top of the scenario, not in a case")
-        own_axes = _unfixed(read_axes(entry.get("sweep"), document, (*place, "sweep")), overrides)
-        cases.append(Case(name, place, keys | own, frozenset(own), own_axes, overrides))
+        cases.append(case(name, place, own, read_axes(entry.get("sweep"), document, (*place, "sweep"))))
+    refuse_idle_count(overrides, any(each.draws for each in cases))
     return cases
 
 

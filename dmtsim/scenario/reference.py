@@ -28,6 +28,18 @@ _OUTER = {
         "Further cases, each with a `name`, the top-level keys that it replaces, and any `sweep` of its own.",
     ),
 }
+_PAIR = {"type": "array", "items": {"type": ["number", "string"]}, "minItems": 2, "maxItems": 2}
+_DISTRIBUTION = {
+    "type": "object",
+    "description": "The distribution from which this key's value is drawn.",
+    "properties": {
+        "uniform": _PAIR | {"description": "The lowest and the highest value."},
+        "normal": _PAIR | {"description": "The mean and the standard deviation."},
+        "choice": {"type": "array", "minItems": 1, "description": "Values, or further distributions."},
+        "weights": {"type": "array", "description": "How likely each choice is; all alike if left out."},
+    },
+    "additionalProperties": {"type": "object"},  # keys that are nested, and not dotted
+}
 _CONFLICTS_TEXT = """\
 Every pair of features works together, except for these. `dmtsim check` names those that a scenario has.
 Impulses and noise of your own may have rare peaks. Your own stages may not be linear. Fixed point and your
@@ -44,6 +56,7 @@ def scenario_schema() -> dict[str, Any]:
             # A word such as none or auto can stand for an optional list or number.
             if "anyOf" in key:
                 key["anyOf"].append({"type": "string"})
+    schema["$defs"]["DrawsKeys"]["additionalProperties"] = _DISTRIBUTION
     outer = {key: {"type": kind, "description": text} for key, (kind, text) in _OUTER.items()}
     header = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",

@@ -38,6 +38,8 @@ def read_axes(sweep: Any, document: Document, place: KeyPath) -> list[Axis]:
             shape_at(path)
         except KeyProblem as problem:
             raise KeyProblem(where, str(problem)) from None
+        if path[0] == "draws":
+            raise KeyProblem(where, "`draws` cannot be swept; give each its own case under `also`")
         if any(axis.path == path for axis in axes):
             raise KeyProblem(where, f"{dotted(path)} is swept twice; keep one")
         if isinstance(values, list):

@@ -19,7 +19,7 @@ _WITHOUT_A_CROSSING = {Outcome.ALWAYS_MET: "always met", Outcome.NEVER_MET: "nev
 
 def found_rows(rows: Sequence[Row]) -> list[Row]:
     """Those with a crossing or an end, for the key that the first of them sought."""
-    found = [row for row in rows if (each := row.point.get("found")) and _place(each) is not None]
+    found = [row for row in rows if (each := row.point.get("found")) and found_place(each) is not None]
     return [row for row in found if row.point["found"]["key"] == found[0].point["found"]["key"]]
 
 
@@ -92,7 +92,7 @@ def _end_text(end: dict[str, Any]) -> str:
     return "the link ends" if end["reason"] == "no link" else "the allowed values end"
 
 
-def _place(found: dict[str, Any]) -> float | None:
+def found_place(found: dict[str, Any]) -> float | None:
     """The crossing, or else the last value before the end."""
     return found["end"]["value"] if found.get("end") else found["value"]
 
@@ -107,11 +107,11 @@ def draw_found(study: Study, panel: Panel) -> Plot:
     if all(row.point["found"]["value"] is None for row in panel.rows):
         subject = f"{key_title(key)} at which {' or '.join(ends)}; no crossing found for {target}"
     searches = [found for row in study.rows if (found := row.point.get("found")) and found["key"] == key]
-    if lacking := sum(_place(found) is None for found in searches):
+    if lacking := sum(found_place(found) is None for found in searches):
         subject += f"; no value at {lacking} of {len(searches)} points"
     figure = new_plot(study.title(subject + share_text(len(curves), len(every_curve), "curves")))
     axes, x_axis = figure.subplots(), XAxis(panel, study.name)
-    scale, label = axis_label(key, (_place(row.point["found"]) or 0 for row in panel.rows))
+    scale, label = axis_label(key, (found_place(row.point["found"]) or 0 for row in panel.rows))
     entries: list[LegendEntry] = []
     for number, curve in enumerate(curves):
         x, style = x_axis.places(curve.rows, number, len(curves)), dense_curve_style(number, len(curve.rows))
@@ -125,7 +125,7 @@ def draw_found(study: Study, panel: Panel) -> Plot:
         axes.vlines(x, low, high, color=style["color"], linewidth=0.9)
         entries.append((line, curve.label))
         if (has_end := np.isnan(value)).any():
-            last = np.array([_place(row.point["found"]) for row in curve.rows]) / scale
+            last = np.array([found_place(row.point["found"]) for row in curve.rows]) / scale
             axes.plot(x[has_end], last[has_end], color=style["color"], **_END_MARKER)
     if ends:
         entries.append(

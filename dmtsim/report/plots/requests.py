@@ -8,10 +8,11 @@ from dmtsim.figures import Plot
 from dmtsim.kernels.arguments import shown, suggestion
 from dmtsim.link.measuring import measure_papr
 from dmtsim.report.choosing import PointChoice, chosen_rows, noisy_row, telling_row
-from dmtsim.report.labels import NOISE_KEYS
+from dmtsim.report.labels import NOISE_KEYS, is_number
 from dmtsim.report.measures import MARGIN, RATE
 from dmtsim.report.plots.ber import draw_ber
 from dmtsim.report.plots.budget import budget_row, draw_budget
+from dmtsim.report.plots.cdf import draw_cdf, draw_scatter, telling_key
 from dmtsim.report.plots.curves import Panel, panel_along, panels, spread_over
 from dmtsim.report.plots.equalizer import draw_equalizer, equalizer_rows, shortening_rows
 from dmtsim.report.plots.found import draw_found, found_rows
@@ -22,9 +23,21 @@ from dmtsim.report.plots.rate import draw_measure
 from dmtsim.report.plots.selection import KINDS, found_plots, measure_plots
 from dmtsim.report.plots.signals import draw_constellation, draw_spectrum
 from dmtsim.report.plots.tones import draw_tones, tone_rows
+from dmtsim.report.populations import (
+    MARGINS,
+    RATES,
+    Population,
+    Statistic,
+    numbered_rows,
+    other_rows,
+    populations,
+    statistics,
+    typical_rows,
+)
 from dmtsim.report.rebuilding import link_of
 from dmtsim.report.study import Row, Study
-from dmtsim.runner.point_text import rates_only
+from dmtsim.runner.statistics.point import rates_only
+from dmtsim.scenario.draws import split_at_draw
 
 EVERY_KIND = (*KINDS, "spectrum", "constellation", "errors", "loss")
 SWEPT_KINDS = ("ber", "rate", "margin", "found")
@@ -46,6 +59,7 @@ class Request:
     point: PointChoice = None
     tone: int | None = None
     symbols: int = 2000
+    of: str | None = None  # the figure of a CDF
 
 
 def requested_plot(study: Study, request: Request) -> Plot:
@@ -55,9 +69,17 @@ def requested_plot(study: Study, request: Request) -> Plot:
     if not study.rows:
         raise InputError("nothing to plot: the run was interrupted before its first point")
     rows = chosen_rows(study, request.point)
+    if kind == "cdf":
+        many = populations(rows) or populations(rows, fewest_lines=1)
+        return draw_cdf(study, _statistic(study, many, request.of), many)
+    many, named = populations(rows), request.point is not None
     if kind in SWEPT_KINDS:
-        return _swept_plot(replace(study, rows=rows), kind, request.x)
-    named = request.point is not None
+        chosen = replace(study, rows=rows)
+        return (
+            _population_plot(chosen, many, kind, request.x) if many else _swept_plot(chosen, kind, request.x)
+        )
+    if many and not named and kind != "errors":
+        rows = [*typical_rows(many), *other_rows(rows, many)]
     if kind == "tones":
         return draw_tones(study, rows if named else tone_rows(rows, with_flat=True))
     if kind == "budget":
@@ -80,6 +102,30 @@ def requested_plot(study: Study, request: Request) -> Plot:
     if kind == "spectrum":
         return draw_spectrum(study, telling_row(rows))
     return draw_constellation(study, noisy_row(rows), request.tone, request.symbols)
+
+
+def _statistic(study: Study, many: Sequence[Population], kind: str | None) -> Statistic:
+    usual = statistics(many, study.holds_rate)[0]
+    known = {each.kind: each for each in (RATES, MARGINS, usual)}
+    if kind == "found" and kind not in known:
+        raise InputError("nothing to plot: no point here has a value that `find` found")
+    if kind is not None and kind not in known:
+        raise InputError(f"there is no CDF of {shown(kind)}; {suggestion(str(kind), [*known])}")
+    return known[kind or usual.kind]
+
+
+def _population_plot(study: Study, many: Sequence[Population], kind: str, x: str | None) -> Plot:
+    """A dot for each line against a drawn number, or else the usual plot with the lines named by number."""
+    drawn = {key: value for row in study.rows for key, value in split_at_draw(row.params)[1].items()}
+    if kind != "ber":
+        statistic = _statistic(study, many, kind)
+        key = telling_key(statistic, many) if x is None else x
+        if key is None:
+            return draw_cdf(study, statistic, many)
+        if is_number(drawn.get(key)):
+            return draw_scatter(study, statistic, many, key)
+    rows = [*numbered_rows(many, x), *other_rows(study.rows, many)]
+    return _swept_plot(replace(study, rows=rows), kind, x)
 
 
 def _swept_plot(study: Study, kind: str, x: str | None) -> Plot:

@@ -1,7 +1,7 @@
 """Which plots say something about a study, and which of them answers its question."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from dmtsim.report.labels import CASE, NOISE_KEYS
 from dmtsim.report.measures import MARGIN, RATE, Measure
 from dmtsim.report.plots.ber import draw_ber
 from dmtsim.report.plots.budget import budget_row, draw_budget
+from dmtsim.report.plots.cdf import draw_cdf, draw_scatter, telling_key
 from dmtsim.report.plots.curves import Panel, panels, spread_over, without_idle_keys
 from dmtsim.report.plots.equalizer import draw_equalizer, equalizer_rows
 from dmtsim.report.plots.found import draw_found, found_rows
@@ -18,9 +19,29 @@ from dmtsim.report.plots.papr import draw_papr, papr_rows
 from dmtsim.report.plots.probes import draw_probes, probed_rows
 from dmtsim.report.plots.rate import draw_measure
 from dmtsim.report.plots.tones import draw_tones, tone_rows
+from dmtsim.report.populations import (
+    Population,
+    numbered_rows,
+    other_rows,
+    populations,
+    statistics,
+    typical_rows,
+)
 from dmtsim.report.study import Row, Study
 
-KINDS = ("ber", "rate", "margin", "tones", "equalizer", "papr", "found", "timeline", "timing", "budget")
+KINDS = (
+    "ber",
+    "rate",
+    "margin",
+    "tones",
+    "equalizer",
+    "papr",
+    "found",
+    "timeline",
+    "timing",
+    "budget",
+    "cdf",
+)
 MOST_OF_A_KIND = 3
 
 _MOST_LEVELS = 4
@@ -39,6 +60,8 @@ def planned_plots(study: Study) -> list[PlannedPlot]:
     """The most telling first."""
     if not study.rows:
         return []
+    if many := populations(study.rows):
+        return _population_plots(study, many)
     if found := found_plots(study):  # each BER or rate then lies near the target, and says nothing more
         return [*found, *_link_plots(study, alone=False)]
     every_panel = panels(study.rows)
@@ -56,6 +79,28 @@ def planned_plots(study: Study) -> list[PlannedPlot]:
     timelines = timeline_rows(study.rows)
     first = [PlannedPlot("timeline", partial(draw_timeline, study, timelines))] if timelines else []
     return [*first, *links, *swept] if len(study.rows) == 1 else [*first, *swept, *links]
+
+
+def _population_plots(study: Study, many: list[Population]) -> list[PlannedPlot]:
+    """Distributions take the place of plots that would label every line. Other rows keep their own plots."""
+    varying = [
+        each
+        for each in statistics(many, study.holds_rate)
+        if any(each.values(some.rows).size for some in many)
+    ]
+    plots = [PlannedPlot("cdf", partial(draw_cdf, study, each, many)) for each in varying]
+    if varying and (key := telling_key(varying[0], many)):
+        plots.append(PlannedPlot(varying[0].kind, partial(draw_scatter, study, varying[0], many, key)))
+    if _has_errors(panel := panels(numbered_rows(many))[0]) and not found_rows(study.rows):
+        plots.append(PlannedPlot("ber", partial(draw_ber, study, panel)))
+    rest = other_rows(study.rows, many)
+    examples = replace(study, rows=typical_rows(many))
+    if timelines := timeline_rows(examples.rows):
+        plots.append(PlannedPlot("timeline", partial(draw_timeline, study, timelines)))
+    plots += _link_plots(examples, alone=False)
+    plots += planned_plots(replace(study, rows=rest)) if len(rest) > 1 else []
+    kinds = [plot.kind for plot in plots]
+    return [plot for place, plot in enumerate(plots) if kinds[:place].count(plot.kind) < MOST_OF_A_KIND]
 
 
 def found_plots(study: Study) -> list[PlannedPlot]:

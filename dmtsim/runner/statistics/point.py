@@ -240,6 +240,11 @@ def high_limit_without_clipping(point: Mapping[str, Any]) -> float:
     return max(point["ber_high"] - point.get("estimate", {}).get("clipping_ber", 0.0), point["ber"])
 
 
+def rates_only(points: Iterable[Mapping[str, Any]]) -> bool:
+    """Whether these points were only trained and loaded, so that a table needs no columns for errors."""
+    return {point["stop_reason"] for point in points} - {NO_LINK} == {RATES_ONLY}
+
+
 def best_start(saved: Iterable[PointState], limits: Limits) -> PointState | None:
     """The furthest saved state that a fresh run under these limits would also pass through."""
     starts = []

@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-# Rates that differ by less than this share may differ by chance. Over lengths a metre apart, the rate's
-# steps and training noise stay within about 0.2% of a smooth curve, on ADSL and on VDSL2.
-RATE_SCATTER = 0.003
+# Rates that differ by less than this share may differ by chance. Over lengths two metres apart, typical
+# ADSL at 6 Mbit/s strays up to 0.45% from a smooth curve, since its framing moves in steps of 32 kbit/s.
+RATE_SCATTER = 0.006
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from dmtsim.dsp.units import parse_quantity
 from dmtsim.modem.constellations import MAPPINGS
+from dmtsim.scenario.limits import MAX_POINTS
 from dmtsim.scenario.problems import KeyProblem, folded, shown
 from dmtsim.scenario.schema.channel import ChannelKeys
 from dmtsim.scenario.schema.modem import (
@@ -58,7 +59,7 @@ class StopKeys(Section):
     """The first limit reached ends a point; one left out does not apply.
 
     The default is 200 errors or 1e8 bits; under `estimator: importance`, a precision of 20% or 1e10 bits.
-    A timeline runs to its end by default. A `find` for a rate counts nothing by default.
+    A timeline runs to its end by default. With `draws`, or a `find` for a rate, the default is `symbols: 0`.
     """
 
     errors: _Limit | None = None
@@ -118,6 +119,22 @@ class FindKeys(Section):
         return self
 
 
+class DrawsKeys(Section):
+    """Random lines. Beside `count`, each key's dotted path has the distribution that its value is drawn from.
+
+    A distribution is `{uniform: [low, high]}`, `{normal: [mean, standard deviation]}` or
+    `{choice: [a, b, c]}`; a choice may have `weights`. Errors are counted only if `stop` is given.
+    """
+
+    count: Annotated[int, Count(1, MAX_POINTS)] = 100
+    """The number of lines. A larger count keeps the earlier lines, and adds more."""
+
+    @classmethod
+    def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """The distributions belong to no single point. `scenario/draws.py` reads and checks them."""
+        return {key: value for key, value in fields.items() if key == "count"}
+
+
 def _seeks_rate(find: Any) -> bool:
     """Whether the value of `find`, as typed or as checked, has a rate for its target."""
     fields = dict(find) if isinstance(find, dict | FindKeys) else {}
@@ -172,6 +189,7 @@ class Settings(Section):
     """Count the errors, or estimate their ratio by importance sampling, which reaches 1e-12 in seconds."""
     find: FindKeys | None = None
     expect: ExpectKeys | None = None
+    draws: DrawsKeys | None = None
     stop: StopKeys = Field(_EMPTY, validate_default=True)
     seed: Annotated[int, Count(0, 2**64)] = 1
     """Decides every random number."""
@@ -186,7 +204,7 @@ class Settings(Section):
         if _expects_ber(fields.get("expect")) and not fields.get("stop"):
             return fields | {"stop": _VERDICT_STOP}
         estimates = folded(str(fields.get("estimator"))) == "importance"
-        needs_no_count = seeks_rate or not is_none(fields.get("expect"))
+        needs_no_count = seeks_rate or not all(is_none(fields.get(key)) for key in ("expect", "draws"))
         if needs_no_count and not (estimates or fields.get("stop")):
             return fields | {"stop": RATES_ONLY}
         return fields | {"stop": _ESTIMATE_STOP} if estimates and not fields.get("stop") else fields
