@@ -1,7 +1,7 @@
 """Crosstalk PSDs by the 1% worst-case models."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -95,7 +95,7 @@ class Crosstalker:
     shared_length_m: float | None = None
     loss_db: float = 0.0
     path: Loop | None = None
-    name: str = ""  # of the disturber, to tell several apart in a noise budget
+    name: str = field(default="", repr=False)  # of the disturber, to tell several apart in a noise budget
 
 
 def crosstalk_psd(

@@ -47,7 +47,7 @@ def plot_budget(axes: Axes, x: np.ndarray, tones: Mapping[str, Any]) -> list[Leg
     budget, index = budget_in(tones), tones["index"]
     total_db = to_db(sum(budget.values(), np.zeros(index.size)))
     # A gap between this curve and the total is the receiver's own doing, such as a null of its equalizer.
-    on_the_line_db = tones["noise_dbm_hz"] - tones["psd_dbm_hz"] - tones["channel_db"]
+    on_the_line_db = tones["noise_dbm_hz"] - tones.get("psd_dbm_hz", np.nan) - tones["channel_db"]
 
     def curve(levels_db: np.ndarray, **style: Any) -> Any:
         return axes.plot(x, with_gaps(index, np.where(np.isfinite(levels_db), levels_db, np.nan)), **style)[0]
