@@ -9,9 +9,9 @@ from dmtsim.cli.console import print_table, printable
 from dmtsim.runner.point_text import figure_texts, timeline_text
 
 _MOST_ROWS = 200
-_MOST_DRAWN_ROWS = 20
+_MOST_LISTED_LINES = 40  # about a screenful
 _MOST_REMARKS = 20
-_MOST_REMARKS_ON_DRAWS = 4
+_MOST_REMARKS_ON_MANY_LINES = 4
 _MOST_PARAM_CHARACTERS = 40
 _HEADINGS = ("net rate (Mbit/s)", "margin (dB)", "BER", "95% interval", "theory", "stop")
 
@@ -19,32 +19,29 @@ ResultPoint = Mapping[str, Any]
 
 
 def print_points(points: Sequence[ResultPoint]) -> None:
-    """Random lines are summed up in sentences, and have rows of their own only if they are few."""
-    from dmtsim.scenario.draws import DRAW
-
-    drawn = [point for point in points if DRAW in point["params"]]
-    is_summed_up = len(drawn) > _MOST_DRAWN_ROWS
-    listed = [point for point in points if DRAW not in point["params"]] if is_summed_up else points
-    if listed or not drawn:
-        _print_rows(listed)
-    _print_distributions(points)
-    if is_summed_up:
-        print("Each line's drawn values and figures are in points.csv.")
-    _print_remarks(points, is_summed_up)
-    _print_reasons(points)
-
-
-def _print_distributions(points: Sequence[ResultPoint]) -> None:
+    """Many lines are summed up in sentences, and have no rows of their own."""
     from dmtsim.report.population_text import population_text
-    from dmtsim.report.populations import populations
+    from dmtsim.report.populations import other_rows, populations
+    from dmtsim.report.reasons import impulse_sentences, limit_sentence, verdict_sentences
     from dmtsim.report.study import Study
     from dmtsim.runner.storage.record import RunRecord
 
-    many = populations(Study.of([RunRecord({}, {}, list(map(dict, points)))]).rows)
+    rows = Study.of([RunRecord({}, {}, [dict(point) for point in points])]).rows
+    many = populations(rows)
+    others = [row.point for row in other_rows(rows, many)]
+    is_summed_up = len(points) - len(others) > _MOST_LISTED_LINES
+    if others or not is_summed_up:
+        _print_rows(others if is_summed_up else points)
     for population in many[:_MOST_REMARKS]:
         print(printable(population_text(population)))
     if len(many) > _MOST_REMARKS:
         print(f"... and {len(many) - _MOST_REMARKS} more sets of lines")
+    if is_summed_up:
+        print("Each line's values and figures are in points.csv.")
+    _print_remarks(points, is_summed_up)
+    reasons = [limit_sentence(points), *verdict_sentences(rows), *impulse_sentences(rows)]
+    for sentence in filter(None, reasons):
+        print(printable(sentence))
 
 
 def _print_rows(points: Sequence[ResultPoint]) -> None:
@@ -104,18 +101,6 @@ def _param(value: Any) -> str:
     return f"{text[:half]}...{text[-half:]}"
 
 
-def _print_reasons(points: Sequence[ResultPoint]) -> None:
-    from dmtsim.report.reasons import impulse_sentences, limit_sentence, verdict_sentences
-    from dmtsim.report.study import Study
-    from dmtsim.runner.storage.record import RunRecord
-
-    rows = Study.of([RunRecord({}, {}, [dict(point) for point in points])]).rows
-    for sentence in filter(
-        None, [limit_sentence(points), *verdict_sentences(rows), *impulse_sentences(rows)]
-    ):
-        print(printable(sentence))
-
-
 def _print_remarks(points: Sequence[ResultPoint], commonest_only: bool) -> None:
     """Each note and each reason for no link once, with the points that it concerns."""
     concerned: dict[tuple[str, str], list[ResultPoint]] = defaultdict(list)
@@ -128,7 +113,7 @@ def _print_remarks(points: Sequence[ResultPoint], commonest_only: bool) -> None:
             concerned["Note", note].append(point)
     shown = list(concerned.items())[:_MOST_REMARKS]
     if commonest_only:
-        shown = sorted(concerned.items(), key=lambda item: -len(item[1]))[:_MOST_REMARKS_ON_DRAWS]
+        shown = sorted(concerned.items(), key=lambda item: -len(item[1]))[:_MOST_REMARKS_ON_MANY_LINES]
     for (kind, text), some in shown:
         first = ", ".join(f"{key}={_param(value)}" for key, value in some[0]["params"].items())
         more = f" and {len(some) - 1} more" if len(some) > 1 else ""

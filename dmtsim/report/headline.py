@@ -20,6 +20,7 @@ from dmtsim.runner.point_text import figure_texts, timeline_text
 _FEWEST_ERRORS = 10  # on each side of a crossing
 _MOST_FAMILIES = 8
 _MOST_NAMED = 4
+_TARGET_KEYS = ("find.ber", "find.net_rate", "find.rate_loss")  # a search's sentence names its target anyway
 # A bound on the BER that is looser than this reads like a bad link. The table still gives it. A round choice.
 _LOOSEST_BOUND = 1e-4
 
@@ -69,7 +70,8 @@ def _family_text(study: Study, family: Sequence[Row]) -> str:
 
 def _found_sentences(rows: Sequence[Row]) -> Iterator[str]:
     for row in rows[:_MOST_FAMILIES]:
-        found, where = row.point["found"], params_text(row.params)
+        found = row.point["found"]
+        where = params_text({key: row.params[key] for key in row.params if key not in _TARGET_KEYS})
         sought = sought_text([found]) + ", estimated" * is_estimated(row)
         yield f"{sought}{f' ({where})' if where else ''}: {found_text(found)}."
     if len(rows) > _MOST_FAMILIES:

@@ -59,7 +59,7 @@ def _errors(rows: list[Row]) -> Iterator[str]:
         else:
             yield f"Errors on {_share(len(wrong), len(counted))}; the highest BER is {highest}."
     elif counted:
-        yield f"No errors in at least {min(row.point['bits'] for row in counted):.1e} bits on each line."
+        yield f"No errors in the {sum(row.point['bits'] for row in counted):.1e} bits of all lines together."
     if refuted := sum(bool(row.point.get("margin_refuted")) for row in counted):
         yield f"The counted errors contradict the margin on {_share(refuted, len(counted))}."
 

@@ -58,7 +58,8 @@ class Statistic:
         if math.isnan(value):
             return "unknown"
         if self.kind == "found":
-            return value_text(self.key, float(f"{value:.4g}")) if math.isfinite(value) else "out of range"
+            beyond = f"{'below' if value < 0 else 'above'} the range searched"
+            return value_text(self.key, float(f"{value:.4g}")) if math.isfinite(value) else beyond
         if math.isinf(value):
             return "no link"
         return rate_text(value) if self.kind == "rate" else f"{value:.1f} dB"

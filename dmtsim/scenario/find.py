@@ -51,6 +51,7 @@ class RateTarget(SoughtKey):
     net_rate_bps: float | None = None
     rate_loss: float | None = None
     can_be_absent: bool = False
+    has_own_range: bool = False  # `between` is given
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,11 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
     can_be_absent = dotted(path) in _IMPAIRMENTS
     return Find(
         RateTarget(
-            *sought, net_rate_bps=keys.net_rate, rate_loss=keys.rate_loss, can_be_absent=can_be_absent
+            *sought,
+            net_rate_bps=keys.net_rate,
+            rate_loss=keys.rate_loss,
+            can_be_absent=can_be_absent,
+            has_own_range=bool(keys.between),
         ),
         parts_at,
     )

@@ -94,6 +94,8 @@ def test_without_a_crossing_the_search_looks_to_the_end_of_the_range_and_says_so
     assert (found["outcome"], found["value"], found["low"]) == (outcome, None, None)
     assert (2e4 if outcome == "always met" else 0) in [probe["value"] for probe in found["probes"]]
     assert "that was tried" in remark
+    probes = search(rate_at, net_rate_bps=1e6, has_own_range=True)[0]["probes"]
+    assert (probes[0]["value"], probes[-1]["value"]) == (0, 2e4)
 
 
 @pytest.mark.parametrize(

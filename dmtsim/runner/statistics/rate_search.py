@@ -177,6 +177,9 @@ class RateSearch:
                 reach = min(max(1.2 * (expected or math.inf), span / 4), _GROWTH * span)
                 ways.append(self._beyond(outer, direction, [reach, reach * (0.7 if expected else 0.3)]))
         ways = [each for each in ways if each]
+        if not ways and self.target.has_own_range:  # "always" and "never" must cover all that was asked about
+            ends = self._values.furthest(values[0], -1), self._values.furthest(values[-1], 1)
+            return [end for end in ends if end not in self.probes]
         return ways[0] if len(ways) == 1 else [each[-1] for each in ways]
 
     def _beyond(self, outer: float, direction: int, distances: list[float]) -> list[float]:
