@@ -15,6 +15,9 @@ nav:
       - scenarios.md
       - running.md
       - plots.md
+      - noise-budget.md
+      - verdicts.md
+      - questions.md
       - low-ber.md
       - real-lines.md
       - "*.md" # every page that is not listed elsewhere

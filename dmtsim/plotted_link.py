@@ -53,7 +53,7 @@ class Link(link.Link):
         return self._plot("spectrum")
 
     def plot_constellation(self, tone: int | None = None, *, symbols: int = 2000) -> "Figure":
-        """One tone's received points after equalization; by default a tone near 16-QAM."""
+        """One tone's received points, after the FEQ and before it; by default a tone near 16-QAM."""
         return self._plot("constellation", tone=tone, symbols=symbols)
 
     def plot_errors(self, *, symbols: int = 4000) -> "Figure":

@@ -77,7 +77,7 @@ class Results(RunRecord):
         return self._plot("errors", others, point=point)
 
     def plot_equalizer(self, *others: "Results", point: "PointChoice" = None) -> "Figure":
-        """The response before and after the time-domain equalizer, by default for each type's best point."""
+        """The response before and after the time-domain equalizer, by default for each design on one loop."""
         return self._plot("equalizer", others, point=point)
 
     def plot_papr(self, *others: "Results", point: "PointChoice" = None) -> "Figure":
@@ -99,7 +99,7 @@ class Results(RunRecord):
     def plot_constellation(
         self, tone: int | None = None, *, point: "PointChoice" = None, symbols: int = 2000
     ) -> "Figure":
-        """One tone's received points after equalization; by default a tone near 16-QAM."""
+        """One tone's received points, after the FEQ and before it; by default a tone near 16-QAM."""
         return self._plot("constellation", (), point=point, tone=tone, symbols=symbols)
 
     def save_tones(self, path: str | Path, *, point: "PointChoice" = None) -> None:

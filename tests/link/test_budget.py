@@ -4,35 +4,12 @@ import numpy as np
 import pytest
 
 import dmtsim
+from benchmarks.answers import DOMINANT, HDSL, SHORT
 from dmtsim.dsp.levels import to_db
 from dmtsim.report.headline import headlines
 from dmtsim.report.study import Study
 
 FLAT = {"channel": "flat", "equalizer": "none", "noise": {"awgn": -100}}
-# No equalizer is needed here, so a link without an impairment has the same receiver as the link with it.
-SHORT = {
-    "channel": {"length": 1500},
-    "equalizer": "none",
-    "profile": {"cyclic_prefix": 400},
-    "noise": {"awgn": -115},
-}
-HDSL = {"type": "next", "disturber": "hdsl", "count": 10}
-OWN_NEXT = {"type": "next", "disturber": "adsl-down", "count": 20}
-DOMINANT = {
-    "thermal": ({"noise.awgn": -90, "frontend.dac_bits": 11}, {"noise.awgn": "none"}),
-    "fext": ({"noise.crosstalk": [{"type": "fext", "disturber": "self", "count": 40}]}, None),
-    "next": ({"noise.crosstalk": [OWN_NEXT]}, None),
-    "next_adsl-down": ({"noise.crosstalk": [HDSL, OWN_NEXT]}, {"noise.crosstalk": [HDSL]}),
-    "radio": ({"noise.radio": [{"frequency": 602e3, "power": -10}]}, None),
-    "isi": ({"profile.cyclic_prefix": 2}, None),
-    "dac": ({"frontend.dac_bits": 7}, None),
-    "adc": ({"frontend.adc_bits": 7}, None),
-    "clipping": ({"frontend.clipping": 6}, None),
-    "adc_clipping": ({"frontend.adc_bits": 16, "frontend.headroom": 6}, None),
-    "fixed_point": ({"transform.wordlength": 10}, None),
-    "echo": ({"echo": {"profile": "adsl-down", "canceller": 16}}, None),
-    "timing": ({"clock": {"jitter": 10e-9}}, None),
-}
 
 
 def total_db(budget, but=None):
