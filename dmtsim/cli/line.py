@@ -11,16 +11,26 @@ from dmtsim.cli.console import print_table, printable
 
 
 def line(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The output of one modem.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="The saved output (dump) of one modem.")
+    ],
     margin: Annotated[
-        float | None, typer.Option(metavar="DB", help="The margin to predict at; else 6, or the modem's own.")
+        float | None,
+        typer.Option(
+            metavar="DB",
+            help="Predict the rates at this noise margin.  [default: 6; for the rate with framing, the "
+            "modem's own target]",
+        ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the plot and scenario go.")] = Path(
-        "results/line"
-    ),
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the plot and the scenario.")
+    ] = Path("results/line"),
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of the tables.")] = False,
     number: Annotated[
-        int | None, typer.Option("--line", metavar="N", help="Only this line, of files that hold several.")
+        int | None,
+        typer.Option(
+            "--line", metavar="N", help="If the files hold several lines, report only line N (from 1)."
+        ),
     ] = None,
 ) -> None:
     """Plot a modem's per-tone tables, predict its rate, and write a scenario of its line.

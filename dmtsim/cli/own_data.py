@@ -19,24 +19,33 @@ _FORMATS = ".sigmf, .sigmf-meta, .wav, .npy or .mat"
 _FORMAT_NAMES = ("sigmf", "wav", "npy", "mat")
 _STREAM_SUFFIX = ".wav"  # it states the sample rate, and programs such as sox read it from a pipe
 _ALIASING = (
-    "Note: A recording on another clock loses a narrow band at half the sample rate. On a short line that "
-    "can spoil the highest tones; leave them out with `profile.tones`, or add a code."
+    "Note: A recorder with its own clock loses a narrow band at half the sample rate. On a short line, "
+    "that can cause errors on the highest tones. Leave those tones out with `profile.tones`, or add a code."
 )
 
 
 def transmit(
     source: ScenarioArgument,
-    file: Annotated[str, typer.Argument(metavar="FILE", help="Any file, or - for standard input.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The file to send, or - for standard input.")],
     out: Annotated[
         str,
-        typer.Option(metavar="WAVEFORM", help=f"A name that ends in {_FORMATS}, or - for standard output."),
+        typer.Option(
+            metavar="WAVEFORM",
+            help=f"The signal's file, ending in {_FORMATS}; or - for standard output.",
+        ),
     ],
     overrides: SetOption = None,
     _plugins: PluginOption = None,
     propagate: Annotated[
-        bool, typer.Option("--propagate", help="Write what arrives, after the scenario's line and noise.")
+        bool,
+        typer.Option(
+            "--propagate", help="Write the signal as it arrives, after the scenario's line and noise."
+        ),
     ] = False,
-    whiten: Annotated[bool, typer.Option(help="Make the bytes look random before they are coded.")] = True,
+    whiten: Annotated[
+        bool,
+        typer.Option(help="XOR the bytes with a fixed random sequence, or runs of zeros would clip."),
+    ] = True,
     file_format: Annotated[
         str | None,
         typer.Option(
@@ -65,7 +74,8 @@ def transmit(
         carrier, rate_hz = link.own_data(), link.sample_rate_hz
         if (count := carrier.samples_for(len(data))) > MAX_SAMPLES:
             raise InputError(
-                f"{sent.name}: needs {count} samples on this link, over the limit of {MAX_SAMPLES}; split it"
+                f"{sent.name}: needs {count} samples on this link, over the limit of {MAX_SAMPLES}; split "
+                "it into smaller files"
             )
         description = f"DMT signal in volts, as {'received' if propagate else 'sent'}, of {len(data)} bytes"
         volts = link.waveform(data, whiten, at_far_end=propagate, dtype=np.float32)
@@ -75,7 +85,7 @@ def transmit(
         seconds = count / rate_hz
         print(f"{len(data)} bytes in {count} samples at {rate_hz:.0f} Hz, which last {seconds:.3g} s.")
         if unit_v != 1:
-            print(f"The full scale is {unit_v:.6g} V.")
+            print(f"The full scale is {unit_v:.6g} V. Multiply the file's samples by that to get volts.")
         print(printable(f"Waveform: {written}"))
 
 
@@ -90,9 +100,9 @@ def receive(
     overrides: SetOption = None,
     _plugins: PluginOption = None,
 ) -> None:
-    """Decode a waveform of `dmtsim transmit`, after any delay, gain or filter.
+    """Decode a signal that `dmtsim transmit` wrote, even after a delay, a gain or a filter.
 
-    The scenario must be the one that sent it. Damaged data is written too, and the exit status is then 1.
+    Use the scenario that sent the signal. If the data has errors, it is still written, with exit status 1.
     """
     from dmtsim.readers.waveform import read_waveform
 
@@ -110,13 +120,17 @@ def receive(
         except InputError as error:
             raise InputError(f"{recording.name}: {error}") from None
         if reception.gain is None:
-            channel = "An equalizer fitted to its preamble does better than the trained one, and is used"
+            channel = (
+                "An equalizer fitted to the signal's preamble does better than the scenario's own, and is "
+                "used"
+            )
         else:
-            channel = f"The trained equalizer fits it, with a gain of {reception.gain:.4g}"
+            channel = f"Its channel matches the scenario's, with a gain of {reception.gain:.4g}"
         print(f"The signal starts at sample {reception.start}. {channel}.")
         if reception.clock_offset:
             print(
-                f"The recording's clock is off by {1e6 * reception.clock_offset:+.2f} ppm, and is followed."
+                f"The recording's clock is off by {1e6 * reception.clock_offset:+.2f} ppm; the receiver "
+                "corrects for that."
             )
         if reception.counters:
             print(", ".join(f"{name}: {count}" for name, count in reception.counters.items()))
@@ -135,7 +149,7 @@ def _link(source: str, overrides: list[str] | None) -> "Link":
 
     scenario = load_scenario(source, overrides or ())
     if scenario.point_count > 1:
-        print(f"Note: The scenario has {scenario.point_count} points; this is the link of the first.")
+        print(f"Note: The scenario has {scenario.point_count} points; only the first is used.")
     link = build_link(scenario)
     for note in link.summary()["notes"]:
         print(f"Note: {note}")
@@ -167,4 +181,6 @@ def _check_input_is_spared(target: Destination, input_name: str) -> None:
     out, source = target.path, Path("/dev/stdin" if input_name == STANDARD_STREAM else input_name)
     is_pair = {out.suffix, source.suffix} == set(SIGMF_PAIR)
     if os.path.realpath(out.with_suffix(source.suffix) if is_pair else out) == os.path.realpath(source):
-        raise InputError(f"{out}: this is the input; give --out another name")
+        raise InputError(
+            f"{out}: this is the input file, which would be overwritten; give --out another name"
+        )

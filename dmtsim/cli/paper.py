@@ -10,12 +10,16 @@ from dmtsim.cli.console import print_table, printable
 
 
 def paper(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where paper.json and the figures go.")] = Path(
-        "results/paper"
-    ),
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for paper.json and the figures.")
+    ] = Path("results/paper"),
     as_json: Annotated[bool, typer.Option("--json", help="Print paper.json instead of the tables.")] = False,
 ) -> None:
-    """Measure Table 1, Table 2 and Figure 12 of the paper by Chan, Kuo and Wu, and accuracy against cost."""
+    """Test the claims of the paper by Chan, Kuo and Wu, from which the default FFT, mdct, comes.
+
+    Measures operation counts (its Table 1), time (Table 2), fixed-point accuracy (Figure 12), and the cost on
+    a microcontroller.
+    """
     from dmtsim.outputs import make_folder
     from dmtsim.paper.reproduction import reproduce
     from dmtsim.paper.tables import text_tables
@@ -41,16 +45,23 @@ def paper(
 
 
 def export_c(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")] = Path("results/c"),
-    backend: Annotated[str, typer.Option(help="mdct, split-radix or cooley-tukey.")] = "mdct",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the C files.")] = Path("results/c"),
+    backend: Annotated[str, typer.Option(help="The algorithm: mdct, split-radix or cooley-tukey.")] = "mdct",
     size: Annotated[int, typer.Option(help="Real samples per symbol: a power of two, 8 to 16384.")] = 512,
     wordlength: Annotated[int, typer.Option(help="Bits per word, 8 to 32.")] = 16,
     name: Annotated[
         str | None, typer.Option(help="Prefix of the files and identifiers.  [default: dmt_BACKEND_SIZE]")
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that differ.")] = False,
+    overwrite: Annotated[
+        bool,
+        typer.Option("--overwrite", help="Replace existing files of the same name that have other content."),
+    ] = False,
     scaling: Annotated[
-        str, typer.Option(help="stage, sub-block, static or halving (not for mdct).")
+        str,
+        typer.Option(
+            help="How values are kept from overflowing: stage or sub-block, which adapt to the data; static "
+            "or halving, which are fixed. mdct cannot use halving."
+        ),
     ] = "stage",
 ) -> None:
     """Write the fixed-point IFFT and FFT as C99, with test vectors."""

@@ -19,12 +19,13 @@ _SCHEMA_FILE = "dmtsim.schema.json"
 def new(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The scenario to write, such as my.yaml.")],
     source: Annotated[
-        str, typer.Option("--from", metavar="SCENARIO", help="A name from `dmtsim list`.")
+        str,
+        typer.Option("--from", metavar="SCENARIO", help="The scenario to copy: a name from `dmtsim list`."),
     ] = "quickstart",
 ) -> None:
     """Copy a bundled scenario with its comments and data, to edit it.
 
-    A JSON Schema is put beside it, from which editors complete and check the keys.
+    It also writes dmtsim.schema.json, with which editors can complete and check the scenario's keys.
     """
     from dmtsim.kernels.arguments import folded, shown, suggestion
     from dmtsim.scenario import load_scenario, scenario_schema
@@ -47,7 +48,10 @@ def new(
     }
     for path, content in data.items():
         if os.path.lexists(path) and not _holds(path, content):
-            raise InputError(f"{path} is in the way of the scenario's data; use another folder")
+            raise InputError(
+                f"{path} is in the way: the scenario needs a data file of that name, with other content; "
+                "use another folder"
+            )
     # Without a name of its own, the copy and its results are called after the file.
     text = re.sub(r"(?m)^name:.*\n", "", original.read_text(encoding="utf-8"))
     _create(data | {file.parent / _SCHEMA_FILE: json.dumps(scenario_schema(), indent=2).encode()})
@@ -56,7 +60,7 @@ def new(
 
 
 def notebooks(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the notebooks go.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to copy the notebooks into.")],
 ) -> None:
     """Copy the tutorial notebooks. They run in any folder, with the `notebook` extra installed."""
     _create({folder / path.name: path.read_bytes() for path in sorted(NOTEBOOKS.glob("*.ipynb"))})

@@ -133,11 +133,12 @@ def _analyse(paths: tuple[Path, ...], dump: Dump, asked_db: float | None) -> Lin
     notes = [*map(str, dump.notes), *down_notes, *up_notes]
     if length and length.misfit_db is None:
         notes.append(
-            "The length is rough: there is no Hlog, and makes differ in how they average attenuation."
+            "The length is only a rough estimate. The dump has no Hlog table, so the length comes from the "
+            "modem's attenuation, which each make of modem averages differently."
         )
     elif length and (length.misfit_db or 0) > _PLAIN_CABLE_MISFIT_DB:
         notes.append(
-            f"Hlog is {length.misfit_db:.1f} dB rms from a plain cable's. A bridged tap, a bad joint or a "
-            "filter would do that, and would make the length an overestimate."
+            f"Hlog differs by {length.misfit_db:.1f} dB rms from the loss of a plain cable. The cause may "
+            "be a bridged tap, a bad joint or a filter. The true length is then less than the estimate."
         )
     return LineAnalysis(paths, margin_db, downstream, upstream, tuple(notes), length, dump)

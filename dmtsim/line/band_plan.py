@@ -35,8 +35,11 @@ def usual_upstream(
     else:
         is_wide = needs_more or (bool(annexes) and annexes <= set("BJM"))
         edge = _edge_at_gap(spans(np.flatnonzero(used), bridge=1), is_wide)
-    plan = " and as in band plan 998" if standard == "VDSL2" else ""
-    note = f"The dump has no band plan: upstream is taken to be tones up to {edge}{plan}."
+    plan = ", and the upstream bands of the usual band plan 998" if standard == "VDSL2" else ""
+    note = (
+        "The dump has no band plan to say which tones are upstream, so upstream is taken to be tones up to "
+        f"{edge}{plan}."
+    )
     return [(0, edge), *UPSTREAM_998], note
 
 

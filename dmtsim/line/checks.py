@@ -40,8 +40,9 @@ def check_dump(dump: Dump, names: str) -> list[str]:
     for side, direction in (("downstream", dump.down), ("upstream", dump.up)):
         if impossible := list(_impossible(direction)):
             raise InputError(
-                f"{names}: no line has {' or '.join(impossible)} {side}; if the modem prints tenths of a dB "
-                "or other units, correct these figures or leave its summary out"
+                f"{names}: no line has {' or '.join(impossible)} {side}. The modem may print tenths of a "
+                "dB, or other units. Correct these figures in the file, or delete the modem's summary from "
+                "it"
             )
         problems = (*_against_mode(dump, direction), *_against_figures(direction), *_among_tables(direction))
         notes += [f"Warning, {side}: {problem}" for problem in problems]
@@ -79,20 +80,24 @@ def _against_mode(dump: Dump, direction: Direction) -> Iterator[str]:
     is_adsl_upstream = direction is dump.up and dump.standard != "VDSL2"
     if last >= (count := 64 if is_adsl_upstream else TONE_COUNTS[dump.standard]):
         yield (
-            f"the tables reach tone {last}, but {dump.standard} ends at {count - 1}. The mode, or a table's "
-            "group size, is not this line's."
+            f"the tables reach tone {last}, but {dump.standard} ends at {count - 1}. Either the dump names "
+            "the wrong standard, or it misstates how many tones each table entry stands for."
         )
     is_short = len(in_use) in _SHORT_TABLES.get(named_standard(dump.mode) or "", ())
     if is_short and last == len(in_use) - 1:
         yield (
-            f"the tables stop at tone {last} while the line is still in use there, but {dump.standard} goes "
-            "on. They may be cut off, or list groups of tones; the rate is then too low."
+            f"the tables stop at tone {last}, which is still in use, although {dump.standard} has higher "
+            "tones. The tables may be cut off, or each entry may stand for several tones. If so, the "
+            "predicted rate is too low."
         )
 
 
 def _against_figures(direction: Direction) -> Iterator[str]:
     tables, figures = direction.tables, direction.figures
-    doubt = "The table may be incomplete, of another line or sync, or split wrongly between the directions."
+    doubt = (
+        "The table may be incomplete, or come from another line or an earlier connection, or its tones may "
+        "have been assigned to the wrong direction."
+    )
     if (figures.margin_db or 0) > _HIGHEST_LIKELY_MARGIN_DB:
         yield f"a margin of {figures.margin_db:g} dB is rare. The modem may print tenths of a dB."
     if figures.sync_bps and "bits" in tables:
@@ -124,7 +129,10 @@ def _against_figures(direction: Direction) -> Iterator[str]:
 def _among_tables(direction: Direction) -> Iterator[str]:
     tables = direction.tables
     if "hlog" in tables and (tone := _step_in(tables["hlog"])):
-        yield f"Hlog jumps at tone {tone}, as no cable's does. The length and the channel may be wrong."
+        yield (
+            f"Hlog jumps at tone {tone}, but a cable's loss changes smoothly. The table may be faulty, and "
+            "with it the estimated length and the simulated channel."
+        )
     if "bits" not in tables:
         return
     bits = tables["bits"]
@@ -132,16 +140,17 @@ def _among_tables(direction: Direction) -> Iterator[str]:
         share = np.isfinite(values[np.isfinite(bits)]).mean()
         if quantity != "margin" and share < _LEAST_COVERAGE:
             yield (
-                f"the {quantity} table covers only {share:.0%} of the tones that carry bits. It may be cut "
-                "off, or have another group size than it says."
+                f"the {quantity} table covers only {share:.0%} of the tones that carry bits. The table may "
+                "be cut off, or the dump may misstate how many tones each entry stands for."
             )
     if "snr" in tables and (both := np.isfinite(tables["snr"]) & (bits < 15)).any():
         margin_db = direction.figures.margin_db
         gap_db = np.median(tables["snr"][both] - to_db(2 ** bits[both] - 1)) - (margin_db or 0)
         if gap_db < _GAPS_DB[0] or (margin_db is not None and gap_db > _GAPS_DB[1]):
             yield (
-                f"the SNR is {gap_db - GAP_DB:+.0f} dB from what the bits and the margin need. They may be "
-                "of different lines or moments, or in other units."
+                f"the SNR is {gap_db - GAP_DB:+.0f} dB from what the bits and the margin need. The SNR "
+                "table and the bit table may come from different lines or times, or the SNR may not be in "
+                "dB."
             )
 
 

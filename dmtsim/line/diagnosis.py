@@ -70,8 +70,9 @@ def _cap(direction: Direction, predicted_bps: float | None) -> Iterator[Cause]:
     elif modem.sync_bps < _CAPPED_BELOW * possible_bps and has_surplus:
         yield Cause(
             "cap",
-            f"{shortfall}, with {modem.margin_db:g} dB of margin. The operator limits the rate or asks for a "
-            "high margin, unless the noise was higher at start-up.",
+            f"{shortfall}, with {modem.margin_db:g} dB of margin. Probably the operator limits the rate or "
+            "asks for a high margin. It is also possible that the noise was higher when the modem "
+            "connected.",
         )
 
 
@@ -145,7 +146,9 @@ def _narrow_noise(direction: Direction, harm_db: FloatArray, what: str) -> Itera
         more = f" and {len(peaks) - 3} more" if len(peaks) > 3 else ""
         is_broadcast = _BROADCAST_HZ[0] <= strongest[0][1] <= _BROADCAST_HZ[1]
         source = "an AM station" if is_broadcast else "a short-wave transmitter"
-        yield Cause("radio", f"{what} at {places}{more}, as from {source} or a switching power supply.")
+        yield Cause(
+            "radio", f"{what} at {places}{more}. The likely source is {source} or a switching power supply."
+        )
 
 
 def _noise(
@@ -162,7 +165,10 @@ def _noise(
     ours_bps, quiet_bps = (attainable_bps(each, USUAL_MARGIN_DB) for each in (snr_db[tones], quiet_db))
     if ours_bps >= _FAR_BELOW * quiet_bps:
         return
-    share = f"The tables allow {ours_bps / quiet_bps:.0%} of what this loss would in a quiet cable"
+    share = (
+        f"Noise holds the line to {ours_bps / quiet_bps:.0%} of the rate that it would carry with only the "
+        f"background noise of {_QUIET_DBM_HZ:g} dBm/Hz"
+    )
     yield Cause("crosstalk", f"{share}. {_shape_of_noise(direction, tones, gain_db)}")
 
 
@@ -170,9 +176,15 @@ def _shape_of_noise(direction: Direction, tones: IntArray, gain_db: FloatArray) 
     qln_db = direction.tables["qln"][tones] if "qln" in direction.tables else np.full(tones.size, np.nan)
     loud = qln_db > _QUIET_DBM_HZ + _NOISY_DB
     if loud.mean() < 0.25:
-        return "Crosstalk is the usual cause of so broad a loss, but the dump has no QLN that shows it."
-    level = f"QLN lies a median of {np.median(qln_db[loud]) - _QUIET_DBM_HZ:.0f} dB above the background"
+        return (
+            "Crosstalk is the usual cause of noise over so wide a band, but the dump has no QLN (quiet "
+            "line noise) that confirms it."
+        )
+    level = (
+        f"The quiet line noise (QLN) is typically {np.median(qln_db[loud]) - _QUIET_DBM_HZ:.0f} dB above "
+        "that background"
+    )
     fext_db = gain_db + 20 * np.log10(tones)
     if np.std((qln_db - fext_db)[loud]) < np.std(qln_db[loud]):
-        return f"{level}, and follows the signal as far-end crosstalk does."
-    return f"{level} over a wide band, as from neighbouring lines or a noisy appliance."
+        return f"{level}, and varies with frequency as far-end crosstalk does."
+    return f"{level} over a wide band. The likely source is neighbouring lines or a noisy appliance."

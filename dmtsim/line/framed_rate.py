@@ -54,11 +54,17 @@ def framing_notes(dump: Dump, side: Side) -> Iterator[str]:
     """What `framed_rate` has to assume."""
     modem = (dump.down if side == "down" else dump.up).figures
     if _retransmits(modem):
-        yield "The modem's protection comes from retransmission, whose cost the framed rate leaves out."
+        yield (
+            "The modem protects against impulses by retransmission. The rate predicted with framing leaves "
+            "out what that costs, so it may be too high."
+        )
     elif modem.inp is None:
-        yield "The dump shows no impulse protection, so the framed rate assumes none."
+        yield "The dump shows no impulse protection, so the rate predicted with framing assumes none."
     if _request(dump, side).limits != STANDARDS[_LIMITS[dump.standard]][side]:
-        yield "The modem's rate needs the standard's optional framing, so the framed rate may use it too."
+        yield (
+            "The modem's rate is only possible with the standard's optional framing, such as more "
+            "codewords in a symbol. The prediction therefore allows those options too."
+        )
 
 
 def framed_rate(

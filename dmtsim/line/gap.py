@@ -52,7 +52,7 @@ def snr_from_bits(direction: Direction) -> tuple[FloatArray, str]:
         rest = f" ({known} tones; elsewhere {source})" if known < np.isfinite(bits).sum() else ""
         source = f"each tone's own margin{rest}"
     note = (
-        f"There is no SNR table: the SNR is inferred from the bits and {source}. "
-        "It includes the modem's coding gain, so adding `coding` would count that twice."
+        f"There is no SNR table: the SNR is inferred from the bits and {source}. This SNR already includes "
+        "the modem's coding gain, so adding `coding` to a scenario would count that gain twice."
     )
     return to_db(2**bits - 1) + GAP_DB + np.where(np.isnan(per_tone_db), margin_db, per_tone_db), note

@@ -60,8 +60,8 @@ def line_model(files: Sequence[InputFile], direction: str = "down", line: int | 
     dump = read_dump(files, line)
     if not can_model(dump.down if direction == "down" else dump.up):
         raise InputError(
-            f"{', '.join(file.name for file in files)}: too little {direction}stream data to model the line; "
-            "it takes an SNR table, a bit table, or both Hlog and QLN"
+            f"{', '.join(file.name for file in files)}: too little {direction}stream data to model the "
+            "line; the dump needs an SNR table, a bit table, or both Hlog and QLN"
         )
     return model_of(dump, direction)
 
@@ -80,7 +80,8 @@ def model_of(dump: Dump, side: str) -> LineModel:
     psd = transmit_psd(direction, tones, None, base.limits_dbm)
     if gain is not None:
         notes.append(
-            "The channel has Hlog's gain, smoothed and continued where unmeasured, and minimum phase."
+            "The channel's gain is the dump's Hlog, smoothed, and extended over the tones that were not "
+            "measured. A dump has no phase, so the channel is made minimum phase."
         )
         if "qln" in tables:
             psd, noise_dbm_hz, note = _with_qln(direction, tones, np.interp(tones, *gain), psd, base)
@@ -96,7 +97,7 @@ def model_of(dump: Dump, side: str) -> LineModel:
             gain = tones.astype(float), gain_db
             notes.append(note)
         noise_dbm_hz = psd.at(tones) + np.interp(tones, *gain) - snr_db
-        notes.append("The noise is whatever gives the modem's SNR on each tone.")
+        notes.append("The noise is chosen so that each tone gets the modem's SNR.")
     return LineModel(
         profile_mapping(base, tones, psd, powered_tones(direction, tones)),
         tones,
@@ -105,7 +106,12 @@ def model_of(dump: Dump, side: str) -> LineModel:
         gain[1],
         tones.astype(float) * TONE_SPACING_HZ,
         noise_dbm_hz,
-        (*dump.notes, *notes, psd.note, "The noise is Gaussian and steady: a dump shows no impulses."),
+        (
+            *dump.notes,
+            *notes,
+            psd.note,
+            "The simulated noise is Gaussian and steady, since a dump says nothing about impulses.",
+        ),
         psd.note,
     )
 
@@ -116,7 +122,7 @@ def _with_qln(
     """The PSD and QLN on the tones, and a note. The noise is None if the SNR shows QLN to be out of date."""
     measured = np.flatnonzero(np.isfinite(direction.tables["qln"]))
     noise_dbm_hz = np.interp(tones, measured, direction.tables["qln"][measured])
-    note = "The noise is QLN, which the modem measured at start-up."
+    note = "The noise is QLN, the quiet line noise that the modem measured at start-up."
     if "snr" not in direction.tables:
         return flat, noise_dbm_hz, note
     implied_dbm_hz = direction.tables["snr"][tones] + noise_dbm_hz - gain_db
@@ -127,11 +133,15 @@ def _with_qln(
     off_db = -too_strong_db if too_strong_db > abs(excess_db) else excess_db
     if abs(off_db) > _QLN_TRUSTED_WITHIN_DB:
         note = (
-            f"QLN is not used: with it the SNR would be {off_db:+.0f} dB from the modem's. Vectoring, the "
-            "receiver's own noise or a change since start-up can cause that."
+            f"QLN is not used as the noise, because the SNR would then differ by {off_db:+.0f} dB from the "
+            "modem's. The cause may be vectoring, the receiver's own noise, or a change since start-up."
         )
         return flat, None, note
-    return psd, noise_dbm_hz, f"{note} With it the SNR is {excess_db:+z.1f} dB from the modem's (median)."
+    return (
+        psd,
+        noise_dbm_hz,
+        f"{note} The resulting SNR differs by {excess_db:+z.1f} dB from the modem's on the median tone.",
+    )
 
 
 def _group_centres(hlog_db: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -158,8 +168,9 @@ def _equivalent_gain(
         gain_db += _TYPICAL_NOISE_DBM_HZ + np.median(gain_over_noise_db - gain_db)
         level = f"a typical noise of {_TYPICAL_NOISE_DBM_HZ:g} dBm/Hz"
     note = (
-        "There is no Hlog: this is an equivalent line, with the slope of the SNR and a level set by "
-        f"{level}. Margins and loading carry over to the real line; added noise in dBm/Hz and equalizer "
-        "results do not."
+        "There is no Hlog, so the line's true loss is unknown. An equivalent line with the same SNR is "
+        f"simulated instead: its loss rises as the SNR falls, and is scaled to match {level}. Results on "
+        "margins and loading hold for the real line. Results on equalizers, or on noise that you add in "
+        "dBm/Hz, do not."
     )
     return gain_db - max(gain_db.max(), 0.0), note

@@ -90,8 +90,9 @@ def _margin_hint(modem: ModemFigures, margin_db: float) -> list[str]:
     if abs(modem.sync_bps / modem.attainable_bps - 1) > 0.05 or abs(modem.margin_db - margin_db) < 1.5:
         return []
     return [
-        f"The modem runs at its attainable rate with a margin of {modem.margin_db:g} dB, so its figure is "
-        f"for that margin, not for {margin_db:g} dB. Compare with --margin {modem.margin_db:g}."
+        f"The modem runs at its attainable rate with a margin of {modem.margin_db:g} dB. So it computes its "
+        f"attainable rate for that margin, and not for {margin_db:g} dB. For a fair comparison, use "
+        f"--margin {modem.margin_db:g}."
     ]
 
 
@@ -108,4 +109,8 @@ def _snr_db(dump: Dump, side: str) -> tuple[FloatArray | None, Basis | None, lis
     if "bits" in direction.tables:
         snr_db, note = snr_from_bits(direction)
         return snr_db, "bits", [f"{note} Tones that the modem left empty are not counted."]
-    return None, None, ["There is no SNR table, no bit table, and not both Hlog and QLN, so no prediction."]
+    return (
+        None,
+        None,
+        [("There is no prediction, since that needs an SNR table, a bit table, or both Hlog and QLN.")],
+    )

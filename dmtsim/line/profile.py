@@ -46,10 +46,10 @@ def transmit_psd(
     without a reported power either, `limits_dbm` gives the profile's total power and highest PSD.
     """
     if implied_dbm_hz is None:
-        shape, rough_dbm_hz = "is flat", np.zeros(len(tones))
+        shape, rough_dbm_hz = "is assumed to be flat", np.zeros(len(tones))
     else:
         known = np.isfinite(implied_dbm_hz)
-        shape = "follows SNR + QLN - Hlog"
+        shape = "is inferred as SNR + QLN - Hlog"
         rough_dbm_hz = np.interp(tones, tones[known], implied_dbm_hz[known])
     powered = powered_tones(direction, tones)
     parts, band_gains_db = [], []
@@ -140,9 +140,15 @@ def base_profile(standard: Standard, side: str, tones: IntArray) -> tuple[BasePr
     held = tones[tones < base.tone_count]
     if held.size < 2:
         raise InputError(
-            f"the dump's {side}stream tones lie outside {standard}; check that it is of one line"
+            f"the dump's {side}stream tones lie outside {standard}'s range; check that all the files come "
+            "from the same line"
         )
-    notes = [f"The line runs on profile {base.name} with the dump's own tones, and without a pilot."]
+    notes = [
+        (
+            f"The line is simulated with the profile {base.name}, but on the dump's own tones and without a "
+            "pilot tone."
+        )
+    ]
     if len(held) < len(tones):
         notes.append(f"The {len(tones) - len(held)} tones above {base.tone_count - 1} are not simulated.")
     return base, held, notes

@@ -15,7 +15,7 @@ def title(findings: dict[str, Any]) -> str:
 
 def length_sentence(findings: dict[str, Any]) -> str:
     if not (lengths := findings["length_m"]):
-        return "Length: unknown, with neither Hlog nor an attenuation"
+        return "Length: unknown, since the dump has neither Hlog nor an attenuation"
     either = " or ".join(f"{round(length_m, -1):.0f} m of {cable}" for cable, length_m in lengths.items())
     return f"Length, from {findings['length_from']}: about {either}"
 
@@ -74,12 +74,14 @@ def rate_rows(findings: dict[str, Any]) -> list[list[str]]:
         framed_row("predicted with framing, kbit/s", "framed", kbps("net_bps")),
         framed_row("  at a margin of, dB", "framed", "{0[margin_db]:g}".format),
         framed_row(
-            "  N, R, D", "framed", "{0[codeword_bytes]}, {0[check_bytes]}, {0[interleaver_depth]}".format
+            "  codeword, check bytes, interleaver depth",
+            "framed",
+            "{0[codeword_bytes]}, {0[check_bytes]}, {0[interleaver_depth]}".format,
         ),
         framed_row("  left for IP over PPPoE, kbit/s", "framed", kbps("ip_bps")),
         against("  against the modem's attainable", "framed", "attainable_bps"),
         row("modem's sync rate, kbit/s", modem, "sync_bps"),
-        against("  with framing at its present margin", "framed_at_present_margin", "sync_bps"),
+        against("  prediction at the present margin, against it", "framed_at_present_margin", "sync_bps"),
         row("modem's impulse protection, symbols", modem, "inp", "g"),
         ["modem's delay, ms", *(_shown(each["delay_s"] and 1e3 * each["delay_s"], "g") for each in modem)],
         row("modem's margin, dB", modem, "margin_db", ".1f"),

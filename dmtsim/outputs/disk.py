@@ -47,7 +47,7 @@ def explaining_disk_errors(path: Path) -> Iterator[None]:
             program = "Excel" if path.suffix == ".csv" else "a viewer"
             cause, remedy = f"it seems to be open in another program, such as {program}", "close it there"
         else:
-            cause, remedy = error.strerror or str(error), "free some space or mend the permissions"
+            cause, remedy = error.strerror or str(error), "free some space or fix the permissions"
         raise RunError(
             f"cannot write {path}: {cause}. What was saved before is intact; "
             f"{remedy}, then run the same command again"

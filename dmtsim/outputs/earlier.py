@@ -8,7 +8,7 @@ from pathlib import Path
 from dmtsim.display import notify
 from dmtsim.outputs.disk import explaining_disk_errors, is_writable
 
-NOT_OURS = "dmtsim cannot tell that it wrote this content"
+NOT_OURS = "dmtsim keeps any file that it does not recognise as its own unchanged output"
 
 
 class Earlier:

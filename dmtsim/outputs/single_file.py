@@ -22,7 +22,7 @@ from dmtsim.outputs.marks import has_mark, set_mark
 from dmtsim.outputs.permissions import Permissions
 from dmtsim.outputs.streams import is_stream, write_into
 
-_DAMAGED = "the new data is damaged, so it replaces nothing"
+_DAMAGED = "the new data is damaged, so the old file is kept"
 _EMPTY_CHECKSUM = hashlib.sha256().hexdigest()
 _LONGEST_TURN_S = 10.0  # the checksum of the largest waveform, 2 GB, at 200 MB/s
 _RETRY_S = 0.01  # too short a delay for a user to notice

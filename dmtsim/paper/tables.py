@@ -48,7 +48,7 @@ def _operations(title: str, kind: str, rows: Sequence[OperationsRow]) -> TextTab
         f"Against the paper's counts: {equal} equal, {below} below, {len(excesses) - equal - below} above."
     ]
     if misprinted:
-        remarks.append("* A misprint: not the ratio of the paper's own counts.")
+        remarks.append("* A misprint: this is not the ratio of the paper's own counts.")
     return TextTable(
         f"{title} in a 2N-point transform, counted by running it",
         ["", "N", "mdct", "paper", "cooley-tukey", "paper", "ratio", "paper", "split-radix"],
@@ -73,8 +73,9 @@ def timing_table(timing: Timing) -> TextTable:
         for row in timing.rows
     ]
     remarks = [
-        f"Compiled with {timing.compiler}. The paper counted cycles on a TMS320C54x, with no options.",
-        "What it prints as ratios (28%, 31%, 33%) are the cycles saved.",
+        f"Compiled with {timing.compiler}. The paper counted clock cycles on a TMS320C54x, without "
+        "optimisation.",
+        "The paper prints 28%, 31% and 33% as its ratios, but those are the shares of the cycles saved.",
     ]
     headings = ["", "points", "mdct us", "cooley-tukey us", "ratio", "paper", "paper's cycles"]
     return TextTable(title, headings, lines, remarks)
@@ -104,8 +105,14 @@ def _accuracy(rows: Sequence[Accuracy]) -> TextTable:
 
 
 def _verdicts(rows: Sequence[Accuracy]) -> Iterator[str]:
-    yield f"The paper's text gives no values; it calls {CLAIMED_WORDLENGTH} bits enough and both alike."
-    yield f"A 15-bit tone needs {SNR_FOR_15_BITS_DB:.1f} dB (gap 9.8 dB, margin 6 dB, no noise on the line)."
+    yield (
+        f"The paper's text gives no values. It says that {CLAIMED_WORDLENGTH} bits are enough, and that "
+        "mdct is about as accurate as cooley-tukey."
+    )
+    yield (
+        f"A tone is fit for 15 bits from an SNR of {SNR_FOR_15_BITS_DB:.1f} dB (gap 9.8 dB, margin 6 dB, no "
+        "noise on the line)."
+    )
     for scaling in dict.fromkeys(row.scaling for row in rows):
         scaled = [row for row in rows if row.scaling == scaling]
         claimed = {row.algorithm: row for row in scaled if row.wordlength == CLAIMED_WORDLENGTH}
@@ -115,11 +122,11 @@ def _verdicts(rows: Sequence[Accuracy]) -> Iterator[str]:
             f"{min(r.wordlength for r in fit if r.algorithm == name)} with {name}" for name in ALGORITHMS
         )
         yield (
-            f"With {scaling} scaling at {CLAIMED_WORDLENGTH} bits, mdct minus cooley-tukey: "
-            f"IFFT {ours.ifft_snr_db - rival.ifft_snr_db:+.1f} dB, "
-            f"FFT {ours.fft_snr_db - rival.fft_snr_db:+.1f} dB."
+            f"With {scaling} scaling at {CLAIMED_WORDLENGTH} bits, SNR of mdct minus cooley-tukey: IFFT "
+            f"{ours.ifft_snr_db - rival.ifft_snr_db:+.1f} dB, FFT {ours.fft_snr_db - rival.fft_snr_db:+.1f} "
+            "dB."
         )
-        yield f"    Bits from which every tone is fit: {', '.join(least)}."
+        yield f"    Shortest word at which every tone is fit: {', '.join(least)}."
 
 
 def trial_table(trial: Trial) -> TextTable:
@@ -137,14 +144,17 @@ def trial_table(trial: Trial) -> TextTable:
         lines.append(line)
     headings = ["", "scaling", "ideal gain", "fixed gain"]
     remarks = [
-        "SNR in dB of the IFFT / of the FFT / tones fit for 15 bits after both. The ideal gain ranges each",
-        f"symbol; the fixed one puts the input's rms {trial.backoff_db:g} dB below full scale.",
+        "Each gain's column: the IFFT's SNR in dB / the FFT's SNR in dB / tones fit for 15 bits after both.",
+        "The ideal gain scales each symbol to fill the words. The fixed gain puts the input's rms "
+        f"{trial.backoff_db:g} dB below full scale.",
     ]
     if trial.compiler:
         headings += ["instructions", "code", "RAM"]
         remarks += [
-            "Instructions of the IFFT / FFT on an emulated Cortex-M4, where each passed its test vectors.",
-            "Code (both, with tables) and RAM (workspace and stack) in bytes. The C is portable, not tuned.",
+            "Instructions are for the IFFT / the FFT on an emulated Cortex-M4, where each passed its test "
+            "vectors.",
+            "Code (IFFT, FFT and tables) and RAM (workspace and stack) are in bytes. The C is portable, "
+            "not tuned.",
             f"Compiled with {trial.compiler}.",
         ]
     title = f"Accuracy against cost: {SIZE} points in {CLAIMED_WORDLENGTH} bits"

@@ -46,7 +46,8 @@ class OwnEqualizer:
         teq = checked(self.call.plugin, result, None, "its coefficients")
         if teq.size > problem.taps:
             raise InputError(
-                f"{self.call.plugin} returned {teq.size} coefficients; raise equalizer.taps to that"
+                f"{self.call.plugin} returned {teq.size} coefficients, but the limit is {problem.taps}; "
+                "return fewer, or raise equalizer.taps"
             )
         require_signal(self.call.plugin, teq)
         return np.pad(teq / np.linalg.norm(teq), (0, problem.taps - teq.size))
@@ -80,9 +81,13 @@ class OwnLoading:
         allowed = np.arange(0, MAX_BITS + 1, 2 if self.even_sizes else 1)
         if (wrong := bits[~np.isin(bits, allowed)]).size:
             sizes = "an even number, as Gray QAM is square," if self.even_sizes else "a whole number"
-            raise InputError(f"{whose} gave a tone {wrong[0]:g} bits; it takes {sizes} from 0 to {MAX_BITS}")
+            raise InputError(
+                f"{whose} gave a tone {wrong[0]:g} bits, but the bits must be {sizes} from 0 to {MAX_BITS}"
+            )
         if np.any(gains[bits > 0] < SMALLEST):
-            raise InputError(f"{whose} gave a loaded tone no power; gains are power ratios, not dB")
+            raise InputError(
+                f"{whose} gave a loaded tone no power; a gain must be a power ratio above 0, not dB"
+            )
         return bits.astype(np.int64), gains
 
 

@@ -48,8 +48,8 @@ class Call:
                 self.options[parameter.name] = _converted(options[key], parameter, plugin)
             elif parameter.default is parameter.empty:
                 raise InputError(
-                    f"{plugin} needs the option `{key}`; give it under `options`. "
-                    f"What dmtsim fills in is named {', '.join(_facts(plugin))}"
+                    f"{plugin} needs the option `{key}`; give it under `options`, or give the parameter a "
+                    f"default. dmtsim itself fills in only these parameters: {', '.join(_facts(plugin))}"
                 )
         self.files: dict[str, str] = {}  # digests of those that it has read, by path
         self._function, self._keywords = plugin.code, self.options
@@ -108,7 +108,9 @@ def checked(
         raise InputError(f"{whose} returned NaN or infinity among {what}")
     array = array.astype(float if real else complex, copy=False)
     if (peak := np.abs(array).max(initial=0)) > LARGEST:
-        raise InputError(f"{whose} returned {peak:.3g} among {what}, which no link can hold; check its scale")
+        raise InputError(
+            f"{whose} returned {peak:.3g} among {what}, which is too large to simulate; check its scale"
+        )
     return array
 
 

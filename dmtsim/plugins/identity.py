@@ -114,8 +114,9 @@ class Examiner:
                 for name in sorted(edited)
             ),
             *(
-                f"{name[0].upper()}{name[1:]} gave two results for one input, so another run gives other "
-                "counts. Keep no state between calls, and take random numbers from `rng`."
+                f"{name[0].upper()}{name[1:]} gave two results for one input, so this run cannot be "
+                "repeated exactly. A plugin should keep no state between calls, and take its random "
+                "numbers from `rng`."
                 for name in sorted(erratic)
             ),
         ]

@@ -28,7 +28,7 @@ from dmtsim.plugins.identity import Examiner
 from dmtsim.plugins.pickling import pickled_by_value, without_loading_records
 from dmtsim.plugins.trial import Role, Sketch, are_alike, first_failure, trial
 
-_REMEDY = "Mend that, or run without a scheduler"
+_REMEDY = "Fix that, or run without a scheduler"
 
 
 class FileRead(NamedTuple):
@@ -118,9 +118,15 @@ def _difference(packed: _Packed, libraries: dict[str, str]) -> str | None:
     if packed.sketches is None or are_alike(packed.sketches, sketches):
         return None
     if failure := first_failure(packed.sketches, sketches):
-        return f"{failure}, though not here. Something that it uses is missing there, or cannot be sent"
+        return (
+            f"{failure}, although it works on this machine. Something that it uses is missing on the "
+            "worker, or cannot be sent there"
+        )
     files = ", ".join(packed.role.call.files)
-    return f"gives other results than here. A library or a setting differs there{files and ', or ' + files}"
+    return (
+        "gives other results than on this machine. A library or a setting differs on the "
+        f"worker{files and ', or one of these files does: ' + files}"
+    )
 
 
 def pack(examined: Iterable[tuple[Role, Examiner]]) -> tuple["Parcel | None", Plugins]:

@@ -163,7 +163,9 @@ def load_plugin(source: str) -> None:
         exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and error.name == source.partition(".")[0]:
-            raise InputError(f"--plugin {source}: no such module; a file's name ends in .py") from None
+            raise InputError(
+                f"--plugin {source}: no such module; to load a file, give its name with the ending .py"
+            ) from None
         raise InputError(f"--plugin {source} {describe_failure(error)}") from error
 
 

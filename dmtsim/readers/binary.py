@@ -49,7 +49,7 @@ def read_mat(file: InputFile, variable: str | None) -> tuple[Table, float | None
     if variable is None and len(choices) == 1:
         variable = choices[0]
     if variable is None or variable not in arrays:
-        problem = "no single array to take" if variable is None else f"no numeric array {variable!r}"
+        problem = "cannot tell which array to read" if variable is None else f"no numeric array {variable!r}"
         listed = ", ".join(choices) or "none; structs and cells are not read"
         raise InputError(f"{file.name}: {problem}; set `variable` to one of its arrays ({listed})")
     array = arrays[variable].squeeze()
@@ -92,8 +92,8 @@ def _check_expanded_size(file: InputFile) -> None:
             room -= len(zlib.decompressobj().decompress(file.data[position - size : position], room + 1))
         if room < 0:
             raise InputError(
-                f"{file.name}: unpacks to more than the limit of {MAX_EXPANDED_BYTES // 2**20} MiB; "
-                "save the response alone"
+                f"{file.name}: unpacks to more than the limit of {MAX_EXPANDED_BYTES // 2**20} MiB; save "
+                "only the response, without other variables"
             )
 
 

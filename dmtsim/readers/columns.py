@@ -96,7 +96,7 @@ def frequency_axis(table: Table, column: Column) -> FloatArray:
     if scale is None and column.values.max() < 50e3:
         raise InputError(
             f"{table.place(int(column.values.argmax()))}: the highest frequency is {column.values.max():g}, "
-            "with no unit; name the unit in a header, as in frequency_khz"
+            "with no unit, and that is too low to be in Hz; name the unit in a header, as in frequency_khz"
         )
     steps = np.diff(column.values)
     if not steps.size:

@@ -31,13 +31,17 @@ def frequency_response_taps(
     grid_hz = response_grid_hz(sample_rate_hz)
     rows = np.argsort(frequency_hz)
     if frequency_hz[rows[1]] > grid_hz[-1]:
-        raise InputError(f"{table.name}: fewer than two points below {grid_hz[-1] / 1e3:g} kHz; measure more")
+        raise InputError(
+            f"{table.name}: fewer than two points below {grid_hz[-1] / 1e3:g} kHz; check the unit of the "
+            "frequencies, or measure more points in that range"
+        )
     notes += _coarseness(table.name, frequency_hz[rows], gain_db[rows], check_hz)
     at_hz, measured_db = _up_to(grid_hz[-1], frequency_hz[rows], gain_db[rows])
     smooth_db = smooth_gain_db(at_hz, measured_db, grid_hz, _PRECISION_DB)
     moved_db = abs(np.interp(at_hz, grid_hz, smooth_db) - measured_db)
     notes.append(
-        f"The gain was smoothed within its own scatter, by {np.median(moved_db):.2f} dB at the median."
+        "The gain was smoothed to remove measurement noise, which changed the median point by "
+        f"{np.median(moved_db):.2f} dB."
     )
     log_response = minimum_phase_log(smooth_db)
     if phase_rad is None:
@@ -104,7 +108,8 @@ def _gain_and_phase(table: Table, columns: list[Column]) -> tuple[FloatArray, Fl
     gain_db, notes = _level_db(table, level)
     if (wrong := np.flatnonzero(abs(gain_db) > _PLAUSIBLE_DB)).size:
         raise InputError(
-            f"{table.place(wrong[0])}: {gain_db[wrong[0]]:g} dB is no gain of a line; remove the row"
+            f"{table.place(wrong[0])}: {gain_db[wrong[0]]:g} dB is not a possible gain for a line; correct "
+            "or remove the row"
         )
     return gain_db, _radians(table, phase) if phase else None, notes
 

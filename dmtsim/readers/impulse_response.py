@@ -41,12 +41,15 @@ def impulse_response_taps(
     # A line passes at most what it is given, so a gain of thousands can only be a response in 1/s.
     if time is not None and abs(np.fft.rfft(samples)).max() > np.sqrt(rate_hz):
         samples = samples / rate_hz
-        notes.append("The response is taken to be in 1/s, and was multiplied by the sample period.")
+        notes.append(
+            "The values are taken as a continuous-time impulse response, in 1/s, and were multiplied by "
+            "the sample period."
+        )
     if table.name.lower().endswith(".time"):
         samples = 2 * _unwrap(samples)
         notes.append(
-            "A .time file holds one period of V_load/V_source: it was doubled to give the insertion gain, "
-            "and rotated to start and end at its quietest sample."
+            "A .time file holds one period of the load's voltage over the source's. The response was "
+            "doubled to give the insertion gain, and rotated to start and end at its quietest sample."
         )
     if abs(rate_hz / sample_rate_hz - 1) < _SAME_RATE:
         return samples, notes
@@ -73,7 +76,7 @@ def _file_rate_hz(table: Table, time: Column | None, stated_hz: float | None) ->
         rate_hz = float(match[1].replace(",", ".")) * HERTZ[(match[2] or "").lower() + "hz"]
     if rate_hz is not None and not _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1]:
         raise InputError(
-            f"{table.name}: a sample rate of {rate_hz:g} Hz cannot be meant; name the unit of time in the "
+            f"{table.name}: a sample rate of {rate_hz:g} Hz is not plausible; name the unit of time in the "
             "header, as in time_us, or give `sample_rate` with its unit"
         )
     return rate_hz
@@ -88,8 +91,8 @@ def even_step(table: Table, axis: Column) -> float:
     if (wrong := np.flatnonzero(abs(steps - typical) >= 0.5 * typical)).size:
         row = wrong[0] + 1
         raise InputError(
-            f"{table.place(row)}: {axis.values[row]:g} breaks the even rise; "
-            "an impulse response needs every sample, in order, with enough digits in its times"
+            f"{table.place(row)}: the times must rise in equal steps, but {axis.values[row]:g} does not; an "
+            "impulse response needs every sample, in order, with enough digits in its times"
         )
     return float(np.polyfit(np.arange(len(axis.values)), axis.values, 1)[0])
 

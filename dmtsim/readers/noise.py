@@ -29,9 +29,9 @@ def read_noise_psd(file: InputFile) -> tuple[FloatArray, FloatArray]:
     low, high = _PLAUSIBLE_DBM_HZ
     if (wrong := np.flatnonzero(~((low <= psd_dbm_hz) & (psd_dbm_hz <= high)))).size:
         raise InputError(
-            f"{table.place(wrong[0])}: {level.values[wrong[0]]:g} is no noise level ({low:g} to {high:g} "
-            "dBm/Hz); check that the file is whole, and name any other unit (dBW/Hz, W/Hz, mW/Hz) in the "
-            "header"
+            f"{table.place(wrong[0])}: {level.values[wrong[0]]:g} is not a possible noise level ({low:g} to "
+            f"{high:g} dBm/Hz); check that the file is complete, and name any other unit (dBW/Hz, W/Hz, "
+            "mW/Hz) in the header"
         )
     order = np.argsort(frequency_hz)
     return frequency_hz[order], psd_dbm_hz[order]

@@ -107,10 +107,14 @@ def _samples(table: Table, columns: list[Column]) -> FloatArray:
 
 def _check_taps(name: str, taps: FloatArray) -> None:
     if len(taps) > MAX_TAPS:
-        raise InputError(f"{name}: gives {len(taps)} taps, over the limit of {MAX_TAPS}; cut its tail")
+        raise InputError(
+            f"{name}: the impulse response has {len(taps)} taps, over the limit of {MAX_TAPS}; cut off its "
+            "tail"
+        )
     peak = abs(np.fft.rfft(taps, 2 * len(taps))).max()
     if not peak <= 10 ** (_HIGHEST_GAIN_DB / 20):
         raise InputError(
-            f"{name}: read this way, the line would amplify by {20 * np.log10(peak):.0f} dB; if the values "
-            "are losses, call the column loss_db and give their frequencies, or else scale them with `gain`"
+            f"{name}: with these values the line would amplify by {20 * np.log10(peak):.0f} dB; if the "
+            "values are losses, call the column loss_db and give their frequencies, or else scale them "
+            "with `gain`"
         )

@@ -102,7 +102,8 @@ def _first_data_line(lines: list[_Line], delimiter: str, name: str) -> int:
     if start is None:
         raise InputError(
             f"{name}: no rows of plain numbers found (line {lines[-1][0]} reads {quoted(lines[-1][1])}); "
-            "the file may be cut off, or have unknown units in its cells; put those in its header"
+            "the file may be cut off. If its cells have units that dmtsim does not know, move the units to "
+            "the header"
         )
     if start and not is_comment(lines[start - 1][1]):
         before, first = (split(text, delimiter) for _, text in lines[start - 1 : start + 1])

@@ -44,10 +44,12 @@ def read_touchstone(file: InputFile, ports: tuple[int, ...] | None = None) -> tu
     except InputError:
         raise
     except Exception as error:  # scikit-rf has no error class of its own
-        raise InputError(f"{file.name}: its values describe no network ({error}); export it again") from error
+        raise InputError(
+            f"{file.name}: its values cannot be read as network parameters ({error}); export it again"
+        ) from error
     if len(used) == 2:
         gain, taken = s[:, 1, 0], f"The channel is S{used[1] + 1}{used[0] + 1}"
-        notes.insert(0, f"{taken}, renormalised to {LINE_OHM:g} ohm.")
+        notes.insert(0, f"{taken}, converted to a source and a load of {LINE_OHM:g} ohm.")
     else:
         gain, more = _of_four_ports(file.name, frequency_hz, s, used, is_given=ports is not None)
         notes = more + notes
@@ -115,7 +117,9 @@ def _fill_unmeasured(name: str, s: ComplexArray, is_renormalised: bool) -> list[
     if len(reflections) == 2 and reflections.sum() == 1 and (assumed or is_renormalised):
         missing = int(reflections.argmax())
         s[:, missing, missing] = s[:, 1 - missing, 1 - missing]
-        assumed.append("the same reflection at both ends, which a bridged tap or a change of gauge upsets")
+        assumed.append(
+            "the same reflection at both ends, which is not true with a bridged tap or a change of gauge"
+        )
     notes: list[str] = []
     if assumed:
         notes.append(f"Part of the matrix was not measured, so symmetry is assumed: {' and '.join(assumed)}.")
@@ -123,8 +127,9 @@ def _fill_unmeasured(name: str, s: ComplexArray, is_renormalised: bool) -> list[
         s[:, range(len(reflections)), range(len(reflections))] = 0
         if is_renormalised:
             notes.append(
-                "Warning: the file holds no reflections, so the line is taken to match the analyser. If it "
-                f"does not, the gain between {LINE_OHM:g} ohm may be off by a dB or more; measure S11 too."
+                "Warning: the file holds no reflections (S11, S22), so the line's impedance is taken to "
+                f"equal the analyser's. If it differs, the gain between {LINE_OHM:g} ohm terminations may "
+                "be off by a dB or more; measure S11 too."
             )
     return notes
 
@@ -136,16 +141,19 @@ def _of_four_ports(
     pairing = (0, 1, 2, 3) if is_given else found
     if pairing is None:
         raise InputError(
-            f"{name}: the sweep does not show which ports are one end of the line; {_HOW_TO_NAME}"
+            f"{name}: the measurement does not show which ports are one end of the line; {_HOW_TO_NAME}"
         )
 
     def described(ports: Ports) -> str:
         return "from ports {} and {} to ports {} and {}".format(*(used[port] + 1 for port in ports))
 
     gain = differential_gain(s, pairing)
-    note = f"The channel is Sdd21 {described(pairing)}, renormalised to {LINE_OHM:g} ohm."
+    note = (
+        f"The channel is the differential gain Sdd21 {described(pairing)}, converted to a source and a load "
+        f"of {LINE_OHM:g} ohm."
+    )
     if not is_given:
-        return gain, [f"{note} The pairing was told from the sweep; `ports` overrides it."]
+        return gain, [f"{note} These ports were inferred from the measurement; set `ports` to choose others."]
     if found is not None and not np.allclose(abs(gain), abs(differential_gain(s, found)), rtol=0.05):
-        return gain, [note, f"Warning: the sweep looks like a line {described(found)}; check `ports`."]
+        return gain, [note, f"Warning: the measurement looks like a line {described(found)}; check `ports`."]
     return gain, [note]

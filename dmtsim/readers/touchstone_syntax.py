@@ -56,7 +56,7 @@ def check_touchstone(name: str, text: str) -> CheckedText:
     order = scan.value("two-port data order", "21_12")
     for keyword, allowed in (("matrix format", "full lower upper"), ("two-port data order", "12_21 21_12")):
         if keyword in scan.keywords and scan.value(keyword) not in allowed.split():
-            raise scan.error(scan.keywords[keyword][0], f"[{keyword}] is one of: {allowed}")
+            raise scan.error(scan.keywords[keyword][0], f"[{keyword}] must be one of: {allowed}")
     records = _records(scan, ports, 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1)))
     if (stated := scan.count("number of frequencies")) not in (None, len(records)):
         line = scan.keywords["number of frequencies"][0]
@@ -120,8 +120,8 @@ def _options(scan: _Scan, number: int, content: str) -> dict[str, str]:
         else:
             raise scan.error(
                 number,
-                f"{quoted(word)} is no option; the option line reads like '# Hz S RI R 50', and a comment "
-                "starts with !",
+                f"{quoted(word)} is not a Touchstone option; the option line reads like '# Hz S RI R 50', "
+                "and a comment starts with !",
             )
     return options
 
@@ -165,7 +165,9 @@ def _port_count(scan: _Scan) -> int:
     suffix = SUFFIX.search(scan.name)
     ports = scan.count("number of ports")
     if ports is None and not (suffix and suffix[1]):
-        raise InputError(f"{scan.name}: a Touchstone file's name must give its ports; end it in .s2p or .s4p")
+        raise InputError(
+            f"{scan.name}: a Touchstone file's name must give its number of ports; end it in .s2p or .s4p"
+        )
     ports = int(suffix[1]) if ports is None and suffix else ports or 0
     if not 2 <= ports <= MAX_PORTS:
         raise InputError(
@@ -183,7 +185,9 @@ def _records(scan: _Scan, ports: int, size: int) -> list[list[str]]:
     is_version_1 = not scan.value("version").startswith("2")
 
     def wrong_size(count: int, cause: str) -> InputError:
-        return scan.error(start, f"{count} values where a frequency of {ports} ports has {size}; {cause}")
+        return scan.error(
+            start, f"{count} values, but with {ports} ports each frequency needs {size}; {cause}"
+        )
 
     for index, (number, cells) in enumerate(scan.rows):
         if records and len(records[-1]) < size:

@@ -62,7 +62,7 @@ def read_waveform(path: Path | None, sample_rate_hz: float) -> Recording:
         raise InputError(f"{name}: cannot be read ({error.strerror})") from None
     except Exception as error:  # the libraries raise a dozen kinds on a damaged file
         raise InputError(
-            f"{name}: is no {kind} file of samples, or is damaged or cut off ({error})"
+            f"{name}: is not a {kind} file of samples, or is damaged or cut off ({error})"
         ) from None
     notes = []
     if stated_hz is None:
@@ -101,7 +101,7 @@ def _source_and_suffix(path: Path | None) -> tuple[_Source, str]:
     for suffix, (signature, offset) in _SIGNATURES.items():
         if file.data.startswith(signature, offset):
             return io.BytesIO(file.data), suffix
-    problem = "is no SigMF archive and no WAV, NumPy or MATLAB file" if file.data else "is empty"
+    problem = "is not a SigMF archive, or a WAV, NumPy or MATLAB file" if file.data else "is empty"
     raise InputError(f"{file.name}: {problem}")
 
 
@@ -166,7 +166,10 @@ def _read_mat(source: _Source) -> _Content:
     rates = [name for name, size in sizes.items() if name.lower() in _RATE_NAMES and size == 1]
     arrays = ["samples"] if "samples" in sizes else [name for name, size in sizes.items() if size > 1]
     if len(arrays) != 1:
-        raise _Unusable(f"name the signal `samples`; the arrays here are: {', '.join(arrays) or 'none'}")
+        raise _Unusable(
+            "cannot tell which array to read; name the signal `samples`. The arrays here are: "
+            f"{', '.join(arrays) or 'none'}"
+        )
     if sizes[arrays[0]] > MAX_SAMPLES:
         raise _Unusable(f"holds more than the limit of {MAX_SAMPLES} samples")
     loaded = loadmat(source, variable_names=[*arrays, *rates])

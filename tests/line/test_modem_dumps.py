@@ -144,8 +144,8 @@ REFUSALS = {
     "snr table is cut off after 256": [LOG[:-3]],
     "snr table is cut off at tone 255": [broadcom("SNR", SNR), broadcom("Hlog", np.tile(HLOG, 2))],
     "line 1: .* heading is cut off": [LOG[LOG.index("   99\t") :]],
-    "tone 41 where tone 40 is due": [LOG.replace("   40\t\t", "   4x\t\t")],
-    "'300.0000' is no possible snr": [broadcom("SNR", np.where(TONE == 50, 300, SNR))],
+    "tone 41 where tone 40 should come next": [LOG.replace("   40\t\t", "   4x\t\t")],
+    "'300.0000' is not a possible snr": [broadcom("SNR", np.where(TONE == 50, 300, SNR))],
     "limit of 8192 tones": [broadcom("SNR", np.tile(SNR, 33))],
     "not measured": [broadcom("Hlog", np.full(256, -96.0)), broadcom("QLN", np.zeros(256))],
     "pbParams is cut off": [LOG, "Medley Phase (Final) Band Plan\nUS: (0,31)\nDS: (33,100)"],
@@ -188,8 +188,8 @@ def model_snr_db(model, sample_rate_hz):
     ("replies", "assumption"),
     [
         ([LOG], "The noise is QLN"),
-        ([STATS, broadcom("Hlog", HLOG), broadcom("QLN", QLN)], "is flat"),
-        ([broadcom("Hlog", HLOG), broadcom("SNR", SNR)], "whatever gives the modem's SNR"),
+        ([STATS, broadcom("Hlog", HLOG), broadcom("QLN", QLN)], "is assumed to be flat"),
+        ([broadcom("Hlog", HLOG), broadcom("SNR", SNR)], "each tone gets the modem's SNR"),
         ([broadcom("SNR", SNR)], "equivalent line"),
         (
             [STATS, broadcom("Hlog", HLOG), broadcom("SNR", SNR), broadcom("QLN", QLN + 15 * DOWN)],

@@ -128,7 +128,7 @@ def test_a_rate_that_adapts_between_replies_is_one_line():
 
 
 def test_an_error_in_the_second_line_keeps_its_line_number():
-    with pytest.raises(InputError, match="line 545: tone 8 where tone 7"):
+    with pytest.raises(InputError, match="line 545: found tone 8 where tone 7"):
         read_dump(files(re.sub(r"(xdslctl0.*?\n   )7\t", r"\g<1>x\t", text("two-lines.txt"), flags=re.S)))
 
 
@@ -202,8 +202,8 @@ REFUSALS = {
     "FRITZ!Box support-data .* spectrum page": [text("fritz-support.txt")],
     "DrayTek": ["> adsl showbins\n"],
     "G.fast": [reply(table((43, 2047, 30), count=2048), mode="G.fast Annex A")],
-    "group size is probably wrong": [{"snr": grouped(8, 1)["snr"]}, text("group-size-metrics.json")],
-    "direction is cut off": [hex_rows(table((40, 255, 9)))],
+    "group size, .* is probably wrong": [{"snr": grouped(8, 1)["snr"]}, text("group-size-metrics.json")],
+    "line above it is cut off": [hex_rows(table((40, 255, 9)))],
 }
 
 
@@ -222,12 +222,12 @@ WARNINGS = {
     "SNR is -1. dB from what the bits": [BITS, reply(table((40, 255, 27)))],
     "snr table covers only 28%": [BITS, reply(table((40, 99, 45)))],
     "reach tone 511, but ADSL ends at 255": [reply(table((40, 511, 5), count=512), "Bits", mode="G.DMT")],
-    "stop at tone 255 .* ADSL2. goes on": [reply(table((40, 255, 45)), mode="ADSL2+")],
-    "stop at tone 511 .* VDSL2 goes on": [reply(table((40, 511, 35), count=512), mode="VDSL2")],
+    "stop at tone 255, .* ADSL2. has higher": [reply(table((40, 255, 45)), mode="ADSL2+")],
+    "stop at tone 511, .* VDSL2 has higher": [reply(table((40, 511, 35), count=512), mode="VDSL2")],
     "550 of the table's 2160 bits lie outside": [BITS + PLAN],
     "attenuation of 24.9 dB, but the modem reports 45": with_metrics("hlog-plain.json", latn=45),
     "Hlog jumps at tone 128": [reply(table((0, 39, -96), (40, 127, -40), (128, 255, -20)), "Hlog")],
-    "others of one synced at 6000": [SNR, reply(table((40, 255, 8)), "Bits", 6000)],
+    "others of a line synced at 6000": [SNR, reply(table((40, 255, 8)), "Bits", 6000)],
     "several bit tables": [
         f"noise margin downstream: 6\n{hex_rows(table((40, 255, 9)))}{hex_rows(table((40, 255, 8)))}"
     ],

@@ -202,7 +202,7 @@ def test_send_does_not_hold_the_waveform():
         (lambda x: 0 * x, "all zero"),
         (lambda x: 0 * x + 1, "found no signal"),
         (lambda x: add_noise(0 * x, variance=1, seed=1), "found no signal"),
-        (lambda x: x[80_000:], "whole from its start"),
+        (lambda x: x[80_000:], "includes the signal's start"),
         (lambda x: signal.resample_poly(x, 2, 1), "sampled at 2208000 Hz"),
         (lambda x: csa4(coded=True).transmit(b"x"), "bit table"),
         (lambda x: x[:-20_000], "cut off"),

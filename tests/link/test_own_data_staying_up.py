@@ -101,7 +101,7 @@ def test_a_narrow_loop_adds_no_errors_to_a_recording(keys):
 def test_without_recovery_another_clock_spoils_the_data():
     slightly, far = (dmtsim.build_link({"clock": {"offset": ppm, "recovery": "none"}}) for ppm in (1, 200))
     assert wrong_bits(slightly.receive(slightly.propagate(slightly.transmit(DATA))), DATA) > len(DATA)
-    with pytest.raises(dmtsim.InputError, match="another clock needs `clock` with a `recovery`"):
+    with pytest.raises(dmtsim.InputError, match="needs `clock` with a `recovery`"):
         far.receive(far.propagate(far.transmit(DATA)))
 
 

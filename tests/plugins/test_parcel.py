@@ -110,14 +110,22 @@ def test_a_worker_with_an_old_linked_library_is_refused(project, cluster):
 @pytest.mark.parametrize(
     ("head", "body", "reason"),
     [
-        ("", "bits = int(open('bits.txt').read())", r"gives other results than here.* or .*bits.txt"),
+        (
+            "",
+            "bits = int(open('bits.txt').read())",
+            r"gives other results than on this machine.* or .*bits.txt",
+        ),
         (
             "",
             "bits = 4 + 0 * int(open('bits.txt').read())",
             "loads .*bits.txt, which differs from the file here",
         ),
-        ("", "bits = int(open('here.txt').read())", r"raised FileNotFoundError.*here.txt.*though not here"),
-        ("import math", "bits = getattr(math, 'bits', 2)", "gives other results than here"),
+        (
+            "",
+            "bits = int(open('here.txt').read())",
+            r"raised FileNotFoundError.*here.txt.*works on this machine",
+        ),
+        ("import math", "bits = getattr(math, 'bits', 2)", "gives other results than on this machine"),
         (
             "import sqlite3; DB = sqlite3.connect(':memory:')",
             "bits = DB.execute('select 4').fetchone()[0]",

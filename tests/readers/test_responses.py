@@ -196,7 +196,7 @@ BAD_FILES = {
     "cannot tell what its columns hold": (csv("", SWEEP_HZ, GAIN.real, GAIN.imag), {}),
     "phase_deg or phase_rad": (csv("f,db,phase", SWEEP_HZ, db(GAIN), -SWEEP_HZ / 1e5), {}),
     "either of the columns": (csv("f,S21 dB,S11 dB", SWEEP_HZ, db(GAIN), db(GAIN)), {}),
-    "line 4: .* breaks the even rise": (csv("t,h", np.array([0, 1, 3, 4]) / FS, TAPS), {}),
+    "line 4: the times must rise in equal steps": (csv("t,h", np.array([0, 1, 3, 4]) / FS, TAPS), {}),
     "name the unit of time": (csv("t,h", TIMES_S * 1e6, TAPS), {}),
     "not the stated": (csv("t,h", TIMES_S, TAPS), {"sample_rate_hz": 2 * FS}),
     "`columns` names 3": (csv("t,h", TIMES_S, TAPS), {"columns": ("a", "b", "c")}),

@@ -65,7 +65,7 @@ def test_every_spelling_gives_the_same_spectrum(text, encoding):
         ("f,psd\n", "no rows"),
         (PLAIN.replace("25875", "ca. 25875"), "line 2: 'ca. 25875' is not a number"),
         (PLAIN[:-6], "line 4: 1 values .* cut off"),
-        (PLAIN[:-2], "line 4: -14 is no noise level"),
+        (PLAIN[:-2], "line 4: -14 is not a possible noise level"),
         (PLAIN.replace("-131.25", "n/a"), "line 3: 'n/a' is not a number"),
         (PLAIN.replace("-120.5", "NaN"), "line 2: 'NaN' is not a number"),
         (PLAIN.replace("-120.5", "-120.5x"), "line 2: '-120.5x' is not a number"),

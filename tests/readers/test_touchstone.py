@@ -186,9 +186,9 @@ MALFORMED = {
     "line 7: 'nan'": (changed(PLAIN, 7, lambda line: line.rpartition(" ")[0] + " NaN"), "a.s2p"),
     "line 122: frequency 10000 is repeated": (PLAIN + PLAIN.partition("\n")[2], "a.s2p"),
     "line 121: .* cut off": (PLAIN[:-60], "a.s2p"),
-    "line 1: 'xy' is no option": (PLAIN.replace("RI", "XY"), "a.s2p"),
+    "line 1: 'xy' is not a Touchstone option": (PLAIN.replace("RI", "XY"), "a.s2p"),
     "line 1: the reference resistance": (PLAIN.replace("R 50", "R 0"), "a.s2p"),
-    "line 2: 9 values .* number of ports": (PLAIN, "a.s4p"),
+    "line 2: 9 values, .* number of ports": (PLAIN, "a.s4p"),
     "line 6: 25 values": (changed(FOUR, 8, lambda line: ""), "a.s4p"),
     "line 4: states 121": (
         version_2("# Hz S RI", PLAIN.partition("\n")[2], "[Number of Frequencies] 121"),

@@ -134,10 +134,10 @@ def test_no_file_of_the_users_is_lost(command):
         ("a.wav", lambda: wavfile.write("a.wav", 44100, np.ones(99_999)), "sampled at 44100 Hz"),
         ("a.npy", lambda: np.save("a.npy", np.zeros(99_999)), "found no signal"),
         ("a.npy", lambda: np.save("a.npy", np.full(99_999, 1j)), "complex"),
-        ("a.npy", lambda: np.save("a.npy", np.array([None])), "no NumPy file of samples"),
+        ("a.npy", lambda: np.save("a.npy", np.array([None])), "not a NumPy file of samples"),
         ("a.mat", lambda: io.savemat("a.mat", {"x": [1, 2], "y": [3, 4]}), "name the signal `samples`"),
         ("a.sigmf-data", lambda: Path("a.sigmf-data").touch(), "needs both"),
-        ("a.txt", lambda: Path("a.txt").write_text("text"), "is no SigMF archive and no WAV"),
+        ("a.txt", lambda: Path("a.txt").write_text("text"), "is not a SigMF archive, or a WAV"),
         ("a.wav", lambda: None, "no such file"),
         *[
             (name, lambda name=name: Path(name).write_bytes(DATA), "damaged")

@@ -57,8 +57,8 @@ def _read_line(texts: Mapping[str, str]) -> Dump:
     names, text = ", ".join(texts), "\n".join(texts.values())
     if not tables:
         raise InputError(
-            f"{names}: a Broadcom summary with no per-tone data; add the output of `xdslctl info --SNR`, "
-            "and of --Hlog, --QLN and --Bits"
+            f"{names}: this is a Broadcom summary with no per-tone data; add the output of `xdslctl info "
+            "--SNR`, and of the same command with --Hlog, --QLN and --Bits"
         )
     if re.search(r"Profile:?\s+30a", text):
         raise InputError(f"{names}: profile 30a spaces its tones 8.625 kHz apart, which is not supported")
@@ -69,7 +69,8 @@ def _read_line(texts: Mapping[str, str]) -> Dump:
     if down_bands or up_bands:
         if (last := max(band.last for band in down_bands or up_bands)) >= tone_count:
             raise InputError(
-                f"{names}: the tables are cut off at tone {tone_count - 1}; the bands reach {last}"
+                f"{names}: the tables are cut off at tone {tone_count - 1}, but the modem's bands reach "
+                f"tone {last}; capture the tables again"
             )
         down = mask_of([(band.first, band.last) for band in down_bands], tone_count)
         up = mask_of([(band.first, band.last) for band in up_bands], tone_count) & ~down
@@ -77,13 +78,17 @@ def _read_line(texts: Mapping[str, str]) -> Dump:
         if (stray := bits[~(down | up)].sum()) > _MOST_STRAY_BITS * bits.sum():
             notes.append(
                 f"Warning: {stray:.0f} of the table's {bits.sum():.0f} bits lie outside the band plan, and "
-                "are not counted. The plan may be of another line or sync."
+                "are not counted. The band plan may come from another line or an earlier connection."
             )
     else:
         upstream, note = usual_upstream(tables, standard, mode, status.figures(text, "U").sync_bps)
         up = mask_of(upstream, tone_count)
         down = ~up
-        notes += [note, "Add the output of --pbParams for the real bands."] if standard == "VDSL2" else [note]
+        notes += (
+            [note, "To use the modem's true bands, add the output of `xdslctl info --pbParams`."]
+            if standard == "VDSL2"
+            else [note]
+        )
     return Dump(
         "Broadcom",
         standard,
@@ -103,7 +108,8 @@ def _all_tables(texts: Mapping[str, str]) -> tuple[Tables, list[str]]:
             if quantity in tables and not np.array_equal(tables[quantity], values):
                 if source[quantity] != name:
                     raise InputError(
-                        f"{source[quantity]} and {name} hold different {quantity} tables; give one"
+                        f"{source[quantity]} and {name} hold different {quantity} tables; give one of the "
+                        "two files only"
                     )
                 notes.append(
                     f"Warning: the log holds several {quantity} tables; the last is used. If they are of "
@@ -144,11 +150,14 @@ def _values(name: str, quantity: Quantity, lines: list[str], indices: range) -> 
         place = f"{name}, line {index + 1}"
         if int(row[1]) != len(cells):
             raise InputError(
-                f"{place}: tone {row[1]} where tone {len(cells)} is due; capture the table again"
+                f"{place}: found tone {row[1]} where tone {len(cells)} should come next; capture the table "
+                "again"
             )
         cells.append(row[2].replace(",", "."))
         if not is_possible(quantity, float(cells[-1])):
-            raise InputError(f"{place}: {quoted(row[2])} is no possible {quantity} value; capture it again")
+            raise InputError(
+                f"{place}: {quoted(row[2])} is not a possible {quantity} value; capture the table again"
+            )
         if len(cells) > MAX_TONES:
             raise InputError(f"{place}: more than the limit of {MAX_TONES} tones")
         last = index

@@ -82,8 +82,8 @@ def split_lines(texts: Mapping[str, str]) -> list[Replies]:
         line = min(fitting, key=sync.sync_distance)
         if line.sync_distance(sync) > _RATE_ADAPTATION:
             line.notes.append(
-                f"Warning: some replies are of a line {line.label} and others of one {sync.label}. They are "
-                "read as one line; if they are not, give only one line's."
+                f"Warning: some replies are of a line {line.label}, and others of a line {sync.label}. They "
+                "are read as one line. If they come from two lines, give only the files of one of them."
             )
         line.take(sync)
     return lines

@@ -78,7 +78,10 @@ def _checked(dumps: list[Dump], names: str, is_synthetic: bool) -> list[Dump]:
         raise InputError(f"{names}: G.fast spaces its tones 51.75 kHz apart, which is not supported")
     lines = [dump for dump in dumps if dump.down.tables or dump.up.tables]
     if not lines:
-        raise InputError(f"{names}: every tone is marked as not measured; was the line in sync?")
+        raise InputError(
+            f"{names}: every tone is marked as not measured; capture the dump again while the modem is "
+            "connected"
+        )
     common = ["This dump is synthetic: dmtsim wrote it, not a modem."] if is_synthetic else []
     common += [
         f"Another line ({dump.label}) has no measured tone, and is left out."
@@ -100,7 +103,7 @@ def _checked(dumps: list[Dump], names: str, is_synthetic: bool) -> list[Dump]:
 
 def _listed(dumps: Sequence[Dump]) -> str:
     labels = "; ".join(f"{number}: {dump.label}" for number, dump in enumerate(dumps, start=1))
-    return f"{len(dumps)} lines or syncs ({labels})"
+    return f"{len(dumps)} lines or separate connections ({labels})"
 
 
 def _make(name: str, text: str) -> str:

@@ -40,7 +40,7 @@ def read_fritzbox(documents: list[Node]) -> list[Dump]:
             dump = _read_port(spectrum, "")
         else:
             dump = Dump("FRITZ!Box", "VDSL2", Direction({}, ()), Direction({}, ()))
-        notes = ("The modem's own figures are left out: they name no port.",) if summary else ()
+        notes = ("The modem's summary is ignored, since it does not name its port.",) if summary else ()
         dumps.append(replace(dump, label=f"port {number}", notes=(*dump.notes, *notes)))
     return dumps
 

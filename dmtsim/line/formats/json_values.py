@@ -67,7 +67,7 @@ class Node:
         values = np.array([item.number() for item in items], dtype=np.float64) * scale
         for item, value in zip(items, values, strict=True):
             if not (np.isnan(value) or is_possible(quantity, value)):
-                raise item.error(f"is no possible {quantity} value")
+                raise item.error(f"is not a possible {quantity} value")
         return np.repeat(values, size)
 
 

@@ -40,7 +40,9 @@ def read_openwrt(documents: list[Node]) -> Dump:
         )
     metrics = metrics or Node("", "", None)
     if metrics["profile"].value == "30a":
-        raise metrics["profile"].error("spaces its tones 8.625 kHz apart, which is not supported")
+        raise InputError(
+            f"{metrics.file}: profile 30a spaces its tones 8.625 kHz apart, which is not supported"
+        )
     mode = str(metrics["standard"].value or metrics["mode"].value or "")
     standard = named_standard(mode)
     tables, notes = {}, []
@@ -56,8 +58,9 @@ def read_openwrt(documents: list[Node]) -> Dump:
         and not any("bits" in one for one in tables.values())
     ):
         raise InputError(
-            f"{statistics.file}: a VDSL2 line whose tables end at tone {tone_count - 1}, so their group size "
-            "is probably wrong; save the whole reply, since its bit table tells the true size"
+            f"{statistics.file}: the line is VDSL2, but its tables end at tone {tone_count - 1}. So their "
+            "group size, the number of tones for each entry, is probably wrong. Save the whole reply, "
+            "including the bit table, from which dmtsim can find the true size"
         )
     down, up = (_direction(side, tables[side], tone_count, metrics[side]) for side in _SIDES)
     return Dump("OpenWrt", standard_from(mode, tone_count), down, up, tuple(notes), mode=mode)
@@ -89,8 +92,8 @@ def _regroup(tables: Tables, statistics: Node, side: str, tone_count: int) -> li
             tables[quantity] = np.repeat(entries, size)
             mended.setdefault((stated, size), []).append(quantity)
     return [
-        f"Warning, {side}: the group size of {', '.join(quantities)} is given as {stated}, but only "
-        f"{size} fits the bit table, so {size} is used."
+        f"Warning, {side}: the group size of {', '.join(quantities)} is given as {stated}, but only {size} "
+        f"fits the bit table, so {size} is used. The group size is the number of tones for each table entry."
         for (stated, size), quantities in mended.items()
     ]
 

@@ -52,7 +52,10 @@ def read_trendchip(texts: Mapping[str, str]) -> Dump:
         notes += more + _split_directions(name, found, mode, text)
         for side, bits in found.items():
             if not np.array_equal(live.setdefault(side, bits), bits):
-                raise InputError(f"{names}: these hold different {side}stream bit tables; give one capture")
+                raise InputError(
+                    f"{names}: these hold different {side}stream bit tables; give only the files of one "
+                    "capture"
+                )
     start_up = {
         side: table for side in ("down", "up") if (table := _start_up_table(names, text, side)) is not None
     }
@@ -81,7 +84,10 @@ def _split_directions(name: str, tables: dict[str, FloatArray], mode: str, text:
         upstream, note = usual_upstream({"bits": bits}, "ADSL2", f"{mode} {annexes}", sync_bps)
         is_up = np.arange(_TONES) <= upstream[0][1]
         if side == "" and (len(tables) > 1 or not (bits[is_up].any() and bits[~is_up].any())):
-            raise InputError(f"{name}: the 'noise margin' line that gives a table's direction is cut off")
+            raise InputError(
+                f"{name}: cannot tell whether the bit table is upstream or downstream, because the 'noise "
+                "margin' line above it is cut off; capture the whole output again"
+            )
         # Upstream from tone 32 on is only the part that some firmware moves out of the other table.
         is_over_isdn = bits[is_up].any() and not bits[32:34].all() and not bits[62:64].any()
         is_shared = {
@@ -111,7 +117,10 @@ def _live_tables(name: str, text: str, is_adsl2plus: bool) -> tuple[dict[str, Fl
                 replaced.append((side, digits.pop(side)))
             table = digits.setdefault(side, [])
             if int(row[1]) != len(table) or len(table) >= _TONES:
-                raise InputError(f"{place}: tone {row[1]} where tone {len(table)} is due; capture it again")
+                raise InputError(
+                    f"{place}: found tone {row[1]} where tone {len(table)} should come next; capture the "
+                    "table again"
+                )
             if not re.fullmatch(r"[0-9a-fA-F]{32}", cells):
                 raise InputError(f"{place}: {quoted(row[3])} is cut off or damaged: a row has 32 hex digits")
             table += [int(digit, 16) for digit in cells]
@@ -162,7 +171,8 @@ def _in_tone_order(
     else:
         is_swapped = False
         notes.append(
-            "Some firmware swaps each pair of tones. With no pilot tone to tell by, none are swapped."
+            "Some firmware prints each pair of tones in swapped order. This dump names no pilot tone from "
+            "which to tell, so the tones are taken in the order printed."
         )
     if is_swapped:
         live = swapped

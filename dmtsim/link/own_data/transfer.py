@@ -66,7 +66,8 @@ class OwnData:
         array, layout = self._as_samples(samples), self._layout
         if len(array) < (least := -layout.frames.time(layout.training.start)):
             raise InputError(
-                f"{len(array)} samples are too few to hold a signal: its preamble alone has {least}"
+                f"{len(array)} samples are too few to hold a signal: the preamble before the data already "
+                f"takes {least} samples"
             )
         recording, cause = recorded(Stream(array, 0)), "the samples are all zero"
         for found in alignments(layout, recording, len(array)):
@@ -75,11 +76,15 @@ class OwnData:
             if header := layout.read_header(points, np.asarray(found.variance)):
                 break
             cause = (
-                "it must be whole from its start, above the noise, and sampled at "
-                f"{self._chain.profile.sample_rate_hz:.0f} Hz, and the bit table must be the sender's"
+                "check that the recording includes the signal's start, that the signal is above the noise, "
+                f"that it is sampled at {self._chain.profile.sample_rate_hz:.0f} Hz, and that the scenario "
+                "and its bit table are the sender's"
             )
             if not layout.recovers_clock:
-                cause += "; a recording on another clock needs `clock` with a `recovery`"
+                cause += (
+                    ". If the recorder had its own sample clock, the scenario needs `clock` with a "
+                    "`recovery` other than none"
+                )
         else:
             raise InputError(f"found no signal of this link: {cause}")
         if header.codes_crc != layout.codes_crc:
