@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.soak.answers import budget, verdict
 from benchmarks.soak.checks import CHECKS, examine
 from benchmarks.soak.errors import impulses, margin
 from benchmarks.soak.other_ways import estimate, own_data
@@ -49,6 +50,21 @@ def test_what_must_always_be_true(number):
 def test_hidden_noise_fails_the_margin_whatever_the_notes_say(monkeypatch, hidden_db):
     hide_noise(monkeypatch, hidden_db)
     assert margin(Subject(TYPICAL)).passed == (hidden_db == 0)
+
+
+def test_a_part_that_the_budget_lacks_is_found(monkeypatch):
+    keys = {"frontend": {"adc_bits": 11}}
+    assert budget(Subject(keys)).passed
+    monkeypatch.setattr(
+        "dmtsim.link.explaining.budget._stripped", lambda chain: [("noise", chain.but(adc=None, noise=()))]
+    )
+    assert not budget(Subject(keys)).passed
+
+
+def test_a_wrong_cause_is_found(monkeypatch):
+    assert verdict(Subject({})).passed
+    monkeypatch.setattr("dmtsim.link.explaining.cause._silenced", lambda *_: lambda trial: trial)
+    assert not verdict(Subject({})).passed
 
 
 @pytest.mark.slow

@@ -102,7 +102,7 @@ def test_own_noise_has_its_level_in_training_and_under_a_boost():
 def test_noise_that_is_not_steady_spares_training():
     [point] = dmtsim.run({"noise": {"sources": "late-hiss"}, "stop": {"symbols": 100}}, progress=False).points
     assert point["net_rate_bps"] == summary({})["net_rate_bps"]
-    assert "your noise" in point["notes"][-1]
+    assert point["likely_cause"] == "noise of your own, which training never meets"
 
 
 def test_a_stage_does_what_the_same_built_in_does():
