@@ -23,6 +23,9 @@ from dmtsim.report.labels import rate_text
 
 AWKWARD_NAME = r"<script>$\frac$=1+1"
 PATIENCE_S = 180  # the first link may have to compile its kernels
+LAPTOP = {"width": 1366, "height": 768}
+BROWSER_BARS_PX = 110  # what a browser's tabs and address bar take of the screen's height
+CHROMIUM_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 CELLS = [
     "import dmtsim\ndmtsim.explore()",
     f"results = dmtsim.run({ {'name': AWKWARD_NAME, 'stop': {'symbols': 100}} })\nresults",
@@ -47,7 +50,7 @@ def jupyter_lab(folder):
     ]
     server = subprocess.Popen([sys.executable, "-m", "jupyterlab", *options], cwd=folder, env=environment)
     try:
-        yield f"http://127.0.0.1:{wait_for_port(server, folder)}/doc/tree/check.ipynb?token={token}"
+        yield f"http://127.0.0.1:{wait_for_port(server, folder)}/lab/tree/check.ipynb?token={token}"
     finally:
         server.terminate()
         server.wait(30)
@@ -66,12 +69,20 @@ def wait_for_port(server, folder):
 def check_explorer(page, address, screenshots):
     page.goto(address)
     expect(page.get_by_text("| Idle")).to_be_visible()
+    page.get_by_role(
+        "button", name="No", exact=True
+    ).click()  # to Jupyter's offer of news, which hides a corner
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
-    rate, picture = page.locator(".widget-html strong"), page.locator("img.widget-image")
+    rate, picture = page.locator(".widget-html strong").first, page.locator("img.widget-image")
     expect(rate).to_contain_text("Mbit/s")
-    expect(page.locator(".jp-RenderedImage img")).to_be_visible()
+    expect(page.locator(".jp-RenderedImage img")).to_be_attached()
     expect(page.locator(".jp-RenderedHTML strong").first).to_contain_text(AWKWARD_NAME)
+    page.set_viewport_size(LAPTOP | {"height": LAPTOP["height"] - BROWSER_BARS_PX})
+    panel = page.locator(".jp-OutputArea-output > .widget-vbox")
+    panel.scroll_into_view_if_needed()
+    room = page.locator(".jp-WindowedPanel-outer").bounding_box()
+    assert panel.bounding_box()["height"] <= room["height"], "the explorer is higher than a laptop's screen"
     rate_before, picture_before = rate.inner_text(), picture.screenshot()
     page.screenshot(path=screenshots / "explorer-before.png")
 
@@ -79,8 +90,9 @@ def check_explorer(page, address, screenshots):
     slider.locator(".noUi-handle").hover()
     track = slider.locator(".noUi-base").bounding_box()
     page.mouse.down()
-    page.mouse.move(track["x"] + 0.55 * track["width"], track["y"], steps=8)
+    page.mouse.move(track["x"] + 0.3 * track["width"], track["y"], steps=8)
     page.mouse.up()
+    busy = page.get_by_text("Training the link")
     length_m = int(slider.locator(".widget-readout").inner_text())
     expected = dmtsim.build_link({"channel": {"cable": "26awg", "length": length_m}}).summary()[
         "net_rate_bps"
@@ -89,13 +101,20 @@ def check_explorer(page, address, screenshots):
     assert rate.inner_text() != rate_before, "the rate did not change"
     assert picture.screenshot() != picture_before, "the plot did not change"
 
+    expect(busy).to_be_hidden()
     with page.expect_download() as download:
         page.get_by_text("Download explored.yaml").click()
     download.value.save_as(screenshots / "explored.yaml")
     assert dmtsim.build_link(screenshots / "explored.yaml").summary()["net_rate_bps"] == expected
     page.get_by_text("Show these settings").click()
     page.screenshot(path=screenshots / "explorer-after.png")
-    print(f"Explorer: {rate_before}, then at {length_m} m {rate.inner_text()}")
+    page.get_by_text("Show these settings").click()
+    page.get_by_label("Profile").select_option("vdsl2-17a-down")
+    busy.wait_for(state="visible")
+    page.screenshot(path=screenshots / "explorer-busy.png")
+    expect(busy).to_be_hidden()
+    page.screenshot(path=screenshots / "explorer-vdsl2.png")
+    print(f"Explorer: {rate_before}, then at {length_m} m {rate_text(expected)}")
 
 
 def check_report(page, folder, screenshots):
@@ -106,8 +125,12 @@ def check_report(page, folder, screenshots):
     expect(page.locator("script")).to_have_count(0)
     widths = page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth)")
     assert widths and all(widths), "a plot did not load"
-    page.screenshot(path=screenshots / "report.png", full_page=True)
-    print(f"Report: {len(widths)} plots, and its name stays text")
+    for width in (1280, 390):
+        page.set_viewport_size({"width": width, "height": 800})
+        for box in (page.locator("html"), page.locator(".scroll")):
+            assert box.evaluate("box => box.scrollWidth <= box.clientWidth"), f"clipped at {width} pixels"
+        page.screenshot(path=screenshots / f"report-{width}.png", full_page=True)
+    print(f"Report: {len(widths)} plots, nothing is clipped, and its name stays text")
 
 
 def main():
@@ -118,8 +141,8 @@ def main():
         sys.exit("No Chromium on the PATH; install it, as with `apt-get install chromium`")
     expect.set_options(timeout=1000 * PATIENCE_S)
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(
-            viewport={"width": 1200, "height": 1900}
+        page = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS).new_page(
+            viewport=LAPTOP | {"height": 1900}  # at first high enough for JupyterLab to draw every cell
         )
         with jupyter_lab(Path(folder)) as address:
             check_explorer(page, address, screenshots)

@@ -1,6 +1,7 @@
 import pytest
 
 import dmtsim
+from dmtsim.report.explorer.controls import CODINGS, ExplorerSettings
 from dmtsim.report.labels import rate_text
 
 
@@ -9,8 +10,10 @@ class Panel:
 
     def __init__(self):
         self.explorer = dmtsim.explore()
-        grid, self.status, self.picture, self.file = self.explorer.children
-        self.controls = {control.description: control for control in grid.children}
+        left, right = self.explorer.children
+        *controls, self.busy, self.file = left.children
+        self.status, self.picture, self.notes = right.children
+        self.controls = {control.description: control for control in controls}
 
     def set(self, **values):
         for start, value in values.items():
@@ -25,7 +28,9 @@ def panel():
 @pytest.mark.slow
 def test_each_control_changes_rate_and_picture_and_the_file_gives_that_rate(panel, tmp_path):
     line = {"Cable": "24awg", "Length": 4000, "Bridged": 100, "Noise": -120, "Crosstalk": "next hdsl"}
-    for label, value in (line | {"Margin": 9, "Equalizer": "none", "Profile": "adsl-up"}).items():
+    for label, value in (
+        line | {"Coding": "both", "Margin": 9, "Equalizer": "none", "Profile": "adsl-up"}
+    ).items():
         status, picture = panel.status.value, panel.picture.value
         panel.set(**{label: value})
         assert panel.status.value != status, label
@@ -33,6 +38,29 @@ def test_each_control_changes_rate_and_picture_and_the_file_gives_that_rate(pane
         (tmp_path / "explored.yaml").write_text(panel.explorer.scenario_yaml)
         summary = dmtsim.build_link(tmp_path / "explored.yaml").summary()
         assert rate_text(summary["net_rate_bps"]) in panel.status.value
+
+
+def test_it_opens_without_a_warning_but_gives_one_that_is_due(panel):
+    assert "<p>" not in panel.notes.value
+    panel.set(Length=1000)
+    assert "<code>coding.max_delay</code>" in panel.notes.value
+
+
+def test_it_shows_that_it_is_busy_until_the_picture_is_drawn(panel):
+    seen = []
+    panel.picture.observe(lambda _: seen.append(panel.busy.layout.visibility), "value")
+    panel.set(Margin=9)
+    assert seen == ["visible"]
+    assert panel.busy.layout.visibility == "hidden"
+
+
+def test_every_coding_is_a_valid_scenario_and_a_preset_brings_its_own():
+    plans = {
+        next(dmtsim.load_scenario(ExplorerSettings(coding=name).scenario()).points()).identity
+        for name in CODINGS
+    }
+    assert len(plans) == len(CODINGS)
+    assert "coding" not in ExplorerSettings(coding="trellis", preset="typical").scenario()
 
 
 def test_tone_and_transform_leave_the_rate(panel):
@@ -48,7 +76,7 @@ def test_a_dead_line_is_a_message_and_the_panel_recovers(panel):
     status = panel.status.value
     panel.set(Length=8000, Noise=-80)
     assert "No link" in panel.status.value
-    panel.set(Length=2750, Noise=-140)
+    panel.set(Length=3500, Noise=-140)
     assert panel.status.value == status
 
 

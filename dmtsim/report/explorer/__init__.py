@@ -10,7 +10,7 @@ __all__: list[str] = []
 
 
 def explore() -> "Explorer":
-    """A notebook panel for profile, loop, noise, margin, equalizer and transform.
+    """A notebook panel for profile, loop, noise, coding, margin, equalizer and transform.
 
     It shows SNR and bits per tone, the rate, and one tone's constellation. Its `scenario` is the current
     settings, for `dmtsim.run`, and its `scenario_yaml` is the same as the text of a scenario file.

@@ -11,6 +11,8 @@ from dmtsim.report.labels import quantity
 from dmtsim.report.plots.tones import with_gaps
 from dmtsim.report.published import POINT_STYLE, Published
 
+WIDTH_PX = 720  # the most at which it is shown
+_SIZE_IN = (8.0, 4.9)
 _DPI = 100
 _DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
 
@@ -27,13 +29,16 @@ class Snapshot:
 
 class ExplorerPlot:
     def __init__(self) -> None:
-        self.figure = Plot(figsize=(9.6, 5.4))
-        left = self.figure.add_gridspec(2, left=0.06, right=0.57, bottom=0.41, top=0.98, hspace=0.08)
+        self.figure = Plot(figsize=_SIZE_IN)
+        left = self.figure.add_gridspec(
+            3, left=0.075, right=0.6, bottom=0.095, top=0.985, hspace=0.1, height_ratios=(3, 2, 4)
+        )
         self._snr_axes = self.figure.add_subplot(left[0])
         self._bit_axes = self.figure.add_subplot(left[1], sharex=self._snr_axes)
+        self._budget_axes = self.figure.add_subplot(left[2])
         self._snr_axes.tick_params(labelbottom=False)
-        self._point_axes = self.figure.add_axes((0.64, 0.22, 0.35, 0.622))
-        self._reach_axes = self.figure.add_axes((0.06, 0.09, 0.51, 0.22))
+        self._point_axes = self.figure.add_axes((0.69, 0.46, 0.3, 0.3 * _SIZE_IN[0] / _SIZE_IN[1]))
+        self._reach_axes = self.figure.add_axes((0.69, 0.095, 0.3, 0.25))
         colour = curve_style(0)["color"]
         (self._snr,) = self._snr_axes.plot([], [], color=colour)
         (self._bits,) = self._bit_axes.plot([], [], color=colour, drawstyle="steps-mid")
@@ -65,7 +70,7 @@ class ExplorerPlot:
         shown = int(signals.tones[np.argmin(np.abs(signals.tones - tone))]) if signals else tone
         for cursor in self._cursors:
             cursor.set_xdata([shown, shown])
-        self._show_constellation(snapshot, shown, "Tone" if shown == tone else "Nearest loaded tone,")
+        self._show_constellation(snapshot, shown, "Tone" if shown == tone else "Nearest tone,")
         self._show_reach(snapshot)
         return render(self.figure, "png", _DPI)
 
@@ -74,7 +79,7 @@ class ExplorerPlot:
         x, y = (table.length_m / 1e3, table.rate_bps / 1e6) if table else np.zeros((2, 0))
         self._published.set_data(x, y)
         self._own.set_data([km], [mbps])
-        self._key.set_text("● this line" + (f"    ■ {table.label}" if table else ""))
+        self._key.set_text("● this line" + (f"\n■ {table.label}" if table else ""))
         self._reach_axes.set(
             xlim=(0, 1.1 * x.max(initial=km)), ylim=(0, 1.35 * y.max(initial=max(mbps, 0.1)))
         )
@@ -92,4 +97,4 @@ class ExplorerPlot:
         self._received.set_data(received.real, received.imag)
         reach = 1.03 * np.abs([sent.real, sent.imag]).max(initial=1) + 1
         self._point_axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
-        self._point_axes.set_title(title, fontsize=10, y=1)
+        self._point_axes.set_title(title, fontsize=9, y=1)
