@@ -63,6 +63,18 @@ def test_every_coding_is_a_valid_scenario_and_a_preset_brings_its_own():
     assert "coding" not in ExplorerSettings(coding="trellis", preset="typical").scenario()
 
 
+def test_the_budget_follows_the_link(panel):
+    def legend():
+        (only,) = panel.explorer._plot.figure.legends
+        return " ".join(text.get_text() for text in only.get_texts())
+
+    assert "thermal" in legend() and "NEXT" not in legend() + panel.status.value
+    panel.set(Crosstalk="next hdsl")
+    assert "NEXT" in legend() and "NEXT" in panel.status.value
+    curves = panel.explorer._plot._budget_axes.lines
+    assert len(curves) == len(panel.explorer._plot.figure.legends[0].get_texts())
+
+
 def test_tone_and_transform_leave_the_rate(panel):
     status, picture = panel.status.value, panel.picture.value
     panel.set(Tone=100, Transform="numpy")

@@ -12,8 +12,8 @@ __all__: list[str] = []
 def explore() -> "Explorer":
     """A notebook panel for profile, loop, noise, coding, margin, equalizer and transform.
 
-    It shows SNR and bits per tone, the rate, and one tone's constellation. Its `scenario` is the current
-    settings, for `dmtsim.run`, and its `scenario_yaml` is the same as the text of a scenario file.
+    It shows the rate, each tone's SNR, bits and noise budget, and one tone's constellation. Its `scenario` is
+    the current settings, for `dmtsim.run`, and its `scenario_yaml` is their text as a scenario file.
 
     >>> explore()  # as the last line of a notebook's cell  # doctest: +SKIP
     """

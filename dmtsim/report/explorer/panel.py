@@ -124,7 +124,9 @@ def _status_html(summary: dict[str, Any], no_link_reason: str | None) -> str:
     margin_db, power_dbm = summary["margin_db"], summary["transmit_power_dbm"]
     details = f"{margin_db:.1f} dB margin, {loaded} tones loaded, {power_dbm:.1f} dBm sent"
     details += f", {rate_text(summary['ip_rate_bps'])} left for IP"
-    return _card(html_title(f"Net rate {rate_text(summary['net_rate_bps'])}", details))
+    return _card(
+        html_title(f"Net rate {rate_text(summary['net_rate_bps'])}", details, summary["limit"]["text"])
+    )
 
 
 def _file_html(text: str) -> str:
