@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import yaml
 
@@ -96,7 +96,7 @@ def preset_advice(*records: RunRecord) -> str | None:
 class _AsTyped(yaml.SafeDumper):
     """A preset's values are still the text that was typed. This dumper writes 14 and true without quotes."""
 
-    yaml_implicit_resolvers: ClassVar[dict[str, Any]] = {}  # type: ignore[misc]
+    yaml_implicit_resolvers = {}  # noqa: RUF012  (PyYAML declares it)
 
 
 def _listing(keys: dict[str, Any]) -> str:

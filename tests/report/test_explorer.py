@@ -68,9 +68,9 @@ def test_the_budget_follows_the_link(panel):
         (only,) = panel.explorer._plot.figure.legends
         return " ".join(text.get_text() for text in only.get_texts())
 
-    assert "thermal" in legend() and "NEXT" not in legend() + panel.status.value
-    panel.set(Crosstalk="next hdsl")
-    assert "NEXT" in legend() and "NEXT" in panel.status.value
+    assert "thermal" in legend() and "FEXT" not in legend() + panel.status.value
+    panel.set(Crosstalk="fext self", Length=2000)
+    assert "FEXT" in legend() and "FEXT" in panel.status.value
     curves = panel.explorer._plot._budget_axes.lines
     assert len(curves) == len(panel.explorer._plot.figure.legends[0].get_texts())
 
