@@ -83,6 +83,7 @@ def test_a_line_without_a_link_still_has_its_budget():
         ({"profile": {"max_power": 0}}, "power", "profile.max_power"),
         ({"profile": {"max_power": 0, "fit_power": True}}, "power", "profile.max_power"),
         ({"profile": {"max_power": 19}}, "thermal", "thermal noise"),
+        ({"channel": {"length": 3500}, "noise": {"crosstalk": [HDSL]}}, "thermal", "and by NEXT"),
         ({"loading": {"rate": 2e6}, "frontend": {"adc_bits": 8}}, "given", "rounding in the ADC"),
         ({"frontend": {"adc_bits": 16, "headroom": 12}}, "adc_clipping", "rare peaks"),
     ],

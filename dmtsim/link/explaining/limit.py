@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.dsp.levels import from_db, to_db
+from dmtsim.dsp.levels import from_db
 from dmtsim.link.explaining.parts import Budget, part_title
 from dmtsim.link.notes import note
 from dmtsim.link.plan import Showtime
@@ -27,6 +27,9 @@ _NEAR_THE_CAP = 0.97
 _AT_THE_CAP = 0.995  # a rate this near needs no surplus of margin to show that the cap has set it
 # A margin this far above the goal is too large to come from whole bits, so something else has set the rate.
 _SURPLUS_DB = 1.0
+# A second part is named too if it costs this share of the first one's bits. Which of the two really costs
+# more then depends on how the equalizer would be trained without each.
+_ALMOST_AS_COSTLY = 0.75
 _NO_NOISE = 1e-30  # keeps the SNR finite once the only noise has been taken out
 # These parts stay as they are when the link sends more power. All others grow with its signal.
 _INDEPENDENT = ("thermal", "measured", "timeline", "radio", "own_noise", "echo")
@@ -44,10 +47,11 @@ def rate_limit(budget: Budget, lock: ClockLock, showtime: Showtime, loaded: Load
     if goal.bits is not None or goal.rule:
         needed = np.where(table.bits > 0, needed_snr(table.bits) / np.maximum(table.gains, _NO_NOISE), 0)
         weakest = np.argmax(needed * sum(parts.values()))
-        noise = cause = max(parts, key=lambda name: parts[name][weakest])
+        noise, seconds = max(parts, key=lambda name: parts[name][weakest]), list[str]()
+        cause = noise
     else:
-        noise = _costliest(parts, table, goal, profile)
-        cause = _costliest(_with_power_limits(parts, trained, loaded), table, goal, profile)
+        noise = _costliest(parts, table, goal, profile)[0]
+        cause, *seconds = _costliest(_with_power_limits(parts, trained, loaded), table, goal, profile)
     has_noise = any(part.any() for part in parts.values())
     cause = binding_rule(profile, showtime, table) or cause
     figures = {
@@ -56,7 +60,9 @@ def rate_limit(budget: Budget, lock: ClockLock, showtime: Showtime, loaded: Load
         "full_tones": int(np.count_nonzero(table.bits == table.bits.max())),
         "loaded_tones": int(np.count_nonzero(table.bits)),
     }
-    if cause in parts:
+    if cause in parts and seconds and seconds[0] in parts:
+        text = note("limit-two-noises", noise=part_title(cause), second=part_title(seconds[0]))
+    elif cause in parts:
         tones = _tones_where_largest(cause, measured)
         code = "limit-noise" if 2 * tones > _tones_where_largest(cause, parts) else "limit-peaks"
         text = note(code, noise=part_title(cause), tones=tones, all_tones=table.bits.size)
@@ -121,16 +127,17 @@ def _with_power_limits(parts: Budget, trained: TrainedChannel, loaded: Loaded) -
     return limited
 
 
-def _costliest(parts: Budget, table: Allocation, goal: LoadingGoal, profile: Profile) -> str:
-    """The part without which the tones would carry the most bits at the table's margin."""
+def _costliest(parts: Budget, table: Allocation, goal: LoadingGoal, profile: Profile) -> list[str]:
+    """The part without which the tones would carry the most bits, and a second if it costs almost as many."""
     gap = from_db(goal.gap_db - table.coding_gain_db + np.clip(table.margin_db, -100, 100))
     total = sum(parts.values(), np.zeros(table.bits.size))
 
-    def merit(name: str) -> tuple[float, float]:
-        noise: FloatArray = np.maximum(total - parts[name], _NO_NOISE)
-        bits = np.minimum(np.log2(1 + 1 / (gap * noise)), profile.max_bits)
-        return round(float(bits.sum()), 3), -float(
-            to_db(noise).sum()
-        )  # if all tones are full, the SNR decides
+    def bits(noise: FloatArray) -> float:
+        return float(
+            np.minimum(np.log2(1 + 1 / (gap * np.maximum(noise, _NO_NOISE))), profile.max_bits).sum()
+        )
 
-    return max(parts, key=merit)
+    costs = {name: bits(total - part) - bits(total) for name, part in parts.items()}
+    # If all tones are full, no part costs a bit, and the largest is named.
+    first, *others = sorted(parts, key=lambda name: (costs[name], np.median(parts[name])), reverse=True)
+    return [first, *(name for name in others[:1] if costs[name] > _ALMOST_AS_COSTLY * costs[first])]
