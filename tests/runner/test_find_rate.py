@@ -184,12 +184,11 @@ def test_each_swept_target_has_its_own_default_stop():
 
 def test_rates_alone_have_no_ber_and_share_checkpoints_with_a_count(tmp_path):
     keys = FLAT | {"noise": {"snr": 10}, "loading": {"bits": 4}}
-    alone, counted, again = (
-        run(keys | {"stop": {"symbols": symbols}}, out=tmp_path) for symbols in (0, 20, 0)
+    alone, counted, fresh, again = (
+        run(keys | {"stop": {"symbols": symbols}}, out=tmp_path / folder)
+        for symbols, folder in ((0, "a"), (20, "a"), (20, "b"), (0, "b"))
     )
-    assert (
-        counted.points[0]["bit_errors"] == run(keys | {"stop": {"symbols": 20}}).points[0]["bit_errors"] > 0
-    )
+    assert counted.points[0]["bit_errors"] == fresh.points[0]["bit_errors"] > 0
     assert alone.to_dict()["points"] == again.to_dict()["points"]
     assert alone.points[0]["net_rate_bps"] == counted.points[0]["net_rate_bps"]
     assert "BER" not in headlines(Study.of([alone]))[0]

@@ -20,7 +20,8 @@ from dmtsim.scenario.find import RateTarget
 
 # These are round choices. They decide how long a search takes and how far it looks.
 _MOST_PROBES = 60
-_GROWTH = 4  # each round of the walk may go this many times as far as the span of all values so far
+_GROWTH = 4  # without a slope to follow, a round goes this many times as far as the span of all values
+_AROUND_A_GUESS = (1.15, 0.8)  # shares of the distance to an extrapolated crossing
 _FURTHEST_STEPS = 1000  # from the start, in units of the first step
 _ROUNDS_AROUND_A_PEAK = 3  # in the hope of a crossing between probes that are all on one side
 _ROUNDS_TO_CLIMB_A_PEAK = 10  # for the reference of a loss; each round halves the distances
@@ -173,9 +174,11 @@ class RateSearch:
             is_promising = abs(self._rate(outer) - best_bps) <= RATE_SCATTER * best_bps
             if is_promising and abs(outer - self.target.start) < _FURTHEST_STEPS * self.target.step:
                 expected = curve.extrapolated(inner[0], outer) if inner else None
-                # One value falls short of the expected crossing, and the other lies beyond it.
-                reach = min(max(1.2 * (expected or math.inf), span / 4), _GROWTH * span)
-                ways.append(self._beyond(outer, direction, [reach, reach * (0.7 if expected else 0.3)]))
+                if expected:  # one value should lie beyond the crossing, and the other fall short of it
+                    distances = [share * min(expected, _GROWTH**2 * span) for share in _AROUND_A_GUESS]
+                else:
+                    distances = [_GROWTH * span, span]
+                ways.append(self._beyond(outer, direction, distances))
         ways = [each for each in ways if each]
         if not ways and self.target.has_own_range:  # "always" and "never" must cover all that was asked about
             ends = self._values.furthest(values[0], -1), self._values.furthest(values[-1], 1)
