@@ -4,4 +4,4 @@ channel: csa6
 sweep:
   frontend.dac_bits: [10, 12, 16]
   frontend.adc_bits: {from: 8, to: 16, step: 1}
-stop: {symbols: 1000}
+stop: {symbols: 0}    # rates alone; no errors are counted

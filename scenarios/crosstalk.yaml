@@ -8,4 +8,4 @@ noise:
 sweep:
   noise.crosstalk.0.disturber: [isdn, hdsl, t1, adsl-up]
   noise.crosstalk.0.count: [0, 1, 4, 10, 24, 39]
-stop: {symbols: 1000}
+stop: {symbols: 0}    # rates alone; no errors are counted

@@ -6,7 +6,7 @@ profile: adsl-down-overlapped
 equalizer: per-tone
 sweep:
   echo.canceller: [0, 32, 64, 96, 128, 160, 192, 256]
-stop: {symbols: 1000}
+stop: {symbols: 0}    # rates alone; no errors are counted
 also:
   - name: no echo
     echo: none

@@ -4,4 +4,4 @@ channel: csa4
 sweep:
   equalizer.type: [mmse, mssnr, min-isi, per-tone]
   equalizer.delay: {from: 0, to: 60, step: 2}
-stop: {symbols: 256}
+stop: {symbols: 0}    # rates alone; no errors are counted

@@ -5,4 +5,4 @@ frontend: {transmit_filter: true}
 sweep:
   equalizer.taps: {from: 2, to: 20, step: 2}
   equalizer.delay: {from: 0, to: 60, step: 5}
-stop: {symbols: 256}
+stop: {symbols: 0}    # rates alone; no errors are counted

@@ -7,4 +7,4 @@ noise:
 sweep:
   equalizer.type: [mmse, mssnr, min-isi, per-tone]
   equalizer.taps: [1, 2, 3, 4, 6, 8, 12, 16, 24, 32]
-stop: {symbols: 1000}
+stop: {symbols: 0}    # rates alone; no errors are counted

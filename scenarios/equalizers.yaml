@@ -3,4 +3,4 @@
 sweep:
   equalizer: [none, mmse, mssnr, min-isi, per-tone]
   channel: [csa1, csa2, csa3, csa4, csa5, csa6, csa7, csa8]
-stop: {symbols: 1000}
+stop: {symbols: 0}    # rates alone; no errors are counted

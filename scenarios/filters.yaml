@@ -7,4 +7,4 @@ frontend:
 sweep:
   equalizer: [mmse, min-isi, per-tone]
   frontend.transmit_filter.order: [1, 3, 5, 7, 9]
-stop: {symbols: 1000}
+stop: {symbols: 0}    # rates alone; no errors are counted

@@ -6,4 +6,4 @@ noise:
 sweep:
   profile.back_off: [none, etsi-c]
   channel.length: {from: 200 m, to: 1 km, step: 200 m}
-stop: {symbols: 128}
+stop: {symbols: 0}    # rates alone; no errors are counted

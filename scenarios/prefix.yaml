@@ -5,4 +5,4 @@ channel: csa6
 sweep:
   equalizer: [none, mmse, per-tone]
   profile.cyclic_prefix: [0, 4, 8, 16, 32, 48, 64, 96, 128, 192, 256, 320, 384]
-stop: {symbols: 256}
+stop: {symbols: 0}    # rates alone; no errors are counted

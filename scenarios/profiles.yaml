@@ -3,7 +3,7 @@
 sweep:
   profile: [adsl-down, adsl-down-overlapped, adsl2plus-down, vdsl2-8a-down, vdsl2-17a-down]
   channel.length: [200 m, 500 m, 800 m, 1.2 km, 1.6 km, 2.2 km, 3 km]
-stop: {symbols: 128}
+stop: {symbols: 0}    # rates alone; no errors are counted
 also:
   - name: typical    # with codes, framing and neighbours, beside published rates
     preset: typical

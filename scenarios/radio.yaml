@@ -7,4 +7,4 @@ noise:
 sweep:
   equalizer: [mssnr, mmse, per-tone]
   noise.radio.0.power: {from: -100 dBm, to: -40 dBm, step: 10 dB}
-stop: {symbols: 1000}
+stop: {symbols: 0}    # rates alone; no errors are counted

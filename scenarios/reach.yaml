@@ -3,7 +3,7 @@
 sweep:
   channel.cable: [26awg, 24awg]
   channel.length: {from: 500 m, to: 8 km, step: 500 m}
-stop: {symbols: 1000}
+stop: {symbols: 0}    # rates alone; no errors are counted
 also:
   - name: deployed    # with codes, framing and neighbours, beside published rates
     sweep:

@@ -5,4 +5,4 @@ noise:
 sweep:
   profile: [adsl-up, adsl2plus-up, vdsl2-8a-up, vdsl2-17a-up]
   channel.length: [200 m, 500 m, 800 m, 1.2 km, 2 km, 3 km]
-stop: {symbols: 128}
+stop: {symbols: 0}    # rates alone; no errors are counted
