@@ -6,9 +6,10 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.errors import InputError
-from dmtsim.figures import MOST_CURVES, LegendEntry, Plot, add_legend, dense_curve_style, new_plot, tidy
+from dmtsim.figures import MOST_CURVES, LegendEntry, Plot, add_legend, new_plot, tidy
 from dmtsim.report.labels import axis_label, is_number, key_title, params_text, scaled_unit
 from dmtsim.report.plots.curves import share_text, spread_over
+from dmtsim.report.plots.looks import CurveLooks
 from dmtsim.report.plots.x_axis import mark_no_link
 from dmtsim.report.populations import Population, Statistic
 from dmtsim.report.study import Study
@@ -26,11 +27,12 @@ def draw_cdf(study: Study, statistic: Statistic, populations: Sequence[Populatio
     figure = new_plot(study.title(subject + share_text(len(shown), len(known), "curves")))
     axes, (scale, label) = figure.subplots(), _axis(statistic, shown)
     entries: list[LegendEntry] = []
+    looks = CurveLooks([each.params for each in shown])
     for number, population in enumerate(shown):
         values = statistic.values(population.rows)
         finite, below = values[np.isfinite(values)], np.count_nonzero(values == -np.inf)
         x = np.concatenate([finite[:1], finite]) / scale
-        style = dense_curve_style(number, max(x.size, 1))
+        style = looks.line(number, max(x.size, 1))
         if len(shown) == 1:
             style["marker"] = ""
         (line,) = axes.step(x, 100 * (below + np.arange(x.size)) / values.size, where="post", **style)
@@ -64,10 +66,11 @@ def draw_scatter(study: Study, statistic: Statistic, populations: Sequence[Popul
     x_scale, x_label = axis_label(key, filter(is_number, drawn))
     entries: list[LegendEntry] = []
     no_link: list[LegendEntry] = []
+    looks = CurveLooks([each.params for each in shown])
     for number, population in enumerate(shown):
         rows = [row for row in population.rows if is_number(row.params.get(key))]
         x, y = np.array([(row.params[key], statistic.of(row)) for row in rows], float).T
-        style = dense_curve_style(number, 1)
+        style = looks.line(number, 1)
         style.update(linestyle="none", markersize=4, markeredgewidth=0.8)
         (dots,) = axes.plot(x / x_scale, np.where(np.isfinite(y), y / scale, np.nan), **style)
         entries.append((dots, params_text(population.params) or study.name * (len(shown) > 1)))

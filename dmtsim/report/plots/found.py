@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from dmtsim.figures import MOST_CURVES, LegendEntry, Plot, add_legend, dense_curve_style, new_plot, tidy
+from dmtsim.figures import MOST_CURVES, LegendEntry, Plot, add_legend, new_plot, tidy
 from dmtsim.report.labels import axis_label, key_title, params_text, rate_text, value_text
 from dmtsim.report.plots.curves import Panel, share_text, spread_over
+from dmtsim.report.plots.looks import CurveLooks
 from dmtsim.report.plots.x_axis import XAxis
 from dmtsim.report.study import Row, Study
 from dmtsim.runner.statistics.rate_search import Outcome
@@ -113,8 +114,9 @@ def draw_found(study: Study, panel: Panel) -> Plot:
     axes, x_axis = figure.subplots(), XAxis(panel, study.name)
     scale, label = axis_label(key, (found_place(row.point["found"]) or 0 for row in panel.rows))
     entries: list[LegendEntry] = []
+    looks = CurveLooks([curve.params for curve in curves])
     for number, curve in enumerate(curves):
-        x, style = x_axis.places(curve.rows, number, len(curves)), dense_curve_style(number, len(curve.rows))
+        x, style = x_axis.places(curve.rows, number, len(curves)), looks.line(number, len(curve.rows))
         value, low, high = (
             np.array([row.point["found"][name] for row in curve.rows], float) / scale
             for name in ("value", "low", "high")
@@ -127,6 +129,7 @@ def draw_found(study: Study, panel: Panel) -> Plot:
         if (has_end := np.isnan(value)).any():
             last = np.array([found_place(row.point["found"]) for row in curve.rows]) / scale
             axes.plot(x[has_end], last[has_end], color=style["color"], **_END_MARKER)
+    entries = looks.legend(entries)
     if ends:
         entries.append(
             (Line2D([], [], color="black", **_END_MARKER), f"no crossing found; {' or '.join(ends)}")
