@@ -26,8 +26,8 @@ Features = Mapping[
 
 class Outcome(StrEnum):
     REFUSED = "The scenario is refused"
-    COUNTED = "The BER is counted"
-    NOTED = "A note says so"
+    COUNTED = "Errors are counted instead"
+    NOTED = "The scenario runs, with a note"
 
 
 class Conflict(NamedTuple):
@@ -47,38 +47,39 @@ CONFLICTS = (
         IMPORTANCE,
         Kind.IMPULSIVE,
         Outcome.COUNTED,
-        "Only Gaussian noise can be biased with exact weights, and a run would miss the rare peaks "
-        "of {parts}.",
+        "The method makes only the Gaussian noise's rare peaks more frequent, so it would miss the errors "
+        "from the rare peaks of {parts}.",
     ),
     Conflict(
         "estimate-needs-linear-stages",
         IMPORTANCE,
         Kind.NONLINEAR,
         Outcome.COUNTED,
-        "The bias is added after the FFT, which is exact only if all stages are linear. With {parts}, rare "
-        "peaks of the signal may also decide the errors.",
+        "The method adds extra noise after the FFT, which equals extra noise on the line only if all stages "
+        "are linear. With {parts}, rare peaks of the signal may also cause errors that it would miss.",
     ),
     Conflict(
         "estimate-needs-exact-transform",
         IMPORTANCE,
         Kind.INEXACT,
         Outcome.COUNTED,
-        "The error of {parts} depends on the signal and has a heavy tail, which a run would miss.",
+        "The error of {parts} depends on the signal and has rare, large peaks, which the method would miss.",
     ),
     Conflict(
         "estimate-needs-independent-symbols",
         IMPORTANCE,
         Kind.STATEFUL,
         Outcome.COUNTED,
-        "With {parts}, each symbol's error depends on all the noise before it, so one symbol's weight cannot "
-        "say how rare that error is.",
+        "The method works out an error's probability from the noise in that symbol alone. With {parts}, the "
+        "error also depends on all earlier noise.",
     ),
     Conflict(
         "ideal-needs-linear-stages",
         _IDEAL,
         Kind.NONLINEAR,
         Outcome.REFUSED,
-        "ideal training needs a linear response, and cannot know what {parts} does; give a number of symbols",
+        "ideal training calculates the link's linear response, and cannot know what {parts} does; "
+        "use real training, as in `training: 512`",
         "training",
     ),
     Conflict(
@@ -86,29 +87,29 @@ CONFLICTS = (
         _IDEAL,
         Kind.INEXACT,
         Outcome.NOTED,
-        "Ideal training knows nothing of {parts}, so SNR, theory and margin leave it out.",
+        "Ideal training does not model {parts}, so the SNR, the theory and the margin leave out its error.",
     ),
     Conflict(
         "ideal-leaves-out-clipping",
         _IDEAL,
         "clipping in the transmitter",
         Outcome.NOTED,
-        "Ideal training knows nothing of clipping, so SNR and theory leave it out.",
+        "Ideal training does not model clipping, so the SNR and the theory leave out its distortion.",
     ),
     Conflict(
         "open-loop-keeps-first-table",
         OPEN_LOOP,
         "`timeline`",
         Outcome.NOTED,
-        "This signal is made before any receiver hears it, so it keeps the first bit table. The timeline's "
-        "noise still changes on the line. Only `send` and a run let the receiver answer it.",
+        "No receiver can ask this transmitter for a new bit table, so the signal keeps the first table while "
+        "the timeline's noise changes. The table adapts only with `send` or `dmtsim run`.",
     ),
     Conflict(
         "find-needs-steady-ber",
         "`find.ber`",
         "`timeline`",
         Outcome.REFUSED,
-        "needs a steady BER, which a `timeline` does not have; sweep the key instead",
+        "a search needs a BER that stays constant, but a `timeline` changes it; sweep the key instead",
         "find",
     ),
     Conflict(
@@ -116,14 +117,14 @@ CONFLICTS = (
         "`timeline.rate_adaptation`",
         "`loading.rate` or `loading.bits`",
         Outcome.NOTED,
-        "The rate does not adapt, since `loading` fixes it.",
+        "Rate adaptation is off when `loading.rate` or `loading.bits` fixes the rate.",
     ),
     Conflict(
         "pilot-recovery-needs-pilot",
         "`clock.recovery: pilot`",
         "a profile without a pilot",
         Outcome.REFUSED,
-        "this profile has no pilot; use decisions, or set `profile.pilot`",
+        "this profile has no pilot tone; use `recovery: decisions`, or set `profile.pilot`",
         "clock.recovery",
     ),
     Conflict(
@@ -131,7 +132,8 @@ CONFLICTS = (
         "`clock.steer: false`",
         "`clock.recovery: none`",
         Outcome.REFUSED,
-        "false needs a loop to undo the rotation; choose a `recovery`",
+        "a clock that is not steered makes the received points rotate, and only a timing loop can undo that; "
+        "set `clock.recovery` to pilot or decisions",
         "clock.steer",
     ),
     Conflict(
@@ -139,7 +141,7 @@ CONFLICTS = (
         "`mapping: gray`",
         "`coding.trellis`",
         Outcome.REFUSED,
-        "the trellis code needs the standard's labels, whose lowest bits name the cosets; "
+        "the trellis code works on the lowest two bits of ADSL's own labels, and not on Gray labels; "
         "use `mapping: adsl`",
         "mapping",
     ),
@@ -148,7 +150,8 @@ CONFLICTS = (
         "`echo`",
         "a channel that is no loop",
         Outcome.REFUSED,
-        "follows from the loop's impedance, which this channel lacks; give a loop or a cable",
+        "the echo is calculated from the cable's impedance, which this channel does not have; "
+        "give a named loop, or a cable and a length",
         "echo",
     ),
     Conflict(
@@ -156,8 +159,8 @@ CONFLICTS = (
         "`noise.ebn0`",
         "adaptive loading",
         Outcome.REFUSED,
-        "needs `loading.bits`, since adaptive loading makes the energy per bit depend on the noise; give the "
-        "bits, or set `noise.snr` or `noise.awgn` and read `ebn0_db` in the results",
+        "Eb/N0 needs a fixed number of bits, but this modem loads fewer bits when the noise rises; give "
+        "`loading.bits`, or set `noise.snr` or `noise.awgn` and read `ebn0_db` in the results",
         "noise.ebn0",
     ),
 )

@@ -143,7 +143,7 @@ def _quantity(path: KeyPath, keys: FindKeys) -> Quantity:
         figure, example = ("BER", "noise.boost") if keys.ber else ("rate", "channel.length")
         raise KeyProblem(
             ("find", "key"),
-            f"{dotted(path)} is no number that the {figure} depends on; name one such as {example}",
+            f"{dotted(path)} is not a number that the {figure} depends on; name a key such as {example}",
         )
     return quantity
 

@@ -114,19 +114,20 @@ def _applicable(
     name, notes = settings.preset, []
     if settings.channel.modem:
         preset = {key: value for key, value in preset.items() if key not in ("noise", "frontend", "profile")}
-        return preset, (f"The dump gives spectrum, front end and noise; the {name} preset gives the rest.",)
+        note = f"The profile, front end and noise come from the modem's dump, and not from the {name} preset."
+        return preset, (note,)
     noise = own["noise"] if isinstance(own.get("noise"), dict) else {}
     if noise.keys() & {"file", "snr", "ebn0"}:
-        notes += _left_out(preset, "noise", {"awgn", "crosstalk"}, name, "The scenario gives the whole noise")
+        notes += _left_out(preset, "noise", {"awgn", "crosstalk"}, name, "The scenario sets the total noise")
         preset = _without(preset, "noise", {"awgn", "crosstalk"})
     elif not library.segments(settings.channel) and "crosstalk" not in noise:
         preset = _without(preset, "noise", {"crosstalk"})
         notes.append(
-            f"This channel has no length, so the {name} preset's neighbours are left out; "
-            "give `noise.crosstalk` with a `length`."
+            f"The {name} preset's crosstalk is left out, because crosstalk depends on the line's length and "
+            "this channel has none. To add crosstalk, give `noise.crosstalk` with a `length`."
         )
     if settings.profile.model_fields_set & {"fft_size", "cyclic_prefix", "tone_spacing"}:
-        notes += _left_out(preset, "profile", _GEOMETRY, name, "The scenario gives the symbol's size")
+        notes += _left_out(preset, "profile", _GEOMETRY, name, "The scenario sets the symbol's size")
         preset = _without(preset, "profile", _GEOMETRY)
     if str(own.get("mapping")).lower() == "gray":
         notes += _left_out(preset, "coding", {"trellis"}, name, "Gray QAM cannot carry the trellis code")

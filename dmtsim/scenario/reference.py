@@ -17,15 +17,17 @@ from dmtsim.scenario.schema.settings import Settings
 from dmtsim.scenario.sweeps import quantity_at
 
 _OUTER = {
-    "name": ("string", "Names the run and its results folder; the file's name if left out."),
-    "description": ("string", "What the scenario asks; the file's opening comment if left out."),
+    "name": ("string", "The name of the run and of its results folder. The default is the file's name."),
+    "description": ("string", "The report's introduction. The default is the file's opening comment."),
     "sweep": (
         "object",
-        "Keys by their dotted paths, each with a list or {from, to, step}. Every combination is run.",
+        "The keys to vary. Give each key's dotted path, with a list of values or a range {from, to, step}. "
+        "Every combination of values is simulated.",
     ),
     "also": (
         "array",
-        "Further cases, each with a `name`, the top-level keys that it replaces, and any `sweep` of its own.",
+        "A list of further cases to run. Each case has a `name`, the top-level keys that differ from the "
+        "main scenario's, and optionally a `sweep` of its own.",
     ),
 }
 _PAIR = {"type": "array", "items": {"type": ["number", "string"]}, "minItems": 2, "maxItems": 2}
@@ -36,14 +38,18 @@ _DISTRIBUTION = {
         "uniform": _PAIR | {"description": "The lowest and the highest value."},
         "normal": _PAIR | {"description": "The mean and the standard deviation."},
         "choice": {"type": "array", "minItems": 1, "description": "Values, or further distributions."},
-        "weights": {"type": "array", "description": "How likely each choice is; all alike if left out."},
+        "weights": {"type": "array", "description": "How likely each choice is. By default all are equal."},
     },
     "additionalProperties": {"type": "object"},  # keys that are nested, and not dotted
 }
 _CONFLICTS_TEXT = """\
-Every pair of features works together, except for these. `dmtsim check` names those that a scenario has.
-Impulses and noise of your own may have rare peaks. Your own stages may not be linear. Fixed point and your
-own transforms may not be exact. A `clock` and a `timeline` make the receiver keep state."""
+All features work together, except for the pairs in the table below. `dmtsim check` tells you if a scenario
+has such a pair. Four entries of the table stand for a whole group of features:
+
+- *Noise that may have rare, large peaks* means impulses, and noise from your own plugins.
+- *A stage that may not be linear* means your own functions under `stages`.
+- *A transform that may not be exact* means a fixed-point transform, or a transform of your own.
+- *A receiver that keeps state* means a link with a `clock` or a `timeline`."""
 
 
 def scenario_schema() -> dict[str, Any]:
@@ -91,8 +97,13 @@ def reference_markdown() -> str:
     lines = [
         "# Scenario keys",
         "",
-        "Generated from the schema by `make docs`. [Scenarios](scenarios.md) explains how to write them.",
-        "In a dotted path, `0` stands for any item of a list.",
+        "<!-- `make docs` generates this page from dmtsim/scenario/schema. -->",
+        "",
+        "This page lists every key that a scenario may hold. [Scenarios](scenarios.md) explains how to write",
+        "a scenario, and the [glossary](glossary.md) explains the terms. A key is named by its",
+        "*dotted path*: `channel.length` is the key `length` under `channel`. In a path, `0` stands for any",
+        "item of a list.",
+        "An empty default means that the key is off, or that the text describes its default.",
         "",
         *_table_head(),
         *(f"| `{key}` | | | {text} |" for key, (_, text) in _OUTER.items()),
@@ -102,15 +113,18 @@ def reference_markdown() -> str:
     for key, section in sections.items():
         lines += ["", f"## {key}", "", str(inspect.getdoc(section)), "", *_rows(section, (key,))]
     lines += ["", "## What does not combine", "", _CONFLICTS_TEXT, "", *_conflict_rows()]
-    lines += ["", "## A disturber's file", "", *_rows(DisturberFile, ())]
-    lines += ["", "## A cable's file", "", *_rows(CableFile, ())]
+    for name, file in (("disturber", DisturberFile), ("cable", CableFile)):
+        link = "scenarios.md#your-own-profile-loop-cable-or-disturber"
+        introduction = f"These keys go in a separate file that describes [a {name} of your own]({link})."
+        lines += ["", f"## A {name}'s file", "", introduction, "", *_rows(file, ())]
     return "\n".join(lines) + "\n"
 
 
 def _conflict_rows() -> Iterator[str]:
     yield from ("| feature | together with | what happens | why |", "|---|---|---|---|")
     for row in CONFLICTS:
-        reason = (f"`{row.key}`: " if row.key else "") + row.reason.format(parts="such a part")
+        reason = row.reason.format(parts="such a part")
+        reason = f"{reason[0].upper()}{reason[1:].removesuffix('.')}."
         yield f"| {row.first} | {row.second} | {row.outcome} | {reason} |"
 
 

@@ -55,7 +55,7 @@ def test_a_silent_line_has_none():
 
 
 def test_adaptive_loading_is_refused():
-    with pytest.raises(dmtsim.InputError, match=r"noise\.ebn0: needs `loading\.bits`"):
+    with pytest.raises(dmtsim.InputError, match=r"noise\.ebn0: Eb/N0 needs .* give `loading\.bits`"):
         dmtsim.load_scenario({"noise": {"ebn0": 10}})
 
 

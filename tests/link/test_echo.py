@@ -90,7 +90,7 @@ def test_the_margin_holds_beside_what_a_short_canceller_leaves():
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"channel": "flat", "echo": True}, "loop's impedance"),
+        ({"channel": "flat", "echo": True}, "cable's impedance"),
         ({"echo": {"profile": "vdsl2-30a-up"}}, "tone spacing"),
     ],
 )

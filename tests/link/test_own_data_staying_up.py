@@ -114,7 +114,7 @@ def test_send_lets_the_receiver_answer_a_timeline_but_a_waveform_cannot(coding, 
     arrived = link.receive(link.propagate(link.transmit(data)))
     assert arrived[:10_000] == data[:10_000]
     assert wrong_bits(arrived, data) > 1000
-    assert "keeps the first bit table" in capsys.readouterr().err
+    assert "keeps the first table" in capsys.readouterr().err
 
 
 def test_bytes_wait_for_a_retrain_and_a_line_that_stays_down_is_said():
@@ -143,7 +143,7 @@ def test_each_seed_has_its_own_noise_on_a_timeline():
     [
         ("clock: 200 ppm", 0, "off by +200.00 ppm"),
         ("clock: {offset: 200 ppm, recovery: none}", 2, "needs `clock` with a `recovery`"),
-        ("timeline: 1 s", 0, "keeps the first bit table"),
+        ("timeline: 1 s", 0, "keeps the first table"),
     ],
 )
 def test_the_commands_treat_a_clock_and_a_timeline_as_python_does(

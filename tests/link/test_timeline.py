@@ -203,7 +203,7 @@ def check_plots(folder):
         ({"timeline": {"events": {"at": 2, "until": 1, "boost": 3}}}, "later than"),
         ({"timeline": {"events": {"at": 1, "radio": {"frequency": "5 MHz"}}}}, "timeline.events.0.radio.0"),
         ({"timeline": {"rate_adaptation": {"down_margin": 7}}}, "must not lie above"),
-        ({"timeline": True, "find": "noise.boost"}, "steady BER"),
+        ({"timeline": True, "find": "noise.boost"}, "BER that stays constant"),
     ],
 )
 def test_bad_keys_are_refused(keys, cause):

@@ -83,7 +83,7 @@ def test_a_search_resumes_and_does_not_depend_on_workers(tmp_path, monkeypatch):
     ("keys", "message"),
     [
         ({"find": "noise.bost"}, "did you mean 'boost'"),
-        ({"find": "mapping"}, "no number"),
+        ({"find": "mapping"}, "not a number"),
         ({"find": {"ber": 1e-12}}, "estimator: importance"),
         ({"find": "noise.boost", "sweep": {"noise.boost": [1]}}, "also swept"),
         ({"find": {"key": "noise.boost", "between": ["1 m", 3]}}, "find.between"),

@@ -166,7 +166,7 @@ def test_with_stop_errors_are_counted_at_the_found_value():
     [
         ({"find": {"net_rate": 1e6}}, "does not change the rate"),
         ({"find": {"key": "channel.length", "net_rate": 1e6, "ber": 1e-3}}, "together with `ber`"),
-        ({"find": {"key": "mapping", "rate_loss": "1%"}}, "no number that the rate depends on"),
+        ({"find": {"key": "mapping", "rate_loss": "1%"}}, "not a number that the rate depends on"),
         ({"find": {"key": "channel.length", "rate_loss": 5}}, "out of range"),
         ({"find": "noise.boost", "stop": {"symbols": 0}}, "cannot measure a BER"),
     ],

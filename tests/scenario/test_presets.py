@@ -59,7 +59,7 @@ def test_the_scenarios_own_keys_win():
     assert given.trellis and given.request is None and given.codeword.r == 16
     assert typical(loading={"rate": 2e6}).goal.rate_bps == 2e6
     assert not typical(noise={"snr": 30}).crosstalk
-    assert "no length" in typical(channel="flat").preset_notes[0]
+    assert "this channel has none" in typical(channel="flat").preset_notes[0]
     from_dump = typical(channel={"modem": str(SCENARIOS / "data" / "synthetic-line.txt")})
     assert from_dump.awgn_dbm_hz is None and not from_dump.crosstalk and from_dump.plan.request
     assert parts({"preset": "typical"}, ["noise.crosstalk.0.count=7"]).crosstalk[0].count == 7

@@ -56,22 +56,23 @@ class Share(Quantity):
 
 
 class StopKeys(Section):
-    """The first limit reached ends a point; one left out does not apply.
+    """When a point ends. The first limit that is reached ends it, and limits that you leave out do not apply.
 
-    The default is 200 errors or 1e8 bits; under `estimator: importance`, a precision of 20% or 1e10 bits.
-    A timeline runs to its end by default. With `draws`, or a `find` for a rate, the default is `symbols: 0`.
+    Without any `stop`, a point ends after 200 errors or 1e8 bits. With `estimator: importance` it ends at a
+    precision of 20% or after 1e10 bits. A `timeline` runs to its end, and `expect.ber` runs until there is a
+    verdict. With `draws`, another `expect`, or a `find` for a rate, no errors are counted (`symbols: 0`).
     """
 
     errors: _Limit | None = None
-    """DMT symbols in error, or codewords with Reed-Solomon."""
+    """The number of DMT symbols that had an error. With Reed-Solomon, the number of wrong codewords."""
     bits: Annotated[int, Count(1, 1e18, "bits")] | None = None
-    """Payload bits."""
+    """The number of payload bits sent."""
     symbols: Annotated[int, Count(0, 1e18)] | None = None
-    """Data symbols. With 0 the link is only trained and loaded, which gives rate and margin but no BER."""
+    """The number of DMT symbols of data sent. With 0, a point gets a rate and a margin but no BER."""
     time: Annotated[float, Quantity("s", 1e-3, 1e8)] | None = None
-    """Wall time. The counts then depend on the machine."""
+    """The computing time for a point, by the clock. The counts then depend on the machine's speed."""
     precision: Annotated[float, Share(1e-4, 1)] | None = None
-    """Half the BER's 95% interval over the BER, as 20% or 0.2."""
+    """The relative accuracy of the BER. With 20% (or 0.2), a point ends when its 95% interval is ±20%."""
 
     @classmethod
     def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
@@ -89,25 +90,27 @@ class StopKeys(Section):
 class FindKeys(Section):
     """Search for the value of a key at which the BER or the net rate crosses a target.
 
-    In a search for a BER, `stop` caps each probe. A search for a rate counts no errors; if `stop` is given,
-    errors are counted afterwards at the value that was found.
+    In a search for a BER, `stop` limits the run at each value that is tried. A search for a rate counts no
+    errors; if `stop` is given, errors are counted afterwards at the value that was found.
     """
 
     short_key = "key"
     rivals = (("ber",), ("net_rate",), ("rate_loss",))
 
     key: Annotated[str, Text()] = "noise.boost"
-    """The dotted path of a key that takes a number. Without `between`, the search starts from its value."""
+    """The dotted path of the key to vary, which must take a number. Without `between`, the search starts from
+    the value that the scenario gives this key."""
     ber: Annotated[float, Quantity("", 1e-18, 0.1)] | None = None
-    """The target BER; 1e-7 if no target is given."""
+    """The target BER. If you give none of the three targets, it is 1e-7."""
     net_rate: Annotated[float, Quantity("bit/s", 1e3, 1e12)] | None = None
     """In place of `ber`: the net rate that the link must reach."""
     rate_loss: Annotated[float, Share(1e-4, 0.99)] | None = None
-    """In place of `ber`: the share of the net rate that may be lost, against the key's best end."""
+    """In place of `ber`: the share of the net rate that may be lost, compared with the rate at the key's most
+    favourable value. For a word length, that is the rate in floating point."""
     between: Annotated[list[Annotated[str, Text()]], Field(min_length=2, max_length=2)] | None = None
     """The lowest and the highest value to try, in the key's unit."""
     tolerance: Annotated[str, Text()] | None = None
-    """Half the width of the interval that is wanted; 0.1 dB, or else 0.5% of the value, if left out."""
+    """How closely (±) to find the value. The default is 0.1 dB for a key in dB, and otherwise 0.5%."""
 
     @classmethod
     def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
@@ -120,7 +123,7 @@ class FindKeys(Section):
 
 
 class DrawsKeys(Section):
-    """Random lines. Beside `count`, each key's dotted path has the distribution that its value is drawn from.
+    """Simulate random lines. Besides `count`, give the dotted path of each random key with its distribution.
 
     A distribution is `{uniform: [low, high]}`, `{normal: [mean, standard deviation]}` or
     `{choice: [a, b, c]}`; a choice may have `weights`. Errors are counted only if `stop` is given.
@@ -168,14 +171,16 @@ def _expects_ber(expect: Any) -> bool:
 
 class Settings(Section):
     preset: Annotated[str, Reference("presets")] = TEXTBOOK
-    """The codes, neighbours, noise and front end of a typical or a crowded line. The file's own keys win."""
+    """A set of defaults. `textbook` is an ideal modem alone in its cable. `typical` and `crowded` add the
+    codes, crosstalk, noise and front end of a deployed line. Keys that you set override the preset's."""
     profile: ProfileKeys = Field(_EMPTY, validate_default=True)
     channel: ChannelKeys = Field(_EMPTY, validate_default=True)
     noise: NoiseKeys = Field(_EMPTY, validate_default=True)
     frontend: FrontendKeys = Field(_EMPTY, validate_default=True)
     loading: LoadingKeys = Field(_EMPTY, validate_default=True)
     mapping: Annotated[str, Choice(*MAPPINGS)] = "adsl"
-    """The standard's constellations, or Gray-labelled squares, which have even sizes only."""
+    """How bits become QAM points. `adsl` uses the standard's constellations. `gray` uses square QAM with Gray
+    labels, which allows only an even number of bits on a tone."""
     equalizer: EqualizerKeys = Field(_EMPTY, validate_default=True)
     training: TrainingKeys = Field(_EMPTY, validate_default=True)
     coding: CodingKeys | None = None
@@ -186,13 +191,13 @@ class Settings(Section):
     stages: StagesKeys | None = None
     transform: TransformKeys = Field(_EMPTY, validate_default=True)
     estimator: Annotated[str, Choice("count", "importance")] = "count"
-    """Count the errors, or estimate their ratio by importance sampling, which reaches 1e-12 in seconds."""
+    """`count` counts the errors. `importance` estimates a BER too low to count, by importance sampling."""
     find: FindKeys | None = None
     expect: ExpectKeys | None = None
     draws: DrawsKeys | None = None
     stop: StopKeys = Field(_EMPTY, validate_default=True)
     seed: Annotated[int, Count(0, 2**64)] = 1
-    """Decides every random number."""
+    """The seed of the random data and noise. The same scenario and seed give the same results."""
 
     @classmethod
     def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
