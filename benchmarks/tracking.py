@@ -1,4 +1,4 @@
-"""The figures of docs/staying-up.md: the resampler's error, the loop's jitter, and what tracking costs."""
+"""The resampler's error and the loop's jitter (docs/validation.md), and tracking's cost (staying-up.md)."""
 
 import time
 from collections.abc import Iterator
