@@ -9,6 +9,7 @@ from dmtsim.arrays import FloatArray
 from dmtsim.coding.gain import error_free_gain_db, steady_wrong_bytes
 from dmtsim.dsp.levels import from_db, to_db, to_dbm
 from dmtsim.link.chain import Chain
+from dmtsim.link.explaining.limit import SURPLUS_DB, binding_rule
 from dmtsim.link.measuring import measure_papr
 from dmtsim.link.notes import note
 from dmtsim.link.plan import Showtime
@@ -184,10 +185,7 @@ def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Itera
     if profile.is_standard and table.payload_bits > limits.ceiling_bits:
         ceiling_mbps = limits.ceiling_bits * profile.symbol_rate_hz / 1e6
         yield note("above-the-ceiling", ceiling_mbps=ceiling_mbps, standard=limits.name)
-    # Tones carry whole bits, so a rate within 3% of `loading.max_rate` counts as capped. A margin more than
-    # 1 dB above the goal is too large to come from that rounding, so something else has limited the rate.
-    is_capped = goal.max_rate_bps and table.payload_bits * profile.symbol_rate_hz > 0.97 * goal.max_rate_bps
-    is_bound = goal.follows_snr and not goal.rule and table.margin_db > goal.margin_db + 1
+    is_bound = goal.follows_snr and not goal.rule and table.margin_db > goal.margin_db + SURPLUS_DB
     spare_db = table.margin_db - table.coding_gain_db + error_free_gain_db(table.plan.trellis)
     marking_db = table.marking_reserve_db(goal.gap_db)
     if table.plan.erasures and marking_db < 0:
@@ -196,7 +194,7 @@ def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Itera
         yield note("steady-errors-take-check-bytes")
     elif showtime.plan.promised_inp and is_bound and (spare_db < 1 or 0 <= marking_db < 1):
         yield note("margin-raised-for-inp")
-    elif request and is_bound and not is_capped and table.bits.mean() < profile.max_bits - 0.5:
+    elif request and is_bound and binding_rule(profile, showtime, table) == "framing":
         yield note("framing-sets-the-rate", standard=limits.name)
     # Erasure decoding doubles the protection. If the framing did not count on erasures, that reserve covers
     # the one extra symbol that an impulse strikes when it straddles a symbol boundary.

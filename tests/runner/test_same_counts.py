@@ -21,7 +21,7 @@ from dmtsim.runner.execution import cluster as cluster_module
 from dmtsim.runner.execution import cluster_side
 from dmtsim.runner.execution.processes import Processes
 from dmtsim.runner.statistics.blocks import Task
-from dmtsim.runner.statistics.point import PointRun
+from dmtsim.runner.statistics.point_run import PointRun
 from dmtsim.runner.storage.checkpoints import read_checkpoint
 
 STUDY = {

@@ -26,7 +26,7 @@ _DB_PER_BIT = 3.0  # one more bit on a tone needs twice the SNR
 _NEAR_THE_CAP = 0.97
 _AT_THE_CAP = 0.995  # a rate this near needs no surplus of margin to show that the cap has set it
 # A margin this far above the goal is too large to come from whole bits, so something else has set the rate.
-_SURPLUS_DB = 1.0
+SURPLUS_DB = 1.0
 # A second part is named too if it costs this share of the first one's bits. Which of the two really costs
 # more then depends on how the equalizer would be trained without each.
 _ALMOST_AS_COSTLY = 0.75
@@ -84,7 +84,7 @@ def binding_rule(profile: Profile, showtime: Showtime, table: Allocation) -> str
         return "max_bits"
     # The codes count as the limit if they cost more than their gain gives back, and a bit a tone on top.
     overhead_bits = (bits.sum() - table.payload_bits) / bits.size - table.coding_gain_db / _DB_PER_BIT
-    return "framing" if overhead_bits > 1 or (showtime.plan.request and surplus_db > _SURPLUS_DB) else None
+    return "framing" if overhead_bits > 1 or (showtime.plan.request and surplus_db > SURPLUS_DB) else None
 
 
 def _tones_where_largest(name: str, parts: Budget) -> int:

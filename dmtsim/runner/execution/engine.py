@@ -19,7 +19,8 @@ from dmtsim.runner.execution.progress import Progress, visible_progress
 from dmtsim.runner.execution.sweep import Entry, Sweep
 from dmtsim.runner.execution.workers import MOST_SET_UPS, Workers, usable_cores
 from dmtsim.runner.statistics.blocks import BlockRows, BlockSource, SweepPoint, Task
-from dmtsim.runner.statistics.point import PointRun, PointState, best_start
+from dmtsim.runner.statistics.point import PointState, best_start
+from dmtsim.runner.statistics.point_run import PointRun
 
 _POLL_S = 0.05
 MOST_THREADS = 1024
