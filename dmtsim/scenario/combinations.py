@@ -101,8 +101,8 @@ CONFLICTS = (
         OPEN_LOOP,
         "`timeline`",
         Outcome.NOTED,
-        "No receiver can ask this transmitter for a new bit table, so the signal keeps the first table while "
-        "the timeline's noise changes. The table adapts only with `send` or `dmtsim run`.",
+        "This signal is made without a receiver that could ask for a new bit table, so it keeps the first "
+        "table while the timeline's noise changes. The table adapts only with `send` or `dmtsim run`.",
     ),
     Conflict(
         "find-needs-steady-ber",
@@ -132,8 +132,8 @@ CONFLICTS = (
         "`clock.steer: false`",
         "`clock.recovery: none`",
         Outcome.REFUSED,
-        "a clock that is not steered makes the received points rotate, and only a timing loop can undo that; "
-        "set `clock.recovery` to pilot or decisions",
+        "`steer` says how the timing loop makes its corrections, and `recovery: none` has no timing loop; "
+        "remove `steer`, or choose another `recovery`",
         "clock.steer",
     ),
     Conflict(

@@ -43,13 +43,17 @@ _DISTRIBUTION = {
     "additionalProperties": {"type": "object"},  # keys that are nested, and not dotted
 }
 _CONFLICTS_TEXT = """\
-All features work together, except for the pairs in the table below. `dmtsim check` tells you if a scenario
-has such a pair. Four entries of the table stand for a whole group of features:
+Some keys exclude each other, as their entries above say. Otherwise all features work together, except for the
+pairs in the table below. `dmtsim check` tells you if a scenario has such a pair.
+
+Four entries of the table stand for a whole group of features:
 
 - *Noise that may have rare, large peaks* means impulses, and noise from your own plugins.
 - *A stage that may not be linear* means your own functions under `stages`.
 - *A transform that may not be exact* means a fixed-point transform, or a transform of your own.
-- *A receiver that keeps state* means a link with a `clock` or a `timeline`."""
+- *A receiver that keeps state* means a link with a `clock` or a `timeline`.
+
+`transmit`, `signals` and `send` are not keys, but [methods of a link](own-data.md) in Python."""
 
 
 def scenario_schema() -> dict[str, Any]:
@@ -101,8 +105,8 @@ def reference_markdown() -> str:
         "",
         "This page lists every key that a scenario may hold. [Scenarios](scenarios.md) explains how to write",
         "a scenario, and the [glossary](glossary.md) explains the terms. A key is named by its",
-        "*dotted path*: `channel.length` is the key `length` under `channel`. In a path, `0` stands for any",
-        "item of a list.",
+        "*dotted path*: `channel.length` is the key `length` under `channel`. The items of a list are",
+        "numbered from 0. The tables show only item `0`, and all other items have the same keys.",
         "An empty default means that the key is off, or that the text describes its default.",
         "",
         *_table_head(),

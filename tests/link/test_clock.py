@@ -156,7 +156,7 @@ def test_a_clock_is_counted_and_not_estimated():
         ({"clock": {"recovery": "pilot"}, "profile": "vdsl2-17a-down"}, "has no pilot"),
         ({"clock": {"bandwidth": "1 kHz"}}, "0.1 to 520 Hz"),
         ({"clock": {"jitter": "0.5 us"}}, "too large to simulate"),
-        ({"clock": {"recovery": "none", "steer": False}}, "only a timing loop"),
+        ({"clock": {"recovery": "none", "steer": False}}, "has no timing loop"),
     ],
 )
 def test_bad_keys_are_refused(keys, cause):

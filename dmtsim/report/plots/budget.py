@@ -66,7 +66,7 @@ def plot_budget(axes: Axes, x: np.ndarray, tones: Mapping[str, Any]) -> list[Leg
         entries.append((curve(to_db(budget[name]), **style), part_title(name)))
     if np.isfinite(on_the_line_db).any():
         line = curve(on_the_line_db, color=GREY, linewidth=1, linestyle=(0, (4, 3)))
-        entries.append((line, "the line's steady noise, before the receiver"))
+        entries.append((line, "thermal noise and crosstalk, before the receiver"))
     if (known_db := total_db[np.isfinite(total_db)]).size:
         top_db = min(known_db.max(), max(_HIGHEST_DB, known_db.min() + _HIGHEST_DB))
         axes.set_ylim(known_db.min() - _DEPTH_DB, top_db + 3)

@@ -156,27 +156,23 @@ class Bt0Keys(Section):
 
 class TnoKeys(Section):
     zinf: _Positive
-    """The characteristic impedance at high frequencies, in ohm."""
+    """The input impedance of an endless cable (its characteristic impedance) at high frequencies, in ohm."""
     nvf: Annotated[float, Quantity("", 0.01, 1)]
     """The speed of a wave on the cable at high frequencies, as a fraction of the speed of light."""
     rs: Annotated[float, Quantity("", 1e-4, 10)]
     """The resistance at 0 Hz, in ohm/m."""
     ql: _Positive
-    """A factor on the extra inductance that the wires have at low frequencies, before the skin effect sets
-    in.
+    """A fitted number without a unit, as are `qh`, `qx` and `qy`. All four appear in the formula for Z under
+    `tno`. A larger `ql` raises the inductance at low frequencies.
     """
     qh: _Positive
-    """The resistance at high frequencies, which the skin effect decides, is inversely proportional to this
-    number.
-    """
+    """A larger `qh` lowers the resistance at high frequencies."""
     qx: _Positive
-    """The first of two fitted numbers that shape the resistance and inductance between low and high
-    frequencies.
-    """
+    """The number `qx` in the formula for Z."""
     qy: _Number
-    """The second fitted number that shapes the resistance and inductance between low and high frequencies."""
+    """The number `qy` in the formula for Z."""
     phi: _Exponent
-    """The loss angle of the insulation, in radians."""
+    """The loss of the insulation: the angle by which the phase of Y falls short of 90°, in radians."""
     qc: _Number = 0.0
     """The fraction of the capacitance that has no loss and does not depend on frequency."""
     fd: _Positive = 1.0
@@ -197,7 +193,11 @@ class CableFile(Section):
     c0 f^-ce, and the conductance is g0 f^ge.
     """
     tno: TnoKeys | None = None
-    """The parameters of the TNO/EAB model, in SI units per metre."""
+    """The parameters of the TNO/EAB model, in SI units per metre. At ω = 2πf, the series impedance is
+    Z = jω zinf / v + rs (1 - qs qx + √((qs qx)² + 2u (qs² + u qy) / (qs² / qx + u qy))), and the shunt
+    admittance is Y = jω ((1 - qc) (1 + jf / fd)^(-2 phi / π) + qc) / (v zinf). Here v is nvf times the speed
+    of light, qs = 1 / (qh² ql), and u = jω μ0 / (4π qh² rs).
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:

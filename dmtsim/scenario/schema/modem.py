@@ -318,9 +318,9 @@ class FrontendKeys(Section):
     adc_bits: Annotated[int, Count(1, 32, "bits")] | None = None
     """The resolution of the receiver's ADC. The ADC's full scale is set by `headroom`."""
     headroom: Annotated[float, Quantity("dB", 0, 40)] = 16.0
-    """How far the full scale of the DAC and of the ADC lies above the rms of the converter's input. More
-    headroom makes clipping rarer, but makes the rounding steps coarser. The received signal can be stronger
-    at some sample positions of each symbol than at others, so the ADC uses the rms at the strongest position.
+    """How far the full scale of the DAC and of the ADC lies above the signal's rms. More headroom makes
+    clipping rarer, but makes the rounding steps coarser. The DAC uses the rms of the nominal signal. The ADC
+    uses the rms of the received samples, at the position within the symbol where they are strongest.
     """
     transmit_filter: FilterKeys | None = None
     """A filter on the transmitted signal. If you write `true`, or give neither edge, it is a high-pass filter

@@ -55,7 +55,7 @@ class ProfileKeys(Section):
     receive_window: _Samples | None = None
     """The number of prefix samples that the receiver uses to taper the edges of its FFT window. Narrow-band
     noise, such as a radio station, then leaks into fewer tones, but less of the prefix is left to absorb the
-    line's impulse response.
+    line's impulse response. It may be at most 512.
     """
     tones: list[Annotated[list[Tone], Field(min_length=2, max_length=2)]] | None = None
     """The tones that may carry data, as a list of bands. Each band is given by the numbers of its first and

@@ -59,8 +59,9 @@ class StopKeys(Section):
     """When a point ends. The first limit that is reached ends it, and limits that you leave out do not apply.
 
     Without any `stop`, a point ends after 200 errors or 1e8 bits. With `estimator: importance` it ends at a
-    precision of 20% or after 1e10 bits. A `timeline` runs to its end, and `expect.ber` runs until there is a
-    verdict. With `draws`, another `expect`, or a `find` for a rate, no errors are counted (`symbols: 0`).
+    precision of 20% or after 1e10 bits. A `timeline` runs to its end, and `expect.ber` until there is a
+    verdict or the precision is 10%. Otherwise, with `draws`, `expect` or a `find` for a rate, no errors are
+    counted (`symbols: 0`).
     """
 
     errors: _Limit | None = None
@@ -126,7 +127,7 @@ class DrawsKeys(Section):
     """Simulate random lines. Besides `count`, give the dotted path of each random key with its distribution.
 
     A distribution is `{uniform: [low, high]}`, `{normal: [mean, standard deviation]}` or
-    `{choice: [a, b, c]}`; a choice may have `weights`. Errors are counted only if `stop` is given.
+    `{choice: [a, b, c]}`; a choice may have `weights`. By default no errors are counted; see `stop`.
     """
 
     count: Annotated[int, Count(1, MAX_POINTS)] = 100

@@ -59,9 +59,10 @@ class ClockKeys(_Switched):
     `pilot` if the profile has a pilot, and `decisions` otherwise. With `none` there is no timing loop.
     """
     bandwidth: Annotated[float, Quantity("Hz", 1e-3, 1e6)] | None = None
-    """The one-sided noise bandwidth of the timing loop. A larger bandwidth follows changes faster, but lets
-    more noise into the timing. The default is a thousandth of the symbol rate, which is 4 Hz in ADSL
-    downstream. That default is halved for an FFT of 128 points, and quartered for a smaller FFT.
+    """The noise bandwidth of the timing loop: it follows changes of the clock up to about this frequency.
+    A larger bandwidth lets more noise into the timing. The default is a thousandth of the symbol rate, which
+    is 4 Hz in ADSL downstream. That default is halved for an FFT of 128 points, and quartered for a smaller
+    FFT.
     """
     steer: OnOff = True
     """If true, the timing loop corrects the rate at which the receiver samples. If false, it only moves the
