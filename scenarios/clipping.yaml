@@ -1,5 +1,6 @@
 # How far above the rms may the transmitter clip?
-# 1024-QAM on a quiet flat line, so that clipping alone makes the errors. The PAPR plot shows how often it strikes.
+# Every tone carries 1024-QAM on a quiet, flat line, so all errors come from clipping. The second plot shows how
+# often a symbol's peak exceeds each clipping level.
 channel: flat
 loading: {bits: 10}
 equalizer: none

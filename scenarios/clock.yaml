@@ -1,6 +1,7 @@
-# How wide should the timing loop be?
-# The receiver's oscillator is 50 ppm fast, and wanders. A narrow loop cannot follow the wander, and a wide
-# one passes the pilot's noise on to every tone. Decisions on all tones are far less noisy than one pilot.
+# What bandwidth should the timing loop have?
+# The receiver's oscillator is 50 ppm too fast, and wanders. With a small bandwidth, the timing loop cannot
+# follow the wander. With a large one, it passes the pilot's noise on to every tone. A timing loop that uses the
+# decisions on all tones has far less noise than one that uses the pilot alone.
 channel: flat
 noise: {snr: 40 dB}
 clock: {offset: 50 ppm, wander: 3 ns}

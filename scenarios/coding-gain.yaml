@@ -1,6 +1,6 @@
-# How much more noise does a link bear with each code, at the same net rate?
-# CSA loop 6: the boost of the noise at which the BER reaches 1e-7, found by search and importance sampling.
-# A code's net coding gain is its distance from the uncoded link.
+# How much more noise does a link withstand with each code, at the same net rate?
+# The line is CSA loop 6. For each code, a search finds by how many dB the noise can rise until the BER is 1e-7.
+# A code's net coding gain is its result minus that of the uncoded link.
 channel: csa6
 loading: {mode: max-margin, rate: 4 Mbit/s}
 estimator: importance

@@ -1,6 +1,7 @@
 # How long an impulse does each interleaver depth protect against?
-# 25 strong bursts a second on a fully coded link on CSA loop 6. Compare each curve's edge with the point's
-# coding.protected_symbols: a symbol lasts 246 us, and a burst can touch one symbol more than it lasts.
+# A fully coded link on CSA loop 6 meets 25 strong impulses a second. Errors should begin where an impulse
+# touches more symbols than `coding.protected_symbols` in the results. A symbol lasts 246 us, and an impulse can
+# touch one symbol more than its length suggests.
 channel: csa6
 noise:
   impulses: [{type: rein, rate: 25 Hz, psd: -70 dBm/Hz}]

@@ -1,5 +1,6 @@
 # What SNR does each constellation need?
-# The standard's mapping, odd sizes included, on a flat line. Each bit more costs about 3 dB.
+# The standard's constellations, including those with an odd number of bits, are sent over a flat line. Each
+# further bit costs about 3 dB.
 channel: flat
 equalizer: none
 training: ideal

@@ -1,5 +1,5 @@
 # How many bits do the converters need?
-# CSA loop 6, with the ADC's resolution swept for three DACs.
+# The line is CSA loop 6. The ADC's resolution is swept, for three resolutions of the DAC.
 channel: csa6
 sweep:
   frontend.dac_bits: [10, 12, 16]

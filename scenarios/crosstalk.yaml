@@ -1,5 +1,6 @@
 # How much rate do the other pairs in the cable take away?
-# Near-end crosstalk from four kinds of system on CSA loop 6, with far-end crosstalk from ten ADSL lines.
+# The line is CSA loop 6, with far-end crosstalk from ten ADSL lines. Each curve adds near-end crosstalk from
+# one kind of system.
 channel: csa6
 noise:
   crosstalk:

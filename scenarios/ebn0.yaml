@@ -1,5 +1,5 @@
-# What does fixed point cost 16-QAM, against the textbook's curve?
-# Gray labels on a flat line, against Eb/N0. In floating point the BER at 10 dB is 1.75e-3.
+# How far does a fixed-point FFT move 16-QAM away from the textbook's BER curve?
+# Gray-labelled 16-QAM is sent over a flat line. In floating point, the BER at an Eb/N0 of 10 dB is 1.75e-3.
 channel: flat
 mapping: gray
 loading: {bits: 4}

@@ -1,6 +1,7 @@
-# How long an echo canceller does overlapped ADSL need?
-# The upstream transmitter leaks into the downstream receiver of CSA loop 6. Split bands get by without a
-# canceller. Overlapped bands carry more, but only once the echo is gone.
+# How many taps does the echo canceller of overlapped ADSL need?
+# On CSA loop 6, the modem's own upstream signal leaks into its downstream receiver. If the two directions use
+# separate bands, the link works without a canceller. Overlapped bands carry more, but only once the echo is
+# cancelled.
 channel: csa6
 profile: adsl-down-overlapped
 equalizer: per-tone

@@ -1,5 +1,6 @@
 # How much does the rate depend on the equalizer's delay?
-# CSA loop 4 with 16 taps. The per-tone equalizer is the least particular.
+# The line is CSA loop 4, and the equalizers have 16 taps. The per-tone equalizer is the least sensitive to the
+# delay.
 channel: csa4
 sweep:
   equalizer.type: [mmse, mssnr, min-isi, per-tone]

@@ -1,5 +1,6 @@
-# Which pairs of taps and delay work?
-# The MMSE equalizer on CSA loop 4 behind a transmit filter. A longer equalizer tolerates more delays.
+# Which combinations of equalizer length and delay work?
+# The MMSE equalizer is used on CSA loop 4, with a transmit filter. A longer equalizer works over a wider range
+# of delays.
 channel: csa4
 frontend: {transmit_filter: true}
 sweep:

@@ -1,5 +1,6 @@
 # How many taps does an equalizer need?
-# CSA loop 4 behind a transmit filter and a splitter, among HDSL lines. Each length has the best delay found.
+# The line is CSA loop 4, with a transmit filter, a splitter, and crosstalk from HDSL lines. For each number of
+# taps, training searches for the best delay.
 channel: csa4
 frontend: {transmit_filter: true, splitter: true}
 noise:

@@ -1,5 +1,6 @@
 # What do the front end's filters cost?
-# A transmit high-pass and a splitter lengthen the response of CSA loop 6, so the equalizer has more to do.
+# A high-pass filter in the transmitter and a splitter make the impulse response of CSA loop 6 longer, so that
+# it is harder to equalize.
 channel: csa6
 frontend:
   transmit_filter: {highpass: 138 kHz}

@@ -1,5 +1,6 @@
 # How strong must impulse noise be to break an uncoded link?
-# Bursts of 100 us on CSA loop 6: at twice the mains frequency, and at random ten times a second.
+# Impulses of 100 us strike CSA loop 6, either regularly at twice the mains frequency, or at random about ten
+# times a second.
 channel: csa6
 sweep:
   noise.impulses.0:

@@ -1,5 +1,6 @@
 # How does the BER fall from 1e-5 to below 1e-12?
-# CSA loop 6, loaded for a 6 dB margin with and without the trellis code, by importance sampling.
+# CSA loop 6 is loaded for a margin of 6 dB, with and without the trellis code. Such a low BER cannot be
+# counted, so it is estimated by importance sampling.
 channel: csa6
 estimator: importance
 sweep:

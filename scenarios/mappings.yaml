@@ -1,5 +1,6 @@
-# What do the standard's labels cost against Gray labels?
-# The points are the same, but a step to a neighbour can flip several bits.
+# How many more bit errors do the standard's labels cause than Gray labels?
+# Both use the same QAM points. With Gray labels, neighbouring points differ in one bit. With the standard's
+# labels, they can differ in several.
 channel: flat
 equalizer: none
 training: ideal

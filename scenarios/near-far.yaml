@@ -1,5 +1,6 @@
-# Why must a VDSL2 modem near the cabinet send less?
-# The upstream of a line beside ten neighbours of 200 m, with and without power back-off.
+# Why must a VDSL2 modem near the cabinet send less power?
+# The study shows the upstream rate of a line whose ten neighbours are only 200 m long, with and without power
+# back-off.
 profile: vdsl2-17a-up
 noise:
   crosstalk: [{type: fext, disturber: self, count: 10, loop_length: 200 m}]

@@ -1,4 +1,5 @@
-# Why is the rate what it is? Each tone's noise, split into crosstalk, radio, the ADC and the rest.
+# Why is the rate what it is?
+# The noise budget splits each tone's noise into crosstalk, radio, the ADC's rounding and the rest.
 profile: adsl2plus-down
 channel: {cable: 26awg, length: 2 km}
 noise:

@@ -1,6 +1,6 @@
 # How long must the cyclic prefix be, with and without an equalizer?
-# CSA loop 6. A longer prefix holds more of the line's response, but leaves fewer symbols a second.
-# ADSL's own prefix has 32 samples.
+# The line is CSA loop 6. A longer prefix absorbs more of the line's impulse response, but leaves time for fewer
+# symbols a second. ADSL's own prefix has 32 samples.
 channel: csa6
 sweep:
   equalizer: [none, mmse, per-tone]

@@ -1,5 +1,6 @@
 # Up to what distance is each generation of DSL worth having?
-# Downstream on 26 AWG in white noise, at a 6 dB margin and without coding.
+# The study shows the downstream rate on 26 AWG wire. The first curves have only white noise, a margin of 6 dB
+# and no coding. The `typical` curves are for deployed lines, which have codes and crosstalk.
 sweep:
   profile: [adsl-down, adsl-down-overlapped, adsl2plus-down, vdsl2-8a-down, vdsl2-17a-down]
   channel.length: [200 m, 500 m, 800 m, 1.2 km, 1.6 km, 2.2 km, 3 km]

@@ -1,6 +1,7 @@
-# Does the paper's transform give the BER of NumPy's and of theory, and what does a standard loop carry?
-# First 4-QAM on a flat line with both transforms. Then a trained and loaded ADSL link on CSA loop 6, a standard
-# test line of 2.7 km, with crosstalk from ten other ADSL lines in the cable.
+# Do both FFT algorithms give the BER that theory predicts, and what rate does a standard line carry?
+# First, 4-QAM is sent over a flat line, with the real-valued algorithm `mdct` and with NumPy's FFT. Then an
+# ADSL modem starts up on CSA loop 6, a standard test line of 2.7 km, with crosstalk from ten other ADSL lines
+# in the cable.
 name: quickstart
 channel: flat
 loading: {bits: 2}

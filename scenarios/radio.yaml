@@ -1,6 +1,6 @@
-# What does an AM station cost?
-# A carrier at 603 kHz enters CSA loop 6. It leaks into all tones through the FFT's side lobes, unless the
-# equalizer notches it.
+# How much rate does an AM radio station cost?
+# CSA loop 6 picks up a station at 603 kHz. The station leaks into all tones through the FFT's side lobes,
+# unless the equalizer suppresses its frequency.
 channel: csa6
 noise:
   radio: [{frequency: 603 kHz}]

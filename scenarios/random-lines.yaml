@@ -1,6 +1,6 @@
-# What rates do random ADSL lines reach, and what do their neighbours cost?
-# 60 loops of two pieces, from 0.6 km to 5 km in all. Half of them have a bridged tap between the pieces.
-# Both curves hold the same loops.
+# What rates do random ADSL lines reach, and how much does crosstalk cost them?
+# Each of the 60 loops has two pieces of cable, and is 0.6 km to 5 km long in all. About half of them have a
+# bridged tap between the pieces. Both curves are for the same loops.
 channel:
   segments:
     - {cable: 26awg, length: 2 km}

@@ -1,5 +1,6 @@
 # How far does each rate reach on ADSL2+?
-# A typical deployment on two gauges. For each rate, a search finds the longest loop that still carries it.
+# The lines are typical deployed ones, with two thicknesses of wire. For each rate, a search finds the longest
+# loop that still carries it.
 preset: typical
 profile: adsl2plus-down
 find: {key: channel.length, net_rate: 8 Mbit/s}

@@ -1,5 +1,6 @@
 # How does the ADSL rate fall with distance?
-# Two gauges in white noise, at a 6 dB margin and without coding.
+# The first two curves are for two thicknesses of wire in white noise, at a margin of 6 dB and without coding.
+# The others are for deployed lines, which have codes and crosstalk.
 sweep:
   channel.cable: [26awg, 24awg]
   channel.length: {from: 500 m, to: 8 km, step: 500 m}

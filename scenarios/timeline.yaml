@@ -1,6 +1,7 @@
 # What keeps a link up when its noise changes?
-# On CSA loop 6 a station comes on after 2 s, and from 6 s to 18 s all noise is 9 dB higher. Bit swap answers
-# the station at the same rate. Only a lower rate answers the rise: after a break, or without one.
+# On CSA loop 6, a radio station comes on after 2 s, and from 6 s to 18 s all noise is 9 dB higher. Bit swap
+# copes with the station, and keeps the rate. The higher noise needs a lower rate. Rate adaptation lowers the
+# rate without a break, whereas a retrain interrupts the data.
 channel: csa6
 noise: {awgn: -130 dBm/Hz}
 timeline:

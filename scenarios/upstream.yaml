@@ -1,5 +1,6 @@
-# What do the profiles carry upstream?
-# 26 AWG with far-end crosstalk from ten lines of the same kind, at a 6 dB margin and without coding.
+# What rate does each profile carry upstream?
+# The line is 26 AWG wire, with far-end crosstalk from ten lines of the same kind. The margin is 6 dB, and there
+# is no coding.
 noise:
   crosstalk: [{type: fext, disturber: self, count: 10}]
 sweep:

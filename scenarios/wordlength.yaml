@@ -1,6 +1,7 @@
 # What word length do a fixed-point IFFT and FFT need, and what does a shorter one cost the link?
-# The rate over 1 km, where nearly every tone could carry 15 bits, and the BER of 15 bits a tone on a flat line.
-# Each algorithm is in its most accurate form; `--set transform.scaling=stage` shows the default one.
+# The first plot shows the rate on 1 km, where nearly every tone could carry 15 bits. The second shows the BER
+# with 15 bits on every tone of a flat line. Each algorithm uses its most accurate scaling; `--set
+# transform.scaling=stage` shows the default scaling.
 channel:
   segments: [{cable: 26awg, length: 1 km}]
 transform: {scaling: sub-block}

@@ -5,11 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dmtsim.channel.impulses import ImpulseNoise
+from dmtsim.link.start_up.loading import Loaded
 from dmtsim.modem.profile import Profile
 
 # A link passes a test in periodic impulses only after this many. If it survives them all, it survives at
 # least 99% of such impulses, with 95% confidence.
 TESTED_IMPULSES = 300
+# The share of a symbol's bits that a clipped peak spoils, where it causes errors at all. Counts with 10 and
+# 14 bits on every tone gave 9% to 16%, and smaller constellations lose fewer.
+_SPOILED_BY_CLIPPING = 1 / 8
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,15 @@ class Bursts:
     # A verdict may pass the link only after so many symbols, when the impulses have all been tried.
     trial_symbols: float = 0.0
     bits_once_tried: float | None = None  # the size of a failure from then on; None if it stays `bits`
+
+
+def clipping_burst_bits(loaded: Loaded, boost_db: float) -> float:
+    """The wrong bits from one clipped peak, if clipping is what keeps the link from having its margin."""
+    shares = [
+        loaded.peak_shares[name].max() for name in ("clipping", "adc_clipping") if name in loaded.peak_shares
+    ]
+    threatens = boost_db > loaded.table.margin_db and sum(shares) > 0.5
+    return _SPOILED_BY_CLIPPING * loaded.table.payload_bits if threatens else 0.0
 
 
 def bursts_of(

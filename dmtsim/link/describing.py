@@ -182,7 +182,8 @@ def _is_short_of_power(profile: Profile, showtime: Showtime, table: Allocation) 
 
 def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Iterator[str]:
     profile, limits, goal, request = chain.profile, chain.profile.limits, showtime.goal, showtime.plan.request
-    if profile.is_standard and table.payload_bits > limits.ceiling_bits:
+    # A user who gives the bits studies that constellation, and no framing could lower them.
+    if profile.is_standard and goal.bits is None and table.payload_bits > limits.ceiling_bits:
         ceiling_mbps = limits.ceiling_bits * profile.symbol_rate_hz / 1e6
         yield note("above-the-ceiling", ceiling_mbps=ceiling_mbps, standard=limits.name)
     is_bound = goal.follows_snr and not goal.rule and table.margin_db > goal.margin_db + SURPLUS_DB

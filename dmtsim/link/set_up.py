@@ -3,7 +3,7 @@
 import hashlib
 from typing import TypeVar
 
-from dmtsim.link.bursts import bursts_of
+from dmtsim.link.bursts import bursts_of, clipping_burst_bits
 from dmtsim.link.counting import Blocks, block_length
 from dmtsim.link.describing import describe_chain, describe_channel, no_link_reason
 from dmtsim.link.explaining.budget import noise_budget
@@ -47,6 +47,7 @@ def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> Li
         tracked = lock.for_data(chain)
         blocks = Blocks(tracked, block_length(tracked, chain.chunk_symbols))
     failure_bits = chain.codec.burst_bits if chain.codec else _BITS_PER_SYMBOL_ERROR
+    failure_bits = max(failure_bits, clipping_burst_bits(loaded, showtime.boost_db))
     if showtime.estimates:
         try:
             blocks, failure_bits = Estimator(chain, showtime.mapping), _BITS_PER_SYMBOL_ERROR

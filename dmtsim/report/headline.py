@@ -69,11 +69,15 @@ def _family_text(study: Study, family: Sequence[Row]) -> str:
 
 
 def _found_sentences(rows: Sequence[Row]) -> Iterator[str]:
-    for row in rows[:_MOST_FAMILIES]:
-        found = row.point["found"]
+    def sought(row: Row) -> str:
+        return sought_text([row.point["found"]]) + ", estimated" * is_estimated(row)
+
+    def answer(row: Row) -> str:
         where = params_text({key: row.params[key] for key in row.params if key not in _TARGET_KEYS})
-        sought = sought_text([found]) + ", estimated" * is_estimated(row)
-        yield f"{sought}{f' ({where})' if where else ''}: {found_text(found)}."
+        return found_text(row.point["found"]) + f" for {where}" * bool(where)
+
+    for alike in grouped(rows[:_MOST_FAMILIES], sought):
+        yield f"{sought(alike[0])}: {'; '.join(map(answer, alike))}."
     if len(rows) > _MOST_FAMILIES:
         yield f"{len(rows) - _MOST_FAMILIES} more are in the table."
     if counted := [row for row in rows if row.point["found"]["ber"] is None and row.point["bits"]]:

@@ -57,6 +57,8 @@ _TITLES = {
     "noise.crosstalk.loop_length": "Neighbours' length",
     "profile.receive_window": "Receive window (samples)",
     "profile.transmit_window": "Transmit window (samples)",
+    "find.ber": "Target BER",
+    "find.net_rate": "Target net rate",
     "noise.awgn": "White noise",
     "noise.boost": "Noise boost after training",
     "noise.crosstalk.count": "Disturbing pairs",

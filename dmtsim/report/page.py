@@ -108,9 +108,9 @@ def notebook_html(study: Study) -> str:
 
 
 def scenario_yaml(scenario: Mapping[str, Any]) -> str:
-    return yaml.safe_dump(
-        dict(scenario), sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
-    )
+    """Without the description, with which the page begins."""
+    keys = {key: value for key, value in scenario.items() if key != "description"}
+    return yaml.safe_dump(keys, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
 
 
 def _width_ch(text: str) -> float:

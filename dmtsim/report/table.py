@@ -10,6 +10,7 @@ from dmtsim.report.plots.found import found_text
 from dmtsim.report.reasons import limit_title
 from dmtsim.report.study import Row, Study
 from dmtsim.runner.point_text import figure_texts
+from dmtsim.runner.statistics.point import rates_only
 from dmtsim.runner.storage.record import RunRecord, tone_csv_lines
 
 _UNKNOWN = "–"
@@ -24,6 +25,8 @@ def table_columns(rows: Sequence[Row]) -> tuple[dict[str, list[str]], dict[str, 
     swept = {key: [value_text(key, row.params.get(key, "")) for row in rows] for key in keys}
     texts = [_figures(row) for row in rows]
     figures = {heading: [each[heading] for each in texts] for heading in (texts[0] if texts else ())}
+    if rates_only(row.point for row in rows):
+        del figures["Theory"], figures["Stopped by"]
     figures |= framing_columns([row.point for row in rows], _UNKNOWN)
     return swept, {heading: cells for heading, cells in figures.items() if set(cells) - BLANKS}
 

@@ -72,10 +72,25 @@ def test_a_line_without_a_link_still_has_its_budget():
     assert np.median(link.noise_budget()["thermal"]) == pytest.approx(1, rel=0.02)
 
 
+CLIPPED = {"channel": "flat", "equalizer": "none", "loading": {"bits": 10}}
+NEAR_FAR = {
+    "profile": "vdsl2-8a-up",
+    "channel": {"length": 800},
+    "noise": {"crosstalk": [{"type": "fext", "disturber": "self", "count": 10, "loop_length": 200}]},
+}
+
+
+def test_a_negative_margin_allows_for_clipped_peaks_too():
+    links = (dmtsim.build_link(CLIPPED, {"frontend.clipping": level}) for level in (9, 10, 11, 12))
+    assert np.all(np.diff([link.summary()["margin_db"] for link in links]) > 0)
+
+
 @pytest.mark.parametrize(
     ("keys", "cause", "words"),
     [
         ({"channel": {"length": 300}}, "max_bits", "15 bits"),
+        (NEAR_FAR, "fext", "FEXT"),  # the few tones that survive are full, but all the others are drowned
+        (CLIPPED | {"frontend": {"clipping": 14}}, "given", "clipping"),
         ({"loading": {"max_rate": 2e6}}, "cap", "loading.max_rate"),
         ({"loading": {"max_rate": 20e6}}, "thermal", "thermal noise"),
         ({"preset": "typical", "channel": {"length": 1000}}, "framing", "framing"),

@@ -9,14 +9,14 @@ import pytest
 
 import dmtsim
 from dmtsim.cancelling import Cancelled, cancellable
-from dmtsim.runner.statistics import point as point_module
+from dmtsim.runner.statistics import point_run
 from dmtsim.scenario import identity, points
 
 DEEP = {"loading": {"rate": "32 kbit/s"}, "coding": {"reed_solomon": True, "interleaver_depth": 4096}}
 
 
 def test_the_limit_on_time_ends_a_block_that_outlasts_it(monkeypatch):
-    monkeypatch.setattr(point_module, "_GRACE_S", 0.0)
+    monkeypatch.setattr(point_run, "_GRACE_S", 0.0)
     [point] = dmtsim.run(DEEP | {"stop": {"time": 0.05}}, progress=False).points
     assert (point["stop_reason"], point["bits"], point["ber"]) == ("time", 0, None)
     assert "nothing was counted" in point["notes"][-1]

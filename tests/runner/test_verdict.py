@@ -161,3 +161,10 @@ def test_the_exit_status(tmp_path, capsys, ber, symbols, status):
     assert ending.value.code == status
     assert {0: "Pass.", 3: "Fail.", 4: "Undecided."}[status] in capsys.readouterr().out
     assert dmtsim.load_results(tmp_path / "out").points[0]["expect"]["ber"]["target"] == ber
+
+
+def test_no_pass_comes_between_two_clipped_peaks():
+    """A long count gives this link a BER of 1.9e-4, in bursts of over 200 bits."""
+    keys = {"channel": "flat", "equalizer": "none", "loading": {"bits": 10}, "frontend": {"clipping": 11.5}}
+    assert point(keys, stop__bits=1e6)["ber_high"] > 1.9e-4
+    assert point(keys, expect__ber=5e-5)["verdict"] == "fail"

@@ -58,7 +58,7 @@ def rate_limit(budget: Budget, lock: ClockLock, showtime: Showtime, loaded: Load
         "noise": part_title(noise) if has_noise else "nothing, as this link has no noise",
         "max_bits": int(table.bits.max()),
         "full_tones": int(np.count_nonzero(table.bits == table.bits.max())),
-        "loaded_tones": int(np.count_nonzero(table.bits)),
+        "all_tones": table.bits.size,
     }
     if cause in parts and seconds and seconds[0] in parts:
         text = note("limit-two-noises", noise=part_title(cause), second=part_title(seconds[0]))
@@ -80,7 +80,7 @@ def binding_rule(profile: Profile, showtime: Showtime, table: Allocation) -> str
     surplus_db = table.margin_db - goal.margin_db
     if of_cap > _AT_THE_CAP or (of_cap > _NEAR_THE_CAP and surplus_db > MARGIN_SLACK_DB):
         return "cap"
-    if np.mean(bits >= profile.max_bits - (goal.even_sizes and profile.max_bits % 2)) > 0.5:
+    if np.mean(table.bits >= profile.max_bits - (goal.even_sizes and profile.max_bits % 2)) > 0.5:
         return "max_bits"
     # The codes count as the limit if they cost more than their gain gives back, and a bit a tone on top.
     overhead_bits = (bits.sum() - table.payload_bits) / bits.size - table.coding_gain_db / _DB_PER_BIT

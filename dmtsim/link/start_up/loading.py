@@ -22,7 +22,7 @@ from dmtsim.link.analog_path import AnalogPath
 from dmtsim.link.chain import Chain
 from dmtsim.link.plan import Showtime
 from dmtsim.link.start_up.leakage import leaks_too_much
-from dmtsim.link.start_up.margin_test import MarginTest, Outcome
+from dmtsim.link.start_up.margin_test import NOTABLE_HARM, MarginTest, Outcome
 from dmtsim.link.start_up.protection import protecting
 from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.modem.bit_table import MARGIN_SLACK_DB, Allocation, LoadingGoal, allocate
@@ -179,6 +179,8 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         loaded = Loaded(table, trained.path, snr, room_db, goal.power_share, attempt > 1, shared_share)
         if table.payload_bits > 0:
             loaded, chain = ranged(trained, showtime, loaded)
+            if table.margin_db < 0 and not passed:
+                return _with_negative_margin(trained, loaded, test.run(chain, table, 0.0))
         if table.payload_bits <= 0 or not 0 <= table.margin_db < np.inf:
             return max(passed, key=merit, default=loaded)
         used = table.bits > 0
@@ -186,11 +188,7 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         # The shared share is passed on to the next try. If that try's table is empty it is not tested, but
         # choosing.py still needs the value.
         shared_share = outcome.shared_share
-        tones = trained.profile.data_tones
-        peak_shares = {
-            name: np.interp(tones, tones[used], each) for name, each in outcome.peak_shares.items()
-        }
-        loaded = replace(loaded, shared_share=shared_share, peak_shares=peak_shares)
+        loaded = replace(loaded, shared_share=shared_share, peak_shares=_peak_shares(trained, table, outcome))
         if outcome.passed:
             passed.append(loaded)
         if attempt == 1 and (passed or goal.bits is not None or goal.rule):
@@ -207,15 +205,35 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
         if goal.rate_bps or goal.max_rate_bps:
             # Such a table leaves usable tones empty. If they kept training's SNR, each try would move bits
             # onto them and fail again. So they are taken to lose as much as their tested neighbours.
-            kept_db = to_db(snr[is_tested] / trained.snr[is_tested])
+            tones, kept_db = trained.profile.data_tones, to_db(snr[is_tested] / trained.snr[is_tested])
             snr = trained.snr * from_db(np.interp(tones, tones[is_tested], kept_db))
         table, snr = _settled(trained, showtime, snr, noise_share, table.margin_db)
         if outcome.passed and _is_no_step(table, loaded.table):
             break
     if passed:
         return max(passed, key=merit)
-    margin_db = _margin_db(test.run(chain, table, 0.0).shortfall, outcome.shortfall, table.margin_db)
+    unboosted = test.run(chain, table, 0.0)
+    margin_db = _margin_db(unboosted.shortfall, outcome.shortfall, table.margin_db)
+    if margin_db < 0:  # it is the test without a boost that shows why
+        loaded = replace(loaded, peak_shares=_peak_shares(trained, table, unboosted))
     return replace(loaded, table=replace(table, margin_db=margin_db), was_corrected=True)
+
+
+def _with_negative_margin(trained: TrainedChannel, loaded: Loaded, unboosted: Outcome) -> Loaded:
+    """The table stays, but its margin falls further if rare peaks or interference add to the harm."""
+    table, worst = loaded.table, np.argmax(unboosted.shortfall)
+    if unboosted.seen_share[worst] * NOTABLE_HARM > 1:  # training's SNR is then the more exact measurement
+        return loaded
+    table = replace(table, margin_db=min(table.margin_db, -float(to_db(unboosted.shortfall[worst]))))
+    return replace(
+        loaded, table=table, was_corrected=True, peak_shares=_peak_shares(trained, table, unboosted)
+    )
+
+
+def _peak_shares(trained: TrainedChannel, table: Allocation, outcome: Outcome) -> dict[str, FloatArray]:
+    """The outcome's, extended from the loaded tones to all data tones."""
+    tones = trained.profile.data_tones
+    return {name: np.interp(tones, tones[table.bits > 0], each) for name, each in outcome.peak_shares.items()}
 
 
 def _is_no_step(table: Allocation, last: Allocation) -> bool:

@@ -30,9 +30,9 @@ _SYMBOLS = (128, 4096)  # the least and the most symbols of a test
 # about eight times as many.
 _LONG_SAMPLES = 2_300_000
 # A tone's harm is the variance of the independent Gaussian noise that would cause as many errors. A
-# disturbance matters if, on some tone, the harm exceeds _NOTABLE_HARM times the error power (0.4 dB above it)
+# disturbance matters if, on some tone, the harm exceeds NOTABLE_HARM times the error power (0.4 dB above it)
 # and also _NEAR_THE_LIMIT times what the tone can bear (1.5 dB below that limit). Both are round choices.
-_NOTABLE_HARM = 1.1
+NOTABLE_HARM = 1.1
 _NEAR_THE_LIMIT = 0.7
 # Each estimate of a tone's error power averages this many values, symbols times neighbouring tones. It then
 # scatters by 0.07 dB.
@@ -122,7 +122,7 @@ class MarginTest:
         # Clipping is too rare to be measured, so it is switched off here and computed below.
         unclipped = replace(chain, path=chain.path.without_clipping())
         power, harm, shared_share, peaks = self._measured(unclipped, table, boost_db)
-        matters = (harm > _NOTABLE_HARM * power) & (harm > _NEAR_THE_LIMIT * bearable)
+        matters = (harm > NOTABLE_HARM * power) & (harm > _NEAR_THE_LIMIT * bearable)
         if self._symbols < self._long_symbols and matters.any():
             self._symbols = self._long_symbols
             power, harm, shared_share, peaks = self._measured(unclipped, table, boost_db)

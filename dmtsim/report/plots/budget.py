@@ -22,7 +22,10 @@ _BLACK = 3  # the number of the curve style whose colour is kept for the total
 
 def budget_row(rows: Sequence[Row]) -> Row | None:
     """A point whose budget is worth a look. None if no point has one that holds any noise."""
-    having = [row for row in rows if any(part.any() for part in budget_in(row.point["tones"]).values())]
+    parts = {row: sum(bool(part.any()) for part in budget_in(row.point["tones"]).values()) for row in rows}
+    # Where a sweep switches an impairment on and off, a point that has it shows more.
+    most = max((parts[row] for row in rows if row.linked), default=0) or max(parts.values(), default=0)
+    having = [row for row in rows if parts[row] >= max(most, 1)]
     return (telling_row(having) if any(row.linked for row in having) else having[0]) if having else None
 
 
