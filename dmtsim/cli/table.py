@@ -116,6 +116,7 @@ def _print_remarks(points: Sequence[ResultPoint], commonest_only: bool) -> None:
         shown = sorted(concerned.items(), key=lambda item: -len(item[1]))[:_MOST_REMARKS_ON_MANY_LINES]
     for (kind, text), some in shown:
         first = ", ".join(f"{key}={_param(value)}" for key, value in some[0]["params"].items())
+        first = first or "the main scenario"
         more = f" and {len(some) - 1} more" if len(some) > 1 else ""
         which = f"{len(some)} of {len(points)} points" if commonest_only else first + more
         where = "" if len(some) == len(points) else f" ({which})"

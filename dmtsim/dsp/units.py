@@ -63,6 +63,8 @@ def parse_quantity(value: object, unit: str) -> float:
     """
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         remedy = "; to try several values, list them under `sweep`" if isinstance(value, list | dict) else ""
+        if isinstance(value, dict) and value.keys() & {"uniform", "normal", "choice"}:
+            remedy = "; a random value goes under `draws`"
         raise ValueError(f"expected a number, not {shown(value)}{remedy}")
     number = _parse_text(value, unit) if isinstance(value, str) else float(Decimal(value))
     if not math.isfinite(number):
@@ -98,6 +100,8 @@ def _parse_text(typed: str, unit: str) -> float:
         raise ValueError(
             f"{shown(typed)} is not a number; a range goes under `sweep`, as {{from: 10, to: 20, step: 2}}"
         )
+    if re.search(r"10 ?(\^|\*\*)", text):
+        raise ValueError(f"{shown(typed)} is not a number; write a power of ten as in 1e-7")
     if "," in text:
         raise ValueError(
             f"{shown(typed)} has a comma; use a decimal point, no thousands separator, and [ ] for a list"

@@ -117,12 +117,19 @@ def statistics(found: Sequence[Population], holds_rate: bool = False) -> list[St
 
 
 def numbered_rows(found: Sequence[Population], key: str | None = None) -> list[Row]:
-    """Each line named by its number alone, or by its value of this key if the lines differ in that."""
-    return [
-        Row(each.params | _name(row, number, None if key in each.params else key), row.point)
-        for each in found
-        for number, row in enumerate(each.rows)
-    ]
+    """Each line named by its value of this key, or of the only drawn key, or else by its number.
+
+    The number is then text, so that no curve joins lines that have nothing to do with each other.
+    """
+    rows = []
+    for each in found:
+        drawn = list(split_at_draw(each.rows[0].params)[1])
+        own_key = key if key and key not in each.params else drawn[0] if len(drawn) == 1 else None
+        for number, row in enumerate(each.rows):
+            name = _name(row, number, own_key)
+            name = name if own_key in name else {word: f"{value:g}" for word, value in name.items()}
+            rows.append(Row(each.params | name, row.point))
+    return rows
 
 
 def typical_rows(found: Sequence[Population]) -> list[Row]:

@@ -28,13 +28,22 @@ def verdict_text(point: Point) -> str:
         if check := checks.get(name):
             value = "" if check["value"] is None else f" of {round(check['value'] / scale, digits):g} {unit}"
             relation = "meets" if check["verdict"] == "pass" else "is below"
-            if name == "margin_db" and point.get("margin_refuted"):
-                relation = "is contradicted by the errors, so it does not meet"
+            if (
+                check["verdict"] == "fail"
+                and check["value"] is not None
+                and check["value"] >= check["target"]
+            ):
+                objection = (
+                    "is contradicted by the errors" if name == "margin_db" else "has a negative margin"
+                )
+                relation = f"{objection}, so it does not meet"
             sentences.append(
                 f"The {lowest}{title}{value} {relation} the {check['target'] / scale:g} {unit} expected."
             )
     if check := checks.get("ber"):
         sentences += [_ber_text(point, check), count_text(point)]
+    if point["verdict"] == "undecided" and all(each["verdict"] == "pass" for each in checks.values()):
+        sentences.append("But the run ended before the timeline did.")
     return " ".join(filter(None, sentences))
 
 
@@ -83,6 +92,8 @@ def _ber_text(point: Point, check: Mapping[str, Any]) -> str:
         return f"No bits were counted, so the BER cannot be held against the {target} expected."
     if check["high"] >= 1:
         known = "The run ended before the test could bound the BER"
+    elif not check["low"]:
+        known = f"The BER is below {check['high']:.1e}, which does not yet show the {target} expected"
     else:
         known = (
             f"The BER lies between {check['low']:.1e} and {check['high']:.1e}, around the {target} expected"

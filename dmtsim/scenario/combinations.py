@@ -18,6 +18,7 @@ from dmtsim.scenario.schema.settings import Settings
 IMPORTANCE = "`estimator: importance`"
 OPEN_LOOP = "`transmit` or `signals`"
 _IDEAL = "`training: ideal`"
+_DRIFTING = "a clock that drifts away uncorrected, without a `timeline`"
 
 Features = Mapping[
     str, Collection[str]
@@ -113,6 +114,15 @@ CONFLICTS = (
         "find",
     ),
     Conflict(
+        "verdict-needs-steady-ber",
+        "`expect.ber`",
+        _DRIFTING,
+        Outcome.REFUSED,
+        "with `clock.recovery: none` the BER grows for as long as the link runs, so the test needs a "
+        "duration; add one, as in `timeline: 10 s`",
+        "expect.ber",
+    ),
+    Conflict(
         "given-rate-does-not-adapt",
         "`timeline.rate_adaptation`",
         "`loading.rate` or `loading.bits`",
@@ -169,6 +179,7 @@ CONFLICTS = (
 def chosen_features(settings: Settings, has_loop: bool, has_pilot: bool) -> dict[str, list[str]]:
     """The features that follow from the keys alone."""
     clock, loading = settings.clock, settings.loading
+    drifts = clock and clock.recovery == "none" and (clock.offset or clock.drift or clock.wander)
     chosen = {
         IMPORTANCE: settings.estimator == "importance",
         OPEN_LOOP: True,  # any link can be asked for a signal
@@ -181,6 +192,8 @@ def chosen_features(settings: Settings, has_loop: bool, has_pilot: bool) -> dict
         "a profile without a pilot": not has_pilot,
         "`clock.steer: false`": clock and not clock.steer,
         "`clock.recovery: none`": clock and clock.recovery == "none",
+        _DRIFTING: drifts and not settings.timeline,
+        "`expect.ber`": settings.expect and settings.expect.ber,
         "`find.ber`": settings.find and settings.find.ber,
         "`mapping: gray`": settings.mapping == "gray",
         "`coding.trellis`": settings.coding and settings.coding.trellis,

@@ -15,6 +15,7 @@ from dmtsim.scenario.sweeps import parse_step, quantity_at
 
 _TOLERANCE_DB, _STEP_DB = 0.1, 1.0
 _STEP_SHARE = 0.1
+_STEP_FROM_ZERO = 1e-3  # of the key's range, which for a time can be far less than one unit
 _STARTS = {"dB": 10.0, "dBm/Hz": -140.0, "m": 2000.0, "bits": 12.0}
 # Left out, each of these keys means that its impairment is absent. A loss of rate is measured against that.
 _IMPAIRMENTS = (
@@ -86,7 +87,8 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
         raise KeyProblem(("find", "between"), str(error)) from None
     start = (lowest + highest) / 2 if keys.between else _start(parts, path, quantity)
     in_db, is_whole = quantity.unit.startswith("dB"), isinstance(quantity, Count)
-    step = (highest - lowest) / 6 if keys.between else _STEP_DB if in_db else _STEP_SHARE * abs(start) or 1.0
+    step = (highest - lowest) / 6 if keys.between else _STEP_DB if in_db else _STEP_SHARE * abs(start)
+    step = step or min(1.0, _STEP_FROM_ZERO * (quantity.high - quantity.low))
     usual = _TOLERANCE_DB if in_db else None
     try:
         tolerance = abs(parse_step(keys.tolerance, quantity.unit)) if keys.tolerance else None
@@ -119,12 +121,8 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
 
 def _check_target(keys: FindKeys, path: KeyPath, settings: Settings) -> None:
     if keys.ber is None:
-        if path == ("noise", "boost"):
-            raise KeyProblem(
-                ("find", "key"),
-                "noise.boost raises the noise after the bits are loaded, so it does not change the rate; "
-                "name a key such as channel.length or noise.awgn",
-            )
+        if reason := _why_the_rate_stays(keys, path, settings):
+            raise KeyProblem(("find", "key"), reason)
     elif keys.ber < LOWEST_COUNTED_BER and settings.estimator == "count":
         raise KeyProblem(("find", "ber"), "is too low to be counted; add `estimator: importance`")
     elif settings.stop.symbols == 0:
@@ -132,6 +130,25 @@ def _check_target(keys: FindKeys, path: KeyPath, settings: Settings) -> None:
             ("stop", "symbols"),
             "is 0, so `find` cannot measure a BER; remove this limit, or search for a `net_rate`",
         )
+
+
+def _why_the_rate_stays(keys: FindKeys, path: KeyPath, settings: Settings) -> str | None:
+    """A search for a rate looks at no errors, so it would report a link that no longer works as a success."""
+    if "key" not in keys.model_fields_set:
+        return "is missing; name the key to vary, such as channel.length"
+    if path == ("noise", "boost"):
+        return (
+            "noise.boost raises the noise after the bits are loaded, so it does not change the rate; "
+            "name a key such as channel.length or noise.awgn"
+        )
+    loading, remedy = settings.loading, "remove that key, or search for a `ber`"
+    if loading.rate is not None and path[0] != "loading":
+        return f"{dotted(path)} cannot change a rate that `loading.rate` fixes; {remedy}"
+    if loading.bits is not None and path[0] not in ("loading", "profile", "coding"):
+        return f"{dotted(path)} cannot change a rate that `loading.bits` fixes; {remedy}"
+    if settings.training.ideal and path[0] == "transform":
+        return f"`training: ideal` loads without the transform's errors, so the rate would stay; {remedy}"
+    return None
 
 
 def _quantity(path: KeyPath, keys: FindKeys) -> Quantity:

@@ -71,14 +71,21 @@ class Point:
     examiner: Examiner = field(repr=False)
     find: Find | None = field(default=None, repr=False)
     own_stop: StopKeys | None = None
+    ends_at_verdict: bool = True  # a search sets the length of its own probes
 
     @property
     def stop(self) -> StopKeys:
-        stop, timeline = self.own_stop or self.parts.settings.stop, self.parts.settings.timeline
-        if not timeline or stop.symbols == 0:
+        stop, symbols = self.own_stop or self.parts.settings.stop, self.timeline_symbols
+        if not symbols or stop.symbols == 0:
             return stop
-        symbols = max(1, math.floor(timeline.duration * self.parts.profile.symbol_rate_hz + 1e-6))
         return stop.model_copy(update={"symbols": min(symbols, stop.symbols or symbols)})
+
+    @property
+    def timeline_symbols(self) -> int:
+        """The length of the whole timeline, or 0 without one."""
+        if not (timeline := self.parts.settings.timeline):
+            return 0
+        return max(1, math.floor(timeline.duration * self.parts.profile.symbol_rate_hz + 1e-6))
 
     @property
     def expected(self) -> ExpectKeys | None:
@@ -86,21 +93,22 @@ class Point:
 
     @property
     def deciding_ber(self) -> float | None:
-        """The point ends once its BER is known to lie above or below this.
+        """The point ends once its BER is known to lie above or below this. A timeline runs to its end."""
+        return (
+            self.expected.ber
+            if self.expected and self.ends_at_verdict and not self.timeline_symbols
+            else None
+        )
 
-        A timeline must run to its end, and a search for a BER sets the length of its own probes.
-        """
-        settings = self.parts.settings
-        runs_on = settings.timeline or (settings.find and settings.find.ber)
-        return settings.expect.ber if settings.expect and not runs_on else None
-
-    def at(self, value: float | None, stop: StopKeys) -> "Point":
+    def at(self, value: float | None, stop: StopKeys, ends_at_verdict: bool = False) -> "Point":
         """A probe of this point's search. None switches the key off."""
         assert self.find
         parts = self.find.parts_at(value)
         if parts.training_identity == self.parts.training_identity:
             self.trainings.users[parts.training_identity] = _PROBES_A_TRAINING
-        return Point(self.params, parts, self.trainings, self.examiner, own_stop=stop)
+        return Point(
+            self.params, parts, self.trainings, self.examiner, own_stop=stop, ends_at_verdict=ends_at_verdict
+        )
 
     @property
     def identity(self) -> str:

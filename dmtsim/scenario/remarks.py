@@ -14,6 +14,8 @@ from dmtsim.scenario.sources import Source
 _BARE_NUMBERS = {
     "length": ("metres", 0, 20, "km"),
     "loading.rate": ("bit/s", 0, 32e3, "kbit/s"),
+    "net_rate": ("bit/s", 0, 32e3, "kbit/s"),
+    "max_rate": ("bit/s", 0, 32e3, "kbit/s"),
     "frequency": ("Hz", 0, 20e3, "kHz"),
     "highpass": ("Hz", 0, 2e3, "kHz"),
     "lowpass": ("Hz", 0, 20e3, "kHz"),
@@ -22,7 +24,7 @@ _BARE_NUMBERS = {
     "start": ("seconds", 0.99, float("inf"), "ms"),
 }
 _BEYOND_ASCII = re.compile(r"\w{0,20}[^\0-\x7f][^\s'\"]{0,20}")  # with enough around it to be recognized
-_NO_PART_OF_A_KEY = ("sweep", "also", "from", "to")
+_NO_PART_OF_A_KEY = ("sweep", "also", "from", "to", "draws", "uniform", "normal", "choice")
 
 
 def scenario_notes(scenario: Scenario) -> list[str]:
@@ -69,6 +71,8 @@ def _unit_notes(source: Source) -> Iterator[str]:
 
 
 def _bare_numbers(path: str, value: Any) -> Iterator[tuple[str, float]]:
+    if isinstance(value, dict) and "key" in value and "between" in value:  # the range of a `find`
+        yield from _bare_numbers(str(value["key"]), value["between"])
     if isinstance(value, dict | list):
         for name, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _bare_numbers(f"{path}.{name}", item)

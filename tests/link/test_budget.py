@@ -94,6 +94,12 @@ def test_a_negative_margin_allows_for_clipped_peaks_too():
         ({"loading": {"max_rate": 2e6}}, "cap", "loading.max_rate"),
         ({"loading": {"max_rate": 20e6}}, "thermal", "thermal noise"),
         ({"preset": "typical", "channel": {"length": 1000}}, "framing", "framing"),
+        (
+            {"preset": "typical", "channel": {"length": 3000}},
+            "framing",
+            "framing",
+        ),  # only just at the ceiling
+        ({"channel": {"length": 3000}, "echo": {"filter_order": 0}}, "isi", "removing echo"),
         ({"coding": {"reed_solomon": {"n": 32, "r": 16}}}, "framing", "framing"),
         ({"profile": {"max_power": 0}}, "power", "profile.max_power"),
         ({"profile": {"max_power": 0, "fit_power": True}}, "power", "profile.max_power"),

@@ -59,6 +59,7 @@ class FakeLink:
 class FakePoint:
     set_up_bytes = movable_seconds = 0
     expected = deciding_ber = None
+    timeline_symbols = 0
 
     def __init__(self, errors=None, bits=None, symbols=None, time=None, precision=None, **link):
         self.stop = SimpleNamespace(errors=errors, bits=bits, symbols=symbols, time=time, precision=precision)

@@ -164,7 +164,7 @@ def test_with_stop_errors_are_counted_at_the_found_value():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"find": {"net_rate": 1e6}}, "does not change the rate"),
+        ({"find": {"key": "noise.boost", "net_rate": 1e6}}, "does not change the rate"),
         ({"find": {"key": "channel.length", "net_rate": 1e6, "ber": 1e-3}}, "together with `ber`"),
         ({"find": {"key": "mapping", "rate_loss": "1%"}}, "not a number that the rate depends on"),
         ({"find": {"key": "channel.length", "rate_loss": 5}}, "out of range"),
@@ -200,3 +200,29 @@ def test_a_tiny_count_does_not_headline_a_loose_bound():
     [headline] = headlines(Study.of([run(FLAT | {"stop": {"symbols": 2}})]))
     assert "too short" in headline
     assert "below" not in headline
+
+
+def test_a_search_can_start_from_a_time_of_zero():
+    keys = {
+        "channel": "flat",
+        "equalizer": "none",
+        "clock": True,
+        "find": {"key": "clock.jitter", "rate_loss": 0.05},
+    }
+    [point] = dmtsim.run(keys, progress=False).points
+    assert point["found"]["outcome"] == "crosses"
+    assert 1e-11 < point["found"]["value"] < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("keys", "key", "message"),
+    [
+        ({"loading": {"rate": 6e6}}, "channel.length", "`loading.rate` fixes"),
+        ({"loading": {"bits": 8}}, "channel.length", "`loading.bits` fixes"),
+        ({"training": "ideal"}, "transform.wordlength", "without the transform's errors"),
+        ({}, None, "find.key: is missing"),
+    ],
+)
+def test_a_search_along_which_the_rate_cannot_change_is_refused(keys, key, message):
+    with pytest.raises(dmtsim.InputError, match=message):
+        dmtsim.run(keys | {"find": {"net_rate": 6e6} | ({"key": key} if key else {})}, progress=False)

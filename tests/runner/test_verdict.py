@@ -74,8 +74,8 @@ def test_the_end_depends_neither_on_workers_nor_on_earlier_runs(tmp_path):
 @pytest.mark.parametrize(
     ("expect", "verdict"),
     [
-        ({"net_rate": 1776e3}, "pass"),
-        ({"net_rate": 1777e3}, "fail"),
+        ({"net_rate": 1776e3, "margin": -3}, "pass"),
+        ({"net_rate": 1777e3, "margin": -3}, "fail"),
         ({"margin": -3}, "pass"),
         ({"margin": -2, "net_rate": 1e6}, "fail"),
     ],
@@ -168,3 +168,35 @@ def test_no_pass_comes_between_two_clipped_peaks():
     keys = {"channel": "flat", "equalizer": "none", "loading": {"bits": 10}, "frontend": {"clipping": 11.5}}
     assert point(keys, stop__bits=1e6)["ber_high"] > 1.9e-4
     assert point(keys, expect__ber=5e-5)["verdict"] == "fail"
+
+
+def test_a_search_for_a_ber_is_judged_at_the_value_that_it_found():
+    keys = QPSK | {"find": {"key": "noise.snr", "ber": 1e-4}}
+    above, below = (point(keys, expect__ber=ber) for ber in (0.7e-4, 1.4e-4))
+    assert (above["verdict"], below["verdict"]) == ("fail", "pass")
+    assert above["found"]["shown_at"] == above["found"]["value"] == pytest.approx(above["snr_db"], abs=0.01)
+
+
+def test_a_rate_that_the_line_cannot_carry_fails():
+    keys = {"channel": {"length": 4000}, "loading": {"rate": 6e6}, "expect": {"net_rate": 6e6}}
+    assert "negative margin" in headlines(Study.of([dmtsim.run(keys, progress=False)]))[0]
+    assert [point(keys, channel__length=length)["verdict"] for length in (4000, 3000)] == ["fail", "pass"]
+    assert point(keys, expect__ber=0.05)["verdict"] == "pass"
+
+
+def test_a_quiet_timeline_keeps_its_margin_but_passes_only_at_its_end():
+    keys = {"timeline": {"duration": 1}, "expect": {"margin": 6}}
+    assert point(keys)["verdict"] == "pass"
+    assert [point(keys, stop__symbols=symbols)["verdict"] for symbols in (2000, 0)] == ["undecided"] * 2
+
+
+def test_a_drifting_clock_needs_a_duration():
+    keys = {"clock": {"recovery": "none", "offset": 0.01}, "expect": {"ber": 1e-5}}
+    with pytest.raises(InputError, match="needs a duration"):
+        point(keys)
+    assert point(keys | {"timeline": 1})["verdict"] == "fail"
+
+
+def test_an_estimate_that_falls_back_to_counting_has_an_end():
+    keys = {"clock": True, "estimator": "importance", "expect": {"ber": 1e-12}}
+    assert dmtsim.load_scenario(keys).resolved()["stop"]["bits"] == 1e10

@@ -67,6 +67,7 @@ PAIRS = [pair for pair in combinations(FEATURES, 2) if not any(set(pair) <= each
 # These only serve as examples of a refusal, and are not paired with the others.
 REFUSED_CLOCKS = {
     "pilot recovery": {"clock": {"recovery": "pilot"}},
+    "free and judged": {"clock": {"recovery": "none", "offset": 1}, "expect": {"ber": 1e-5}},
     "free and unsteered": {"clock": {"recovery": "none", "steer": False}},
 }
 DATA = bytes(range(256)) * 4
@@ -167,6 +168,7 @@ EXAMPLES = {
     "ideal-leaves-out-clipping": ("ideal", "DAC"),
     "open-loop-keeps-first-table": ("timeline",),
     "find-needs-steady-ber": ("find", "timeline"),
+    "verdict-needs-steady-ber": ("free and judged",),
     "given-rate-does-not-adapt": ("timeline", "rate"),
     "pilot-recovery-needs-pilot": ("pilot recovery",),
     "unsteered-clock-needs-loop": ("free and unsteered",),

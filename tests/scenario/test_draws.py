@@ -11,6 +11,7 @@ from dmtsim.scenario import scenario_schema
 from dmtsim.scenario.assignments import key_path
 from dmtsim.scenario.distributions import read_distribution
 from dmtsim.scenario.document import Document
+from dmtsim.scenario.remarks import scenario_notes
 from dmtsim.scenario.sweeps import quantity_at
 
 LENGTH = {"channel.length": {"uniform": ["500 m", "4 km"]}}
@@ -146,7 +147,7 @@ def test_the_json_schema_knows_the_distributions():
         ({"draws": {"count": 5}}, (), "draws: names no key to draw"),
         ({}, ["draws.count=5"], "--set draws.count: the scenario names no key"),
         (DRAWS, ["draws.count=0"], "--set draws.count: .*out of range"),
-        ({"draws": 5}, (), "draws: expected keys"),
+        ({"draws": 5}, (), "draws: expected a count"),
         ({"draws": {"cuont": 5} | LENGTH}, (), "did you mean 'count'"),
         ({"draws": {"channel.lenght": {"choice": [1]}}}, (), "did you mean 'length'"),
         ({"draws": {"channel.length": [1, 2]}}, (), "expected {uniform"),
@@ -166,3 +167,34 @@ def test_the_json_schema_knows_the_distributions():
 def test_a_mistake_is_named(keys, overrides, message):
     with pytest.raises(dmtsim.InputError, match=message):
         dmtsim.load_scenario(keys, overrides)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"draws": {"channel.length": {"uniform": [1, 4]}}}, "1 to 4 metres"),
+        ({"draws": {"channel.length": {"normal": ["2 km", 0.5]}}}, "0.5 metres"),
+        ({"find": {"key": "channel.length", "net_rate": 6e6, "between": [1, 5]}}, "1 to 5 metres"),
+        ({"expect": {"net_rate": 8}}, "8 bit/s"),
+    ],
+)
+def test_a_number_that_seems_to_lack_its_unit_gets_a_note(keys, words):
+    [note] = scenario_notes(dmtsim.load_scenario(keys))
+    assert words in note
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ({"draws": 100}, "the keys to draw"),
+        ({"channel": {"length": {"uniform": [1000, 4000]}}}, "under `draws`"),
+        ({"find": {"key": "channel.length", "between": {"from": 1000, "to": 5000}}}, "[low, high]"),
+        ({"find": {"key": "channel.length", "rate_loss": 5}}, "as in 5%"),
+        ({"expect": {"snr_margin": 6}}, "did you mean 'margin'"),
+        ({"expect": {"ber": "10^-7"}}, "as in 1e-7"),
+    ],
+)
+def test_a_likely_mistake_gets_advice_that_mends_it(keys, advice):
+    with pytest.raises(dmtsim.InputError) as refusal:
+        dmtsim.run(keys, progress=False)
+    assert advice in str(refusal.value)

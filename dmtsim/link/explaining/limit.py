@@ -27,6 +27,9 @@ _NEAR_THE_CAP = 0.97
 _AT_THE_CAP = 0.995  # a rate this near needs no surplus of margin to show that the cap has set it
 # A margin this far above the goal is too large to come from whole bits, so something else has set the rate.
 SURPLUS_DB = 1.0
+# On many tones a smaller surplus shows the same, if it is worth more bits than a framing's steps of a byte
+# or two can leave over.
+_SMALL_SURPLUS_DB, _FRAMING_STEP_BITS = 0.3, 16
 # A second part is named too if it costs this share of the first one's bits. Which of the two really costs
 # more then depends on how the equalizer would be trained without each.
 _ALMOST_AS_COSTLY = 0.75
@@ -62,6 +65,8 @@ def rate_limit(budget: Budget, lock: ClockLock, showtime: Showtime, loaded: Load
     }
     if cause in parts and seconds and seconds[0] in parts:
         text = note("limit-two-noises", noise=part_title(cause), second=part_title(seconds[0]))
+    elif cause == "isi" and (rival := _traded_against_isi(parts, table, goal, trained)):
+        text = note("limit-traded", rival=part_title(rival))
     elif cause in parts:
         tones = _tones_where_largest(cause, measured)
         code = "limit-noise" if 2 * tones > _tones_where_largest(cause, parts) else "limit-peaks"
@@ -84,7 +89,22 @@ def binding_rule(profile: Profile, showtime: Showtime, table: Allocation) -> str
         return "max_bits"
     # The codes count as the limit if they cost more than their gain gives back, and a bit a tone on top.
     overhead_bits = (bits.sum() - table.payload_bits) / bits.size - table.coding_gain_db / _DB_PER_BIT
-    return "framing" if overhead_bits > 1 or (showtime.plan.request and surplus_db > SURPLUS_DB) else None
+    spare_bits = surplus_db / _DB_PER_BIT * bits.size
+    is_held_back = surplus_db > SURPLUS_DB or (
+        surplus_db > _SMALL_SURPLUS_DB and spare_bits > _FRAMING_STEP_BITS
+    )
+    return "framing" if overhead_bits > 1 or (showtime.plan.request and is_held_back) else None
+
+
+def _traded_against_isi(
+    parts: Budget, table: Allocation, goal: LoadingGoal, trained: TrainedChannel
+) -> str | None:
+    """Echo or radio, if it is the next limit. An equalizer can spend its taps on suppressing those."""
+    others = {name: part for name, part in parts.items() if name != "isi"}
+    if not others or trained.plan.training.equalizer.taps < 2:
+        return None
+    rival = _costliest(others, table, goal, trained.profile)[0]
+    return rival if rival in ("echo", "radio") else None
 
 
 def _tones_where_largest(name: str, parts: Budget) -> int:

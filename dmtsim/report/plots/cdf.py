@@ -60,6 +60,9 @@ def draw_scatter(study: Study, statistic: Statistic, populations: Sequence[Popul
     having = [each for each in populations if any(is_number(row.params.get(key)) for row in each.rows)]
     shown = spread_over(having, MOST_CURVES)
     subject = f"{statistic.title[0].lower()}{statistic.title[1:]} of each line"
+    linked = [row for each in shown for row in each.rows if row.linked]
+    if lacking := sum(not np.isfinite(statistic.of(row)) for row in linked):
+        subject += f"; no value on {lacking} of {sum(len(each.rows) for each in shown)} lines"
     figure = new_plot(study.title(subject + share_text(len(shown), len(having), "sets of lines")))
     axes, (scale, label) = figure.subplots(), _axis(statistic, shown)
     drawn = [row.params.get(key) for each in shown for row in each.rows]

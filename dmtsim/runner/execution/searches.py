@@ -4,7 +4,7 @@ Each probe is an ordinary point. A search depends on their counts alone, so it r
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -20,7 +20,7 @@ from dmtsim.runner.statistics.tally import Limits
 from dmtsim.runner.storage.checkpoints import Checkpoints
 from dmtsim.scenario.find import RateTarget
 from dmtsim.scenario.points import Point
-from dmtsim.scenario.schema.settings import StopKeys
+from dmtsim.scenario.schema.settings import VERDICT_PRECISION, StopKeys
 
 _USUAL_RATE_PROBES = 10  # five rounds of two
 
@@ -82,14 +82,31 @@ def search_all(
 def _job(point: Point) -> _Job:
     if point.find is None:
         return _Job(point, None)
-    target, limits = point.find.target, Limits.of(point.stop)
-    search = (
-        RateSearch(target, point.find.allows, limits)
-        if isinstance(target, RateTarget)
-        else Search(target, limits)
-    )
-    steps = search.steps()
-    return _Job(point, search, steps, next(steps))
+    if isinstance(target := point.find.target, RateTarget):
+        job = _Job(point, RateSearch(target, point.find.allows, Limits.of(point.stop, point.deciding_ber)))
+    else:
+        job = _Job(point, Search(target, Limits.of(point.stop)))
+    job.steps = _steps(job)
+    job.requests = next(job.steps)
+    return job
+
+
+def _steps(job: _Job) -> Steps:
+    """A search for a BER finds its value between two probes. `expect` needs the link at that very value."""
+    assert job.search
+    yield from job.search.steps()
+    if (
+        isinstance(job.search, Search)
+        and job.point.expected
+        and (value := job.search.found()["value"]) is not None
+    ):
+        limits = Limits.of(job.point.stop, job.point.deciding_ber)
+        limits = (
+            replace(limits, precision=limits.precision or VERDICT_PRECISION)
+            if limits.ber
+            else Limits(symbols=0)
+        )
+        [job.result] = yield [(value, limits)]
 
 
 def _probes(job: _Job) -> list[Point | None]:
@@ -102,7 +119,7 @@ def _probes(job: _Job) -> list[Point | None]:
                 time=limits.time_s,
                 precision=limits.precision,
             )
-            return job.point.at(value, stop)
+            return job.point.at(value, stop, ends_at_verdict=limits.ber is not None)
         except InputError:  # beyond what the other keys allow
             return None
 
@@ -122,10 +139,11 @@ def _advance(job: _Job, results: list[Mapping[str, Any] | None]) -> None:
 def _result(job: _Job) -> dict[str, Any] | None:
     if not (search := job.search) or not search.probes:
         return dict(job.result) if job.result else None
-    nearest = search.nearest()
-    return dict(nearest.point) | {
-        "found": search.found() | {"shown_at": nearest.value},
-        "notes": [*nearest.point["notes"], *filter(None, [search.remark])],
+    found, nearest = search.found(), search.nearest()
+    value, shown = (found["value"], job.result) if job.result else (nearest.value, nearest.point)
+    return dict(shown) | {
+        "found": found | {"shown_at": value},
+        "notes": [*shown["notes"], *filter(None, [search.remark])],
         "seconds": sum(search.seconds.values()),
-        "stop_reason": nearest.point["stop_reason"] if job.is_finished else "interrupted",
+        "stop_reason": shown["stop_reason"] if job.is_finished else "interrupted",
     }

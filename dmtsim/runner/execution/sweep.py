@@ -27,6 +27,7 @@ class Entry:
     saved: list[PointState]
     state: PointState | None
     expected: Any = None  # the scenario's `expect`
+    timeline_symbols: int = 0
 
     @property
     def finished(self) -> bool:
@@ -69,9 +70,16 @@ class Sweep:
                 self._checkpoints.save(state)
 
     def results(self) -> list[dict[str, Any]]:
-        return [entry.state.result(entry.params, entry.expected) for entry in self.entries if entry.state]
+        return [
+            entry.state.result(entry.params, entry.expected, entry.timeline_symbols)
+            for entry in self.entries
+            if entry.state
+        ]
 
     def _entry(self, point: SweepPoint) -> Entry:
         identity, limits = versioned_identity(point.identity), Limits.of(point.stop, point.deciding_ber)
         saved = self._checkpoints.load(identity) if self._checkpoints else []
-        return Entry(dict(point.params), identity, limits, saved, best_start(saved, limits), point.expected)
+        state = best_start(saved, limits)
+        return Entry(
+            dict(point.params), identity, limits, saved, state, point.expected, point.timeline_symbols
+        )

@@ -141,7 +141,9 @@ class PointState:
             return False
         return bool(margin_db >= boost_db and self.reported_interval(self.tally)[1] > TARGET_BER)
 
-    def result(self, params: Mapping[str, Any], expected: ExpectKeys | None = None) -> dict[str, Any]:
+    def result(
+        self, params: Mapping[str, Any], expected: ExpectKeys | None = None, timeline_symbols: int = 0
+    ) -> dict[str, Any]:
         """The point's entry in results.json."""
         tally, summary, counters = self.tally, dict(self.summary), dict(self.tally.counters)
         points, point_errors = counters.pop("points", 0), counters.pop("point_errors", 0)
@@ -195,7 +197,7 @@ class PointState:
             **summary,
         }
         if expected:
-            point |= judged(point, expected, self.verdict_limits(tally))
+            point |= judged(point, expected, self.verdict_limits(tally), tally.symbols < timeline_symbols)
             if (check := point["expect"].get("ber")) and check["verdict"] == UNDECIDED:
                 check["bits_needed"] = self.bits_for_verdict(check["target"])
         return point

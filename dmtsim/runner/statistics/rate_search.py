@@ -17,6 +17,7 @@ from dmtsim.runner.statistics.key_values import KeyValues
 from dmtsim.runner.statistics.rate_curve import RATE_SCATTER, Crossing, RateCurve
 from dmtsim.runner.statistics.tally import Limits
 from dmtsim.scenario.find import RateTarget
+from dmtsim.scenario.reference import unit_of
 
 # These are round choices. They decide how long a search takes and how far it looks.
 _MOST_PROBES = 60
@@ -239,6 +240,7 @@ class RateSearch:
 
     def _remarks(self) -> Iterator[str]:
         key, values, crossing = self.target.key, sorted(self.probes), self._crossing()
+        unit = f" {unit_of(key)}".rstrip()
         if self.target.rate_loss and self._reference()[0] not in self._ends():
             yield "The rate peaks inside the range, so the loss is measured against the best value tried."
         if not crossing:
@@ -247,14 +249,17 @@ class RateSearch:
                 Outcome.ALWAYS_MET: "The target rate is met at every",
                 Outcome.NEVER_MET: "The target rate is not met at any",
             }[self._outcome()]
-            yield f"{verdict} value of {key} that was tried, from {values[0]:g} to {values[-1]:g}."
+            yield (
+                f"{verdict} value of {key} that was tried, from {values[0]:g} to {values[-1]:g}{unit}. "
+                f"The figures shown are those at {self.nearest().value:g}{unit}."
+            )
             return
         if reason := self.probes[crossing.first_miss].point["no_link_reason"]:
-            yield f"There is no link at the next value, {crossing.first_miss:g}: {reason}."
+            yield f"There is no link at the next value, {crossing.first_miss:g}{unit}: {reason}."
         if self._curve().bracket(crossing) != sorted([crossing.met, crossing.first_miss]):
             yield "The rate's steps and noise blur the crossing, so the bracket is wider than was asked."
         if len(self.probes) >= _MOST_PROBES:
             yield f"The search ended at its limit of {_MOST_PROBES} probes."
         for other in [each for each in self._curve().crossings() if each != crossing][:1]:
             low, high = sorted([other.met, other.missed])
-            yield f"The rate also crosses the target between {low:g} and {high:g}; `between` can choose that."
+            yield f"The rate also crosses the target between {low:g} and {high:g}{unit}; see `between`."

@@ -14,21 +14,32 @@ PASS, FAIL, UNDECIDED = "pass", "fail", "undecided"
 
 _SAME_RATE = 1 - 1e-9  # a rate that was asked for exactly must not fail by the rounding of floats
 _MARGIN_DIGITS = 1  # the margin is judged as the tables show it
+# In a timeline the receiver reports the worst of many noisy tones, which reads up to this much too low.
+_MEASURING_BIAS_DB = 0.6
 
 
-def judged(point: Mapping[str, Any], expected: ExpectKeys, ber_limits: tuple[float, float]) -> dict[str, Any]:
+def judged(
+    point: Mapping[str, Any],
+    expected: ExpectKeys,
+    ber_limits: tuple[float, float],
+    is_cut_short: bool = False,
+) -> dict[str, Any]:
     """The entries `verdict` and `expect` of this point of results.json.
+
+    A timeline that `is_cut_short` can fail but not pass, since the rest of it may still fail.
 
     >>> point = {"no_link_reason": None, "net_rate_bps": 9e6, "margin_db": 6.0}
     >>> judged(point, ExpectKeys(ber=1e-7, net_rate=8e6), (0.0, 3e-7))["verdict"]
     'undecided'
     """
     rate_bps, margin_db = point["net_rate_bps"], point["margin_db"]
-    if timeline := point.get(
-        "timeline"
-    ):  # both must hold throughout; there is no margin while the link is down
+    # In a timeline both must hold throughout. There is no margin while the link is down.
+    if timeline := point.get("timeline"):
         rate_bps = min([rate_bps, *timeline["net_rate_bps"]])
-        margin_db = min(-math.inf if each is None else each for each in [margin_db, *timeline["margin_db"]])
+        measured = (
+            -math.inf if each is None else each + _MEASURING_BIAS_DB for each in timeline["margin_db"]
+        )
+        margin_db = min([-math.inf if margin_db is None else margin_db, *measured])
     elif margin_db is None:  # infinite on a link without noise
         margin_db = -math.inf if point["no_link_reason"] else math.inf
     checks: dict[str, dict[str, Any]] = {}
@@ -43,14 +54,17 @@ def judged(point: Mapping[str, Any], expected: ExpectKeys, ber_limits: tuple[flo
         )
         checks["ber"] = {"target": expected.ber, "verdict": verdict, "low": low, "high": high}
     if expected.net_rate is not None:
-        checks["net_rate_bps"] = _at_least(
-            expected.net_rate, rate_bps, rate_bps >= _SAME_RATE * expected.net_rate
+        # `loading` can force a rate on a line that cannot carry it.
+        is_carried = (
+            expected.ber is not None or expected.margin is not None or round(margin_db, _MARGIN_DIGITS) >= 0
         )
+        holds = is_carried and rate_bps >= _SAME_RATE * expected.net_rate
+        checks["net_rate_bps"] = _at_least(expected.net_rate, rate_bps, holds)
     if expected.margin is not None:
         holds = round(margin_db, _MARGIN_DIGITS) >= expected.margin and not point.get("margin_refuted")
         checks["margin_db"] = _at_least(expected.margin, margin_db, holds)
     verdicts = {each["verdict"] for each in checks.values()}
-    if timeline and point["stop_reason"] == "interrupted":  # the rest of the timeline may still fail
+    if is_cut_short:
         verdicts.add(UNDECIDED)
     return {"verdict": next(each for each in (FAIL, UNDECIDED, PASS) if each in verdicts), "expect": checks}
 

@@ -34,7 +34,8 @@ LOWEST_COUNTED_BER = 1e-10
 _TIMELINE_STOP = {"symbols": 10**12}  # its duration comes first
 _FIND_STOP = {"bits": 10**12}
 # A BER that is known to 10% and still has no verdict lies too near its target for any run to tell.
-_VERDICT_STOP = {"precision": 0.1}
+VERDICT_PRECISION = 0.1
+_VERDICT_STOP = {"precision": VERDICT_PRECISION}
 _ESTIMATE_STOP = {"precision": 0.2, "bits": 10**10}
 RATES_ONLY = {"symbols": 0}
 _RATE_TARGETS = ("net_rate", "rate_loss")
@@ -48,7 +49,8 @@ class Share(Quantity):
         is_percent = isinstance(value, str) and value.rstrip().endswith("%")
         number = parse_quantity(value.rstrip()[:-1], "") / 100 if is_percent else parse_quantity(value, "")
         if not self.low <= number <= self.high:
-            raise ValueError(f"{shown(value)} is out of range; use {self}")
+            hint = "" if is_percent or number <= 1 else f", with the percent sign, as in {number:g}%"
+            raise ValueError(f"{shown(value)} is out of range; use {self}{hint}")
         return number
 
     def __str__(self) -> str:
@@ -111,10 +113,14 @@ class FindKeys(Section):
     between: Annotated[list[Annotated[str, Text()]], Field(min_length=2, max_length=2)] | None = None
     """The lowest and the highest value to try, in the key's unit."""
     tolerance: Annotated[str, Text()] | None = None
-    """How closely (±) to find the value. The default is 0.1 dB for a key in dB, and otherwise 0.5%."""
+    """How closely (±) to find the value, in the key's unit. The default is 0.1 dB for a key in dB, and
+    otherwise 0.5% of the value."""
 
     @classmethod
     def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        between = fields.get("between")
+        if between and (len(between) != 2 or any(isinstance(each, dict) for each in between)):
+            raise KeyProblem(("between",), "expected two values, as in [low, high]")
         return fields if _seeks_rate(fields) or fields.get("ber") is not None else fields | {"ber": 1e-7}
 
     @model_validator(mode="after")
@@ -132,6 +138,13 @@ class DrawsKeys(Section):
 
     count: Annotated[int, Count(1, MAX_POINTS)] = 100
     """The number of lines. A larger count keeps the earlier lines, and adds more."""
+
+    @classmethod
+    def expand(cls, value: Any) -> dict[str, Any]:
+        if not isinstance(value, dict) and value != "":
+            example = "{count: 100, channel.length: {uniform: [500 m, 4 km]}}"
+            raise ValueError(f"expected a count and the keys to draw, as in {example}, not {shown(value)}")
+        return super().expand(value)
 
     @classmethod
     def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
@@ -207,9 +220,10 @@ class Settings(Section):
         seeks_rate = _seeks_rate(fields.get("find"))
         if fields.get("find") and not seeks_rate and not fields.get("stop"):
             return fields | {"stop": _FIND_STOP}
-        if _expects_ber(fields.get("expect")) and not fields.get("stop"):
-            return fields | {"stop": _VERDICT_STOP}
         estimates = folded(str(fields.get("estimator"))) == "importance"
+        if _expects_ber(fields.get("expect")) and not fields.get("stop"):
+            # An estimate keeps its limit on bits, in case that the link turns out to need a count.
+            return fields | {"stop": (_ESTIMATE_STOP if estimates else {}) | _VERDICT_STOP}
         needs_no_count = seeks_rate or not all(is_none(fields.get(key)) for key in ("expect", "draws"))
         if needs_no_count and not (estimates or fields.get("stop")):
             return fields | {"stop": RATES_ONLY}

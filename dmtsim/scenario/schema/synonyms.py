@@ -22,6 +22,8 @@ _KEYS = {
     "echo": "hybrid echo_canceller duplex",
     "equalizer": "teq eq equaliser equalization equalisation",
     "equalizer.taps": "length order size",
+    "expect.margin": "snr_margin noise_margin snrm",
+    "expect.net_rate": "rate bitrate data_rate throughput speed",
     "frontend": "afe analog analogue",
     "frontend.clipping": "clip papr crest_factor",
     "loading": "bit_loading bit_allocation waterfilling",
