@@ -196,7 +196,7 @@ class CableFile(Section):
     """The parameters of the TNO/EAB model, in SI units per metre. At ω = 2πf, the series impedance is
     Z = jω zinf / v + rs (1 - qs qx + √((qs qx)² + 2u (qs² + u qy) / (qs² / qx + u qy))), and the shunt
     admittance is Y = jω ((1 - qc) (1 + jf / fd)^(-2 phi / π) + qc) / (v zinf). Here v is nvf times the speed
-    of light, qs = 1 / (qh² ql), and u = jω μ0 / (4π qh² rs).
+    of light, qs = 1 / (qh² ql), and u = jω μ0 / (4π qh² rs), with the magnetic constant μ0.
     """
 
     @model_validator(mode="after")

@@ -169,6 +169,8 @@ class RetrainKeys(_Switched):
 class TimelineKeys(_Switched):
     """With `timeline`, the link runs for a given time, during which the noise can change.
 
+    `timeline: 10 s` is short for `timeline: {duration: 10 s}`.
+
     The modems react to a change in three ways: by bit swap, by rate adaptation and by training again. All
     three are on by default; set a reaction's key to `false` to switch it off. All times are simulated time on
     the line, and not the computer's running time. See [Staying up](staying-up.md).

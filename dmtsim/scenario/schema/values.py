@@ -62,6 +62,13 @@ class Count(Quantity):
         # A float cannot hold every large seed.
         return int(value) if str(value).isascii() and str(value).isdigit() else int(number)
 
+    def __str__(self) -> str:
+        """Unlike a float's, a limit such as 1048576 is not rounded."""
+        low, high = (
+            f"{each:g}" if float(f"{each:g}") == each else f"{each:.0f}" for each in (self.low, self.high)
+        )
+        return f"{low} to {high} {self.unit}".strip()
+
 
 class Choice(Kind):
     def __init__(self, *options: str) -> None:
