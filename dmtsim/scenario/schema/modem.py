@@ -126,7 +126,8 @@ class EqualizerKeys(Section):
     delay: Annotated[int, Count(-65536, 65536)] | None = None
     """Where the receiver's FFT window starts. The delay is counted in samples from the moment at which the
     transmitter finishes sending the prefix, so it includes the line's own delay. With `auto`, the default,
-    training searches for the best delay.
+    training searches for the best delay. With a `suffix`, the count starts where the prefix would end
+    without one.
     """
     coefficients: Annotated[list[_Coefficient], Field(min_length=1, max_length=MAX_TAPS)] | None = None
     """The taps of a TEQ that you have designed yourself. They are used unchanged, and `type` defaults to

@@ -110,7 +110,7 @@ class ProfileKeys(Section):
     standard: Annotated[str, Choice(*STANDARDS)] | None = None
     """The standard whose limits apply when the modem chooses the framing, as it does under `coding.inp` or
     `coding.max_delay`. The keys `max_codewords`, `max_depth`, `interleaver_memory` and `overhead` change
-    these limits. A preset, too, has different values for each standard and direction.
+    these limits. This key and `direction` also decide which of a preset's values apply.
     """
     direction: Annotated[str, Choice("down", "up")] | None = None
     """Whether the link runs towards the customer (`down`) or towards the exchange (`up`)."""

@@ -109,7 +109,8 @@ class FindKeys(Section):
     """In place of `ber`: the net rate that the link must reach."""
     rate_loss: Annotated[float, Share(1e-4, 0.99)] | None = None
     """In place of `ber`: the share of the net rate that may be lost, compared with the rate at the key's most
-    favourable value. For a word length, that is the rate in floating point."""
+    favourable value. That is the better end of `between`, or of the key's whole range. For a word length, it
+    is floating point. [Asking a question](questions.md#a-loss-of-rate) has the details."""
     between: Annotated[list[Annotated[str, Text()]], Field(min_length=2, max_length=2)] | None = None
     """The lowest and the highest value to try, in the key's unit."""
     tolerance: Annotated[str, Text()] | None = None
