@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from dmtsim.channel.impulses import ImpulseNoise
 from dmtsim.link.start_up.loading import Loaded
@@ -11,6 +13,10 @@ from dmtsim.modem.profile import Profile
 # A link passes a test in periodic impulses only after this many. If it survives them all, it survives at
 # least 99% of such impulses, with 95% confidence.
 TESTED_IMPULSES = 300
+# An impulse's harm depends on where in a symbol it begins. A test tries places that lie at most this share of
+# a symbol apart, as far as the impulses reach them within so many periods. Both are round choices.
+_WIDEST_UNTRIED, _MOST_TESTED_IMPULSES = 1 / 32, 100_000
+_OWN_NOISE_TRIAL_S = 10.0  # nothing is known of when a user's noise strikes; a round choice
 # The share of a symbol's bits that a clipped peak spoils, where it causes errors at all. Counts with 10 and
 # 14 bits on every tone gave 9% to 16%, and smaller constellations lose fewer.
 _SPOILED_BY_CLIPPING = 1 / 8
@@ -48,7 +54,13 @@ def bursts_of(
     length = profile.symbol_samples
     impulse_symbols = max(each.duration for each in impulses) / length
     ends = (
-        each.start + each.duration + (TESTED_IMPULSES * each.spacing if each.timing == "rein" else 0)
+        each.start
+        + each.duration
+        + (
+            _tested_impulses(each.spacing / profile.symbol_samples) * each.spacing
+            if each.timing == "rein"
+            else 0
+        )
         for each in impulses
     )
     return Bursts(
@@ -58,3 +70,30 @@ def bursts_of(
         math.ceil(max(ends) / profile.symbol_period) + 1,
         None if any(each.timing == "random" for each in impulses) else failure_bits,
     )
+
+
+def with_own_noise(bursts: Bursts, profile: Profile, payload_bits: float) -> Bursts:
+    """Noise of the user's own that is not steady counts as random impulses, of two symbols."""
+    trial_symbols = max(bursts.trial_symbols, _OWN_NOISE_TRIAL_S * profile.symbol_rate_hz)
+    return replace(
+        bursts, bits=max(bursts.bits, payload_bits), trial_symbols=trial_symbols, bits_once_tried=None
+    )
+
+
+def _tested_impulses(spacing_symbols: float) -> int:
+    """Impulses that are nearly in step with the symbols move through the symbol only slowly.
+
+    >>> _tested_impulses(40.588), _tested_impulses(40.0), _tested_impulses(40.0004)
+    (300, 300, 4800)
+    """
+
+    def widest_untried(count: int) -> float:
+        places = np.sort(np.arange(count) * spacing_symbols % 1)
+        return float(np.diff(places, append=places[0] + 1).max())
+
+    count = TESTED_IMPULSES
+    while widest_untried(count) > _WIDEST_UNTRIED and count < _MOST_TESTED_IMPULSES:
+        if widest_untried(count) < widest_untried(_MOST_TESTED_IMPULSES) + _WIDEST_UNTRIED:
+            break  # they are in step, and will try no other places
+        count *= 2
+    return count

@@ -9,7 +9,7 @@ from dmtsim.arrays import FloatArray
 from dmtsim.coding.gain import error_free_gain_db, steady_wrong_bytes
 from dmtsim.dsp.levels import from_db, to_db, to_dbm
 from dmtsim.link.chain import Chain
-from dmtsim.link.explaining.limit import SURPLUS_DB, binding_rule
+from dmtsim.link.explaining.limit import binding_rule
 from dmtsim.link.measuring import measure_papr
 from dmtsim.link.notes import note
 from dmtsim.link.plan import Showtime
@@ -186,7 +186,8 @@ def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Itera
     if profile.is_standard and goal.bits is None and table.payload_bits > limits.ceiling_bits:
         ceiling_mbps = limits.ceiling_bits * profile.symbol_rate_hz / 1e6
         yield note("above-the-ceiling", ceiling_mbps=ceiling_mbps, standard=limits.name)
-    is_bound = goal.follows_snr and not goal.rule and table.margin_db > goal.margin_db + SURPLUS_DB
+    # A margin more than 1 dB above the goal is too large to come from whole bits, and deserves a note.
+    is_bound = goal.follows_snr and not goal.rule and table.margin_db > goal.margin_db + 1
     spare_db = table.margin_db - table.coding_gain_db + error_free_gain_db(table.plan.trellis)
     marking_db = table.marking_reserve_db(goal.gap_db)
     if table.plan.erasures and marking_db < 0:

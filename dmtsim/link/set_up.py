@@ -3,7 +3,7 @@
 import hashlib
 from typing import TypeVar
 
-from dmtsim.link.bursts import bursts_of, clipping_burst_bits
+from dmtsim.link.bursts import bursts_of, clipping_burst_bits, with_own_noise
 from dmtsim.link.counting import Blocks, block_length
 from dmtsim.link.describing import describe_chain, describe_channel, no_link_reason
 from dmtsim.link.explaining.budget import noise_budget
@@ -59,5 +59,7 @@ def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> Li
     outcome = table.bits.tolist(), trained.demodulator.delay, blocks.block_symbols, "estimate" in summary
     fingerprint = hashlib.sha256(repr(outcome).encode()).hexdigest()
     bursts = bursts_of(failure_bits, showtime.impulses, chain.profile, table.payload_bits)
+    if showtime.other_noise:
+        bursts = with_own_noise(bursts, chain.profile, table.payload_bits)
     promise = Promise.of(lock.trained, showtime, table)
     return kind(summary, None, blocks, fingerprint, bursts, showtime.open_loop_notes, promise)

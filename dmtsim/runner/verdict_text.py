@@ -34,7 +34,9 @@ def verdict_text(point: Point) -> str:
                 and check["value"] >= check["target"]
             ):
                 objection = (
-                    "is contradicted by the errors" if name == "margin_db" else "has a negative margin"
+                    "is contradicted by the errors"
+                    if point.get("margin_refuted")
+                    else "has a negative margin"
                 )
                 relation = f"{objection}, so it does not meet"
             sentences.append(
@@ -104,6 +106,8 @@ def _ber_text(point: Point, check: Mapping[str, Any]) -> str:
 def _effort_text(point: Point, bits: float | None) -> str:
     if bits is None:
         return "may never come, however long the run"
+    if "timeline" in point:
+        return "would need the timeline to run for longer"
     if bits <= point["bits"]:
         return "would take no longer than this run"
     seconds = (point["seconds"] or 0) * bits / point["bits"]

@@ -115,12 +115,12 @@ CONFLICTS = (
     ),
     Conflict(
         "verdict-needs-steady-ber",
-        "`expect.ber`",
+        "`expect`",
         _DRIFTING,
         Outcome.REFUSED,
         "with `clock.recovery: none` the BER grows for as long as the link runs, so the test needs a "
         "duration; add one, as in `timeline: 10 s`",
-        "expect.ber",
+        "expect",
     ),
     Conflict(
         "given-rate-does-not-adapt",
@@ -193,7 +193,7 @@ def chosen_features(settings: Settings, has_loop: bool, has_pilot: bool) -> dict
         "`clock.steer: false`": clock and not clock.steer,
         "`clock.recovery: none`": clock and clock.recovery == "none",
         _DRIFTING: drifts and not settings.timeline,
-        "`expect.ber`": settings.expect and settings.expect.ber,
+        "`expect`": settings.expect,
         "`find.ber`": settings.find and settings.find.ber,
         "`mapping: gray`": settings.mapping == "gray",
         "`coding.trellis`": settings.coding and settings.coding.trellis,

@@ -73,6 +73,7 @@ def test_a_line_without_a_link_still_has_its_budget():
 
 
 CLIPPED = {"channel": "flat", "equalizer": "none", "loading": {"bits": 10}}
+TEN_FEXT = {"type": "fext", "disturber": "self", "count": 10}
 NEAR_FAR = {
     "profile": "vdsl2-8a-up",
     "channel": {"length": 800},
@@ -100,6 +101,14 @@ def test_a_negative_margin_allows_for_clipped_peaks_too():
             "framing",
         ),  # only just at the ceiling
         ({"channel": {"length": 3000}, "echo": {"filter_order": 0}}, "isi", "removing echo"),
+        (
+            {"preset": "typical", "profile": "adsl-up", "channel": {"length": 3000}, "echo": True},
+            "echo",
+            "echo",
+        ),
+        ({"channel": {"length": 3000}, "loading": {"max_rate": 7.45e6}}, "thermal", "thermal noise"),
+        ({"training": "ideal", "transform": {"wordlength": 10}}, "thermal", "largest disturbance"),
+        ({"channel": {"length": 2000}, "noise": {"awgn": -122, "crosstalk": [TEN_FEXT] * 3}}, "fext", "FEXT"),
         ({"coding": {"reed_solomon": {"n": 32, "r": 16}}}, "framing", "framing"),
         ({"profile": {"max_power": 0}}, "power", "profile.max_power"),
         ({"profile": {"max_power": 0, "fit_power": True}}, "power", "profile.max_power"),

@@ -3,6 +3,7 @@
 import json
 import math
 
+import numpy as np
 import pytest
 from scipy.special import ndtr
 
@@ -200,3 +201,28 @@ def test_a_drifting_clock_needs_a_duration():
 def test_an_estimate_that_falls_back_to_counting_has_an_end():
     keys = {"clock": True, "estimator": "importance", "expect": {"ber": 1e-12}}
     assert dmtsim.load_scenario(keys).resolved()["stop"]["bits"] == 1e10
+
+
+def test_impulses_nearly_in_step_with_the_symbols_are_tried_at_every_place():
+    """The first 300 all fall inside one symbol. Later ones straddle two, which this code cannot repair."""
+    rein = {"type": "rein", "rate": 100.001, "start": 1.05e-3, "duration": 100e-6, "psd": -70}
+    keys = {
+        "profile": "vdsl2-8a-down",
+        "channel": {"length": 1500},
+        "coding": {"inp": 1, "max_delay": 4e-3, "erasures": False},
+        "noise": {"impulses": [rein]},
+    }
+    assert point(keys, expect__ber=1e-5)["verdict"] == "fail"
+
+
+def test_a_users_unsteady_noise_gets_time_to_strike():
+    def late_burst(time_s, rng):
+        return 0.02 * rng.normal(size=time_s.size) * (np.abs(time_s % 1 - 0.8) < 0.005)
+
+    dmtsim.register_noise("late-burst", late_burst, steady=False)
+    assert point({"noise": {"sources": ["late-burst"]}}, expect__ber=1e-5)["verdict"] == "fail"
+
+
+def test_a_rate_whose_margin_is_refuted_fails():
+    keys = {"training": "ideal", "transform": {"wordlength": 10}, "stop": {"symbols": 200}}
+    assert point(keys, expect__net_rate=1e6)["verdict"] == "fail"

@@ -6,6 +6,7 @@ removal would let the tones carry the most bits. A limit on the transmitted powe
 since sending less has the same effect as more noise.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,15 +25,13 @@ from dmtsim.modem.profile import Profile
 _DB_PER_BIT = 3.0  # one more bit on a tone needs twice the SNR
 # Tones carry whole bits and codewords whole bytes, so a rate can stay this far below the cap that sets it.
 _NEAR_THE_CAP = 0.97
-_AT_THE_CAP = 0.995  # a rate this near needs no surplus of margin to show that the cap has set it
-# A margin this far above the goal is too large to come from whole bits, so something else has set the rate.
-SURPLUS_DB = 1.0
-# On many tones a smaller surplus shows the same, if it is worth more bits than a framing's steps of a byte
-# or two can leave over.
-_SMALL_SURPLUS_DB, _FRAMING_STEP_BITS = 0.3, 16
+_AT_THE_CAP_BITS = 2  # so near to the cap, a rate needs no surplus of margin to show that the cap has set it
+_SURPLUS_DB = 0.3  # a margin this far above the goal is too large to come from whole bits on the tones
+_FRAMING_STEP_BITS = 16  # a framing moves in steps of a byte or two, and so may leave as many bits unused
 # A second part is named too if it costs this share of the first one's bits. Which of the two really costs
 # more then depends on how the equalizer would be trained without each.
 _ALMOST_AS_COSTLY = 0.75
+_LEADING_SHARE = 0.75  # of a kind of crosstalk, for one disturber to be named alone; a round choice
 _NO_NOISE = 1e-30  # keeps the SNR finite once the only noise has been taken out
 # These parts stay as they are when the link sends more power. All others grow with its signal.
 _INDEPENDENT = ("thermal", "measured", "timeline", "radio", "own_noise", "echo")
@@ -41,12 +40,14 @@ _INDEPENDENT = ("thermal", "measured", "timeline", "radio", "own_noise", "echo")
 def rate_limit(budget: Budget, lock: ClockLock, showtime: Showtime, loaded: Loaded) -> dict[str, Any]:
     """A point's `limit`: its `cause`, the budget's part that costs most as `noise`, and a sentence."""
     goal, table, trained, profile = showtime.goal, loaded.table, lock.cautious, lock.cautious.profile
-    measured = budget
-    if "timing" in budget:  # loading counts the slow timing error several times over
-        budget = budget | {"timing": budget["timing"] + 1 / trained.snr - 1 / lock.trained.snr}
     if trained.plan.training.symbols is None:  # ideal training loads without knowing of the transform's error
         budget = {name: part for name, part in budget.items() if name not in ("fixed_point", "transform")}
-    parts = _as_loading_weighed(budget, trained, loaded)
+    merge = partial(_merged, kinds=_kinds_without_a_leader(budget))
+    measured = merge(budget)
+    if "timing" in budget:  # loading counts the slow timing error several times over
+        budget = budget | {"timing": budget["timing"] + 1 / trained.snr - 1 / lock.trained.snr}
+    weighed = _as_loading_weighed(budget, trained, loaded)
+    parts = merge(weighed)
     if goal.bits is not None or goal.rule:
         needed = np.where(table.bits > 0, needed_snr(table.bits) / np.maximum(table.gains, _NO_NOISE), 0)
         weakest = np.argmax(needed * sum(parts.values()))
@@ -54,7 +55,9 @@ def rate_limit(budget: Budget, lock: ClockLock, showtime: Showtime, loaded: Load
         cause = noise
     else:
         noise = _costliest(parts, table, goal, profile)[0]
-        cause, *seconds = _costliest(_with_power_limits(parts, trained, loaded), table, goal, profile)
+        cause, *seconds = _costliest(
+            merge(_with_power_limits(weighed, trained, loaded)), table, goal, profile
+        )
     has_noise = any(part.any() for part in parts.values())
     cause = binding_rule(profile, showtime, table) or cause
     figures = {
@@ -81,19 +84,36 @@ def binding_rule(profile: Profile, showtime: Showtime, table: Allocation) -> str
     goal, bits = showtime.goal, table.bits[table.bits > 0]
     if goal.rule or not goal.follows_snr:
         return "given"
-    of_cap = table.payload_bits * profile.symbol_rate_hz / (goal.max_rate_bps or np.inf)
+    cap_bits = (goal.max_rate_bps or np.inf) / profile.symbol_rate_hz
     surplus_db = table.margin_db - goal.margin_db
-    if of_cap > _AT_THE_CAP or (of_cap > _NEAR_THE_CAP and surplus_db > MARGIN_SLACK_DB):
+    near_bits = (1 - _NEAR_THE_CAP) * table.payload_bits if surplus_db > MARGIN_SLACK_DB else 0
+    if cap_bits - table.payload_bits < max(near_bits, _AT_THE_CAP_BITS):
         return "cap"
     if np.mean(table.bits >= profile.max_bits - (goal.even_sizes and profile.max_bits % 2)) > 0.5:
         return "max_bits"
     # The codes count as the limit if they cost more than their gain gives back, and a bit a tone on top.
     overhead_bits = (bits.sum() - table.payload_bits) / bits.size - table.coding_gain_db / _DB_PER_BIT
     spare_bits = surplus_db / _DB_PER_BIT * bits.size
-    is_held_back = surplus_db > SURPLUS_DB or (
-        surplus_db > _SMALL_SURPLUS_DB and spare_bits > _FRAMING_STEP_BITS
-    )
+    is_held_back = surplus_db > _SURPLUS_DB and spare_bits > _FRAMING_STEP_BITS
     return "framing" if overhead_bits > 1 or (showtime.plan.request and is_held_back) else None
+
+
+def _kinds_without_a_leader(budget: Budget) -> list[str]:
+    """NEXT or FEXT, if none of its several disturbers causes most of it. They then count as one part."""
+    powers = {
+        kind: [np.median(part) for name, part in budget.items() if name.startswith(f"{kind}_")]
+        for kind in ("next", "fext")
+    }
+    return [kind for kind, each in powers.items() if each and max(each) <= _LEADING_SHARE * sum(each)]
+
+
+def _merged(parts: Budget, kinds: list[str]) -> Budget:
+    merged: Budget = {}
+    for name, part in parts.items():
+        kind = name.partition("_")[0]
+        name = kind if kind in kinds else name
+        merged[name] = merged.get(name, 0.0) + part
+    return merged
 
 
 def _traded_against_isi(

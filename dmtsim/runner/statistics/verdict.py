@@ -55,9 +55,8 @@ def judged(
         checks["ber"] = {"target": expected.ber, "verdict": verdict, "low": low, "high": high}
     if expected.net_rate is not None:
         # `loading` can force a rate on a line that cannot carry it.
-        is_carried = (
-            expected.ber is not None or expected.margin is not None or round(margin_db, _MARGIN_DIGITS) >= 0
-        )
+        has_margin = round(margin_db, _MARGIN_DIGITS) >= 0 and not point.get("margin_refuted")
+        is_carried = has_margin or expected.ber is not None or expected.margin is not None
         holds = is_carried and rate_bps >= _SAME_RATE * expected.net_rate
         checks["net_rate_bps"] = _at_least(expected.net_rate, rate_bps, holds)
     if expected.margin is not None:
