@@ -70,6 +70,9 @@ def length(subject: Subject) -> Finding | None:
     """A plain loop is no slower than a longer one."""
     if not (keys := _adaptive(subject)) or "length" not in keys["channel"]:
         return None
+    if subject.parts.profile.back_off:
+        # It lowers the upper bands on a shorter line but not US0, whose interference can then drown them.
+        keys = keys | {"profile": keys["profile"] | {"back_off": "none"}}
     longer = subject.link(keys, channel__length=1.05 * keys["channel"]["length"] + 50)
     return reaches(subject, subject.link(keys), longer)
 

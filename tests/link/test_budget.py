@@ -182,3 +182,18 @@ def test_the_converter_that_clips_is_told_from_the_other(monkeypatch, front_end,
     keys = {"channel": "flat", "frontend": front_end, "loading": {"margin": 0}, "stop": {"errors": 30}}
     [point] = dmtsim.run(keys, progress=False).points
     assert point["likely_cause"] == cause
+
+
+def test_the_budget_meets_the_same_rare_peaks_as_training():
+    """Upstream, the budget's usual run is longer than training. With this seed it holds a further peak."""
+    keys = {
+        "preset": "typical",
+        "profile": {"base": "adsl2-up", "cyclic_prefix": 8, "suffix": 2},
+        "channel": {"cable": "0.5mm", "length": 1082},
+        "noise": {"awgn": -130},
+        "frontend": {"receive_filter": {"order": 2}, "clipping": 12},
+        "seed": 37161,
+    }
+    link = dmtsim.build_link(keys)
+    total_db = to_db(sum(link.noise_budget().values()))
+    assert abs(np.median(total_db + link.summary()["tones"]["snr_db"])) < 0.5

@@ -35,9 +35,10 @@ from dmtsim.transforms.fixed.transform import FixedPointTransform
 _SAMPLES, _FEWEST_SYMBOLS = 280_000, 128
 # Interference and clipping strike all tones of a symbol alike, so their scatter does not average out over the
 # tones. If the parts' sum misses training's SNR by more than this on the median tone, the runs are repeated
-# on all of training's symbols.
+# on exactly training's symbols.
 _CLOSE_DB = 0.15
 _MOST_SAMPLES = 20_000_000  # of such a run: the default training of VDSL2, and a fifth of a second
+_ENOUGH_SYMBOLS = 500  # a training of so many symbols is long enough to measure the parts on
 _SYMBOLS_IF_IDEAL = 2048  # ideal training sends no symbols, so the default training's length is taken
 _ARITHMETIC = 1e-20  # a part this far below the signal is the rounding of 64-bit floats, and counts as zero
 # Below this SNR, -10 dB, training's measurement is mostly chance. There the parts are scaled to add up to it.
@@ -77,7 +78,9 @@ def _common_clock_budget(trained: TrainedChannel) -> Budget:
     usual = max(_SAMPLES // profile.symbol_samples, _FEWEST_SYMBOLS)
     longest = min(training.symbols or _SYMBOLS_IF_IDEAL, _MOST_SAMPLES // profile.symbol_samples)
     is_measurable = trained.snr >= _MEASURABLE_SNR
-    for symbols in sorted({usual, max(usual, longest)}):
+    # With a small FFT the usual run is longer than training, and can meet a peak that training missed.
+    second = longest if training.symbols and longest >= _ENOUGH_SYMBOLS else max(usual, longest)
+    for symbols in dict.fromkeys([usual, second]):
         measured = _measured_parts(chain, symbols)
         noise = measured.pop("noise", None)
         # Stages may amplify or filter the noise.
