@@ -6,10 +6,14 @@ import dmtsim
 from benchmarks.soak.errors import unexcused
 from benchmarks.soak.subject import Finding, Subject, run, without
 from dmtsim.dsp.levels import to_db
+from dmtsim.modem.transmitter import DATA_LIKE_BITS
 
 MOST_BUDGET_ERROR_DB = 0.5  # on the median tone
 _LEAST_SNR_DB = 0.0  # weaker tones carry no bits, and training measures them only roughly
 _DATA_SYMBOLS = 2048
+# Interference scales all tones of a symbol alike, so M symbols measure its power only to 6.1 / sqrt(M) dB. A
+# shorter training than this is no reference for half a dB.
+_LEAST_TRAINING_SYMBOLS = 500
 # At a higher level so few peaks clip that two measurements of their mean power differ by several dB.
 _COMMON_CLIPPING_DB = 10
 # No framing protects against impulses this long and strong, and every block meets one.
@@ -20,13 +24,15 @@ _LOOSE_BER = 1e-4  # a link within its margin passes this in a few blocks
 def budget_errors_db(subject: Subject) -> tuple[float, float] | None:
     """The budget's sum over the noise that training measured, and over the noise that data meets.
 
-    Both are for the median tone. The data is 4-QAM on all tones, since the budget holds for the nominal PSD.
+    Both are for the median tone. The data has one constellation on all tones, since the budget holds for the
+    nominal PSD. That is 4-QAM, except in fixed point, where 4-QAM rounds unlike real data.
     """
     keys = without(unexcused(subject.keys), "noise.impulses", "timeline")
     trained = dmtsim.build_link(keys)
     is_rare = keys.get("frontend", {}).get("clipping", 0) > _COMMON_CLIPPING_DB
     steady = without(keys, "clock", *["frontend.clipping"] * is_rare)
-    uniform = dmtsim.build_link(steady | {"loading": {"bits": 2}, "coding": "none"})
+    bits = DATA_LIKE_BITS if subject.parts.settings.transform.wordlength else 2
+    uniform = dmtsim.build_link(steady | {"loading": {"bits": bits}, "coding": "none"})
     errors_db = []
     for link in (trained, uniform):
         snr_db = link.summary()["tones"]["snr_db"]
@@ -46,7 +52,9 @@ def budget(subject: Subject) -> Finding | None:
     if not (errors_db := budget_errors_db(subject)):
         return None
     remark = "{:+.2f} dB from training's noise, {:+.2f} dB from that of data".format(*errors_db)
-    return Finding(max(map(abs, errors_db)) < MOST_BUDGET_ERROR_DB, None, remark)
+    training = subject.parts.settings.training
+    judged_db = errors_db if training.ideal or training.symbols >= _LEAST_TRAINING_SYMBOLS else errors_db[1:]
+    return Finding(max(map(abs, judged_db)) < MOST_BUDGET_ERROR_DB, None, remark)
 
 
 def verdict(subject: Subject) -> Finding | None:

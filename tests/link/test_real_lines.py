@@ -107,7 +107,7 @@ def test_own_bytes_cross_everything_at_once_and_an_impulse():
     assert link.receive(0.5 * np.pad(link.propagate(link.transmit(data)), (333, 0))) == data
 
 
-@pytest.mark.parametrize(("lag", "is_clean"), [(18, True), (20, False)])
+@pytest.mark.parametrize(("lag", "is_clean"), [(18, True), (19, False)])
 def test_windows_keep_the_tones_orthogonal_within_what_they_leave_of_the_prefix(lag, is_clean):
     taps = [1.0] + [0.0] * (lag - 1) + [0.5]
     keys = {"profile": WINDOWS, "channel": {"taps": taps}, "noise": "none"} | QUICK
