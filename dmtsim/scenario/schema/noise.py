@@ -166,7 +166,8 @@ class DisturberFile(Section):
 
     psd: Annotated[float | list[list[float]], Spectrum(PSD_LEVEL)]
     """The disturber's PSD, before `pulse_rate`, `lowpass` and `highpass` shape it. Give one level, or a list
-    of [frequency, level] pairs. Between two pairs, the level in dB is interpolated linearly.
+    of [frequency, level] pairs. Between two pairs, the level in dB is interpolated linearly against the
+    frequency itself.
     """
     pulse_rate: Frequency | None = None
     """For a system that sends rectangular pulses, the number of pulses a second. The PSD is multiplied by
