@@ -82,7 +82,7 @@ def test_a_wheel_runs_quickstart_from_a_read_only_install_with_a_read_only_home(
     *flat, loop = json.loads(done.stdout)["points"]
     assert [point["bit_errors"] for point in flat[:11]] == [point["bit_errors"] for point in flat[11:]]
     assert flat[0]["bit_errors"] > 0
-    assert loop["line_rate_bps"] > 0.97 * 8436e3
+    assert loop["line_rate_bps"] == pytest.approx(6.7e6, rel=0.03)  # CSA loop 6 with ten neighbours
     assert (work / "results/quickstart/ber.svg").is_file()
     assert done.stderr.count("Compiled code cannot be kept") == 1
     assert not [*home.iterdir(), *site.rglob("*.kernel")]
