@@ -8,7 +8,7 @@ from html import escape
 from typing import NamedTuple
 
 _LEFT = 'style="text-align:left"'
-_BACKTICKED = re.compile(r"`([^`\n]+)`")
+_BACKTICKED = re.compile(r"`([^`\n]+(?:\n[^`\n]+)?)`")  # a wrapped comment may break it once
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -43,6 +43,8 @@ def html_text(text: str) -> str:
 
     >>> html_text("Set `a<b`.")
     'Set <code>a&lt;b</code>.'
+    >>> html_text("`--set\\nseed=2`")
+    '<code>--set\\nseed=2</code>'
     """
     return _BACKTICKED.sub(r"<code>\1</code>", escape(text))
 
