@@ -10,7 +10,7 @@ from dmtsim.modem.transmitter import DATA_LIKE_BITS
 
 MOST_BUDGET_ERROR_DB = 0.5  # on the median tone
 _LEAST_SNR_DB = 0.0  # weaker tones carry no bits, and training measures them only roughly
-_DATA_SYMBOLS = 2048
+_DATA_SYMBOLS, _DATA_SAMPLES = 2048, 4_000_000  # the data is measured on whichever is longer
 # Interference scales all tones of a symbol alike, so M symbols measure its power only to 6.1 / sqrt(M) dB. A
 # shorter training than this is no reference for half a dB.
 _LEAST_TRAINING_SYMBOLS = 500
@@ -33,15 +33,13 @@ def budget_errors_db(subject: Subject) -> tuple[float, float] | None:
     steady = without(keys, "clock", *["frontend.clipping"] * is_rare)
     bits = DATA_LIKE_BITS if subject.parts.settings.transform.wordlength else 2
     uniform = dmtsim.build_link(steady | {"loading": {"bits": bits}, "coding": "none"})
-    errors_db = []
+    errors_db, symbols = [], max(_DATA_SYMBOLS, _DATA_SAMPLES // subject.parts.profile.symbol_samples)
     for link in (trained, uniform):
         snr_db = link.summary()["tones"]["snr_db"]
         if not (usable := snr_db > _LEAST_SNR_DB).any():
             return None
         noise_db = (
-            -snr_db
-            if link is trained
-            else to_db(np.mean(np.abs(link.chain.errors(_DATA_SYMBOLS)) ** 2, axis=0))
+            -snr_db if link is trained else to_db(np.mean(np.abs(link.chain.errors(symbols)) ** 2, axis=0))
         )
         errors_db.append(float(np.median((to_db(sum(link.noise_budget().values())) - noise_db)[usable])))
     return errors_db[0], errors_db[1]

@@ -226,3 +226,16 @@ def test_a_users_unsteady_noise_gets_time_to_strike():
 def test_a_rate_whose_margin_is_refuted_fails():
     keys = {"training": "ideal", "transform": {"wordlength": 10}, "stop": {"symbols": 200}}
     assert point(keys, expect__net_rate=1e6)["verdict"] == "fail"
+
+
+def test_impulses_that_throw_off_the_timing_loop_are_the_cause():
+    keys = {
+        "profile": "adsl-up",
+        "channel": {"length": 3237},
+        "preset": "typical",
+        "equalizer": {"type": "min-isi", "taps": 2},
+        "noise": {"impulses": [{"type": "rein", "rate": 20, "duration": 0.03, "psd": -40}]},
+        "clock": {"offset": 48, "bandwidth": 40},
+        "timeline": 2.5,
+    }
+    assert point(keys)["likely_cause"].startswith("impulses")

@@ -38,8 +38,7 @@ _SAMPLES, _FEWEST_SYMBOLS = 280_000, 128
 # on exactly training's symbols.
 _CLOSE_DB = 0.15
 _MOST_SAMPLES = 20_000_000  # of such a run: the default training of VDSL2, and a fifth of a second
-_ENOUGH_SYMBOLS = 500  # a training of so many symbols is long enough to measure the parts on
-_SYMBOLS_IF_IDEAL = 2048  # ideal training sends no symbols, so the default training's length is taken
+_LONG_SYMBOLS = 2048  # the default training's length, which is taken if training is ideal or shorter
 _ARITHMETIC = 1e-20  # a part this far below the signal is the rounding of 64-bit floats, and counts as zero
 # Below this SNR, -10 dB, training's measurement is mostly chance. There the parts are scaled to add up to it.
 _MEASURABLE_SNR = 0.1
@@ -76,10 +75,10 @@ def _common_clock_budget(trained: TrainedChannel) -> Budget:
         _steady_parts(trained),
     )  # this key gives training's labels
     usual = max(_SAMPLES // profile.symbol_samples, _FEWEST_SYMBOLS)
-    longest = min(training.symbols or _SYMBOLS_IF_IDEAL, _MOST_SAMPLES // profile.symbol_samples)
+    longest = min(max(training.symbols or 0, _LONG_SYMBOLS), _MOST_SAMPLES // profile.symbol_samples)
     is_measurable = trained.snr >= _MEASURABLE_SNR
     # With a small FFT the usual run is longer than training, and can meet a peak that training missed.
-    second = longest if training.symbols and longest >= _ENOUGH_SYMBOLS else max(usual, longest)
+    second = longest if longest == training.symbols else max(usual, longest)
     for symbols in dict.fromkeys([usual, second]):
         measured = _measured_parts(chain, symbols)
         noise = measured.pop("noise", None)
@@ -91,7 +90,11 @@ def _common_clock_budget(trained: TrainedChannel) -> Budget:
         feq_factor = 1 + 1 / (training.symbols or np.inf)
         budget = {name: feq_factor * part * (part > _ARITHMETIC) for name, part in parts.items()}
         total = sum(budget.values(), 1 / MAX_SNR)
-        if not is_measurable.any() or abs(np.median(to_db(total * trained.snr)[is_measurable])) < _CLOSE_DB:
+        # Many tones that are too weak to carry bits must not hide a mismatch on the few that do.
+        misses_db = (
+            to_db(total * trained.snr)[tones] for tones in (is_measurable, trained.snr > 1) if tones.any()
+        )
+        if all(abs(np.median(each)) < _CLOSE_DB for each in misses_db):
             break
     return _scaled_to(budget, np.where(is_measurable, sum(budget.values()), 1 / trained.snr))
 

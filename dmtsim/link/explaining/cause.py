@@ -29,6 +29,7 @@ from dmtsim.modem.moments import estimate_feq
 from dmtsim.nature import Kind
 
 _CAUSE_SHARE = 0.2  # a suspect is named if at least this share of the errors goes with it; a round choice
+_EARLY_SHARE = 0.1  # an early block needs this share of the worst one's errors to count; a round choice
 _ENOUGH_BIT_ERRORS = 1000  # no further block is carried again once there are so many errors; a round choice
 # An estimate has no real errors to repeat. The SNR is lowered in such steps until a block has so many.
 _STEP_DB, _FEWEST_BIT_ERRORS, _MOST_STEPS = 0.5, 100, 40
@@ -95,6 +96,11 @@ def measure_cause(blocks: Blocks, promise: Promise, wrong_blocks: Sequence[Wrong
 def _trials(blocks: Blocks, wrong_blocks: Sequence[WrongBlock]) -> tuple[list[_Trial], int]:
     """The blocks to carry again, and their bit errors."""
     trials, total = [], 0
+    if any(block.state for block in wrong_blocks):
+        # A later block may inherit a timing loop that the true cause has thrown off.
+        fewest = _EARLY_SHARE * wrong_blocks[0].bit_errors
+        telling = (block for block in wrong_blocks if block.bit_errors >= fewest)
+        wrong_blocks = sorted(telling, key=lambda block: block.first_symbol)
     for block in wrong_blocks:
         symbols = range(block.first_symbol, block.first_symbol + block.symbols)
         passage = blocks.passage(symbols, block.state)

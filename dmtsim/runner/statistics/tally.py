@@ -49,7 +49,7 @@ class Tally:
     # The tightest limits that any check has found for a verdict: the BER lies above one and below the other.
     known_above: float = 0.0
     known_below: float = 1.0
-    wrong_blocks: tuple[WrongBlock, ...] = ()  # those with the most bit errors, the worst first
+    wrong_blocks: tuple[WrongBlock, ...] = ()  # the worst, in falling order, and then the earliest
 
     def plus(self, rows: BlockRows, blocks: int) -> "Tally":
         """This tally continued by the first `blocks` of the rows."""
@@ -112,12 +112,15 @@ class Tally:
                 int(rows.symbols[row]),
                 states[row] if rows.records else None,
             )
-            for row in np.argsort(-errors, kind="stable")[:_KEPT_WRONG_BLOCKS].tolist()
+            for row in {
+                *np.argsort(-errors, kind="stable")[:_KEPT_WRONG_BLOCKS].tolist(),
+                *np.flatnonzero(errors)[:1].tolist(),
+            }
             if errors[row]
         ]
-        return tuple(
-            sorted([*self.wrong_blocks, *new], key=lambda each: -each.bit_errors)[:_KEPT_WRONG_BLOCKS]
-        )
+        known = sorted([*self.wrong_blocks, *new], key=lambda each: (-each.bit_errors, each.first_symbol))
+        earliest = min(known, key=lambda each: each.first_symbol, default=None)
+        return tuple(each for rank, each in enumerate(known) if rank < _KEPT_WRONG_BLOCKS or each is earliest)
 
     def _rate_groups_with(self, rows: BlockRows, blocks: int) -> tuple[tuple[float, ...], ...]:
         if not rows.rates.size:
