@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -56,11 +57,7 @@ def bursts_of(
     ends = (
         each.start
         + each.duration
-        + (
-            _tested_impulses(each.spacing / profile.symbol_samples) * each.spacing
-            if each.timing == "rein"
-            else 0
-        )
+        + (_tested_impulses(each.spacing / length) * each.spacing if each.timing == "rein" else 0)
         for each in impulses
     )
     return Bursts(
@@ -87,6 +84,7 @@ def _tested_impulses(spacing_symbols: float) -> int:
     (300, 300, 4800)
     """
 
+    @cache
     def widest_untried(count: int) -> float:
         places = np.sort(np.arange(count) * spacing_symbols % 1)
         return float(np.diff(places, append=places[0] + 1).max())

@@ -35,7 +35,7 @@ from dmtsim.transforms.fixed.transform import FixedPointTransform
 _SAMPLES, _FEWEST_SYMBOLS = 280_000, 128
 # Interference and clipping strike all tones of a symbol alike, so their scatter does not average out over the
 # tones. If the parts' sum misses training's SNR by more than this on the median tone, the runs are repeated
-# on exactly training's symbols.
+# on training's own symbols, or on more if training is short.
 _CLOSE_DB = 0.15
 _MOST_SAMPLES = 20_000_000  # of such a run: the default training of VDSL2, and a fifth of a second
 _LONG_SYMBOLS = 2048  # the default training's length, which is taken if training is ideal or shorter
