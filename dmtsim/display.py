@@ -1,4 +1,4 @@
-"""Messages for the terminal, and HTML for notebook cells. Whatever goes in is text, and is escaped."""
+"""Messages for the terminal, numbers with fitting units, and HTML for notebook cells."""
 
 import re
 import sys
@@ -9,6 +9,16 @@ from typing import NamedTuple
 
 _LEFT = 'style="text-align:left"'
 _BACKTICKED = re.compile(r"`([^`\n]+(?:\n[^`\n]+)?)`")  # a wrapped comment may break it once
+_MULTIPLES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""))
+# The prefixes that are usual for each unit, largest first.
+_PREFIXES = {
+    "m": ((1e3, "k"), (1.0, "")),
+    "s": ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"), (1e-15, "f")),
+    "Hz": _MULTIPLES,
+    "bit/s": _MULTIPLES,
+}
+_LEAST_MEGABITS_BPS = 250e3  # with three decimals, a rate in Mbit/s still has three digits
+_LEAST_KILOBITS_BPS = 10e3  # a whole number of kbit/s then has two digits
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -20,6 +30,65 @@ class Print(NamedTuple):
 
 
 USUAL_PRINT = Print()
+
+
+class Unit(NamedTuple):
+    """A unit with its prefix: its `size` in the plain SI unit, and its `name`.
+
+    >>> Unit(1e3, "kHz").text(48e3)
+    '48 kHz'
+    """
+
+    size: float
+    name: str
+
+    def text(self, value: float, form: str = "g") -> str:
+        """The value, which is given in the plain SI unit, written in this unit."""
+        return f"{value / self.size:{form}} {self.name}".strip()
+
+
+def unit_for(value: float, unit: str) -> Unit:
+    """The largest multiple of `unit` that the value reaches. Only Hz, bit/s, s and m get a prefix.
+
+    For an axis or a column, pass its largest value.
+
+    >>> unit_for(50e9, "Hz")
+    Unit(size=1000000000.0, name='GHz')
+    >>> unit_for(0, "s").name, unit_for(3000, "dB").name
+    ('s', 'dB')
+    """
+    prefixes = _PREFIXES.get(unit, ()) if value else ()
+    size, prefix = next((each for each in prefixes if abs(value) >= each[0]), (*prefixes[-1:], (1.0, ""))[0])
+    return Unit(size, prefix + unit)
+
+
+def with_unit(value: float, unit: str, form: str = "g") -> str:
+    """A value in the plain SI `unit`, written with the prefix that suits it. `form` formats the number.
+
+    >>> with_unit(2.208e6, "Hz"), with_unit(1.5e-13, "s"), with_unit(187_654.0, "bit/s", ".1f")
+    ('2.208 MHz', '150 fs', '187.7 kbit/s')
+    """
+    return unit_for(value, unit).text(value, form)
+
+
+def table_rate_unit(highest_bps: float) -> Unit:
+    """The unit of a column or an axis of rates. All of DSL's usual rates share Mbit/s, upstream's too.
+
+    >>> [table_rate_unit(each).name for each in (0, 150e3, 650e3, 200e9)]
+    ['Mbit/s', 'kbit/s', 'Mbit/s', 'Gbit/s']
+    """
+    return unit_for(
+        1e6 if not highest_bps or _LEAST_MEGABITS_BPS <= highest_bps < 1e6 else highest_bps, "bit/s"
+    )
+
+
+def modem_rate_unit(rate_bps: float) -> Unit:
+    """The unit in which a rate reads well as a whole number: throughout DSL kbit/s, as modems print it.
+
+    >>> [modem_rate_unit(each).text(each, ".0f") for each in (3515.6, 8128e3, 187.5e9)]
+    ['3516 bit/s', '8128 kbit/s', '187500 Mbit/s']
+    """
+    return unit_for(max(rate_bps / 1e3, 1e3 if rate_bps >= _LEAST_KILOBITS_BPS else 1), "bit/s")
 
 
 def notify(text: str) -> None:

@@ -117,7 +117,7 @@ def _whole_frames(request: FramingRequest, r: int, _stream_bits: int) -> _Option
 def _longest_codeword(request: FramingRequest, depth: IntArray, bits: IntArray) -> IntArray:
     """Within the delay, by the generation's own formula, and within the memory."""
     limits, held = request.limits, np.maximum(depth - 1, _ROUNDING)
-    if limits.generation == "vdsl2":
+    if limits.generation in ("vdsl2", "generic"):
         by_delay = np.where(depth > 1, 1 + request.delay_symbols * bits / 8 / held, np.inf)
     else:  # a codeword within one symbol adds no delay to that symbol's own
         by_delay = max(1, math.floor(request.delay_symbols + _ROUNDING)) * bits / 8 / depth

@@ -15,7 +15,7 @@ class FramingLimits:
     """Of one direction. A codeword has N bytes and spans S symbols; D is the interleaver's depth."""
 
     name: str
-    generation: Literal["adsl", "adsl2", "vdsl2"]  # whose rules for frames, delay and protection apply
+    generation: Literal["adsl", "adsl2", "vdsl2", "generic"]  # whose rules for frames, delay and inp apply
     most_codewords: int  # in a symbol: 1 / S
     most_symbols: int  # S
     depths: Sequence[int]
@@ -64,6 +64,11 @@ def _vdsl2(down: int, up: int, depth: int, memory_bytes: int) -> dict[Side, Fram
     both = FramingLimits("G.993.2", "vdsl2", down, 64, range(1, depth + 1), memory_bytes * 3 // 4, 16, 32)
     return {"down": both, "up": replace(both, most_codewords=up, memory_bytes=memory_bytes // 4)}
 
+
+# Without a standard, only what the codes and the scenario's keys allow limits the framing. No symbol holds
+# this many codewords, and a codeword may span as many symbols as it has bits. The overhead is one byte, as
+# with `coding.crc`.
+NO_STANDARD = FramingLimits("dmtsim", "generic", 2**16, 8 * MAX_CODEWORD_BYTES, range(1, 4097), 2**20, 8)
 
 STANDARDS: dict[str, dict[Side, FramingLimits]] = {
     "adsl": _adsl(_ADSL, 1),

@@ -11,8 +11,14 @@ from dmtsim.kernels.arguments import shown
 
 _BIT_RATES = {
     prefix + name: factor
-    for prefix, factor in (("", "1"), ("k", "1e3"), ("m", "1e6"), ("g", "1e9"))
+    for prefix, factor in (("", "1"), ("k", "1e3"), ("m", "1e6"), ("g", "1e9"), ("t", "1e12"))
     for name in ("bit/s", "bits/s", "b/s", "bps")
+}
+# Instruments state a sample rate in samples a second, as in 48 kS/s, 2 GSa/s or 100 MSPS.
+_FREQUENCIES = {
+    prefix + name: factor
+    for prefix, factor in (("", "1"), ("k", "1e3"), ("m", "1e6"), ("g", "1e9"), ("t", "1e12"))
+    for name in ("hz", "s/s", "sa/s", "sps")
 }
 # By SI unit: the spellings in lower case, and their exact factors. Nobody means millihertz here.
 _UNITS: dict[str, dict[str, str]] = {
@@ -23,7 +29,7 @@ _UNITS: dict[str, dict[str, str]] = {
     "dBm": {"dbm": "1"},
     "dBm/Hz": {"dbm/hz": "1"},
     "m": {"m": "1", "km": "1e3", "ft": "0.3048", "feet": "0.3048", "kft": "304.8", "mi": "1609.344"},
-    "Hz": {"hz": "1", "khz": "1e3", "mhz": "1e6"},
+    "Hz": _FREQUENCIES,
     "s": {
         "s": "1",
         "sec": "1",
@@ -32,6 +38,7 @@ _UNITS: dict[str, dict[str, str]] = {
         "μs": "1e-6",
         "ns": "1e-9",
         "ps": "1e-12",
+        "fs": "1e-15",
         "min": "60",
         "h": "3600",
     },
@@ -45,9 +52,9 @@ _ADVICE = {
     "bits": "a plain number",
     "symbols": "a plain number",
     "m": "m, km, ft, kft or mi",
-    "Hz": "Hz, kHz or MHz",
-    "s": "ns, us, ms, s, min or h",
-    "bit/s": "bit/s, kbit/s or Mbit/s",
+    "Hz": "Hz, kHz, MHz, GHz or THz",
+    "s": "fs, ps, ns, us, ms, s, min or h",
+    "bit/s": "bit/s, kbit/s, Mbit/s, Gbit/s or Tbit/s",
 }
 _QUANTITY = re.compile(
     r"([+-]?) ?((?:\d+(?:[_ ]\d{3})*(?:\.\d*)?|\.\d+)(?:e[+-]?\d{1,4})?) *(.*)", re.I | re.ASCII
@@ -111,7 +118,7 @@ def _parse_text(typed: str, unit: str) -> float:
         raise ValueError(f"expected a number, not {shown(typed)}")
     sign, digits, suffix = match.groups()
     suffix = suffix.replace(" ", "")
-    if unit == "bit/s" and re.fullmatch(r"[kKMG]?B(/s|ps)", suffix):
+    if unit == "bit/s" and re.fullmatch(r"[kKMGT]?B(/s|ps)", suffix):
         raise ValueError(f"{shown(typed)} reads as bytes, because of its capital B; use {_ADVICE[unit]}")
     factor = _UNITS[unit].get(suffix.lower()) if suffix else "1"
     if factor is None:

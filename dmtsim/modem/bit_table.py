@@ -17,7 +17,7 @@ from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite, as_numbers
 from dmtsim.modem.constellations import MAX_BITS
-from dmtsim.modem.framed_loading import SAME_GAIN_DB, FramedLoader
+from dmtsim.modem.framed_loading import SAME_GAIN_DB, FramedLoader, frame_loaded_table
 from dmtsim.modem.loading import Loader, Loading, water_fill
 from dmtsim.modem.profile import Profile
 
@@ -86,6 +86,7 @@ class LoadingGoal:
     rule: Callable[[FloatArray, Profile, float], tuple[IntArray, FloatArray]] | None = None
     max_rate_bps: float | None = None  # an operator's cap on the best rate; the surplus becomes margin
     power_share: float = 1.0  # of the profile's power; loading lowers it to escape clipping
+    gains: tuple[float, ...] | None = None  # beside `bits`: each data tone's power over its nominal power
 
     @property
     def follows_snr(self) -> bool:
@@ -224,7 +225,8 @@ def _load(
         if goal.rule:
             bits, gains = goal.rule(snr, profile, goal.gap_db - gain_db)
         else:
-            bits, gains = np.broadcast_to(np.array(goal.bits), snr.size).copy(), np.ones(snr.size)
+            bits = np.broadcast_to(np.array(goal.bits), snr.size).copy()
+            gains = np.ones(snr.size) if goal.gains is None else np.array(goal.gains)
         if plan.trellis and np.count_nonzero(bits == 1) % 2:
             bits[np.argmin(np.where(bits == 1, snr, np.inf))] = 0
         margin_db = worst_margin_db(bits, over_gap * gains)
@@ -289,7 +291,10 @@ def _with_earned_gain(table: Allocation, goal: LoadingGoal) -> Allocation:
 
 def _frame_given_table(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingPlan) -> Allocation:
     table = _unframed(snr, profile, goal, plan)
-    choice = choose_framing(plan, stream_bits_per_symbol(table.bits, plan.trellis), exactly=True)
+    if goal.gains is None:
+        choice = choose_framing(plan, stream_bits_per_symbol(table.bits, plan.trellis), exactly=True)
+    else:
+        choice = frame_loaded_table(plan, table.bits, profile.max_bits, goal.coding_gain_db)
     if choice is None:
         return table
     if goal.rule:  # told of a larger gain, it would give another table

@@ -145,6 +145,25 @@ class FramedLoader:
         return max(0.0, payload_bits_per_symbol(self._plan, loading.bits))
 
 
+def frame_loaded_table(
+    plan: CodingPlan, bits: IntArray, max_bits: int, gain_db: float | None
+) -> Choice | None:
+    """The framing for a table that adaptive loading has made before, and whose margin counts on a code.
+
+    The framing with the most payload would give that code's gain away. So each framing is also credited with
+    the bits that its gain buys on the tones that are not full, as it was when the table was loaded.
+    """
+    stream_bits = stream_bits_per_symbol(bits, plan.trellis)
+    open_tones = np.count_nonzero((bits > 0) & (bits < max_bits))
+
+    def worth(choice: Choice) -> float:
+        earned_db = table_gain_db(choice.plan, bits) if gain_db is None else gain_db
+        return choice.payload_bits * (1 + open_tones * earned_db / _DB_PER_BIT / stream_bits)
+
+    choices = (with_check_bytes(plan, r, stream_bits, exactly=True) for r in CHECK_BYTES)
+    return max(filter(None, choices), key=worth, default=None)
+
+
 def _gain_db(choice: Choice, near: Loading, given_db: float | None) -> float:
     """On a table like `near`, with each tone's bits changed alike until the symbol holds the framing's."""
     if given_db is not None:

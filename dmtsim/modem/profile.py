@@ -50,6 +50,11 @@ class Profile:
     ceiling_w_hz: float = np.inf  # on the PSD; see link/start_up/leakage.py
 
     @property
+    def is_dsl(self) -> bool:
+        """Whether the profile names a DSL standard. If not, no default may assume DSL's times or rates."""
+        return self.limits.generation != "generic"
+
+    @property
     def guard_samples(self) -> int:
         """What the windows leave of the extension for the line's response."""
         return self.cyclic_prefix - self.transmit_window - self.receive_window

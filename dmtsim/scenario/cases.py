@@ -50,6 +50,8 @@ def expand_case(case: Case, document: Document, library: Library) -> tuple[list[
     swept_keys = set(varied_keys)
     if "preset" in {*case.data, *swept_keys, *(each.path[0] for each in case.overrides)}:
         swept_keys |= set(SECTIONS)  # what a preset gives depends on other keys
+    if "profile" in varied_keys and not case.data.get("channel"):
+        swept_keys.add("channel")  # the default channel depends on the profile
     if swept_keys & {"timeline", "find", "estimator", "expect"}:
         swept_keys.add("stop")  # whose default depends on them
     members: list[Member] = []

@@ -9,7 +9,9 @@ from dmtsim.modem.profile import Profile
 from dmtsim.scenario.problems import KeyProblem, at_key
 from dmtsim.scenario.schema.modem import CodingKeys, PacketKeys
 
-_DEFAULT_DELAY_S = 16e-3
+_DEFAULT_DELAY_S = 16e-3  # a usual setting of DSL operators
+_LONGEST_DSL_DELAY_S = 0.256  # far above any operator's setting, so a longer delay was meant in ms
+_DEFAULT_DELAY_SYMBOLS = 64  # without a standard; as many symbols as DSL sends in those 16 ms
 
 
 def coding_plan(keys: CodingKeys, profile: Profile) -> CodingPlan:
@@ -21,9 +23,16 @@ def coding_plan(keys: CodingKeys, profile: Profile) -> CodingPlan:
         )
     if not keys.asks_for_framing:
         return replace(plan, erasures=bool(keys.erasures))
-    delay_s = _DEFAULT_DELAY_S if keys.max_delay is None else keys.max_delay
+    if profile.is_dsl and (keys.max_delay or 0) > _LONGEST_DSL_DELAY_S:
+        raise KeyProblem(
+            ("coding", "max_delay"),
+            f"is out of range for DSL; use 0 to {_LONGEST_DSL_DELAY_S:g} s (a bare number is in s)",
+        )
+    delay_symbols = (_DEFAULT_DELAY_S if keys.max_delay is None else keys.max_delay) * profile.symbol_rate_hz
+    if keys.max_delay is None and not profile.is_dsl:
+        delay_symbols = _DEFAULT_DELAY_SYMBOLS
     inp, counts_erasures = keys.inp or 0.0, bool(keys.inp_with_erasures)
-    request = FramingRequest(profile.limits, inp, delay_s * profile.symbol_rate_hz, counts_erasures)
+    request = FramingRequest(profile.limits, inp, delay_symbols, counts_erasures)
     erasures = bool(inp or counts_erasures) if keys.erasures is None else keys.erasures
     return replace(
         plan, crc=True, overhead_bits=profile.limits.overhead_bits, erasures=erasures, request=request
@@ -32,7 +41,7 @@ def coding_plan(keys: CodingKeys, profile: Profile) -> CodingPlan:
 
 def packets_of(keys: PacketKeys | None, profile: Profile) -> Packets:
     keys = keys or PacketKeys()
-    transport = keys.transport or ("ptm" if profile.limits.generation == "vdsl2" else "atm")
+    transport = keys.transport or ("atm" if profile.limits.generation in ("adsl", "adsl2") else "ptm")
     if transport == "ptm" and keys.encapsulation not in PTM_HEADER_BYTES:
         raise KeyProblem(
             ("packets", "encapsulation"),

@@ -11,6 +11,7 @@ from dmtsim.channel.loops import Loop, Segment, bundled_pieces
 from dmtsim.dsp.levels import TabulatedPsd
 from dmtsim.errors import InputError
 from dmtsim.inputs import InputFile
+from dmtsim.modem.constellations import MAX_BITS
 from dmtsim.readers.limits import MAX_FILE_BYTES as MAX_DATA_BYTES
 from dmtsim.scenario.document import Document
 from dmtsim.scenario.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_LOOP_M
@@ -18,10 +19,26 @@ from dmtsim.scenario.problems import KeyProblem, at_key
 from dmtsim.scenario.schema.channel import DEFAULT_CABLE, CableFile, ChannelKeys, LoopFile, SegmentKeys
 from dmtsim.scenario.schema.lookup import SectionT, validate
 from dmtsim.scenario.schema.noise import DisturberFile
-from dmtsim.scenario.schema.profile import ProfileKeys
+from dmtsim.scenario.schema.profile import GENERIC, ProfileKeys
 from dmtsim.scenario.schema.values import is_path
 
 T = TypeVar("T")
+
+# The generic profile. Its prefix, tones and PSD follow from its size and rate, in scenario/profiles.py.
+_GENERIC_KEYS = {
+    "base": GENERIC,  # marks every profile that descends from this one
+    "standard": None,
+    "direction": "down",
+    "fft_size": 512,
+    "pilot": None,
+    "max_power": None,
+    "min_bits": 1,
+    "max_bits": MAX_BITS,
+    "min_gain": -60.0,  # the widest gains that the keys allow, so that loading can water-fill
+    "max_gain": 60.0,
+    "sync_interval": None,
+    "sync_sequence": "down",
+}
 
 
 class Library:
@@ -63,9 +80,11 @@ class Library:
                 f"{name}: this profile is its own base, directly or through other files; "
                 "make the last `base` a bundled profile"
             )
+        if name == GENERIC:
+            return dict(_GENERIC_KEYS)
         keys = self._section("profiles", name, ProfileKeys)
         base = self.profile_keys(_beside(name, keys.base), depth + 1) if keys.base else {}
-        return base | keys.model_dump(exclude_unset=True, exclude={"base"})
+        return overlaid(base, keys.model_dump(exclude_unset=True, exclude={"base"}))
 
     def own_profile_keys(self, keys: ProfileKeys) -> set[str]:
         """The names of those that the user has set: here, and in profile files down to a bundled one."""
@@ -138,6 +157,17 @@ class Library:
                 raise document.error(problem) from None
 
         return self.once((folder, name), load)
+
+
+def overlaid(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    """A profile's keys over those of its base. A sample rate replaces a tone spacing, and the reverse.
+
+    >>> overlaid({"tone_spacing": 4312.5, "fft_size": 512}, {"sample_rate": 48e3})
+    {'fft_size': 512, 'sample_rate': 48000.0}
+    """
+    rivals = {key for group in ProfileKeys.rivals for key in group}
+    replaced = rivals if rivals & over.keys() else set()
+    return {key: value for key, value in under.items() if key not in replaced} | over
 
 
 def tabulated(psd: float | list[list[float]], log_frequency: bool = False) -> TabulatedPsd:

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import FloatArray
+from dmtsim.display import with_unit
 from dmtsim.dsp.levels import TabulatedPsd
 from dmtsim.line.model import LineModel, line_model
 from dmtsim.modem.profile import Profile
 from dmtsim.readers.noise import read_noise_psd
 from dmtsim.readers.responses import ResponseOptions, read_channel
-from dmtsim.scenario.library import Library
+from dmtsim.scenario.library import Library, tabulated
 from dmtsim.scenario.problems import at_key
 from dmtsim.scenario.schema.channel import ChannelKeys
 from dmtsim.scenario.schema.settings import Settings
@@ -56,18 +57,22 @@ def read_measured(settings: Settings, profile: Profile, library: Library) -> Mea
         with at_key("noise", "file"):
             table = library.file(settings.noise.file)
             noise.append(library.once((table.digest, "noise"), lambda: _table(*read_noise_psd(table))))
-        notes = (*notes, *_beyond_table(noise[-1], profile))
+        notes = (*notes, *_beyond_table("The noise file", noise[-1], profile))
+    if (psd := settings.noise.psd) is not None:
+        noise.append(library.once(("noise", id(psd)), lambda: (psd, tabulated(psd)))[1])
+        if isinstance(psd, list):
+            notes = (*notes, *_beyond_table("`noise.psd`", noise[-1], profile))
     return Measured(taps, tuple(noise), tuple(notes))
 
 
-def _beyond_table(noise: TabulatedPsd, profile: Profile) -> list[str]:
+def _beyond_table(name: str, noise: TabulatedPsd, profile: Profile) -> list[str]:
     low_hz, high_hz = noise.frequency_hz[0], noise.frequency_hz[-1]
     first_hz, last_hz = profile.frequency_hz(profile.data_tones[[0, -1]])
     if low_hz - profile.tone_spacing_hz <= first_hz and last_hz <= high_hz + profile.tone_spacing_hz:
         return []
     return [
-        f"The noise file covers {low_hz / 1e3:g} to {high_hz / 1e3:g} kHz, which leaves out some data tones. "
-        "Those tones get the noise level at the nearer end of the file's range."
+        f"{name} covers {with_unit(low_hz, 'Hz')} to {with_unit(high_hz, 'Hz')}, which leaves out some data "
+        "tones. Those tones get the noise level at the nearer end of that range."
     ]
 
 

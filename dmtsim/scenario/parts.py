@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from dmtsim.channel.loops import Loop
 from dmtsim.channel.radio import RadioIngress
 from dmtsim.coding.packets import Packets
 from dmtsim.coding.plan import CodingPlan
+from dmtsim.display import modem_rate_unit
+from dmtsim.dsp.levels import from_db
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.plan import ClockPlan, EchoPlan, FrontEndPlan, NoisePlan, Showtime, StartUp, TimelinePlan
 from dmtsim.link.start_up.bit_energy import EbN0Goal
@@ -31,7 +33,7 @@ from dmtsim.scenario.library import Library
 from dmtsim.scenario.measured import Measured, modem_profile, read_measured
 from dmtsim.scenario.plugins import Plugged, loading_rule, plugged, transform_of
 from dmtsim.scenario.problems import KeyProblem
-from dmtsim.scenario.profiles import DEFAULT_PROFILE, resolve_profile
+from dmtsim.scenario.profiles import DEFAULT_PROFILE, resolve_profile, with_default_channel
 from dmtsim.scenario.schema.modem import CodingKeys
 from dmtsim.scenario.schema.noise import DEFAULT_AWGN_DBM_HZ
 from dmtsim.scenario.schema.section import dump
@@ -39,6 +41,8 @@ from dmtsim.scenario.schema.settings import Settings
 from dmtsim.scenario.tracking import clock_plan, echo_plan, timeline_plan
 from dmtsim.transforms.protocol import Transform
 from dmtsim.transforms.registry import get_transform
+
+_Value = TypeVar("_Value", int, float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,6 +223,7 @@ class Parts:
 def resolve_parts(settings: Settings, library: Library) -> Parts:
     """KeyProblem for what only shows when keys meet each other, or their files."""
     noise, library.used = settings.noise, {}
+    settings = with_default_channel(settings, library)
     profile = resolve_profile(settings.profile, modem_profile(settings.channel, library), library)
     profile = library.once(profile, lambda: profile)  # points share one, with its cached tables
     loop = library.loop(settings.channel)
@@ -227,6 +232,7 @@ def resolve_parts(settings: Settings, library: Library) -> Parts:
         or noise.snr is not None
         or noise.ebn0 is not None
         or noise.file
+        or noise.psd is not None
         or settings.channel.modem
     )
     plan = coding_plan(settings.coding or CodingKeys(), profile)
@@ -261,30 +267,44 @@ def _goal(settings: Settings, profile: Profile, plan: CodingPlan, library: Libra
     if even_sizes and profile.max_bits < 2:
         raise KeyProblem(("mapping",), "Gray QAM needs at least 2 bits a tone; raise profile.max_bits")
     if keys.rate is not None and keys.rate > (highest := highest_rate_bps(profile, plan, even_sizes)):
-        message = f"is more than this profile carries on any line; ask for at most {highest // 1e3:g} kbit/s"
+        message = f"is more than this profile carries on any line; ask for at most {_at_most(highest)}"
         raise KeyProblem(("loading", "rate"), message)
     gain_db = settings.coding.gain if settings.coding else None
     bits = _bit_table(keys.bits, profile) if isinstance(keys.bits, list) else keys.bits
     rule = loading_rule(settings, library)
+    gains = None
+    if keys.gains is not None:
+        gains = tuple(from_db(_on_data_tones(keys.gains, "gains", profile)).tolist())
     return LoadingGoal(
-        bits, keys.rate, keys.margin or 0.0, keys.gap, gain_db, even_sizes, rule, keys.max_rate
+        bits, keys.rate, keys.margin or 0.0, keys.gap, gain_db, even_sizes, rule, keys.max_rate, gains=gains
     )
 
 
+def _at_most(rate_bps: float) -> str:
+    """The rate, rounded down so that a user may ask for what is printed."""
+    unit = modem_rate_unit(rate_bps)
+    return unit.text(rate_bps // unit.size * unit.size)
+
+
 def _bit_table(bits: list[int], profile: Profile) -> tuple[int, ...]:
-    """Given for the data tones, or for all tones from 0 on, as modems print it."""
-    tones, all_tones = profile.data_tones, profile.fft_size // 2
-    if len(bits) == tones.size:
-        return tuple(bits)
-    if len(bits) != all_tones:
-        raise KeyProblem(
-            ("loading", "bits"),
-            f"has {len(bits)} values; give one for each of the profile's {tones.size} data tones"
-            f"{' (without the pilot)' if profile.pilot else ''}, or {all_tones} values for all tones "
-            "from tone 0 on",
-        )
-    if (stray := np.setdiff1d(np.flatnonzero(bits), tones)).size:
+    table, tones = _on_data_tones(bits, "bits", profile), profile.data_tones
+    if len(bits) != tones.size and (stray := np.setdiff1d(np.flatnonzero(bits), tones)).size:
         raise KeyProblem(
             ("loading", "bits"), f"loads tone {stray[0]}, which is not one of the profile's data tones"
         )
-    return tuple(bits[tone] for tone in tones)
+    return table
+
+
+def _on_data_tones(values: list[_Value], key: str, profile: Profile) -> tuple[_Value, ...]:
+    """A list under `loading` is given for the data tones, or for all tones from 0 on, as modems print it."""
+    tones, all_tones = profile.data_tones, profile.fft_size // 2
+    if len(values) == tones.size:
+        return tuple(values)
+    if len(values) != all_tones:
+        raise KeyProblem(
+            ("loading", key),
+            f"has {len(values)} values; give one for each of the profile's {tones.size} data tones"
+            f"{' (without the pilot)' if profile.pilot else ''}, or {all_tones} values for all tones "
+            "from tone 0 on",
+        )
+    return tuple(values[tone] for tone in tones)

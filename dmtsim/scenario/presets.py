@@ -12,15 +12,16 @@ from dmtsim.scenario.document import Document
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.measured import modem_profile
 from dmtsim.scenario.problems import KeyProblem, at_key, suggestion
-from dmtsim.scenario.profiles import merged_profile_keys
+from dmtsim.scenario.profiles import merged_profile_keys, with_default_channel
 from dmtsim.scenario.schema.lookup import validate
+from dmtsim.scenario.schema.profile import GENERIC
 from dmtsim.scenario.schema.section import Section, is_none, shapes
 from dmtsim.scenario.schema.settings import TEXTBOOK, Settings
 
 SECTIONS = ("profile", "noise", "frontend", "loading", "coding", "packets")
 _FAMILIES = {"adsl": ("adsl", "adsl1"), "adsl2": ("adsl", "adsl2"), "adsl2plus": ("adsl", "adsl2plus")}
 _BLOCKS = (
-    *("all", "down", "up"),
+    *("all", "down", "up", GENERIC),
     *(
         family + side
         for family in ("adsl", "adsl1", "adsl2", "adsl2plus", "vdsl2")
@@ -32,6 +33,7 @@ _GEOMETRY = {
     "fft_size",
     "cyclic_prefix",
     "tone_spacing",
+    "sample_rate",
     "suffix",
     "transmit_window",
     "receive_window",
@@ -61,6 +63,7 @@ def layered(data: Keys, assignments: Sequence[Assignment], library: Library) -> 
     into_lists = [each for each in assignments if each.path[:2] == ("noise", "crosstalk") and each.path[2:]]
     own = assign_all(data, [each for each in assignments if each not in into_lists], library)
     deciding = validate(Settings, {key: own[key] for key in ("preset", "profile", "channel") if key in own})
+    deciding = with_default_channel(deciding, library)
     if deciding.preset == TEXTBOOK:
         return Layered(own := assign_all(own, into_lists, library), own)
     preset, notes = _applicable(_preset_keys(deciding, library), deciding, own, library)
@@ -76,6 +79,8 @@ def _preset_keys(settings: Settings, library: Library) -> Keys:
     profile = merged_profile_keys(settings.profile, modem_profile(settings.channel, library), library)
     families, side = _FAMILIES.get(profile["standard"], ("vdsl2",)), profile["direction"]
     matching = {"all", side, settings.profile.base, *families, *(f"{family}-{side}" for family in families)}
+    if profile["standard"] is None:  # what a preset says about DSL's families and directions does not apply
+        matching = {"all", GENERIC}
     with at_key("preset"):
         blocks = library.once(("preset", settings.preset), lambda: _read(settings.preset, library))
     keys: Keys = {}
@@ -117,22 +122,26 @@ def _applicable(
         note = f"The profile, front end and noise come from the modem's dump, and not from the {name} preset."
         return preset, (note,)
     noise = own["noise"] if isinstance(own.get("noise"), dict) else {}
-    if noise.keys() & {"file", "snr", "ebn0"}:
+    if noise.keys() & {"file", "psd", "snr", "ebn0"}:
         notes += _left_out(preset, "noise", {"awgn", "crosstalk"}, name, "The scenario sets the total noise")
         preset = _without(preset, "noise", {"awgn", "crosstalk"})
-    elif not library.segments(settings.channel) and "crosstalk" not in noise:
+    elif not library.segments(settings.channel) and "crosstalk" not in noise and _has_crosstalk(preset):
         preset = _without(preset, "noise", {"crosstalk"})
         notes.append(
             f"The {name} preset's crosstalk is left out, because crosstalk depends on the line's length and "
             "this channel has none. To add crosstalk, give `noise.crosstalk` with a `length`."
         )
-    if settings.profile.model_fields_set & {"fft_size", "cyclic_prefix", "tone_spacing"}:
+    if settings.profile.model_fields_set & {"fft_size", "cyclic_prefix", "tone_spacing", "sample_rate"}:
         notes += _left_out(preset, "profile", _GEOMETRY, name, "The scenario sets the symbol's size")
         preset = _without(preset, "profile", _GEOMETRY)
     if str(own.get("mapping")).lower() == "gray":
         notes += _left_out(preset, "coding", {"trellis"}, name, "Gray QAM cannot carry the trellis code")
         preset = _without(preset, "coding", {"trellis"})
     return preset, tuple(notes)
+
+
+def _has_crosstalk(preset: Keys) -> bool:
+    return isinstance(preset.get("noise"), dict) and "crosstalk" in preset["noise"]
 
 
 def _left_out(preset: Keys, section: str, keys: set[str], name: str, reason: str) -> list[str]:

@@ -2,16 +2,20 @@
 
 from bisect import bisect_right
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
-from dmtsim.coding.limits import STANDARDS, FramingLimits
-from dmtsim.dsp.levels import to_dbm
+from dmtsim.coding.limits import NO_STANDARD, STANDARDS, FramingLimits
+from dmtsim.display import with_unit
+from dmtsim.dsp.levels import to_db, to_dbm
 from dmtsim.modem.back_off import BAND_STARTS_BELOW_HZ, LOWEST_HZ, BackOff
 from dmtsim.modem.notches import NOTCH_DBM_HZ, guard_tones, level_dbm_hz, notched
 from dmtsim.modem.profile import Profile
-from dmtsim.scenario.library import Library, tabulated
+from dmtsim.scenario.library import Library, overlaid, tabulated
 from dmtsim.scenario.problems import KeyProblem, at_key
-from dmtsim.scenario.schema.profile import ProfileKeys
+from dmtsim.scenario.schema.channel import ChannelKeys
+from dmtsim.scenario.schema.profile import GENERIC, SAMPLE_RATE, ProfileKeys
+from dmtsim.scenario.schema.settings import Settings
 from dmtsim.scenario.schema.spectrum import BACK_OFF, NOTCHES, Pairs
 
 DEFAULT_PROFILE = "adsl-down"
@@ -21,32 +25,66 @@ _LIMITS = {
     "overhead": "overhead_bits",
 }
 _MAY_BE_NONE = (
-    *("pilot", "max_power", "sync_interval", "notches", "notch_guard", "back_off", "max_depth"),
+    *("pilot", "max_power", "sync_interval", "notches", "notch_guard", "back_off", "max_depth", "standard"),
     *_LIMITS,
     *("suffix", "transmit_window", "receive_window"),
 )
 _MOST_RECEIVE_WINDOW = 512  # training's time grows as its square
-_SPECTRUM_KEYS = {"tones", "psd", "tone_spacing"}
+_SPECTRUM_KEYS = {"tones", "psd", "tone_spacing", "sample_rate"}
 _NOTABLE_EXCESS_DB = 0.5  # a sixth of a bit on each tone
 _WIDEST_HOLE_HZ = 700e3  # within one band of a band plan
+_GENERIC_PREFIX_SHARE = 16  # the FFT is this many times as long as the prefix; a usual choice in DMT and OFDM
+_GENERIC_POWER_DBM = 0.0  # 0.32 V rms across 100 ohm, about what generators and sound cards put out
+
+
+def is_generic(keys: ProfileKeys, library: Library) -> bool:
+    """Whether the profile's base is `generic`, directly or through the user's profile files."""
+    with at_key("profile", "base"):
+        return keys.base is not None and library.profile_keys(keys.base).get("base") == GENERIC
+
+
+def with_default_channel(settings: Settings, library: Library) -> Settings:
+    """A generic profile without a `channel` gets a flat one, since it has no telephone loop to assume."""
+    if "channel" in settings.model_fields_set or not is_generic(settings.profile, library):
+        return settings
+    return settings.model_copy(update={"channel": ChannelKeys(loop="flat")})
 
 
 def merged_profile_keys(
     keys: ProfileKeys, from_modem: dict[str, Any] | None, library: Library
 ) -> dict[str, Any]:
-    """The default profile, then the base (or what the modem's dump gives), then the scenario's own keys."""
+    """The default profile, then the base (or what the modem's dump gives), then the scenario's own keys.
+
+    A generic profile takes nothing from the default profile. The result always has a `tone_spacing`.
+    """
     own = keys.model_dump(exclude_unset=True, exclude={"base"})
     inherited: dict[str, Any] = (
         {"base": keys.base or DEFAULT_PROFILE} if keys.base or not from_modem else from_modem
     )
+    generic = is_generic(keys, library)
     with at_key("profile", "base"):
-        merged = (
-            library.profile_keys(DEFAULT_PROFILE) | library.profile_keys(inherited["base"]) | inherited | own
-        )
+        defaults = {} if generic else library.profile_keys(DEFAULT_PROFILE)
+        merged = reduce(overlaid, (defaults, library.profile_keys(inherited["base"]), inherited, own))
     for key, value in merged.items():
         if value is None and key not in _MAY_BE_NONE:
             raise KeyProblem(("profile", key), "cannot be none; give a value, or remove the key")
-    return merged
+    if "sample_rate" in merged:
+        merged["tone_spacing"] = merged["sample_rate"] / merged["fft_size"]
+    if "tone_spacing" not in merged:
+        raise KeyProblem(
+            ("profile",),
+            "the generic profile needs a `sample_rate`, as in {base: generic, sample_rate: 48 kHz}",
+        )
+    return _with_generic_defaults(merged) if generic else merged
+
+
+def _with_generic_defaults(keys: dict[str, Any]) -> dict[str, Any]:
+    """Fill in the generic profile's keys that follow from its other keys."""
+    size = keys["fft_size"]
+    keys = {"cyclic_prefix": size // _GENERIC_PREFIX_SHARE, "tones": [[1, size // 2 - 1]]} | keys
+    tones = {tone for first, last in keys["tones"] for tone in range(first, last + 1)}
+    band_hz = max(len((tones | {keys["pilot"]}) - {None}), 1) * keys["tone_spacing"]
+    return {"psd": _GENERIC_POWER_DBM - float(to_db(band_hz))} | keys
 
 
 def resolve_profile(keys: ProfileKeys, from_modem: dict[str, Any] | None, library: Library) -> Profile:
@@ -89,7 +127,7 @@ def resolve_profile(keys: ProfileKeys, from_modem: dict[str, Any] | None, librar
 
 
 def _limits(keys: dict[str, Any]) -> FramingLimits:
-    limits = STANDARDS[keys["standard"]][keys["direction"]]
+    limits = STANDARDS[keys["standard"]][keys["direction"]] if keys["standard"] else NO_STANDARD
     if deepest := keys.get("max_depth"):
         limits = replace(limits, depths=tuple(depth for depth in limits.depths if depth <= deepest))
     return replace(limits, **{name: keys[key] for key, name in _LIMITS.items() if keys.get(key) is not None})
@@ -97,6 +135,8 @@ def _limits(keys: dict[str, Any]) -> FramingLimits:
 
 def _has_standard_symbols(keys: dict[str, Any], library: Library) -> bool:
     """Every standard has a bundled profile of its name."""
+    if keys["standard"] is None:
+        return False
     standard = library.profile_keys(f"{keys['standard']}-down")
     return bool(keys["tone_spacing"] == standard["tone_spacing"] and keys["fft_size"] <= standard["fft_size"])
 
@@ -187,6 +227,12 @@ def _check(profile: Profile) -> None:
         raise refuse(
             "fft_size",
             f"{size} is not a power of two; use {1 << size.bit_length() - 1} or {1 << size.bit_length()}",
+        )
+    if profile.sample_rate_hz > SAMPLE_RATE.high:
+        raise refuse(
+            "tone_spacing",
+            f"times `fft_size` is a sample rate of {with_unit(profile.sample_rate_hz, 'Hz')}; "
+            f"the limit is {with_unit(SAMPLE_RATE.high, 'Hz')}",
         )
     if profile.cyclic_prefix > size:
         raise refuse("cyclic_prefix", f"is longer than the symbol's `fft_size` samples; use at most {size}")

@@ -8,6 +8,7 @@ from dmtsim.dsp.convolution import MAX_TAPS
 from dmtsim.readers.limits import MAX_PORTS
 from dmtsim.scenario.limits import MAX_LIST_ITEMS, MAX_LOOP_M
 from dmtsim.scenario.problems import KeyProblem
+from dmtsim.scenario.schema.profile import SAMPLE_RATE
 from dmtsim.scenario.schema.section import Section
 from dmtsim.scenario.schema.values import Choice, Count, Quantity, Reference, Switch, Text
 
@@ -56,7 +57,8 @@ class ChannelKeys(Section):
 
     loop: Annotated[str, Reference("loops", ("flat",))] | None = None
     """The name of a bundled loop, or a file that holds the `segments` of your own loop. `flat` is a line
-    without loss or distortion. A scenario that gives no channel uses `csa6`.
+    without loss or distortion. A scenario that gives no channel uses `csa6`, or `flat` if its profile is
+    generic.
     """
     segments: Segments | None = None
     """The pieces of cable that make up the loop, in order from the transmitter to the receiver. Both ends of
@@ -76,7 +78,7 @@ class ChannelKeys(Section):
     """The names of the columns of `file`, as in [frequency_hz, gain_db, phase_deg]. They replace the file's
     header, so use them if the header is missing or is not understood.
     """
-    sample_rate: Annotated[float, Quantity("Hz", 1e3, 1e11)] | None = None
+    sample_rate: Annotated[float, SAMPLE_RATE] | None = None
     """The sample rate of the impulse response in `file`, if the file has no column of times. By default it is
     the rate that the file states, or else the profile's.
     """

@@ -18,7 +18,9 @@ from dmtsim.scenario.schema.section import Section, is_none
 from dmtsim.scenario.schema.values import Choice, Count, Quantity, Switch
 
 OnOff = Annotated[bool, Switch()]
+_Gain = Annotated[float, Quantity("dB", -100, 100)]
 _Coefficient = Annotated[float, Quantity("", -1e12, 1e12)]
+RATE = Quantity("bit/s", 1, 1e13)  # 15 bits on every tone at the highest sample rate make 7.5 Tbit/s
 _KEY_OF_MODE = {"max-rate": "margin", "max-margin": "rate", "fixed": "bits"}
 
 
@@ -49,7 +51,7 @@ class LoadingKeys(Section):
     """
 
     short_key = "mode"
-    rivals = (("margin",), ("rate",), ("bits",))
+    rivals = (("margin",), ("rate",), ("bits", "gains"))
 
     mode: Annotated[str, Named(LOADING, "register_loading")] = "max-rate"
     """The loading rule. You need not name a built-in rule, because `margin` selects `max-rate`, `rate`
@@ -60,15 +62,20 @@ class LoadingKeys(Section):
     """Loads as many bits as the line can carry while keeping this margin. If you give none of `margin`,
     `rate` and `bits`, the margin is 6 dB.
     """
-    rate: Annotated[float, Quantity("bit/s", 1e3, 1e12)] | None = None
+    rate: Annotated[float, RATE] | None = None
     """Loads the bits that this net rate needs, and spreads them over the tones so that the margin is as large
     as possible.
     """
     bits: Annotated[int | list[int], BitsOrTable()] | None = None
     """A fixed number of bits for every data tone, or a list with one number for each data tone. The bits do
-    not depend on the SNR, and each tone that carries bits is sent at the nominal PSD.
+    not depend on the SNR, and each tone that carries bits is sent at the nominal PSD, unless you give
+    `gains`.
     """
-    max_rate: Annotated[float, Quantity("bit/s", 1e3, 1e12)] | None = None
+    gains: Annotated[list[_Gain], Field(min_length=1)] | None = None
+    """Beside `bits`: a list of each data tone's power over the nominal PSD. The gain of a tone without bits
+    is ignored, since that tone is not sent.
+    """
+    max_rate: Annotated[float, RATE] | None = None
     """An upper limit on the net rate, such as an operator sets. A line that could carry more gets a larger
     margin instead. This key works only with the rule `max-rate`.
     """
@@ -90,6 +97,10 @@ class LoadingKeys(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.gains is not None and self.bits is None:
+            raise KeyProblem(
+                ("gains",), "needs `bits` beside it, since adaptive loading chooses the gains itself"
+            )
         self.refuse_rivals()
         wanted = _KEY_OF_MODE.get(self.mode, "margin")
         if getattr(self, wanted) is None:
@@ -195,9 +206,9 @@ class CodingKeys(Section):
     """The impulse noise protection: the modem chooses a framing that can correct this many completely
     destroyed symbols in a row. If you give only `max_delay`, `inp` is 0.
     """
-    max_delay: Annotated[float, Quantity("s", 0, 0.256)] | None = None
+    max_delay: Annotated[float, Quantity("s", 0, 1e4)] | None = None
     """The longest delay that the interleaver may add when the modem chooses the framing. If you give only
-    `inp`, the limit is 16 ms.
+    `inp`, the limit is 16 ms, or 64 symbols with a generic profile.
     """
     crc: OnOff = False
     """If true, each data symbol gives up one byte of payload for overhead. Once in each superframe, that byte
@@ -269,7 +280,7 @@ class PacketKeys(Section):
 
     transport: Annotated[str, Choice(*TRANSPORTS)] | None = None
     """`atm` cuts each packet into cells of 53 bytes, of which 48 carry data. `ptm` (packet transfer mode)
-    adds one byte to every 64. The default is `atm` for ADSL and `ptm` for VDSL2.
+    adds one byte to every 64. The default is `atm` for ADSL and `ptm` otherwise.
     """
     encapsulation: Annotated[str, Choice(*ATM_HEADER_BYTES)] = "pppoe"
     """The protocol whose headers are added to each IP packet. `pppoe` is the Point-to-Point Protocol (PPP)

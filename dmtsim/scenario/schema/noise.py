@@ -12,8 +12,10 @@ from dmtsim.scenario.schema.profile import PSD_LEVEL
 from dmtsim.scenario.schema.section import Section, is_none
 from dmtsim.scenario.schema.values import Choice, Count, Quantity, Reference, Spectrum, Switch, Text
 
-Frequency = Annotated[float, Quantity("Hz", 100, 1e9)]
+Frequency = Annotated[float, Quantity("Hz", 1, 1e12)]
 Level = Annotated[float, PSD_LEVEL]
+# A recording need not be in volts, so the noise that was measured in it can have nearly any level.
+_MEASURED_LEVEL = Quantity("dBm/Hz", -300, 100)
 
 DEFAULT_AWGN_DBM_HZ = -140.0
 
@@ -97,7 +99,7 @@ class NoiseKeys(Section):
 
     awgn: Level | None = None
     """The PSD of the white Gaussian noise, or `none`. The default is -140 dBm/Hz. That default does not apply
-    if `snr`, `ebn0`, `file` or `channel.modem` is given.
+    if `snr`, `ebn0`, `file`, `psd` or `channel.modem` is given.
     """
     snr: Annotated[float, Quantity("dB", -50, 200)] | None = None
     """Sets the white noise to the level that gives this SNR. The SNR is the received signal power divided by
@@ -121,6 +123,10 @@ class NoiseKeys(Section):
     file: Annotated[str, Text()] | None = None
     """The path of a table that gives a noise PSD against frequency. [Your own line](own-line.md) describes
     the format.
+    """
+    psd: Annotated[float | list[list[float]], Spectrum(_MEASURED_LEVEL)] | None = None
+    """A noise PSD as a list of [frequency, level] pairs, which acts like the same table in a `file`. Between
+    two pairs, the level in dB is interpolated linearly against the frequency.
     """
     impulses: list[ImpulseKeys] = Field([], max_length=MAX_LIST_ITEMS)
     """The sources of impulse noise, each of which makes short bursts. There are no bursts during training,
@@ -151,7 +157,7 @@ class LowpassKeys(Section):
 
 
 class HighpassKeys(LowpassKeys):
-    stop: Annotated[float, Quantity("Hz", 0, 1e9)] = 0.0
+    stop: Annotated[float, Quantity("Hz", 0, 1e12)] = 0.0
     """Below this frequency the filter's attenuation levels off. With 0, the attenuation keeps growing down to
     0 Hz.
     """

@@ -1,8 +1,8 @@
 """The `profile` key, which is also the format of a profile's file."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from dmtsim.coding.limits import STANDARDS
 from dmtsim.modem.constellations import MAX_BITS
@@ -15,28 +15,38 @@ Tone = Annotated[int, Count(1, MAX_POINTS // 2 - 1)]
 Bits = Annotated[int, Count(1, MAX_BITS, "bits")]
 _Samples = Annotated[int, Count(0, MAX_POINTS)]
 PSD_LEVEL = Quantity("dBm/Hz", -250, 0)
+SAMPLE_RATE = Quantity("Hz", 1e3, 1e12)
+GENERIC = "generic"
 
 
 class ProfileKeys(Section):
     """A profile describes the transmitted signal in one direction: its tones, cyclic prefix and power.
 
     Give the name of a bundled profile, as in `profile: adsl2plus-down`. To change some of its values, name it
-    as `base` and add the keys that differ. [Standards](standards.md) lists the bundled profiles.
+    as `base` and add the keys that differ. [Standards](standards.md) lists the bundled profiles. For a
+    link that is not DSL, write `profile: {base: generic, sample_rate: 50 GHz}`; see
+    [Beyond DSL](beyond-dsl.md).
     """
 
     short_key = "base"
+    rivals = (("tone_spacing",), ("sample_rate",))
 
-    base: Annotated[str, Reference("profiles")] | None = None
+    base: Annotated[str, Reference("profiles", (GENERIC,))] | None = None
     """The profile from which every key that you leave out is taken. The default is `adsl-down`. With
-    `channel.modem`, the default is the profile that matches the modem's dump.
+    `channel.modem`, the default is the profile that matches the modem's dump. `generic` takes nothing from
+    DSL, and needs `sample_rate` or `tone_spacing`.
     """
     fft_size: Annotated[int, Count(MIN_POINTS, MAX_POINTS)] | None = None
     """The number of points of the IFFT and the FFT, which must be a power of two. The signal is real, so
     there are half as many tones.
     """
-    tone_spacing: Annotated[float, Quantity("Hz", 100, 1e6)] | None = None
+    tone_spacing: Annotated[float, Quantity("Hz", 0.05, 1.25e11)] | None = None
     """The distance in frequency between neighbouring tones. The sample rate is `tone_spacing` times
     `fft_size`.
+    """
+    sample_rate: Annotated[float, SAMPLE_RATE] | None = None
+    """In place of `tone_spacing`: the number of samples a second, as in 48 kHz or 50 GS/s. The tones then lie
+    `sample_rate` / `fft_size` apart.
     """
     cyclic_prefix: Annotated[int, Count(0, MAX_POINTS)] | None = None
     """The number of samples that are added to the `fft_size` samples of each symbol. By default they all form
@@ -110,7 +120,8 @@ class ProfileKeys(Section):
     standard: Annotated[str, Choice(*STANDARDS)] | None = None
     """The standard whose limits apply when the modem chooses the framing, as it does under `coding.inp` or
     `coding.max_delay`. The keys `max_codewords`, `max_depth`, `interleaver_memory` and `overhead` change
-    these limits. This key and `direction` also decide which of a preset's values apply.
+    these limits. This key and `direction` also decide which of a preset's values apply. With `none`, as in
+    the generic profile, no standard limits the framing.
     """
     direction: Annotated[str, Choice("down", "up")] | None = None
     """Whether the link runs towards the customer (`down`) or towards the exchange (`up`)."""
@@ -128,3 +139,8 @@ class ProfileKeys(Section):
     """The number of bits in each symbol that carry the framing's overhead, such as the CRC, and no payload.
     It applies when the modem chooses the framing. The default is the usual value for the standard.
     """
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.refuse_rivals()
+        return self

@@ -11,6 +11,7 @@ from dmtsim.scenario.limits import MAX_POINTS
 from dmtsim.scenario.problems import KeyProblem, folded, shown
 from dmtsim.scenario.schema.channel import ChannelKeys
 from dmtsim.scenario.schema.modem import (
+    RATE,
     CodingKeys,
     EqualizerKeys,
     FrontendKeys,
@@ -105,7 +106,7 @@ class FindKeys(Section):
     the value that the scenario gives this key."""
     ber: Annotated[float, Quantity("", 1e-18, 0.1)] | None = None
     """The target BER. If you give none of the three targets, it is 1e-7."""
-    net_rate: Annotated[float, Quantity("bit/s", 1e3, 1e12)] | None = None
+    net_rate: Annotated[float, RATE] | None = None
     """In place of `ber`: the net rate that the link must reach."""
     rate_loss: Annotated[float, Share(1e-4, 0.99)] | None = None
     """In place of `ber`: the share of the net rate that may be lost, compared with the rate at the key's most
@@ -167,7 +168,7 @@ class ExpectKeys(Section):
 
     ber: Annotated[float, Quantity("", 1e-18, 0.1)] | None = None
     """The highest BER that passes. The point runs until it can tell, unless `stop` ends it sooner."""
-    net_rate: Annotated[float, Quantity("bit/s", 1, 1e12)] | None = None
+    net_rate: Annotated[float, RATE] | None = None
     """The lowest net rate that passes."""
     margin: Annotated[float, Quantity("dB", -100, 100)] | None = None
     """The lowest margin that passes."""
@@ -216,6 +217,8 @@ class Settings(Section):
 
     @classmethod
     def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        # An empty `channel` counts as none given, since the default depends on the profile.
+        fields = {key: value for key, value in fields.items() if key != "channel" or value not in ("", {})}
         if not is_none(fields.get("timeline")) and not fields.get("stop"):
             return fields | {"stop": _TIMELINE_STOP}
         seeks_rate = _seeks_rate(fields.get("find"))

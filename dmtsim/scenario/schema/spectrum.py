@@ -40,6 +40,6 @@ class NameOrPairs(Kind):
         return f"{', '.join(self._named)}, or a list of {self._form}"
 
 
-_EDGE = Quantity("Hz", 1e3, 1e9)
+_EDGE = Quantity("Hz", 1, 1e12)
 NOTCHES = NameOrPairs({"amateur": AMATEUR_BANDS_HZ}, _EDGE, _EDGE, "[from, to] frequencies")
 BACK_OFF = NameOrPairs(dict(NAMED_SETS), Quantity("", 40, 80.95), Quantity("", 0, 40.95), "[a, b]")

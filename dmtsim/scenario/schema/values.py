@@ -159,7 +159,7 @@ class Spectrum(Kind):
             return self.level.parse(value)
         if not value or not all(isinstance(pair, list) and len(pair) == 2 for pair in value):
             raise ValueError("expected a level, or pairs such as [[1104 kHz, -40], [2208 kHz, -50]]")
-        pairs = [[Quantity("Hz", 0, 1e9).parse(at), self.level.parse(level)] for at, level in value]
+        pairs = [[Quantity("Hz", 0, 1e12).parse(at), self.level.parse(level)] for at, level in value]
         if any(before[0] >= after[0] for before, after in pairwise(pairs)):
             raise ValueError("the breakpoints' frequencies must rise; put them in order")
         return pairs
