@@ -84,7 +84,7 @@ class InputFile:
     def text(self) -> str:
         """The content as text with LF line ends, from UTF-8, UTF-16, UTF-32, Shift-JIS or Windows-1252."""
         try:
-            text = self.data.decode(self._encoding(), errors="dmtsim-cp1252")
+            text = self.data.decode(self.encoding, errors="dmtsim-cp1252")
         except UnicodeDecodeError as error:
             if error.encoding == "utf-8" and b"\0" not in self.data:
                 line = error.object.count(b"\n", 0, error.start) + 1
@@ -103,11 +103,17 @@ class InputFile:
         >>> InputFile("a.yaml", "Привет".encode("cp1251")).guessed_encoding
         'Windows-1252'
         """
-        if (encoding := self._encoding()) == "cp932":
+        if (encoding := self.encoding) == "cp932":
             return "Shift-JIS"
         return None if _decodes(self.data, encoding) else "Windows-1252"
 
-    def _encoding(self) -> str:
+    @property
+    def encoding(self) -> str:
+        """The codec that `text` uses. The first lines of a file are enough to tell it.
+
+        >>> InputFile("a.csv", "0,1".encode("utf-16")).encoding
+        'utf-16'
+        """
         for mark, encoding in _MARKS:
             if self.data.startswith(mark):
                 return encoding

@@ -143,10 +143,10 @@ def _tones() -> None:
 
 
 def _waveform_files() -> list[Path]:
-    """A name for each format that dmtsim reads. A .sigmf-data file is written with its .sigmf-meta."""
-    from dmtsim.readers.waveform import _READERS
+    """A name for each format that dmtsim writes. A .sigmf-data file is written with its .sigmf-meta."""
+    from dmtsim.cli.waveform_files import WRITTEN_SUFFIXES
 
-    return [Path(f"signal{suffix}") for suffix in _READERS if suffix != ".sigmf-data"]
+    return [Path(f"signal{suffix}") for suffix in WRITTEN_SUFFIXES if suffix != ".sigmf-data"]
 
 
 @_use_of("transmit")

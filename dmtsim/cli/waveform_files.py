@@ -1,4 +1,4 @@
-"""A signal as the bytes of SigMF, WAV, NumPy or MATLAB files.
+"""A signal as the bytes of SigMF, WAV, NumPy, MATLAB, CSV or raw files.
 
 Each format comes as pieces of bytes without the time of day, so it can go to a pipe, and equal signals give
 equal files. The libraries' writers of WAV and SigMF would need a named file, or a second copy of the signal.
@@ -13,13 +13,19 @@ from pathlib import Path
 
 import numpy as np
 
+from dmtsim.errors import InputError
 from dmtsim.outputs import Pieces
+from dmtsim.readers.limits import MAX_SAMPLES as MAX_SAMPLES
 from dmtsim.version import __version__
 
 SIGMF_PAIR = (".sigmf-data", ".sigmf-meta")
+WRITTEN_SUFFIXES = (".sigmf", *SIGMF_PAIR, ".wav", ".npy", ".mat", ".csv", ".f32")
 
 _WAV_PEAK = 0.9  # of the full scale, beyond which audio programs clip
 _WAV_IEEE_FLOAT = 3  # WAVE_FORMAT_IEEE_FLOAT
+_WAV_MAX_RATE_HZ = (2**32 - 1) // 4  # the header holds the bytes per second in 32 bits, and a sample has 4
+_WAV_RATE_ERROR = 1e-6  # allowed in rounding the rate to whole hertz; far less than a crystal's own error
+_CSV_ROWS = 2**14  # a few milliseconds of formatting
 # 1980-01-01, a customary date in reproducible archives. GNU tar warns of a time of zero.
 _ARCHIVE_TIME_S = 315_532_800
 _PIECE_BYTES = 2**22  # a few milliseconds of writing, after which Ctrl-C takes effect
@@ -36,6 +42,7 @@ def waveform_contents(
     >>> b"".join(files[Path("a.wav")])[:4], unit_v
     (b'RIFF', 10.0)
     """
+    check_sample_rate(path, suffix, sample_rate_hz)
     volts = np.ascontiguousarray(volts, "<f4")
     if suffix == ".wav":
         unit_v = float(max(volts.max(), -volts.min())) / _WAV_PEAK or 1.0
@@ -45,6 +52,10 @@ def waveform_contents(
         return {path: _npy(volts)}, 1.0
     if suffix == ".mat":
         return {path: _mat(volts, sample_rate_hz)}, 1.0
+    if suffix == ".csv":
+        return {path: _csv(volts, sample_rate_hz)}, 1.0
+    if suffix == ".f32":
+        return {path: _bytes_of(volts)}, 1.0
     metadata = _sigmf_metadata(volts, sample_rate_hz, description)
     if suffix == ".sigmf":
         return {path: _sigmf_archive(path.stem, volts, metadata)}, 1.0
@@ -52,10 +63,33 @@ def waveform_contents(
     return {data_file: _bytes_of(volts), meta_file: [metadata]}, 1.0
 
 
+def check_sample_rate(path: Path, suffix: str, sample_rate_hz: float) -> None:
+    """InputError if the format cannot state this rate. A command can ask before it computes the signal.
+
+    >>> check_sample_rate(Path("a.sigmf"), ".sigmf", 50e9)
+    """
+    is_whole = abs(round(sample_rate_hz) - sample_rate_hz) <= _WAV_RATE_ERROR * sample_rate_hz
+    if suffix == ".wav" and not (is_whole and round(sample_rate_hz) <= _WAV_MAX_RATE_HZ):
+        raise InputError(
+            f"{path}: a WAV file cannot state a sample rate of {sample_rate_hz:.13g} Hz, only whole numbers "
+            f"up to {_WAV_MAX_RATE_HZ} Hz; write SigMF instead, with a name that ends in .sigmf or with "
+            "--format sigmf"
+        )
+
+
 def _bytes_of(array: np.ndarray) -> Iterator[memoryview]:
     """In pieces, and without a copy."""
     whole = array.data.cast("B")
     return (whole[start : start + _PIECE_BYTES] for start in range(0, len(whole), _PIECE_BYTES))
+
+
+def _csv(volts: np.ndarray, sample_rate_hz: float) -> Iterator[bytes]:
+    """Nine digits give a 32-bit float back exactly. Twelve place the last of MAX_SAMPLES to 1% of a step."""
+    yield b"Time (s),Voltage (V)\n"
+    for start in range(0, volts.size, _CSV_ROWS):
+        block = volts[start : start + _CSV_ROWS]
+        rows = np.column_stack([np.arange(start, start + block.size) / sample_rate_hz, block])
+        yield b"%.11e,%.8e\n" * block.size % tuple(rows.ravel().tolist())
 
 
 def _npy(volts: np.ndarray) -> Pieces:

@@ -40,6 +40,15 @@ def is_number(cell: str) -> bool:
     return any(spelling.fullmatch(cell) for spelling in _SPELLINGS.values())
 
 
+def parse_number(cell: str, mark: str) -> float | None:
+    """A cell's value under one decimal mark, or None if it is no number under that mark.
+
+    >>> parse_number("1.104,5", ","), parse_number("1.104,5", ".")
+    (1104.5, None)
+    """
+    return float(cell.translate(_TO_PYTHON[mark])) if _SPELLINGS[mark].fullmatch(cell) else None
+
+
 def parse_columns(columns: Sequence[Sequence[str]], lines: Sequence[int], name: str) -> FloatArray:
     """The values, (rows, columns), of cells that passed `is_number`.
 

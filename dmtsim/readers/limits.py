@@ -8,3 +8,5 @@ MAX_TAPS = 32_768
 MAX_TONES = 8192
 MAX_PORTS = 32
 MAX_DUMP_FILES = 32
+# Of a signal that is held in memory (docs/recordings.md): 2 GB of float32, all that a .mat variable holds.
+MAX_SAMPLES = 500_000_000

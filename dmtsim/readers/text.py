@@ -17,7 +17,16 @@ _PLAIN = str.maketrans(
 
 def plain_text(file: InputFile) -> str:
     """The file's text with ASCII minus signs and spaces, and no terminal codes. Lines keep their numbers."""
-    return unicodedata.normalize("NFC", _ESCAPE_SEQUENCE.sub("", file.text())).translate(_PLAIN)
+    return made_plain(file.text())
+
+
+def made_plain(text: str) -> str:
+    """The same for any piece of text.
+
+    >>> made_plain("−1 µs")
+    '-1 us'
+    """
+    return unicodedata.normalize("NFC", _ESCAPE_SEQUENCE.sub("", text)).translate(_PLAIN)
 
 
 def quoted(value: object) -> str:

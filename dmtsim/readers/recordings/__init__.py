@@ -1,0 +1,5 @@
+"""Recorded signals, from the files that recorders, oscilloscopes and other programs write."""
+
+from dmtsim.readers.recordings.opening import open_recording
+
+__all__ = ["open_recording"]
