@@ -22,7 +22,7 @@ def headings(above: Sequence[str], delimiter: str, width: int) -> list[str]:
     >>> headings(["Model,X", "Time,Channel A", "(ms),(V)"], ",", 2)
     ['(ms)', '(V)']
     """
-    # Keysight starts some files with rows that have a time and no value.
+    # A damaged row may stand between the header and the first rows that are read.
     last = next((line for line in reversed(above) if not starts_data(split(line, delimiter))), "")
     text = last.lstrip(COMMENT_MARKS + " ")
     if delimiter == WHITESPACE:

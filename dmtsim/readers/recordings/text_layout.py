@@ -71,11 +71,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     """
     filled = [line for line in lines if not is_blank(line)]
     layout = _cells_with_numbers(filled[len(filled) // 2 :][-_TYPICAL_ROWS:])
-    rows = {
-        index: None if (values := layout.values(line)) is None or np.isnan(values).all() else values
-        for index, line in enumerate(lines)
-        if not is_blank(line)
-    }
+    rows = {index: layout.values(line) for index, line in enumerate(lines) if not is_blank(line)}
     indices = list(rows)
     starts = (
         index
