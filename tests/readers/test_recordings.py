@@ -330,6 +330,9 @@ SCOPES = {
     "numbers and times": ("nr\ttime\tch1\n" + rows("{n}\t{t:g}\t{a}"), MONO),
     "spaces": ("# Time [us]   Volts [mV]\n" + rows("  {t:8g}  {mv}", 2, 0), MONO),
     "quoted decimal commas": (rows('"{t:.6f}";"{a}"').replace(".", ",").replace(";", ","), MONO),
+    "time last": ("A,B,Time (ms)\n" + rows("{a},{b},{t:.3f}", 2e-3), STEREO),
+    "numbered channels": ("Time (ms),1,2\n" + rows("{t:.3f},{a},{b}", 2e-3), STEREO),
+    "a damaged first row": ("Time (ms),A\nca. -0.002,0.5\n" + rows("{t:.3f},{a}", 2e-3, 0), MONO),
     "one column": ("Sample Rate: 500 kSa/s\n" + rows("{a}"), MONO),
     "a setting's unit": ("Sample Interval (us),2\n" + rows("{t:.6f},{a}"), MONO),
 }
@@ -395,8 +398,11 @@ def test_a_footer_or_a_row_that_is_cut_off_ends_the_samples(last):
         ("Time,V\n" + rows("0.0,{a}"), "do not rise"),
         ("Model,DS1054\nTime,CH1\n", "without rows of plain numbers"),
         (2 * (",".join(map(str, MONO[:, 0])) + "\n"), "side by side"),
+        (with_lines(PLAIN, {300: "nan,0,0"}), "line 301 "),
+        (rows("{t:.3f} ms,{a}", 2e-3), "units in the header"),
+        (rows("{a}", samples=np.tile([[1, 0], [-1, 0]], (9, 1))).replace("-1", "(1)") + 9 * "1\n", "line 2 "),
     ],
-    ids=["damaged", "gap", "gap in numbers", "two segments", "no time", "no rows", "two long rows"],
+    ids=lambda value: value if len(value) < 50 else "",
 )
 def test_text_that_cannot_be_used_gets_the_reason(text, message):
     assert message in refusal(written("a.csv", text))

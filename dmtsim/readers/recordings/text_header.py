@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from dmtsim.readers.cells import COMMENT_MARKS, WHITESPACE, is_number, split, starts_data
+from dmtsim.readers.cells import COMMENT_MARKS, WHITESPACE, is_number, split
 
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
 _RATE_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}  # no instrument samples in millihertz
@@ -17,21 +17,24 @@ _RATE = r"sampl(?:e|ing)[ _]?(?:rate|frequency)(?:_hz)?|fs"
 
 
 def headings(above: Sequence[str], delimiter: str, width: int) -> list[str]:
-    """Each column's cell in the last line of the header, which holds its name, its unit or both.
+    """Each column's cell in the last line of headings, which holds its name, its unit or both.
 
     >>> headings(["Model,X", "Time,Channel A", "(ms),(V)"], ",", 2)
     ['(ms)', '(V)']
     """
-    # A damaged row may stand between the header and the first rows that are read.
-    last = next((line for line in reversed(above) if not starts_data(split(line, delimiter))), "")
-    text = last.lstrip(COMMENT_MARKS + " ")
-    if delimiter == WHITESPACE:
-        text = re.sub(r"(?<=\w) +(?=[(\[])", "", text)  # "Time (ms)" is one name
-    cells = split(text, delimiter)
-    if len(cells) < width or (delimiter == WHITESPACE and "," in text):
-        cells = split(text, ",")  # a comment need not use the rows' delimiter
-    is_setting = any(map(is_number, cells[:width]))  # such as "Sample Interval (ns),4"
-    return cells[:width] if len(cells) >= width and not is_setting else [""] * width
+    for line in reversed(above):
+        text = line.lstrip(COMMENT_MARKS + " ")
+        if delimiter == WHITESPACE:
+            text = re.sub(r"(?<=\w) +(?=[(\[])", "", text)  # "Time (ms)" is one name
+        cells = split(text, delimiter)
+        if len(cells) < width or (delimiter == WHITESPACE and "," in text):
+            cells = split(text, ",")  # a comment need not use the rows' delimiter
+        # A single digit may be a channel's name. Other numbers belong to a setting or to a damaged row.
+        numbers = [cell for cell in cells[:width] if is_number(cell)]
+        is_heading = not numbers or (max(map(len, numbers)) == 1 and not stated_rate_hz([line], delimiter))
+        if is_heading and len(cells) >= width:
+            return cells[:width]
+    return [""] * width
 
 
 def unit_size(heading: str, unit: re.Pattern[str]) -> float | None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dmtsim.errors import InputError
+from dmtsim.readers.cell_units import have_units
 from dmtsim.readers.cells import NO_DELIMITER, WHITESPACE, find_delimiter, is_comment, parse_number, split
 from dmtsim.readers.limits import MAX_COLUMNS
 from dmtsim.readers.recordings.text_header import SECONDS, VOLTS, headings, stated_rate_hz, unit_size
@@ -16,6 +17,7 @@ from dmtsim.readers.text import quoted
 
 _TYPICAL_ROWS = 200  # the last of the first lines, which lie below any preamble
 _FIRST_ROWS = 3  # so many rows of numbers in succession are samples; a preamble may have one or two
+_NUMERIC_SHARE = 0.25  # of a channel's cells at least; under half, as all negative ones may be misspelt
 _RISES_PER_FALL = 20  # a signal falls as often as it rises, and times fall only where a file is damaged
 _TIME_NAME = re.compile(r"(?<![a-z])(time|x-axis|zeit|temps|tiempo|tempo)", re.IGNORECASE)
 _OVER_RANGE = re.compile(r"([+-]?)(∞|inf|infinity)", re.IGNORECASE)
@@ -49,7 +51,7 @@ class Layout:
             return None
         values = [_value(cells[place], self.decimal_mark) for place in self.places]
         numbers = [value for value in values if value is not None]
-        is_row = len(numbers) == len(values) and not (self.has_axis and math.isnan(numbers[0]))
+        is_row = len(numbers) == len(values) and (not self.has_axis or math.isfinite(numbers[0]))
         return numbers if is_row else None
 
 
@@ -60,6 +62,18 @@ def is_blank(line: str) -> bool:
     (True, True, False)
     """
     return not line.strip(' \t,;|"') or is_comment(line)
+
+
+def not_a_row(number: int, line: str) -> InputError:
+    """The error for a line among the samples that cannot be read.
+
+    >>> str(not_a_row(7, "oops"))[:19]
+    "line 7 reads 'oops'"
+    """
+    return InputError(
+        f"line {number} reads {quoted(line)}, which is not a row of numbers like the others; correct that "
+        "line, or keep only the rows on one side of it"
+    )
 
 
 def find_layout(lines: Sequence[str]) -> Layout:
@@ -78,7 +92,13 @@ def find_layout(lines: Sequence[str]) -> Layout:
         for place, index in enumerate(indices)
         if all(rows[each] for each in indices[place : place + _FIRST_ROWS])
     )
-    if (start := next(starts, None)) is None:
+    start = next(starts, None)
+    # Rows of numbers above the start are no preamble, but samples between lines that cannot be read.
+    stranded = [index for index in indices if rows[index] and (start is None or index < start)]
+    if len(stranded) >= _FIRST_ROWS:
+        wrong = next(index for index in indices if index > stranded[0] and not rows[index])
+        raise not_a_row(wrong + 1, lines[wrong])
+    if start is None:
         raise _no_rows(filled)
     table = np.array([row for index, row in rows.items() if row and index >= start])
     above = [line for line in lines[:start] if line.strip(' \t,;|"')]
@@ -109,8 +129,8 @@ def _cells_with_numbers(typical: list[str]) -> Layout:
     counts = Counter(
         place for row in rows for place, cell in enumerate(row) if cell and _value(cell, ".") is not None
     )
-    places = tuple(sorted(place for place, count in counts.items() if 2 * count > len(rows)))
-    if not places:
+    places = tuple(sorted(place for place, count in counts.items() if count > _NUMERIC_SHARE * len(rows)))
+    if not places or have_units(typical):
         raise _no_rows(typical)
     if len(places) > MAX_COLUMNS:
         raise InputError(f"has more than the limit of {MAX_COLUMNS} columns; put each sample on its own line")
@@ -136,7 +156,7 @@ def _is_rising(column: np.ndarray) -> bool:
 
 
 def _with_roles(layout: Layout, table: np.ndarray, names: list[str]) -> Layout:
-    """Tell the times and the sample numbers from the channels. They come first, in either order."""
+    """Tell the times and the sample numbers from the channels. Unless named, they must come first."""
     columns = dict(zip(layout.places, table.T, strict=True))
     time = counter = None
     for place in layout.places[:-1][:2]:
@@ -148,6 +168,9 @@ def _with_roles(layout: Layout, table: np.ndarray, names: list[str]) -> Layout:
             time = place
         else:
             break
+    if time is None and len(layout.places) > 1:
+        named = (place for place in layout.places if place != counter and _TIME_NAME.search(names[place]))
+        time = next((place for place in named if _is_rising(columns[place])), None)
     axes = [place for place in (time, counter) if place is not None]
     # Some instruments repeat the times beside every channel.
     channels = [

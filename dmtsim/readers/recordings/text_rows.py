@@ -20,7 +20,7 @@ from dmtsim.readers.cells import NO_DELIMITER, WHITESPACE, find_delimiter, is_nu
 from dmtsim.readers.limits import MAX_COLUMNS
 from dmtsim.readers.recordings.raw import blocks_of, interleaved, width_bytes
 from dmtsim.readers.recordings.source import Source
-from dmtsim.readers.recordings.text_layout import Layout, find_layout, is_blank
+from dmtsim.readers.recordings.text_layout import Layout, find_layout, is_blank, not_a_row
 from dmtsim.readers.recordings.time_axis import even_step
 from dmtsim.readers.text import made_plain, quoted
 
@@ -130,7 +130,7 @@ class _Rows:
         if delimiter != "," and self.layout.decimal_mark == ",":
             text = text.replace(",", ".")
         try:
-            return np.loadtxt(
+            table = np.loadtxt(
                 text.split("\n"),
                 delimiter=None if delimiter in (WHITESPACE, NO_DELIMITER) else delimiter,
                 usecols=self.layout.places,
@@ -140,6 +140,7 @@ class _Rows:
             )
         except ValueError:
             return None
+        return None if self.layout.has_axis and not np.isfinite(table[:, 0]).all() else table
 
     def _line_by_line(self, lines: list[str], first_number: int) -> FloatArray:
         """Lines that are no rows may end the file, as a footer or a row that was cut off does."""
@@ -150,10 +151,7 @@ class _Rows:
             if (values := self.layout.values(line)) is None:
                 self.unread = self.unread or (number, line)
             elif self.unread:
-                raise InputError(
-                    f"line {self.unread[0]} reads {quoted(self.unread[1])}, which is not a row of numbers "
-                    "like the others; correct that line, or keep only the rows on one side of it"
-                )
+                raise not_a_row(*self.unread)
             else:
                 rows.append(values)
         return np.array(rows)
