@@ -445,6 +445,7 @@ NOISE = np.random.default_rng(2).bytes(5000)
         ("a.wav", b"", "is empty"),
         ("a.wav", audio()[:30], "damaged or cut off"),
         ("a.wav", audio(STEREO[:0]), "holds no samples"),
+        ("a.au", audio(STEREO[:0], file_format="AU") + 2 * NOISE, "its header states no samples"),
         ("a.npy", npy(MONO)[:-1], "cut off before the end"),
         ("a.npy", npy(np.array([None])), "holds object values"),
         ("a.npy", npy(np.zeros((20, 20))), "shape (20, 20)"),

@@ -46,7 +46,7 @@ Members = dict[PurePosixPath, Callable[[], Extent]]
 
 
 def members_of(source: Source) -> Members:
-    """The files in a tar or zip archive, by name. None is unpacked until it is called for, or under its name.
+    """The files in a tar or zip archive, by name. Calling one unpacks it, to a temporary file if need be.
 
     >>> from contextlib import ExitStack
     >>> with zipfile.ZipFile(path := getfixture("tmp_path") / "a.zip", "w") as archive:

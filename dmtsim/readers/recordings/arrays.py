@@ -10,7 +10,7 @@ from dmtsim.errors import InputError
 from dmtsim.readers.limits import MAX_SAMPLES
 from dmtsim.readers.recordings.raw import Run, interleaved
 from dmtsim.readers.recordings.source import Source
-from dmtsim.readers.recordings.time_axis import even_step
+from dmtsim.readers.recordings.time_axis import even_step, rate_hz_of
 
 _MAX_CHANNELS = 8  # as on the largest oscilloscopes; a wider array is more likely a table of symbols
 _RATE_NAMES = ("fs", "sample_rate", "sample_rate_hz", "samplerate")
@@ -82,12 +82,12 @@ def read_mat(source: Source) -> Recording:
     recording = Recording.of(tables[0] if len(tables) == 1 else np.hstack(tables))
     if (rate_hz := named(_RATE_NAMES, 1)) is not None:
         return replace(recording, sample_rate_hz=rate_hz.item())
-    if (interval_s := named(_INTERVAL_NAMES, 1)) is not None:
-        return replace(recording, sample_rate_hz=(1 / interval_s).item())
+    if (interval_s := named(_INTERVAL_NAMES, 1)) is not None and interval_s.item() > 0:
+        return replace(recording, sample_rate_hz=rate_hz_of(interval_s.item()))
     if recording.length > 1 and (times_s := named(_TIME_NAMES, recording.length)) is not None:
         # A step of 1 means sample numbers, since no link runs at 1 Hz.
-        step_s = even_step(Recording.of(times_s))
-        return replace(recording, sample_rate_hz=None if step_s == 1 else 1 / step_s)
+        fitted_hz = rate_hz_of(even_step(Recording.of(times_s)))
+        return replace(recording, sample_rate_hz=None if fitted_hz == 1 else fitted_hz)
     return recording
 
 

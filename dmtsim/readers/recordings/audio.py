@@ -15,6 +15,8 @@ from dmtsim.readers.recordings.source import Source
 from dmtsim.readers.recordings.wav_chunks import DataChunk, find_data_chunk
 
 _UNRECOGNISED_FORMAT = 1  # libsndfile's SF_ERR_UNRECOGNISED_FORMAT
+_UNKNOWN_LENGTH = 2**63 - 1  # libsndfile's SF_COUNT_MAX
+_MAX_HEADER_BYTES = 2**13  # twice the 4096 bytes to which CAF pads its header
 _DECODED_SAMPLES = 4096  # the usual length of a FLAC frame, so that little is lost before a damaged one
 # libsndfile's names for uncompressed samples, and their number types.
 _PLAIN_TYPES = {
@@ -66,6 +68,11 @@ def read_audio(source: Source) -> Recording:
         recording = _whatever_the_header_states(sound, source, chunk)
     else:
         recording = _in_place(sound)
+    if not recording.length and source.size > _MAX_HEADER_BYTES:
+        raise InputError(
+            f"has {source.size} bytes, but its header states no samples, as happens in a pipe or when a "
+            "recorder is cut off; record uncompressed WAV, which is read even then"
+        )
     return replace(recording, sample_rate_hz=float(sound.samplerate))
 
 
@@ -105,6 +112,10 @@ def _decoded(sound: soundfile.SoundFile, source: Source) -> Recording:
         except soundfile.LibsndfileError:
             if not count:
                 raise
+            is_cut_off = True
+        else:
+            is_cut_off = count < sound.frames < _UNKNOWN_LENGTH
+        if is_cut_off:
             notes.append(f"The file is damaged or cut off after {count} samples. Only those are used.")
 
     decoded = Source.spooled(pieces(), source.cleanup)

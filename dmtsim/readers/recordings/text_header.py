@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from dmtsim.readers.cells import COMMENT_MARKS, WHITESPACE, is_number, split
+from dmtsim.readers.recordings.time_axis import rate_hz_of
 
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
 _RATE_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}  # no instrument samples in millihertz
@@ -69,7 +70,7 @@ def stated_rate_hz(lines: Sequence[str], delimiter: str) -> float | None:
                 continue
             number, unit = float(found["number"].replace(",", ".")), found["after"] or found["before"] or ""
             if number and names == _INTERVAL:
-                return 1 / (number * (unit_size(unit, SECONDS) or 1.0))
+                return rate_hz_of(number * (unit_size(unit, SECONDS) or 1.0))
             if number:
                 return number * _RATE_PREFIXES.get(unit[:1], 1.0)
     return None

@@ -21,7 +21,7 @@ from dmtsim.readers.limits import MAX_COLUMNS
 from dmtsim.readers.recordings.raw import blocks_of, interleaved, width_bytes
 from dmtsim.readers.recordings.source import Source
 from dmtsim.readers.recordings.text_layout import Layout, find_layout, is_blank, not_a_row
-from dmtsim.readers.recordings.time_axis import even_step
+from dmtsim.readers.recordings.time_axis import even_step, rate_hz_of
 from dmtsim.readers.text import made_plain, quoted
 
 _BLOCK_CHARACTERS = 2**18  # some 10,000 rows: NumPy is at full speed, and one odd row slows little else
@@ -67,7 +67,7 @@ def read_text(source: Source) -> Recording:
         # Sample numbers are exact, and are checked too, because a gap in them means that rows are missing.
         step = even_step(table, rows.time_digits if layout.is_timed else None)
         if layout.is_timed:
-            rate_hz = 1 / (step * (layout.time_unit_s or 1.0))
+            rate_hz = rate_hz_of(step * (layout.time_unit_s or 1.0))
             if layout.time_unit_s is None:
                 notes.append("The file's times have no unit, so seconds are assumed.")
     volts = _in_volts(table, layout)

@@ -9,7 +9,7 @@ from dmtsim.errors import InputError
 from dmtsim.readers.recordings.raw import blocks_of
 
 _SINGLE_PRECISION = 2.0**-22  # two units in the last place of the 32-bit floats in which programs hold times
-_FIT_DIGITS = 12  # beyond these, the fit holds only its own rounding errors
+_RATE_DIGITS = 10  # far finer than any clock, and coarser than the fit's own rounding errors
 
 
 def even_step(times: Recording, digits: int | None = None) -> float:
@@ -50,7 +50,16 @@ def even_step(times: Recording, digits: int | None = None) -> float:
         )
     if step <= 0:
         raise InputError("the times do not rise; export them in order, and with more digits")
-    return float(f"{step:.{_FIT_DIGITS}g}")
+    return float(step)
+
+
+def rate_hz_of(step_s: float) -> float:
+    """The sample rate, without the rounding errors that would make a round rate look like another.
+
+    >>> 1 / 1e-9, rate_hz_of(1e-9)
+    (999999999.9999999, 1000000000.0)
+    """
+    return float(f"{1 / step_s:.{_RATE_DIGITS}g}")
 
 
 def _resolution(largest: float, digits: int | None) -> float:
