@@ -11,6 +11,8 @@ from dmtsim.version import __version__
 
 if TYPE_CHECKING:
     from dmtsim.api import load_results, run
+    from dmtsim.bench.receiving import Reception, receive
+    from dmtsim.bench.training import Training, probe, train
     from dmtsim.bundled import sample_dump
     from dmtsim.plotted_link import Link, build_link
     from dmtsim.plugins.registry import register_equalizer, register_loading, register_noise, register_stage
@@ -22,14 +24,18 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Link",
+    "Reception",
     "Results",
     "RunError",
     "Scenario",
+    "Training",
     "__version__",
     "build_link",
     "explore",
     "load_results",
     "load_scenario",
+    "probe",
+    "receive",
     "register_equalizer",
     "register_loading",
     "register_noise",
@@ -37,17 +43,22 @@ __all__ = [
     "register_transform",
     "run",
     "sample_dump",
+    "train",
 ]
 
 _PACKAGES = ("channel", "coding", "line", "modem", "paper", "transforms")
 _HOMES = {
     "Link": "plotted_link",
+    "Reception": "bench.receiving",
     "Results": "results",
     "Scenario": "scenario",
+    "Training": "bench.training",
     "build_link": "plotted_link",
     "explore": "report.explorer",
     "load_results": "api",
     "load_scenario": "scenario",
+    "probe": "bench.training",
+    "receive": "bench.receiving",
     "register_equalizer": "plugins.registry",
     "register_loading": "plugins.registry",
     "register_noise": "plugins.registry",
@@ -55,6 +66,7 @@ _HOMES = {
     "register_transform": "transforms",
     "run": "api",
     "sample_dump": "bundled",
+    "train": "bench.training",
 }
 
 

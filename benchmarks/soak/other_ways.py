@@ -26,7 +26,9 @@ def own_data(subject: Subject) -> Finding | None:
     data = np.random.default_rng(0).bytes(size)
     if link.send(data) != data:
         return Finding(False, None, "send() gives other bytes")
-    recording = link.propagate(link.own_data().transmit(np.frombuffer(data, np.uint8), whiten=True))
+    recording = link.propagate(
+        link.own_data().samples(link.own_data().waveform(np.frombuffer(data, np.uint8), True))
+    )
     return Finding(link.receive(recording) == data, None, "receive() gives other bytes")
 
 

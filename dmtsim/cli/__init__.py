@@ -8,9 +8,10 @@ import typer
 from dmtsim.cli.browse import check, list_bundled, schema
 from dmtsim.cli.console import closed_pipes_ignored, printable
 from dmtsim.cli.line import line
-from dmtsim.cli.own_data import receive, transmit
+from dmtsim.cli.own_data import probe, transmit
 from dmtsim.cli.paper import export_c, paper
 from dmtsim.cli.plot import plot, tones
+from dmtsim.cli.recordings import receive, train
 from dmtsim.cli.run import run
 from dmtsim.cli.starters import new, notebooks
 from dmtsim.errors import OUT_OF_MEMORY, InputError, RunError
@@ -34,6 +35,8 @@ app.command("list")(list_bundled)
 app.command()(check)
 app.command()(schema)
 app.command()(line)
+app.command()(probe)
+app.command()(train)
 app.command()(transmit)
 app.command()(receive)
 app.command()(paper)

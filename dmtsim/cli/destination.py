@@ -65,10 +65,26 @@ class Destination:
     is_stream: bool
     standard_output: TextIO | None = None
 
+    @property
+    def is_terminal(self) -> bool:
+        return self.standard_output is not None and self.standard_output.isatty()
+
+    def check_spares(self, input_name: str) -> None:
+        """InputError if writing would overwrite this input, or the other half of its SigMF pair."""
+        from dmtsim.cli.waveform_files import SIGMF_PAIR
+
+        if self.is_stream:
+            return
+        out, source = self.path, Path("/dev/stdin" if input_name == STANDARD_STREAM else input_name)
+        is_pair = {out.suffix, source.suffix} == set(SIGMF_PAIR)
+        if os.path.realpath(out.with_suffix(source.suffix) if is_pair else out) == os.path.realpath(source):
+            raise InputError(
+                f"{out}: this is the input file, which would be overwritten; give --out another name"
+            )
+
     def refuse_terminal(self, unless_text: bytes | None = None) -> None:
         """Binary data would garble a terminal, which takes some of the bytes for commands."""
-        is_terminal = self.standard_output is not None and self.standard_output.isatty()
-        if is_terminal and (unless_text is None or not _is_plain_text(unless_text)):
+        if self.is_terminal and (unless_text is None or not _is_plain_text(unless_text)):
             raise InputError("binary data is not written to a terminal; redirect it, or give --out a file")
 
     def write(self, contents: Mapping[Path, "Pieces"], is_damaged: bool = False) -> str:

@@ -4,9 +4,10 @@ A block of symbols stands alone. It owns the codewords that start in its data sy
 last byte is sent. Random bytes stand in for other blocks' codewords, so the line is always in steady state.
 """
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
-from math import ceil, gcd
+from math import ceil, gcd, lcm
 
 import numpy as np
 
@@ -25,6 +26,10 @@ from dmtsim.coding.tone_order import PlainLabels, tone_order
 from dmtsim.coding.trellis import Trellis
 from dmtsim.errors import InputError
 from dmtsim.kernels.counters import stream_key
+
+# A user's data is decoded in blocks of about this many bits, so that memory does not grow with its length.
+_DECODED_BITS = 2**21
+_TAILS_A_BLOCK = 4  # a block is at least this many times as long as the tail that empties the interleaver
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ class Codec:
     ) -> None:
         bits_per_tone = np.asarray(bits_per_tone, np.int64)
         order = tone_order(bits_per_tone, by_size=plan.tone_ordering)
-        self.plan = plan
+        self.plan, self.bits_per_tone = plan, bits_per_tone
         self.trellis = Trellis(bits_per_tone, order) if plan.trellis else None
         self._labeller = self.trellis or PlainLabels(bits_per_tone, order)
         self._framing = Framing.of(plan, bits_per_tone, symbol_rate_hz)
@@ -136,31 +141,47 @@ class Codec:
         return self._labels(stream, first_symbol * self._framing.stream_bits, symbols)
 
     def decode_data(
-        self, chunks: Iterable[tuple[LabelArray, FloatArray]], data_bytes: int
-    ) -> tuple[ByteArray, dict[str, int]]:
-        """The inverse of `encode_data`, and what the decoders noticed.
+        self, chunks: Iterator[tuple[LabelArray, FloatArray]], data_bytes: int, counters: Counter[str]
+    ) -> Iterator[ByteArray]:
+        """The inverse of `encode_data`, piece by piece. What the decoders notice is added to `counters`.
 
         Chunks are multiples of 8 symbols: their labels, and their `slicer_errors`.
         """
-        span = range(self.symbols_for_bits(8 * data_bytes))
-        pieces, errors = [], []
-        for labels, slicer_errors in chunks:
-            pieces.append(self._stream(labels, 0)[: ceil(len(labels) * self._framing.stream_bits / 8)].copy())
-            errors.append(slicer_errors)
-        count = self._own_codewords(span) + self._extra_codewords
-        words = self._interleaver.deinterleave(np.concatenate(pieces), count)
-        counters: dict[str, int] = {}
-        if self._reed_solomon:
-            changed_bytes, counters = self._corrected(words, np.concatenate(errors), span)
-            counters["codewords"] = count
-            counters["codewords_corrected"] = int(np.sum(changed_bytes > 0))
-            counters["codewords_flagged"] = int(np.sum(changed_bytes == UNCORRECTABLE))
-        scrambled = words[:, : self._size.k].ravel()
-        message = descramble(scrambled) if self.plan.scrambler else scrambled
-        overhead = self._overhead(span, message.size)
-        if self.plan.crc:
-            counters |= overhead.check_crcs(message)
-        return message[overhead.payload_mask(message.size, data_bytes)], counters
+        symbol_bits, step = self._framing.stream_bits, lcm(8, self._superframe_symbols)
+        block = step * ceil(max(_DECODED_BITS / symbol_bits, _TAILS_A_BLOCK * self.tail_symbols) / step)
+        symbols, left = range(self.symbols_for_bits(8 * data_bytes)), data_bytes
+        streams, errors, earlier = [np.zeros(0, np.uint8)], [np.zeros(0)], np.zeros(MEMORY_BYTES, np.uint8)
+        for span in (symbols[first : first + block] for first in symbols[::block]):
+            while sum(map(len, errors)) < len(span) + self.tail_symbols:
+                labels, slicer_errors = next(chunks)
+                streams.append(self._stream(labels, 0)[: ceil(len(labels) * symbol_bits / 8)].copy())
+                errors.append(slicer_errors)
+            stream, distances, own = (
+                np.concatenate(streams),
+                np.concatenate(errors),
+                self._own_codewords(span),
+            )
+            streams, errors = [stream[block * symbol_bits // 8 :]], [distances[block:]]
+            words = self._interleaver.deinterleave(
+                stream[self._start(span)[1] :], own + self._extra_codewords
+            )
+            if self._reed_solomon:
+                changed_bytes, erasure_counters = self._corrected(words, distances, span)
+                counters.update(erasure_counters, codewords=own)
+                counters["codewords_corrected"] += int(np.sum(changed_bytes[:own] > 0))
+                counters["bytes_corrected"] += int(np.sum(np.maximum(changed_bytes[:own], 0)))
+                counters["codewords_flagged"] += int(np.sum(changed_bytes[:own] == UNCORRECTABLE))
+            scrambled = np.concatenate([earlier, words[:, : self._size.k].ravel()])
+            message = (descramble(scrambled) if self.plan.scrambler else scrambled)[MEMORY_BYTES:]
+            earlier, overhead = (
+                scrambled[own * self._size.k :][:MEMORY_BYTES],
+                self._overhead(span, message.size),
+            )
+            if self.plan.crc:
+                counters.update(overhead.check_crcs(message))
+            count = min(left, self._payload_bytes(span, overhead))
+            left -= count
+            yield message[overhead.payload_mask(message.size, count)]
 
     def decode(
         self,

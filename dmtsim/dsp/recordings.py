@@ -4,10 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray
-from dmtsim.dsp.streams import overlap, rows_of
+from dmtsim.dsp.streams import overlap, pieces, rows_of
 from dmtsim.errors import InputError
+from dmtsim.kernels.arguments import as_finite, as_numbers
+
+_MOST_CHANNELS = 32  # a round limit; an array with more is a signal that was cut into rows
+_CHECKED_SAMPLES = 2**20  # at a time, so that the check takes little memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +36,7 @@ class Recording:
     def of(cls, array: np.ndarray, sample_rate_hz: float | None = None) -> "Recording":
         """The recording in an array of the shape (samples,) or (samples, channels). It is not copied."""
         table = array[:, None] if array.ndim == 1 else array
-        return cls(lambda span: table[span.start : span.stop], *table.shape, sample_rate_hz)
+        return cls(lambda span: table[span.start : span.stop], len(table), table.shape[1], sample_rate_hz)
 
     def samples(self, span: range, channel: int) -> FloatArray:
         """Any span of one channel, in a new array. Before and after the recording there is silence."""
@@ -42,3 +47,28 @@ class Recording:
             place = int(is_finite.argmin())
             raise InputError(f"the samples must be finite, but sample {span[place]} is {samples[place]}")
         return samples
+
+
+def as_channels(samples: ArrayLike) -> np.ndarray:
+    """A user's samples as (samples, channels), whichever way round they lie. They are not copied."""
+    array = np.atleast_1d(as_numbers(samples, "samples", real=True).squeeze())
+    if array.ndim > 2 or (array.ndim == 2 and min(array.shape) > _MOST_CHANNELS):
+        raise InputError(
+            f"samples must have the shape (samples,) or (samples, channels), not {array.shape}; to join "
+            "rows, "
+            "use .ravel()"
+        )
+    return array.T if array.shape[0] < array.shape[-1] else array
+
+
+def as_signal(samples: ArrayLike) -> np.ndarray:
+    """A user's samples as a vector, checked. They are not copied, since they may map a large file."""
+    array = as_numbers(samples, "samples", real=True)
+    if array.ndim > 1 and array.size != max(array.shape):
+        raise InputError(
+            f"samples must be one signal, not of shape {array.shape}; to join rows, use .ravel()"
+        )
+    array = array.reshape(-1)
+    for piece in pieces(range(len(array)), _CHECKED_SAMPLES):
+        as_finite(array[piece.start : piece.stop], "samples")
+    return array

@@ -13,7 +13,7 @@ from dmtsim.dsp.levels import from_db
 from dmtsim.dsp.streams import Stream, rows_of, widened
 from dmtsim.link.chain import Chain, ClockState, Passage
 from dmtsim.link.impulse_counts import impulse_counters
-from dmtsim.link.own_data.transfer import OwnData
+from dmtsim.link.own_data import send
 from dmtsim.link.record import Record, timing_record
 from dmtsim.modem.detector import Detector
 from dmtsim.modem.payload import count_errors
@@ -74,7 +74,7 @@ class Blocks:
 
     def send(self, data: ByteArray, whiten: bool, key: int) -> bytes:
         """Send a user's bytes over the link, and return what arrives. `key` selects the noise."""
-        return OwnData(replace(self.chain, key=key)).send(data, whiten)
+        return send(replace(self.chain, key=key), data, whiten)
 
     def warm_up(self) -> None:
         """Load the kernels, so that their loading time does not count as a point's run time."""

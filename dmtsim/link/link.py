@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray
 from dmtsim.display import html_card, html_table, html_title, notify
+from dmtsim.dsp.recordings import Recording, as_signal
+from dmtsim.dsp.streams import Stream, recorded
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import BytesLike, as_bytes, as_count
 from dmtsim.kernels.counters import stream_key
@@ -17,9 +19,12 @@ from dmtsim.link.chain import Chain
 from dmtsim.link.counting import BlockCounts, Blocks
 from dmtsim.link.explaining.cause import Promise, measure_cause
 from dmtsim.link.explaining.parts import budget_in
-from dmtsim.link.own_data.transfer import OwnData
+from dmtsim.link.own_data import OwnData, with_trained_teq
 from dmtsim.link.record import WrongBlock
 from dmtsim.link.signals import Signals, trace
+from dmtsim.modem.recording.locating import Choice
+from dmtsim.modem.recording.reception import Listener, receive
+from dmtsim.modem.waveform.sending import Waveform
 
 
 @dataclass(eq=False, repr=False)
@@ -38,6 +43,7 @@ class Link:
     bursts: Bursts = field(default_factory=Bursts)
     open_loop_notes: tuple[str, ...] = ()
     _promise: Promise | None = None
+    _listener: Listener | None = None
 
     def summary(self) -> dict[str, Any]:
         """Rates, margin, the BER of theory and the per-tone tables, named as in results.json."""
@@ -76,10 +82,11 @@ class Link:
     def transmit(self, data: BytesLike, *, whiten: bool = True) -> FloatArray:
         """The line signal in volts that carries these bytes through every code, with its sync symbols.
 
-        A preamble in front lets `receive` find start, gain and length. `whiten` first adds a fixed random
-        sequence to the bytes, since loading and clipping are set for random bits.
+        A preamble in front trains the receiver, and tells it the bit table, the codes and the length.
+        `whiten` first adds a fixed random sequence to the bytes, since loading and clipping are set for
+        random bits.
         """
-        return self.waveform(data, whiten)
+        return self.own_data().samples(self.waveform(data, whiten))
 
     def propagate(self, samples: ArrayLike, *, seed: int | None = None) -> FloatArray:
         """The samples after converters, loop and noise. Each `seed` has its own noise.
@@ -87,15 +94,19 @@ class Link:
         As many samples come back as went in, unless the link has a `clock`. They are then taken by the
         receiver's oscillator, running free, so a fast one takes a few more in the same time.
         """
-        return OwnData(replace(self.chain, key=self._key(seed))).propagate(samples)
+        carrier = replace(self.own_data(), chain=replace(self.chain, key=self._key(seed)))
+        sent = Stream(as_signal(samples), carrier.start)
+        return carrier.recording(recorded(sent), sent.span)
 
     def receive(self, samples: ArrayLike) -> bytes:
-        """The bytes in a signal of `transmit`, after any delay, gain or filter. Bit errors stay in them.
+        """The bytes in a signal of `transmit`, after any channel and on any clock. Bit errors stay in them.
 
-        A link with a `clock` also finds and follows the recording's clock, as its `recovery` says.
-        Raises InputError if the samples hold no whole signal of this link.
+        Raises InputError if the samples hold no whole signal of this profile. `dmtsim.receive` also takes
+        other sample rates, and reports the SNR and whether the bytes are intact.
         """
-        return self.own_data().receive(samples).data
+        pieces: list[bytes] = []
+        receive(Recording.of(as_signal(samples)), self.own_data().listener, pieces.append, Choice())
+        return b"".join(pieces)
 
     def send(self, data: BytesLike, *, whiten: bool = True, seed: int | None = None) -> bytes:
         """`transmit`, `propagate` and `receive` in one, without holding the whole signal in memory.
@@ -129,17 +140,14 @@ class Link:
         return self.blocks.in_order
 
     def own_data(self) -> OwnData:
-        return OwnData(self.chain)
+        chain = self.chain
+        assert self._listener
+        return OwnData(chain, self._summary["mapping"], with_trained_teq(self._listener, chain))
 
-    def waveform(
-        self, data: BytesLike, whiten: bool, at_far_end: bool = False, dtype: type = np.float64
-    ) -> FloatArray:
-        """The result of `transmit`, or with `at_far_end` that of `transmit` followed by `propagate`.
-
-        In the second case the transmitted signal is never held in memory as a whole.
-        """
+    def waveform(self, data: BytesLike, whiten: bool) -> Waveform:
+        """The signal of `transmit`. Its samples are made only when they are asked for."""
         self._announce_open_loop()
-        return self.own_data().transmit(as_bytes(data, "the data").reshape(-1), whiten, at_far_end, dtype)
+        return self.own_data().waveform(as_bytes(data, "the data").reshape(-1), whiten)
 
     def run_block(
         self, index: int, symbols: int | None = None, state: dict[str, Any] | None = None

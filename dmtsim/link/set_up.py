@@ -19,6 +19,7 @@ from dmtsim.link.start_up.locking import describe_clock, lock_clock
 from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.link.timeline.blocks import Timeline
 from dmtsim.link.timeline.session import first_training, session_of
+from dmtsim.modem.recording.reception import Listener
 
 _BITS_PER_SYMBOL_ERROR = 3.0  # a cautious guess at the wrong bits of an uncoded symbol that has an error
 
@@ -62,4 +63,7 @@ def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> Li
     if showtime.other_noise:
         bursts = with_own_noise(bursts, chain.profile, table.payload_bits)
     promise = Promise.of(lock.trained, showtime, table)
-    return kind(summary, None, blocks, fingerprint, bursts, showtime.open_loop_notes, promise)
+    listener = Listener(
+        trained.plan.profile, (trained.plan.training.equalizer,), showtime.transform, showtime.plan
+    )
+    return kind(summary, None, blocks, fingerprint, bursts, showtime.open_loop_notes, promise, listener)

@@ -43,19 +43,24 @@ class Residuals:
 
     @classmethod
     def of(
-        cls, points: ComplexArray, decided: ComplexArray, variance: FloatArray | None = None
+        cls,
+        points: ComplexArray,
+        decided: ComplexArray,
+        variance: FloatArray | None = None,
+        skips_outliers: bool = False,
     ) -> "Residuals":
         """The sums for these (symbols, tones) points.
 
         If each tone's expected `variance` is given, a symbol's errors are scaled down when they lie far above
         both that variance and the other symbols' errors. An impulse then cannot upset the timing loop or the
-        FEQ.
+        FEQ. With `skips_outliers`, such errors count as zero.
         """
         scales = np.ones(len(points))
         if variance is not None:
             levels = _error_levels(points, decided, np.repeat(1 / variance, 2))
             usual = max(float(np.median(levels)), 1.0) if len(points) >= _FEWEST_FOR_A_MEDIAN else 1.0
             scales = np.sqrt(_OUTLIER * usual / np.maximum(levels, _OUTLIER * usual))
+            scales *= (scales == 1) | (not skips_outliers)
         return cls(len(points), *_residual_sums(points, decided, scales))
 
     def timing_error(self, radians: FloatArray, variance: FloatArray) -> float:
@@ -65,6 +70,10 @@ class Residuals:
         """
         weights = radians / np.maximum(variance, self.ee / (_OUTLIER * self.symbols))
         return float(weights @ self.ex.imag / ((weights * radians) @ self.xx))
+
+    def gain_error(self, variance: FloatArray) -> float:
+        """The share by which all points are too large, by weighted least squares."""
+        return float(self.ex.real @ (1 / variance) / (self.xx @ (1 / variance)))
 
 
 class AdaptiveFeq:
@@ -157,8 +166,7 @@ class SnrMonitor:
 def steady_noise(squares: np.ndarray) -> tuple[FloatArray, int]:
     """Each tone's mean of (symbols, tones) squared errors, without the symbols that an impulse has struck.
 
-    In steady noise the cube root of a band's mean is nearly Gaussian over the symbols (Wilson and Hilferty).
-    Its quartiles give the limit, since impulses hardly move them. Also returns how many symbols were kept.
+    Also returns how many symbols were kept.
 
     >>> squares = np.random.default_rng(1).exponential(size=(1000, 32))
     >>> squares[::40] *= 1000
@@ -169,13 +177,23 @@ def steady_noise(squares: np.ndarray) -> tuple[FloatArray, int]:
     tones = squares.shape[1]
     bands = np.arange(tones) * max(tones // _BAND_TONES, 1) // tones
     weights = 1 / np.maximum(squares.mean(axis=0), 1e-30)
-    roots = np.cbrt(np.add.reduceat(squares * weights, np.flatnonzero(np.diff(bands, prepend=-1)), axis=1))
-    lower, middle, upper = np.quantile(roots, [0.25, 0.5, 0.75], axis=0)
-    is_steady = np.all(roots <= middle + _STRUCK_SIGMAS * (upper - lower) / _QUARTILES_APART, axis=1)
+    powers = np.add.reduceat(squares * weights, np.flatnonzero(np.diff(bands, prepend=-1)), axis=1)
+    is_steady = np.asarray(~stands_out(powers, _STRUCK_SIGMAS).any(axis=1))
     # The quartiles of a few symbols, such as the sync symbols, can mislead, so most symbols must stay.
     if 2 * is_steady.sum() < len(squares):
         is_steady[:] = True
     return (is_steady.astype(squares.dtype) @ squares).astype(float) / is_steady.sum(), int(is_steady.sum())
+
+
+def stands_out(powers: np.ndarray, sigmas: float) -> np.ndarray:
+    """Whether each of these powers lies so many standard deviations above the others along the first axis.
+
+    In steady noise the cube root of a power is nearly Gaussian (Wilson and Hilferty). Its quartiles give the
+    limit, since impulses hardly move them.
+    """
+    roots = np.cbrt(powers)
+    lower, middle, upper = np.quantile(roots, [0.25, 0.5, 0.75], axis=0)
+    return np.asarray(roots > middle + sigmas * (upper - lower) / _QUARTILES_APART)
 
 
 def _residuals(points: ArrayLike, decided: ArrayLike, tones: int) -> Residuals:

@@ -1,5 +1,7 @@
 """The receiver's gain control. It is set on the training signal, and again for each bit table."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray
@@ -36,10 +38,18 @@ def ranged_fft(
     line: Line, transmitter: Transmitter, demodulator: Demodulator, key: int
 ) -> protocol.Transform:
     """The transmitter's transform for use as the FFT, with any input gain set for what the TEQ passes."""
-    transform, size = transmitter.transform, transmitter.profile.fft_size
+    return fft_ranged_on(
+        lambda: exact_spectra(line, transmitter, demodulator, _symbols(transmitter), key),
+        transmitter.transform,
+    )
+
+
+def fft_ranged_on(measure: Callable[[], ComplexArray], transform: protocol.Transform) -> protocol.Transform:
+    """The transform with any input gain set for the (symbols, N) outputs of a float FFT from `measure`."""
     if not (protocol.has_fixed_gain(transform) or protocol.can_saturate(transform)):
         return transform
-    spectra = exact_spectra(line, transmitter, demodulator, _symbols(transmitter), key)
+    spectra = measure()
+    size = 2 * spectra.shape[1]
     rms = float(np.sqrt(np.mean(np.abs(spectra) ** 2) / size))  # by Parseval's theorem
     transform = protocol.ranged(transform, sample_rms=rms or 1.0)
     if not protocol.can_saturate(transform):

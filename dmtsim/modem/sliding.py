@@ -21,12 +21,16 @@ _RUN_DELAYS = 192  # delays that follow from one FFT; a round choice, since the 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Training symbols from number zero on: (symbols, tones) as sent, and the samples that arrived."""
+    """Training symbols from number zero on: (symbols, tones) as sent, and the samples that arrived.
+
+    If some symbols are left out, `rows` gives the number of each symbol in `sent`.
+    """
 
     profile: Profile
     tones: IntArray
     sent: ComplexArray
     received: Stream
+    rows: IntArray | None = None
 
     @cached_property
     def turn(self) -> ComplexArray:
@@ -37,7 +41,7 @@ class Trial:
         first = self.profile.cyclic_prefix + delay - self.received.start
         assert first >= 0
         rows = sliding_window_view(self.received.samples[first:], length)[:: self.profile.symbol_samples]
-        return rows[: len(self.sent)]
+        return rows[: len(self.sent)] if self.rows is None else rows[self.rows]
 
 
 class SlidingMoments:

@@ -26,9 +26,6 @@ _MOST_FEQ_SHARE = 0.3
 # Each measured phase of the pilot is limited to this many standard deviations from the median. Gaussian noise
 # hardly ever gets that far, but an impulse does.
 _PILOT_SIGMAS = 5
-# A widened loop of bandwidth B is updated this often in 1 / B symbols. This is the first power of two
-# above 1 / WIDEST.
-_UPDATES_IN_MEMORY = 8
 
 
 @dataclass(frozen=True)
@@ -58,9 +55,9 @@ class Tracking:
     variance: FloatArray  # the noise's variance on each loaded tone's grid
     interval: int  # data symbols from one update of the loops to the next
     pilot_variance: float = 0.0  # the variance of the pilot's phase, in square radians
-    # In a recording: the number of symbols before time zero on which the offset was measured. It is zero if
-    # the loop has already settled.
-    preamble_symbols: int = 0
+    # Real instruments change their gain, and click. With this switch a second loop, as wide as the timing
+    # loop, follows the gain. Such wide loops would be upset by a click, so they skip the symbols it strikes.
+    follows_gain: bool = False
 
     @property
     def bandwidth(self) -> float:
@@ -103,6 +100,8 @@ class Tracker:
         self._method, self.steering = recovery.method, steering
         bandwidth = tracking.bandwidth
         self.loop = TimingLoop(bandwidth, tracking.interval, frequency) if recovery.has_loop else None
+        # The same kind of loop, but on the natural logarithm of the gain.
+        self.gain_loop = TimingLoop(bandwidth, tracking.interval) if tracking.follows_gain else None
         self.feq = AdaptiveFeq(factors, recovery.feq_step)
         self.watched: Watched | None = None  # set this to collect the errors
         self.known_labels: Callable[[range], LabelArray] | None = None  # in training, in place of decisions
@@ -113,33 +112,13 @@ class Tracker:
         `take(lines, steering)` gives the samples of some line symbols, from a clock with this correction.
         """
         points = scratch("tracked points", (len(symbols), self._tones.size), complex)
-        step, rest = self._tracking.interval if self._tracking.recovery else len(symbols), symbols
-        while rest:
-            if self._tracking.preamble_symbols:
-                step = self._narrow_loop(rest.start)
-            part, rest = rest[:step], rest[step:]
+        step = self._tracking.interval if self._tracking.recovery else len(symbols)
+        for first in range(0, len(symbols), step):
+            part = symbols[first : first + step]
             lines = self._profile.frames.lines(part)
             received = self._tracking.receiver.receive(take(lines, self.steering), lines)
             self._update(part, received, points[rows_of(part, symbols)])
         return points
-
-    def _narrow_loop(self, symbol: int) -> int:
-        """Set the timing loop's bandwidth for this symbol of a recording, and return the loop's interval.
-
-        A short preamble gives the offset only roughly, and a narrow loop would lose lock before it has
-        corrected that. So the bandwidth starts at about one over the number of symbols heard, and is halved
-        whenever that number doubles. So wide a loop follows decisions, since the pilot alone is too noisy.
-        """
-        tracking = self._tracking
-        assert self.loop and tracking.recovery
-        heard = 1 << max(symbol, tracking.preamble_symbols).bit_length() - 1
-        bandwidth = max(1 / heard, tracking.bandwidth)
-        is_wide = bandwidth > tracking.bandwidth
-        self._method = "decisions" if is_wide else tracking.recovery.method
-        if bandwidth != self.loop.bandwidth:
-            interval = min(tracking.interval, heard // _UPDATES_IN_MEMORY) if is_wide else tracking.interval
-            self.loop = TimingLoop(bandwidth, interval, self.loop.frequency)
-        return self.loop.interval
 
     def _update(self, symbols: range, received: ComplexArray, points: ComplexArray) -> None:
         """Write the data symbols among `received` into `points`, and learn from their errors."""
@@ -161,7 +140,12 @@ class Tracker:
         if by_decisions or self.feq.step:
             # Large errors are scaled down, so that an impulse cannot upset the loops. Training skips that: it
             # meets no impulses, and its large first errors are real timing errors that the loop must see.
-            residuals = Residuals.of(points, decided, None if self.known_labels else variance)
+            usual = None if self.known_labels else variance
+            residuals = Residuals.of(points, decided, usual, skips_outliers=self._tracking.follows_gain)
+            if self.gain_loop:
+                self.feq.factors *= np.exp(
+                    -len(symbols) * self.gain_loop.update(residuals.gain_error(variance))
+                )
             if by_decisions:
                 late = residuals.timing_error(self._radians, variance)
             if self.feq.step:

@@ -40,7 +40,7 @@ class Transmitter:
         self.profile, self.tones, self.mapper, self.stages = profile, tones, mapper, stages
         energy_v2 = profile.tone_energy_v2(tones) * gains
         self.grid_unit_v: FloatArray = np.sqrt(energy_v2 / mapper.energy)
-        idle = np.zeros(profile.fft_size // 2, complex)
+        self.idle = idle = np.zeros(profile.fft_size // 2, complex)  # a spectrum that holds only the pilot
         if profile.pilot is not None:
             idle[profile.pilot] = (1 + 1j) * np.sqrt(profile.tone_energy_v2(profile.pilot) / 2)
         self._layout = ToneLayout(tones, self.grid_unit_v, idle)

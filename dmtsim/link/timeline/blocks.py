@@ -19,12 +19,12 @@ from dmtsim.errors import InputError
 from dmtsim.link.chain import Chain, ClockState, Passage
 from dmtsim.link.counting import BlockCounts, Blocks, count, whole_steps
 from dmtsim.link.notes import note
-from dmtsim.link.own_data.waveform import whitened
 from dmtsim.link.record import SPANS_A_SECOND, Record, is_severe, timing_record
 from dmtsim.link.timeline.responses import Monitors, Timers, respond
 from dmtsim.link.timeline.session import Session, session_of, train_at
 from dmtsim.modem.bit_table import Allocation
 from dmtsim.modem.tracker import Watched
+from dmtsim.modem.waveform.sending import Whitening
 
 _BLOCK_S = 0.25  # a block's line time, which is about the time that real modems need for a bit swap
 _LEAST_SYMBOLS = 512  # the shortest block; this many symbols measure each tone's noise to 0.2 dB
@@ -108,7 +108,7 @@ class Timeline(Blocks):
         spells = [event.spell for event in self._plan.events]
         edges = [edge + spell.ramp_s for spell in spells for edge in (spell.start_s, spell.end_s)]
         last_change_s = max(filter(math.isfinite, edges), default=0.0)
-        sent, arrived, symbols, state = whitened(data) if whiten else data, bytearray(), range(0), None
+        sent, arrived, symbols, state = Whitening()(data) if whiten else data, bytearray(), range(0), None
         while len(arrived) < sent.size:
             symbols = range(symbols.stop, symbols.stop + self.block_symbols)
             counts = timeline.run(symbols, state, sent[len(arrived) :])
@@ -121,7 +121,7 @@ class Timeline(Blocks):
                         f"the link went down after {len(arrived)} of {sent.size} bytes, and does not come up "
                         "again in the timeline's last noise"
                     )
-        return whitened(np.frombuffer(arrived, np.uint8)).tobytes() if whiten else bytes(arrived)
+        return Whitening()(np.frombuffer(arrived, np.uint8)).tobytes() if whiten else bytes(arrived)
 
     def symbols_for_bits(self, bits: float) -> int:
         """No number of symbols is sure to be enough, since the rate may fall to zero.

@@ -47,7 +47,7 @@ def draw_spectrum(study: Study, row: Row) -> Plot:
 def draw_constellation(study: Study, row: Row, tone: int | None = None, symbols: int = 2000) -> Plot:
     symbols = as_count(symbols, "symbols", 1, _MOST_SYMBOLS)
     index, bits = (row.point["tones"][name] for name in ("index", "bits"))
-    place = _clearest_place(bits) if tone is None else _place_of(tone, index, bits)
+    place = place_to_show(tone, index, bits)
     chain = link_of(study, row).chain
     points = measure_constellation(chain, int(index[place]), symbols)
     labels = params_text({"mapping": study.mapping_of(row) or "adsl"})
@@ -59,11 +59,9 @@ def draw_constellation(study: Study, row: Row, tone: int | None = None, symbols:
     size, in_corner = 2.2 if bits[place] < 9 else 1.4, sent == grid[-1]
     gain = complex(np.vdot(sent, points.before_feq) / np.vdot(sent, sent))
     half_side = np.abs([grid.real, grid.imag]).max() + 1
-    _draw_points(before_axes, points.before_feq, in_corner, size, abs(gain) * half_side)
-    entries = _draw_points(after_axes, points.after_feq, in_corner, size, half_side)
-    if 2 ** bits[place] <= _MOST_CROSSES:
-        look: dict[str, Any] = {"ms": 7, "color": "black"} if grid.size <= 64 else {"ms": 2, "color": GREY}
-        entries.append((after_axes.plot(grid.real, grid.imag, "+", mew=0.8, zorder=3, **look)[0], "sent"))
+    draw_points(before_axes, points.before_feq, in_corner, size, abs(gain) * half_side)
+    entries = draw_points(after_axes, points.after_feq, in_corner, size, half_side)
+    entries += draw_grid(after_axes, grid) if 2 ** bits[place] <= _MOST_CROSSES else []
     energy = chain.transmitter.mapper.energy[np.count_nonzero(bits[:place])]
     snr_db = -10 * np.log10(max(np.mean(np.abs(points.after_feq - sent) ** 2) / energy, 1e-30))
     gain_db, phase_deg = 20 * np.log10(max(abs(gain), 1e-30)), np.angle(gain, deg=True)
@@ -76,7 +74,20 @@ def draw_constellation(study: Study, row: Row, tone: int | None = None, symbols:
     return figure
 
 
-def _draw_points(
+def draw_grid(axes: Axes, grid: ComplexArray) -> list[LegendEntry]:
+    """A cross on each point of the constellation, unless they are too many to tell apart."""
+    look: dict[str, Any] = {"ms": 7, "color": "black"} if grid.size <= 64 else {"ms": 2, "color": GREY}
+    if grid.size > _MOST_CROSSES:
+        return []
+    return [(axes.plot(grid.real, grid.imag, "+", mew=0.8, zorder=3, **look)[0], "sent")]
+
+
+def place_to_show(tone: int | None, index: Any, bits: Any) -> int:
+    """The place in `index` of the tone whose constellation is drawn."""
+    return _clearest_place(bits) if tone is None else _place_of(tone, index, bits)
+
+
+def draw_points(
     axes: Axes, points: ComplexArray, in_corner: np.ndarray, size_pt: float, half_side: float
 ) -> list[LegendEntry]:
     """The symbols that carried one corner point get a colour of their own.

@@ -1,0 +1,203 @@
+"""Closing the loop: a probe to play through a real channel, and the scenario that its recording gives."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import yaml
+from scipy.ndimage import uniform_filter1d
+
+from dmtsim.arrays import FloatArray
+from dmtsim.bench.sources import RecordingSource, choice_of, first_parts, listener_of, opened
+from dmtsim.display import with_unit
+from dmtsim.dsp.levels import from_db, to_db, to_dbm
+from dmtsim.errors import InputError
+from dmtsim.modem.profile import Profile
+from dmtsim.modem.recording.measuring import Measurement, measure
+from dmtsim.modem.waveform.sending import probe_signal
+from dmtsim.plotted_link import Link, build_link
+from dmtsim.scenario import Scenario
+from dmtsim.scenario.library import Library
+from dmtsim.scenario.loader import ScenarioSource, load_scenario
+from dmtsim.scenario.measured import modem_profile
+from dmtsim.scenario.schema.section import dump
+from dmtsim.scenario.sources import Overrides
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The keys that describe the modems. All others describe a channel, which the measurement replaces, or a
+# study.
+_MODEM_KEYS = ("mapping", "training", "coding", "packets", "transform", "seed")
+# The codes of a scenario that names none. A click strikes at most two symbols, and a file has no other
+# defence.
+_DEFAULT_CODING = {"trellis": True, "inp": 2}
+_TAP_DIGITS = 9  # below the largest tap; the rounding then lies under any channel's noise
+_VOLTS_GAIN_DB = (-150.0, 20.0)  # a recording whose channel has another gain is surely not in volts
+_NOISE_RANGE_DB = 150.0  # the noise is taken to lie at most so far below the strongest tone that arrives
+# The model's noise is raised where its SNR exceeds the measured one by more than the measurement's scatter,
+# after both are averaged over this many tones.
+_COMPARED_TONES, _TOLERATED_DB = 5, 0.3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Training:
+    """A real channel as `dmtsim.train` has measured it.
+
+    `scenario` is a dict with the channel, its noise and a bit table, and `link` is the `Link` that it gives.
+    `tones` has an array each for "index", "snr_db" as measured, "model_snr_db" as simulated, "bits" and
+    "gain_db". Also for users are `clock_offset_ppm`, `notes`, `to_yaml()` and `plot_tones()`.
+
+    >>> import dmtsim
+    >>> keys = {"profile": {"base": "generic", "sample_rate": "8 kHz", "fft_size": 64}}
+    >>> int(dmtsim.train(keys, 0.5 * dmtsim.probe(keys)).tones["bits"].max())
+    15
+    """
+
+    scenario: dict[str, Any]
+    link: Link
+    tones: dict[str, np.ndarray]
+    clock_offset_ppm: float
+    notes: tuple[str, ...]
+
+    def to_yaml(self) -> str:
+        """The scenario's file."""
+        heading = "# A real channel, its noise and a bit table for it, as `dmtsim train` has measured them.\n"
+        return heading + yaml.safe_dump(self.scenario, sort_keys=False, default_flow_style=None, width=110)
+
+    def plot_tones(self) -> "Figure":
+        """The measured SNR beside the model's, and the bit table."""
+        from dmtsim.report.plots.bench import draw_bench_tones
+
+        curves = {"measured": self.tones["snr_db"], "simulated": self.tones["model_snr_db"]}
+        spacing_hz = self.link.summary()["tone_spacing_hz"]
+        return draw_bench_tones("The channel and its model", self.tones, spacing_hz, curves)
+
+    def __repr__(self) -> str:
+        facts = self.link.summary()
+        return (
+            f"<Training: {with_unit(facts['net_rate_bps'], 'bit/s', '.4g')}, margin {facts['margin_db']:.1f} "
+            "dB>"
+        )
+
+
+def probe(source: ScenarioSource, overrides: Overrides = ()) -> FloatArray:
+    """The signal that measures a real channel, in volts at the profile's sample rate. `train` takes its
+    recording.
+
+    >>> probe({"profile": "adsl-down"}).shape
+    (597856,)
+    """
+    return probe_signal(first_parts(load_scenario(source, overrides)).profile).samples
+
+
+def train(
+    source: ScenarioSource,
+    recording: RecordingSource,
+    *,
+    sample_rate_hz: float | str | None = None,
+    channel: int | None = None,
+    transmission: int | None = None,
+    overrides: Overrides = (),
+) -> Training:
+    """Measure a real channel on the recording of `probe`, and load bits for it as the scenario's `loading`
+    asks.
+
+    The arguments are those of `receive`. A scenario without `coding` gets the trellis code and protection
+    against clicks. Raises InputError if the recording holds no probe, or the channel can carry nothing.
+
+    >>> keys = {"profile": {"base": "generic", "sample_rate": "8 kHz", "fft_size": 64}}
+    >>> train(keys, 0.5 * probe(keys)).link.send(b"any bytes")
+    b'any bytes'
+    """
+    scenario, choice = load_scenario(source, overrides), choice_of(channel, transmission)
+    listener, profile = listener_of(scenario), first_parts(scenario).profile
+    with opened(recording, sample_rate_hz, profile.sample_rate_hz) as heard:
+        measured = measure(heard, listener, choice)
+    modem, loading, notes = _modem_keys(scenario)
+    taps, noise_w_hz, scaling_notes = _in_volts(measured, profile)
+    keys = {"name": f"{scenario.name}-trained", **modem, "channel": {"taps": taps}}
+
+    # With given bits, the link keeps the nominal PSD that the final scenario's gains refer to.
+    nominal = build_link(
+        keys | {"noise": _noise_keys(noise_w_hz, profile), "coding": None, "loading": {"bits": 2}}
+    )
+    model = nominal.summary()["tones"]
+    snr_db = to_db(measured.snr) + model["psd_dbm_hz"] - to_dbm(profile.nominal_psd_w_hz[profile.data_tones])
+    keys["noise"] = _noise_keys(_with_unexplained(noise_w_hz, model, snr_db), profile)
+    loaded = build_link(keys | {"loading": loading})
+    if loaded.no_link_reason:
+        raise InputError(f"the probe was measured, but no link comes up: {loaded.no_link_reason}")
+    table = loaded.summary()["tones"]
+    gains_db = np.where(table["bits"] > 0, table["gain_db"] + table["psd_dbm_hz"] - model["psd_dbm_hz"], 0)
+    own = {key: value for key, value in loading.items() if key in ("gap", "ber")}
+    given = own | {"bits": table["bits"].tolist(), "gains": np.round(gains_db, 2).tolist()}
+    # The table has passed the margin test with this receiver. A link with given bits might train another.
+    equalizer = modem["equalizer"] | {name: loaded.summary()["equalizer"][name] for name in ("taps", "delay")}
+    measurements = {name: keys.pop(name) for name in ("channel", "noise")}
+    keys |= {"equalizer": equalizer, "loading": given, **measurements}
+    link = build_link(keys)
+    final = link.summary()["tones"]
+    tones = {name: final[name] for name in ("index", "bits", "gain_db")}
+    tones |= {"snr_db": snr_db, "model_snr_db": final["snr_db"]}
+    all_notes = (*heard.notes, *measured.notes, *scaling_notes, *notes)
+    return Training(keys, link, tones, 1e6 * measured.clock_offset, all_notes)
+
+
+def _modem_keys(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
+    """The keys that carry over to the trained scenario, those of `loading`, and notes on what was changed."""
+    settings, folder, notes = first_parts(scenario).settings, scenario._source.folder, []
+    profile = settings.profile.model_dump(exclude_unset=True)
+    if not settings.profile.base:
+        profile = (modem_profile(settings.channel, Library(folder)) or {}) | profile
+    elif (folder / settings.profile.base).is_file():  # the new scenario may lie in another folder
+        profile["base"] = str((folder / settings.profile.base).resolve())
+    given = [key for key in _MODEM_KEYS if key in settings.model_fields_set]
+    keys = {"profile": profile} | {key: dump(getattr(settings, key), typed_only=True) for key in given}
+    # A delay was counted on another channel. So were the table and the equalizer's length that `train` wrote.
+    is_trained = isinstance(settings.loading.bits, list)
+    keys["equalizer"] = settings.equalizer.model_dump(
+        exclude_unset=True, exclude={"delay", "taps" * is_trained}
+    )
+    if "coding" not in keys:
+        keys["coding"] = dict(_DEFAULT_CODING)
+        notes.append(
+            "The scenario names no codes, so the trellis code and `inp: 2` against clicks were added."
+        )
+    loading = settings.loading.model_dump(exclude_unset=True)
+    if is_trained:
+        loading = {key: value for key, value in loading.items() if key not in ("mode", "bits", "gains")}
+    return keys, loading, notes
+
+
+def _in_volts(measured: Measurement, profile: Profile) -> tuple[list[float], FloatArray, list[str]]:
+    """The taps for a scenario, without the zeros at their ends, and the noise to go with them."""
+    gains = np.abs(np.fft.rfft(measured.response, 2 * measured.response.size))
+    is_volts = _VOLTS_GAIN_DB[0] < (gain_db := float(to_db(gains.max() ** 2))) < _VOLTS_GAIN_DB[1]
+    scale = 1.0 if is_volts else 1 / gains.max()
+    note = (
+        f"The channel's gain of {gain_db:.0f} dB shows that the recording is not in volts. The model has 0 "
+        "dB."
+    )
+    taps = scale * measured.response
+    taps = np.trim_zeros(np.round(taps, _TAP_DIGITS - int(np.log10(np.abs(taps).max()))) + 0.0)
+    floor_w_hz = profile.nominal_psd_w_hz.max() * gains.max() ** 2 / from_db(_NOISE_RANGE_DB)
+    return taps.tolist(), scale**2 * np.maximum(measured.noise_w_hz, floor_w_hz), [note] * (not is_volts)
+
+
+def _with_unexplained(noise_w_hz: FloatArray, model: dict[str, np.ndarray], snr_db: FloatArray) -> FloatArray:
+    """The noise, raised wherever the model would otherwise promise more SNR than was measured."""
+    lack = (
+        uniform_filter1d(from_db(np.maximum(model["snr_db"], 0) - np.maximum(snr_db, 0)), _COMPARED_TONES) - 1
+    )
+    arrived_w_hz = from_db(model["psd_dbm_hz"] - 30 + model["channel_db"])
+    raised = noise_w_hz.copy()
+    raised[model["index"]] += (
+        lack * (lack > from_db(_TOLERATED_DB) - 1) * arrived_w_hz / from_db(model["snr_db"])
+    )
+    return raised
+
+
+def _noise_keys(noise_w_hz: FloatArray, profile: Profile) -> dict[str, Any]:
+    frequency_hz = profile.frequency_hz(np.arange(noise_w_hz.size))
+    return {"psd": np.column_stack([frequency_hz, np.round(to_dbm(noise_w_hz), 2)]).tolist()}

@@ -1,0 +1,78 @@
+"""A user's bytes over a simulated link: its waveform, its line, and its modem as a receiver."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmtsim.arrays import ByteArray, FloatArray, LabelArray
+from dmtsim.coding.erasures import slicer_errors
+from dmtsim.dsp.streams import Signal, gathered
+from dmtsim.link.chain import Chain, Passage
+from dmtsim.link.sampling import Recorder
+from dmtsim.modem.equalizers import Shortening
+from dmtsim.modem.recording.reception import Listener
+from dmtsim.modem.timing import EqualizerChoice
+from dmtsim.modem.waveform.sending import Waveform, Whitening, labels_of
+
+
+@dataclass(frozen=True, eq=False)
+class OwnData:
+    """What `Link.transmit`, `propagate` and `receive` need of a link. They keep one bit table throughout."""
+
+    chain: Chain
+    mapping: str
+    listener: Listener
+
+    def waveform(self, data: ByteArray, whiten: bool) -> Waveform:
+        chain = self.chain
+        taps = chain.path.medium.response.taps.size
+        return Waveform(chain.transmitter, self.mapping, chain.byte_codec.plan, taps, data, whiten)
+
+    def samples(self, waveform: Waveform, at_far_end: bool = False, dtype: type = np.float64) -> FloatArray:
+        """The waveform as it is sent, or as `recording` makes it."""
+        if at_far_end:
+            return self.recording(waveform, waveform.span, dtype)
+        return gathered(waveform, waveform.span, self._chunk_samples, dtype).samples
+
+    def recording(self, sent: Signal, span: range, dtype: type = np.float64) -> FloatArray:
+        """What a recorder at the receiver samples while this span is sent. Its clock runs free."""
+        path, profile, length = self.chain.path, self.chain.profile, len(span)
+        if oscillator := path.medium.oscillator:
+            length = round(length / (1 + oscillator.slip(length / profile.sample_rate_hz / 2)))
+        recorder = Recorder(path, profile, self.chain.key, sent)
+        return gathered(recorder, range(span.start, span.start + length), self._chunk_samples, dtype).samples
+
+    @property
+    def start(self) -> int:
+        """The first sample of any of this link's waveforms, whose data begins at time zero."""
+        return self.waveform(np.zeros(0, np.uint8), whiten=True).span.start
+
+    @property
+    def _chunk_samples(self) -> int:
+        return self.chain.chunk_symbols * self.chain.profile.symbol_samples
+
+
+def with_trained_teq(listener: Listener, chain: Chain) -> Listener:
+    """The listener that first tries the link's own TEQ, which has passed the margin test on its line."""
+    teq = chain.receiver.demodulator.teq
+
+    def design(_problem: Shortening, _delay: int) -> FloatArray:
+        return teq
+
+    own = [EqualizerChoice("given", teq.size, None, own_teq=design)] * (teq.size > 1)
+    return replace(listener, equalizers=(*own, *listener.equalizers))
+
+
+def send(chain: Chain, data: ByteArray, whiten: bool) -> bytes:
+    """Send the bytes over the running link, and return them as they were decoded, with any bit errors."""
+    codec, passage = chain.byte_codec, Passage(chain, chain.state_at(0))
+    sent = chain.transmitter.signal(labels_of(codec, data, whiten))
+
+    def chunks() -> Iterator[tuple[LabelArray, FloatArray]]:
+        for _, points in passage.carry(range(codec.symbols_for_data(data.size)), sent):
+            yield chain.detector.decide(points), slicer_errors(points)
+
+    payload = np.concatenate(list(codec.decode_data(chunks(), data.size, Counter())))
+    return (Whitening()(payload) if whiten else payload).tobytes()

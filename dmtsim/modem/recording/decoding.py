@@ -1,0 +1,160 @@
+"""The data of a recording: the modem's tracker, detector and decoders, run on it piece by piece."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dmtsim.arrays import ByteArray, ComplexArray, FloatArray, LabelArray
+from dmtsim.coding.erasures import slicer_errors
+from dmtsim.coding.viterbi import LANES
+from dmtsim.dsp.streams import pieces
+from dmtsim.modem.decisions import steady_noise
+from dmtsim.modem.detector import Detector
+from dmtsim.modem.receiver import Demodulator, Receiver
+from dmtsim.modem.recording.hearing import Hearing
+from dmtsim.modem.recording.resampling import SteeredClock
+from dmtsim.modem.recording.start_up import Equalized
+from dmtsim.modem.timing_loop import WIDEST
+from dmtsim.modem.tracker import Recovery, Tracker, Tracking
+from dmtsim.modem.waveform.header import Header
+from dmtsim.transforms.protocol import Transform
+from dmtsim.transforms.registry import get_transform
+
+_CHUNK_SAMPLES = 2**17  # decoded at a time, but at least _CHUNK_SYMBOLS; round sizes
+_CHUNK_SYMBOLS = 64
+# The loops are updated at least this often, in samples and in seconds. A real oscillator drifts by up to a
+# few ppm in a second, and loops that are updated so often follow that with an error below the noise.
+_UPDATE_SAMPLES, _UPDATE_S = 2400, 5e-3
+_LOOP_NOISE = 0.01  # the loops are as wide as they can be while they add at most this share to a tone's noise
+_FEQ_STEP = 1 / 256  # it adds 0.01 dB of noise, and follows a channel that changes over some 1000 symbols
+# The loops take each tone's variance on its grid to be at least this. Smaller errors do no harm, and must not
+# make a symbol count as struck.
+_HARMLESS_VARIANCE = 0.02
+# Above this variance on the grid, over 1% of the decisions are wrong, and the errors seem smaller than they
+# are.
+MEASURABLE_VARIANCE = 0.25
+# A symbol counts as struck if its errors have this many times the expected power, plus so many standard
+# deviations.
+_STRUCK_LEVEL, _STRUCK_SIGMAS = 3.0, 8
+_KEPT_POINTS = 2**19  # the first received points are kept for a plot: 4 MB
+_MOST_STEPS = 2000  # of the history, which is enough for a plot
+
+
+@dataclass(frozen=True, eq=False)
+class Transmission:
+    """A waveform whose header has been read. `start` and `zero` are samples of the hearing."""
+
+    format: int
+    header: Header
+    hearing: Hearing
+    demodulator: Demodulator  # the one that has read the header
+    start: int  # where the waveform begins
+    zero: int  # where its data begins
+    whitening: Callable[[], Callable[[ByteArray], ByteArray]]
+
+
+@dataclass(frozen=True)
+class Step:
+    """What the receiver saw in one stretch of the data."""
+
+    time: int  # the stretch ends at this sample of the data
+    instant: float  # which lies at this instant of the recording
+    clock_offset: float
+    gain_db: float  # relative to the preamble
+    steady_error_db: float  # the median symbol's error power, over what the preamble promised
+
+
+@dataclass
+class Decoded:
+    """What decoding has found, beside the bytes."""
+
+    counters: Counter[str] = field(default_factory=Counter)
+    noise: FloatArray | float = 0.0  # each tone's sum of squared errors on its grid, over `measured` symbols
+    measured: int = 0
+    points: list[ComplexArray] = field(default_factory=list)
+    history: list[Step] = field(default_factory=list)
+    struck: int = 0  # the number of symbols whose errors stand far out
+    first_struck: float | None = None  # the instant of the first
+    lost_from: float | None = None  # if most symbols from some instant to the end are struck, that instant
+    end: float = 0.0
+
+
+def decode(
+    found: Transmission, equalized: Equalized, transform: Transform, write: Callable[[ByteArray], object]
+) -> Decoded:
+    """Pass the data's bytes to `write`, still whitened."""
+    header, hearing, zero = found.header, found.hearing, found.zero
+    profile, mapper, demodulator = header.profile, header.mapper, equalized.demodulator
+    fft = replace(hearing, transform=transform).fft_for(demodulator)
+    grid_unit_v = header.transmitter(get_transform("mdct")).grid_unit_v
+    feq = equalized.feq.scaled(np.arange(mapper.bits.size), 1 / grid_unit_v)
+    variance = mapper.energy / equalized.snr
+    tracking = _tracking(header, Receiver(demodulator, fft, profile.data_tones, feq), variance)
+    tracker = Tracker(tracking, mapper, 0.0, 0.0, np.ones(mapper.bits.size, complex))
+    if tracker.gain_loop:
+        tracker.gain_loop.frequency = hearing.signal.log_gain.slope_at(zero) * profile.symbol_period
+    clock = SteeredClock(hearing.signal, zero, profile.symbol_samples, demodulator.delay, demodulator.span)
+    detector, decoded = Detector(mapper, variance, header.codec.trellis), Decoded()
+    step = max(LANES, 8, tracking.interval)
+    chunk_symbols = step * -(-max(_CHUNK_SAMPLES // profile.symbol_samples, _CHUNK_SYMBOLS) // step)
+    chunks_a_step = -(-len(header.data_symbols) // (chunk_symbols * _MOST_STEPS))
+
+    def chunks() -> Iterator[tuple[LabelArray, FloatArray]]:
+        for number, symbols in enumerate(pieces(header.data_symbols, chunk_symbols)):
+            time, instant = clock.time, clock.instant
+            points = tracker.points(symbols, clock.take)
+            labels = detector.decide(points)
+            squares = np.abs(points - mapper.points(labels)) ** 2
+            levels = np.mean(squares / tracking.variance, axis=1)
+            _watch(decoded, points, squares, levels, np.linspace(instant, clock.instant, len(symbols) + 1))
+            if number % chunks_a_step == 0:
+                gain_db = hearing.signal.log_gain.at(zero) - np.median(np.log(np.abs(tracker.feq.factors)))
+                error_db = 10 * np.log10(np.median(np.mean(squares / variance, axis=1)) + 1e-30)
+                offset = (clock.instant - instant) / (clock.time - time) - 1
+                decoded.history.append(
+                    Step(clock.time, clock.instant, offset, 20 * gain_db / np.log(10), error_db)
+                )
+            yield labels, slicer_errors(points)
+
+    for piece in header.codec.decode_data(chunks(), header.data_bytes, decoded.counters):
+        write(piece)
+    return decoded
+
+
+def _tracking(header: Header, receiver: Receiver, variance: FloatArray) -> Tracking:
+    """Loops that follow the decisions on all tones. So many tones allow far wider loops than a pilot would."""
+    profile, variance = header.profile, np.maximum(variance, _HARMLESS_VARIANCE)
+    samples = min(_UPDATE_SAMPLES, _UPDATE_S * profile.sample_rate_hz)
+    interval = 1 << max(int(samples / profile.symbol_samples), 1).bit_length() - 1
+    # A loop of bandwidth B adds the share B w / sum(w) to a tone's noise, where w is the tone's weight in it.
+    snr = header.mapper.energy / variance
+    most_weight = sum(each.max() / each.sum() for each in (snr, snr * profile.data_tones**2))
+    bandwidth = min(0.99 * WIDEST / interval, _LOOP_NOISE / most_weight)
+    recovery = Recovery("decisions", bandwidth * profile.symbol_rate_hz, _FEQ_STEP)
+    return Tracking(profile, receiver, recovery, variance, interval, follows_gain=True)
+
+
+def _watch(
+    decoded: Decoded, points: ComplexArray, squares: FloatArray, levels: FloatArray, places: FloatArray
+) -> None:
+    """Add a chunk's points and their squared errors to what is known.
+
+    `levels` are the symbols' error powers over the expected ones, and `places` are the instants of their
+    borders.
+    """
+    if sum(each.size for each in decoded.points) < _KEPT_POINTS:
+        decoded.points.append(points.astype(np.complex64))
+    is_struck = levels > _STRUCK_LEVEL + _STRUCK_SIGMAS / np.sqrt(points.shape[1])
+    decoded.struck += int(is_struck.sum())
+    if is_struck.any() and decoded.first_struck is None:
+        decoded.first_struck = float(places[is_struck.argmax()])
+    if 2 * is_struck[-_CHUNK_SYMBOLS // 2 :].sum() > min(_CHUNK_SYMBOLS // 2, len(points)):
+        decoded.lost_from = decoded.lost_from or float(places[is_struck.argmax()])
+    elif len(points) >= _CHUNK_SYMBOLS // 2:
+        decoded.lost_from = None
+    if 2 * is_struck.sum() < len(points):
+        noise, symbols = steady_noise(squares[~is_struck])
+        decoded.noise, decoded.measured = decoded.noise + symbols * noise, decoded.measured + symbols
+    decoded.end = float(places[-1])

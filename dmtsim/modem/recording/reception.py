@@ -1,0 +1,151 @@
+"""Receiving a recording: from its samples to the bytes, and to what the receiver has measured on the way."""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from dmtsim.arrays import ByteArray, FloatArray
+from dmtsim.coding.plan import CodingPlan
+from dmtsim.display import with_unit
+from dmtsim.dsp.recordings import Recording
+from dmtsim.errors import InputError
+from dmtsim.modem.profile import Profile
+from dmtsim.modem.recording import diagnosis
+from dmtsim.modem.recording.acquisition import Acquired, read_announcement, read_header
+from dmtsim.modem.recording.decoding import MEASURABLE_VARIANCE, Decoded, Transmission, decode
+from dmtsim.modem.recording.format_one import transmissions_of_format_one
+from dmtsim.modem.recording.locating import Choice, NoSignal, locate, resamplers_of
+from dmtsim.modem.recording.start_up import Equalized, best_sampled, train
+from dmtsim.modem.timing import EqualizerChoice
+from dmtsim.modem.waveform.preamble import FORMAT
+from dmtsim.modem.waveform.sending import Whitening
+from dmtsim.transforms.protocol import Transform
+
+
+@dataclass(frozen=True)
+class Listener:
+    """The settings of a receiving modem. Its `equalizers` are tried in turn.
+
+    Only format 1, whose header does not state the codes, uses `plan`.
+    """
+
+    profile: Profile
+    equalizers: tuple[EqualizerChoice, ...]
+    transform: Transform
+    plan: CodingPlan
+
+
+@dataclass(frozen=True, eq=False)
+class Received:
+    """A decoded transmission. `damage` says why the data fails its checksum, and is None if it passes."""
+
+    transmission: Transmission
+    equalized: Equalized
+    decoded: Decoded
+    damage: str | None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def snr(self) -> FloatArray:
+        """Each loaded tone's SNR as it was sent: on the data if possible, or else on the preamble."""
+        decoded, trained = self.decoded, self.equalized.snr
+        if decoded.measured < self.transmission.hearing.kept.size:
+            return trained
+        energy, variance = self.transmission.header.mapper.energy, decoded.noise / decoded.measured + 1e-30
+        return np.where(
+            variance < MEASURABLE_VARIANCE, energy / variance, np.minimum(trained, energy / variance)
+        )
+
+    @property
+    def margin_db(self) -> float:
+        """That of the worst tone, as a link's summary states it."""
+        return float(self.transmission.header.margins_db(self.snr).min())
+
+    @property
+    def clock_offset(self) -> float:
+        """The share by which the recorder's clock was fast, on average over the transmission."""
+        signal, last = self.transmission.hearing.signal, self.decoded.history[-1]
+        if self.decoded.lost_from is not None:
+            return signal.shift.slope_at(signal.shift.zero_at)
+        time = self.transmission.zero + last.time
+        return (last.instant - signal.instant(0)) / time - 1
+
+
+def receive(
+    recording: Recording, listener: Listener, write: Callable[[bytes], object], choice: Choice
+) -> Received:
+    """Decode a transmission, and pass its bytes to `write` in pieces. InputError says why there is none."""
+    profile = listener.profile
+    resamplers = resamplers_of(recording, profile, choice.channel)
+    try:
+        found, notes = locate(resamplers, profile, choice.transmission, lambda each: _read(each, profile))
+        return replace(_receive(found, _train(found, listener), listener, write), notes=tuple(notes))
+    except NoSignal:
+        pass
+    readings = transmissions_of_format_one(resamplers, profile, listener.plan)
+    if (first := next(readings, None)) is None:
+        raise InputError(diagnosis.no_signal(resamplers, profile))
+    equalized = _train(first, listener)
+    # Several codes may fit this format's header. The data's checksum tells which of them were used.
+    whole = (each for each in chain([first], readings) if not _missing(each))
+    found = next((each for each in whole if not _receive(each, equalized, listener, len).damage), first)
+    _check_is_whole(found)
+    return _receive(found, equalized, listener, write)
+
+
+def _read(acquired: Acquired, own: Profile) -> Transmission:
+    if not (announced := read_announcement(acquired)):
+        raise InputError(diagnosis.no_header(acquired, None))
+    if not announced.header_bytes:
+        raise InputError("this signal is a probe, which carries no data; give it to `dmtsim train`")
+    if not (header := read_header(acquired, announced, own)):
+        raise InputError(diagnosis.no_header(acquired, announced))
+    known = acquired.knowing(header.profile, announced, header.to_bytes())
+    hearing = best_sampled(known.hearing, known.demodulator)
+    zero, start = (lines * own.symbol_samples for lines in (len(hearing.lines), -header.guard_symbols))
+    _check_is_whole(found := Transmission(FORMAT, header, hearing, known.demodulator, start, zero, Whitening))
+    return found
+
+
+def _train(found: Transmission, listener: Listener) -> Equalized:
+    # Format 1 does not state the tones' gains, without which there is no estimate of the response for a TEQ.
+    choices = listener.equalizers if found.format == FORMAT else ()
+    hearing = replace(found.hearing, transform=listener.transform)
+    return train(hearing, found.demodulator, choices, found.header.mapper.energy)
+
+
+def _receive(
+    found: Transmission, equalized: Equalized, listener: Listener, write: Callable[[bytes], object]
+) -> Received:
+    crc, whitening = 0, found.whitening()
+
+    def restore(piece: ByteArray) -> None:
+        nonlocal crc
+        data = (whitening(piece) if found.header.is_whitened else piece).tobytes()
+        crc = zlib.crc32(data, crc)
+        write(data)
+
+    decoded = decode(found, equalized, listener.transform, restore)
+    damage = None if crc == found.header.data_crc else diagnosis.damage(found, equalized, decoded)
+    return Received(found, equalized, decoded, damage)
+
+
+def _missing(found: Transmission) -> int:
+    """How many samples the recording ends before the data does."""
+    signal, header = found.hearing.signal, found.header
+    end = signal.instant(
+        found.zero + header.profile.frames.span(header.data_symbols).stop + found.demodulator.delay
+    )
+    return max(round(end * signal.resampler.ratio) - signal.resampler.recording.length, 0)
+
+
+def _check_is_whole(found: Transmission) -> None:
+    if missing := _missing(found):
+        seconds = missing / found.hearing.signal.resampler.ratio / found.header.profile.sample_rate_hz
+        raise InputError(
+            f"the signal is cut off: its {found.header.data_bytes} bytes need {missing} more samples, or "
+            f"{with_unit(seconds, 's', '.3g')}"
+        )
