@@ -1,0 +1,1 @@
+"""Reading waveforms of format 1, whose header does not state their bit table or their codes."""
