@@ -15,7 +15,6 @@ from dmtsim.kernels.arguments import BytesLike, as_bytes
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.recording import reception
 from dmtsim.modem.recording.locating import Choice
-from dmtsim.modem.recording.start_up import tone_gains
 from dmtsim.scenario import Scenario
 from dmtsim.scenario.loader import ScenarioSource, load_scenario
 from dmtsim.scenario.sources import Overrides
@@ -82,7 +81,7 @@ class Reception:
             "bits": found.header.bits,
             "gain_db": gain_db,
             "snr_db": to_db(self._received.snr) - gain_db,
-            "channel_db": to_db(np.abs(tone_gains(found.hearing, found.demodulator)) ** 2),
+            "channel_db": to_db(self._received.channel_gains),
         }
 
     def summary(self) -> dict[str, Any]:

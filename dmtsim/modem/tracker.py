@@ -26,6 +26,7 @@ _MOST_FEQ_SHARE = 0.3
 # Each measured phase of the pilot is limited to this many standard deviations from the median. Gaussian noise
 # hardly ever gets that far, but an impulse does.
 _PILOT_SIGMAS = 5
+_MOST_LOG_GAIN = 10.0  # 87 dB; the limit keeps the numbers finite once the loop has lost the signal
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,7 @@ class Tracker:
         self.loop = TimingLoop(bandwidth, tracking.interval, frequency) if recovery.has_loop else None
         # The same kind of loop, but on the natural logarithm of the gain.
         self.gain_loop = TimingLoop(bandwidth, tracking.interval) if tracking.follows_gain else None
+        self.log_gain = 0.0
         self.feq = AdaptiveFeq(factors, recovery.feq_step)
         self.watched: Watched | None = None  # set this to collect the errors
         self.known_labels: Callable[[range], LabelArray] | None = None  # in training, in place of decisions
@@ -143,9 +145,7 @@ class Tracker:
             usual = None if self.known_labels else variance
             residuals = Residuals.of(points, decided, usual, skips_outliers=self._tracking.follows_gain)
             if self.gain_loop:
-                self.feq.factors *= np.exp(
-                    -len(symbols) * self.gain_loop.update(residuals.gain_error(variance))
-                )
+                self._follow_gain(self.gain_loop.update(residuals.gain_error(variance)) * len(symbols))
             if by_decisions:
                 late = residuals.timing_error(self._radians, variance)
             if self.feq.step:
@@ -156,6 +156,11 @@ class Tracker:
             period = self._profile.symbol_period
             self.steering = min(max(self.loop.update(late) / period, -PULL_RANGE), PULL_RANGE)
             self.loop.frequency = min(max(self.loop.frequency, -PULL_RANGE * period), PULL_RANGE * period)
+
+    def _follow_gain(self, rise: float) -> None:
+        """Undo a rise of the gain's natural logarithm."""
+        before, self.log_gain = self.log_gain, min(max(self.log_gain + rise, -_MOST_LOG_GAIN), _MOST_LOG_GAIN)
+        self.feq.factors *= np.exp(before - self.log_gain)
 
     def _watch_sync(self, received: ComplexArray, watched: Watched) -> None:
         if len(received):

@@ -110,7 +110,7 @@ def decode(
             levels = np.mean(squares / tracking.variance, axis=1)
             _watch(decoded, points, squares, levels, np.linspace(instant, clock.instant, len(symbols) + 1))
             if number % chunks_a_step == 0:
-                gain_db = hearing.signal.log_gain.at(zero) - np.median(np.log(np.abs(tracker.feq.factors)))
+                gain_db = hearing.signal.log_gain.at(zero) + tracker.log_gain
                 error_db = 10 * np.log10(np.median(np.mean(squares / variance, axis=1)) + 1e-30)
                 offset = (clock.instant - instant) / (clock.time - time) - 1
                 decoded.history.append(
@@ -124,7 +124,7 @@ def decode(
 
 
 def _tracking(header: Header, receiver: Receiver, variance: FloatArray) -> Tracking:
-    """Loops that follow the decisions on all tones. So many tones allow far wider loops than a pilot would."""
+    """Loops that follow the decisions on all tones, which allow far wider loops than a pilot would."""
     profile, variance = header.profile, np.maximum(variance, _HARMLESS_VARIANCE)
     samples = min(_UPDATE_SAMPLES, _UPDATE_S * profile.sample_rate_hz)
     interval = 1 << max(int(samples / profile.symbol_samples), 1).bit_length() - 1

@@ -71,7 +71,8 @@ def no_header(acquired: Acquired, announced: Announcement | None) -> str:
     snr_db, frequency_hz = to_db(acquired.snr), hearing.profile.frequency_hz(hearing.profile.data_tones)
     cause = clipping(hearing) or (
         f"it arrives on {snr_db.size} tones from {_band(frequency_hz)}, with a median SNR of "
-        f"{np.median(snr_db):.0f} dB. Noise, echoes or a dropout have destroyed the rest"
+        f"{np.median(snr_db):.0f} dB. Either noise or a dropout has destroyed it, or most of the tones that "
+        "were sent do not arrive"
     )
     return (
         f"a signal begins at {_when(hearing, hearing.signal.instant(0))}, but its header cannot be read: "
@@ -116,7 +117,7 @@ def damage(found: Transmission, equalized: Equalized, decoded: Decoded) -> str:
 
 
 def clipping(hearing: Hearing, end: float | None = None) -> str | None:
-    """A sentence if the recorder has clipped the signal. `end` is an instant, by default the preamble's end."""
+    """A sentence if the recorder has clipped the signal, up to the instant `end` or in the preamble."""
     resampler, signal = hearing.signal.resampler, hearing.signal
     instants = (
         max(signal.instant(0), 0),
@@ -159,7 +160,7 @@ def _weak_tones(hearing: Hearing, margins_db: FloatArray) -> str:
 
 
 def _repeating_lag(samples: FloatArray) -> int | None:
-    """The lag at which a cyclic prefix repeats the samples, which is the length of the FFT. None without one."""
+    """The lag at which a cyclic prefix repeats the samples: the length of the FFT. None without one."""
     power = np.abs(fft.rfft(samples - samples.mean(), 2 * samples.size)) ** 2
     smooth = uniform_filter1d(power, max(power.size // _SPECTRUM_PARTS, 1))
     # The limit keeps hum and radio carriers, which repeat at every lag, from hiding the prefix.

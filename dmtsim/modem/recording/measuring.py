@@ -20,6 +20,8 @@ from dmtsim.modem.recording.reception import Listener
 from dmtsim.modem.recording.start_up import best_sampled, channel_of, trained
 from dmtsim.modem.waveform.sending import probe_announcement, probe_profile
 
+# The model's response ends at most so many samples after its strongest path: half a second at 48 kHz.
+_MODEL_REACH = 3 * 8192
 _NOTABLE_DRIFT_PPM = 0.5  # over the length of the probe; a round choice
 _NOTABLE_GAIN_CHANGE_DB = 0.5
 
@@ -44,7 +46,7 @@ def measure(recording: Recording, listener: Listener, choice: Choice) -> Measure
         raise InputError(diagnosis.no_signal(resamplers, profile)) from None
     hearing = best_sampled(probe.hearing, probe.demodulator)
     rough_snr = hearing.fitted(probe.demodulator)[1]
-    knowledge = channel_of(hearing, rough_snr)
+    knowledge = channel_of(hearing, rough_snr, _MODEL_REACH)
     snr = trained(
         replace(hearing, transform=listener.transform), knowledge, listener.equalizers[0], rough_snr
     ).snr

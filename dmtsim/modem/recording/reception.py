@@ -18,11 +18,12 @@ from dmtsim.modem.recording.acquisition import Acquired, read_announcement, read
 from dmtsim.modem.recording.decoding import MEASURABLE_VARIANCE, Decoded, Transmission, decode
 from dmtsim.modem.recording.format_one import transmissions_of_format_one
 from dmtsim.modem.recording.locating import Choice, NoSignal, locate, resamplers_of
-from dmtsim.modem.recording.start_up import Equalized, best_sampled, train
+from dmtsim.modem.recording.start_up import Equalized, best_sampled, tone_gains, train
 from dmtsim.modem.timing import EqualizerChoice
 from dmtsim.modem.waveform.preamble import FORMAT
 from dmtsim.modem.waveform.sending import Whitening
 from dmtsim.transforms.protocol import Transform
+from dmtsim.transforms.registry import get_transform
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Received:
     equalized: Equalized
     decoded: Decoded
     damage: str | None
+    channel_gains: FloatArray  # of power, on each loaded tone
     notes: tuple[str, ...] = ()
 
     @property
@@ -88,6 +90,9 @@ def receive(
     readings = transmissions_of_format_one(resamplers, profile, listener.plan)
     if (first := next(readings, None)) is None:
         raise InputError(diagnosis.no_signal(resamplers, profile))
+    # This format does not state the tones' gains, without which no TEQ can be designed. A fixed-point FFT
+    # may need that TEQ in front of it.
+    listener = replace(listener, equalizers=(), transform=get_transform("mdct"))
     equalized = _train(first, listener)
     # Several codes may fit this format's header. The data's checksum tells which of them were used.
     whole = (each for each in chain([first], readings) if not _missing(each))
@@ -111,10 +116,8 @@ def _read(acquired: Acquired, own: Profile) -> Transmission:
 
 
 def _train(found: Transmission, listener: Listener) -> Equalized:
-    # Format 1 does not state the tones' gains, without which there is no estimate of the response for a TEQ.
-    choices = listener.equalizers if found.format == FORMAT else ()
     hearing = replace(found.hearing, transform=listener.transform)
-    return train(hearing, found.demodulator, choices, found.header.mapper.energy)
+    return train(hearing, found.demodulator, listener.equalizers, found.header.mapper.energy)
 
 
 def _receive(
@@ -130,7 +133,9 @@ def _receive(
 
     decoded = decode(found, equalized, listener.transform, restore)
     damage = None if crc == found.header.data_crc else diagnosis.damage(found, equalized, decoded)
-    return Received(found, equalized, decoded, damage)
+    return Received(
+        found, equalized, decoded, damage, np.abs(tone_gains(found.hearing, found.demodulator)) ** 2
+    )
 
 
 def _missing(found: Transmission) -> int:

@@ -48,7 +48,9 @@ _LEAST_SYMBOLS = 2 * _SYMBOLS_A_TAP * _FIRST_TAPS  # of which clicks may take ha
 _CLEARLY_BETTER_DB = 0.2  # a later equalizer must lower the noise by this much to replace an earlier one
 # With this much margin over uncoded QAM's gap there are no errors, so no further equalizer is tried.
 _AMPLE_MARGIN_DB = 2.0
-_LONGEST_RESPONSE_SYMBOLS = 16  # the channel's response is sought for so long; a round limit
+# A TEQ is designed for at most this much of the response after its strongest path. That covers the longest
+# loops. Longer estimates are slow to compute for a signal of few tones.
+_TEQ_REACH = 3 * 2048
 _GAPS_FILLED_DB = 90.0  # `burst` fills its gaps again and again, until their error has fallen by this much
 _MOST_FILLINGS = 10
 _PHASES_TRIED = 4  # sampling phases, evenly spread over one sample
@@ -72,22 +74,25 @@ class _RecordedLine:
     """The `Line` whose signal has been sent already."""
 
     hearing: Hearing
+    reach: int
 
     @property
     def delays(self) -> range:
-        period = self.hearing.profile.symbol_samples
-        return range(-period, _LONGEST_RESPONSE_SYMBOLS * period)
+        return range(-self.reach // 3, self.reach)  # an estimate has a quarter of its taps before the peak
 
     def hear(self, sent: Signal, span: range, key: int) -> Stream:
         return self.hearing.within(span)
 
 
 class RecordedSounder(Sounder):
-    """Training's symbol number n is the hearing's n-th kept line."""
+    """Training's symbol number n is the hearing's n-th kept line.
 
-    def __init__(self, hearing: Hearing) -> None:
+    The channel's response is sought up to `reach` samples after its strongest path.
+    """
+
+    def __init__(self, hearing: Hearing, reach: int) -> None:
         super().__init__(
-            Transmitter.uniform(hearing.profile, hearing.transform, 2), _RecordedLine(hearing), key=0
+            Transmitter.uniform(hearing.profile, hearing.transform, 2), _RecordedLine(hearing, reach), key=0
         )
         self._hearing = hearing
 
@@ -193,9 +198,9 @@ def best_sampled(hearing: Hearing, demodulator: Demodulator) -> Hearing:
     return hearing if signal is hearing.signal else replace(hearing, signal=signal)
 
 
-def channel_of(hearing: Hearing, snr: FloatArray) -> ChannelKnowledge:
+def channel_of(hearing: Hearing, snr: FloatArray, reach: int = _TEQ_REACH) -> ChannelKnowledge:
     """The response and the noise, as start-up estimates them. The levels in `hearing.sent` must be true."""
-    return _trainer(hearing, EqualizerChoice("none", 1, None), snr).estimate()
+    return _trainer(hearing, EqualizerChoice("none", 1, None), snr, reach).estimate()
 
 
 def trained(
@@ -228,11 +233,11 @@ def train(
         if fitting := [each for each in choices if not each.is_per_tone or each.taps <= most_taps]:
             knowledge = channel_of(hearing, snr)
             yield from (trained(hearing, knowledge, each, snr) for each in fitting)
-        yield Equalized("per-tone", first, receiver.feq, snr)
         for taps in (each for each in _PER_TONE_TAPS if each <= most_taps):
             yield trained(
                 hearing, periodic_response(hearing, first), EqualizerChoice("per-tone", taps, None), snr
             )
+        yield Equalized("per-tone", first, receiver.feq, snr)
 
     others = candidates()
     best = next(others)
@@ -241,7 +246,7 @@ def train(
     return best
 
 
-def _trainer(hearing: Hearing, choice: EqualizerChoice, snr: FloatArray) -> Trainer:
+def _trainer(hearing: Hearing, choice: EqualizerChoice, snr: FloatArray, reach: int = _TEQ_REACH) -> Trainer:
     is_fixed_point = isinstance(hearing.transform, FixedPointTransform)
     plan = TrainingPlan(choice, hearing.kept.size, 0, _AIM, is_fixed_point, has_long_burst=True)
-    return Trainer(RecordedSounder(hearing), plan, snr)
+    return Trainer(RecordedSounder(hearing, reach), plan, snr)

@@ -12,7 +12,6 @@ from dmtsim.dsp.levels import to_db, to_dbm
 from dmtsim.figures import LegendEntry, Plot, add_legend, curve_style, new_plot, tidy
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.modem.recording.reception import Received
-from dmtsim.modem.recording.start_up import tone_gains
 from dmtsim.report.labels import constellation_name
 from dmtsim.report.plots.signals import draw_grid, draw_points, place_to_show
 from dmtsim.report.plots.tones import with_gaps
@@ -71,9 +70,7 @@ def draw_received_spectrum(received: Received) -> Plot:
     found, figure = received.transmission, new_plot("Recording: spectrum on the loaded tones")
     profile, axes = found.header.profile, figure.subplots()
     index, unit = profile.data_tones, unit_for(profile.data_tones[-1] * profile.tone_spacing_hz, "Hz")
-    arrived_db = to_dbm(
-        profile.nominal_psd_w_hz[index] * np.abs(tone_gains(found.hearing, found.demodulator)) ** 2
-    )
+    arrived_db = to_dbm(profile.nominal_psd_w_hz[index] * received.channel_gains)
     curves = {"received signal": arrived_db, "noise and interference": arrived_db - to_db(received.snr)}
     places = with_gaps(index, profile.frequency_hz(index)) / unit.size
     entries: list[LegendEntry] = [
