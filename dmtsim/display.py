@@ -19,6 +19,8 @@ _PREFIXES = {
 }
 _LEAST_MEGABITS_BPS = 250e3  # with three decimals, a rate in Mbit/s still has three digits
 _LEAST_KILOBITS_BPS = 10e3  # a whole number of kbit/s then has two digits
+_LEAST_SECONDS = 0.01  # a shorter time would need three decimals in seconds
+_MOST_KILOHERTZ_HZ = 100e6  # up to here a frequency in kHz has at most five digits
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -71,6 +73,29 @@ def with_unit(value: float, unit: str, form: str = "g") -> str:
     return unit_for(value, unit).text(value, form)
 
 
+def frequency_text(frequency_hz: float) -> str:
+    """A frequency for a message. All of DSL's band is told in kHz, as its standards tell it.
+
+    >>> frequency_text(1104e3), frequency_text(93.75), frequency_text(25e9)
+    ('1104 kHz', '93.75 Hz', '25 GHz')
+    """
+    return _frequency_unit(frequency_hz).text(frequency_hz)
+
+
+def band_text(low_hz: float, high_hz: float) -> str:
+    """A band of frequencies, in the unit that `frequency_text` gives its upper edge.
+
+    >>> band_text(97.66e6, 24.9e9)
+    '0.09766 to 24.9 GHz'
+    """
+    unit = _frequency_unit(high_hz)
+    return f"{low_hz / unit.size:g} to {unit.text(high_hz)}"
+
+
+def _frequency_unit(frequency_hz: float) -> Unit:
+    return unit_for(1e3 if 1e3 <= frequency_hz < _MOST_KILOHERTZ_HZ else frequency_hz, "Hz")
+
+
 def table_rate_unit(highest_bps: float) -> Unit:
     """The unit of a column or an axis of rates. All of DSL's usual rates share Mbit/s, upstream's too.
 
@@ -82,13 +107,43 @@ def table_rate_unit(highest_bps: float) -> Unit:
     )
 
 
+def line_time_unit(longest_s: float) -> Unit:
+    """The unit of time on the line. It is the second for all but the shortest runs of DSL.
+
+    >>> line_time_unit(0.25).name, line_time_unit(2e-4).name
+    ('s', 'µs')
+    """
+    return unit_for(1.0 if longest_s >= _LEAST_SECONDS else longest_s, "s")
+
+
 def modem_rate_unit(rate_bps: float) -> Unit:
     """The unit in which a rate reads well as a whole number: throughout DSL kbit/s, as modems print it.
 
-    >>> [modem_rate_unit(each).text(each, ".0f") for each in (3515.6, 8128e3, 187.5e9)]
-    ['3516 bit/s', '8128 kbit/s', '187500 Mbit/s']
+    >>> [modem_rate_unit(each).name for each in (3515.6, 300e6, 2e9, 187.5e9)]
+    ['bit/s', 'kbit/s', 'Mbit/s', 'Gbit/s']
     """
-    return unit_for(max(rate_bps / 1e3, 1e3 if rate_bps >= _LEAST_KILOBITS_BPS else 1), "bit/s")
+    if _LEAST_KILOBITS_BPS <= rate_bps < 1e9:
+        return unit_for(1e3, "bit/s")
+    return unit_for(rate_bps / 100, "bit/s")  # at least three digits
+
+
+def modem_rate_text(rate_bps: float) -> str:
+    """The rate as a whole number of `modem_rate_unit`.
+
+    >>> modem_rate_text(8128.4e3)
+    '8128 kbit/s'
+    """
+    return modem_rate_unit(rate_bps).text(rate_bps, ".0f")
+
+
+def ber_text(ber: float) -> str:
+    """A target BER as people write it.
+
+    >>> ber_text(1e-7), ber_text(3.8e-3)
+    ('1e-7', '3.8e-3')
+    """
+    digits, exponent = f"{ber:.5e}".split("e")
+    return f"{float(digits):g}e{int(exponent)}"
 
 
 def notify(text: str) -> None:

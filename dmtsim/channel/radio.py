@@ -13,7 +13,7 @@ from dmtsim.nature import Kind, Nature
 
 # The modulation's rms depth and its bandwidth are those of the usual laboratory test of DSL against AM radio.
 _DEPTH_RMS = 0.32
-_AUDIO_HZ = 5e3
+AUDIO_HZ = 5e3
 # The programme is drawn at about this rate and joined by straight lines, whose images are 60 dB down.
 _KNOT_RATE_HZ = 138e3
 _AUDIO_TAPS = 255  # the length of the programme's low-pass filter; its edge is then about 2 kHz wide
@@ -34,7 +34,7 @@ class RadioIngress:
         white = np.zeros((skip + samples.size) // step + 1 + _AUDIO_TAPS)
         add_gaussian(white, key, first_knot, _DEPTH_RMS)
         lag = np.arange(_AUDIO_TAPS) - _AUDIO_TAPS // 2
-        lowpass = np.sinc(2 * _AUDIO_HZ * step / self.sample_rate_hz * lag) * np.hanning(_AUDIO_TAPS)
+        lowpass = np.sinc(2 * AUDIO_HZ * step / self.sample_rate_hz * lag) * np.hanning(_AUDIO_TAPS)
         programme = np.convolve(white, lowpass / np.linalg.norm(lowpass), "valid")
         envelope_v = scale * math.sqrt(2 * self.carrier_w * LINE_OHM) * (1 + programme)
         turns_per_sample = self.frequency_hz / self.sample_rate_hz
@@ -43,7 +43,7 @@ class RadioIngress:
 
     def autocorrelation(self, lags: int) -> FloatArray:
         lag_s = np.arange(lags) / self.sample_rate_hz
-        envelope = 1 + _DEPTH_RMS**2 * np.sinc(2 * _AUDIO_HZ * lag_s)
+        envelope = 1 + _DEPTH_RMS**2 * np.sinc(2 * AUDIO_HZ * lag_s)
         return self.carrier_w * LINE_OHM * envelope * np.cos(2 * np.pi * self.frequency_hz * lag_s)
 
 

@@ -6,14 +6,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dmtsim.cli.console import print_table, printable
-from dmtsim.runner.point_text import figure_texts, timeline_text
+from dmtsim.display import Unit
+from dmtsim.runner.point_text import figure_texts, rate_unit, timeline_text
 
 _MOST_ROWS = 200
 _MOST_LISTED_LINES = 40  # about a screenful
 _MOST_REMARKS = 20
 _MOST_REMARKS_ON_MANY_LINES = 4
 _MOST_PARAM_CHARACTERS = 40
-_HEADINGS = ("net rate (Mbit/s)", "margin (dB)", "BER", "95% interval", "theory", "stop")
+_HEADINGS = ("margin (dB)", "BER", "95% interval", "theory", "stop")
 
 ResultPoint = Mapping[str, Any]
 
@@ -58,15 +59,17 @@ def _print_rows(points: Sequence[ResultPoint]) -> None:
         columns[f"found {key}"] = [found_text(each) if each.get("key") == key else "" for each in founds]
     if any(point.get("verdict") for point in shown):
         columns["verdict"] = [point.get("verdict") or "" for point in shown]
-    figures = slice(_HEADINGS.index("BER") if rates_only(shown) else None)
+    unit = rate_unit(shown)
+    headings = f"net rate ({unit.name})", *_HEADINGS
+    figures = slice(headings.index("BER") if rates_only(shown) else None)
     rows = [
-        [cells[row] for cells in columns.values()] + _figures(point)[figures]
+        [cells[row] for cells in columns.values()] + _figures(point, unit)[figures]
         for row, point in enumerate(shown)
     ]
     framing = framing_columns(shown, "-")
     for number, cells in enumerate(rows):
         cells += [column[number] for column in framing.values()]
-    print_table([*columns, *_HEADINGS[figures], *framing], rows, text_columns=len(columns))
+    print_table([*columns, *headings[figures], *framing], rows, text_columns=len(columns))
     if len(points) > len(shown):
         print(f"... and {len(points) - len(shown)} more points, in points.csv")
 
@@ -85,8 +88,8 @@ def _column(key: str, values: Sequence[Any]) -> tuple[str, list[str]]:
     return f"{key} ({unit})" if unit and not key.endswith(unit) else key, cells
 
 
-def _figures(point: ResultPoint) -> list[str]:
-    return [*figure_texts(point, "-").values(), point["stop_reason"]]
+def _figures(point: ResultPoint, unit: Unit) -> list[str]:
+    return [*figure_texts(point, "-", unit).values(), point["stop_reason"]]
 
 
 def _param(value: Any) -> str:

@@ -2,7 +2,7 @@
 
 Such a disturbance is weak in most symbols and strong in a few, and then strikes many tones at once. A code
 gains little against it, so its power understates its harm. `equivalent_noise` gives the independent Gaussian
-noise that would bring the same codes to the same BER of 1e-7, by the model of `dmtsim.coding.gain`.
+noise that would bring the same codes to the same BER, usually 1e-7, by the model of `dmtsim.coding.gain`.
 """
 
 from dataclasses import dataclass
@@ -77,7 +77,12 @@ SHARED_GAUSSIAN = Disturbance.with_tail(_MIDDLES[_MIDDLES > 0], 2 * _CHANCES[_MI
 
 
 def equivalent_noise(
-    noise: FloatArray, strength: FloatArray, disturbance: Disturbance, plan: CodingPlan, bits: IntArray
+    noise: FloatArray,
+    strength: FloatArray,
+    disturbance: Disturbance,
+    plan: CodingPlan,
+    bits: IntArray,
+    ber: float = TARGET_BER,
 ) -> FloatArray:
     """For each tone of the table `bits`: the variance that does the harm of its noise and the disturbance.
 
@@ -94,14 +99,14 @@ def equivalent_noise(
         return noise
     noise = np.maximum(noise, disturbance.scale * strength / _RATIOS[-1])
     # Rounding the table's figures lets one curve serve the similar tables that loading tries in turn.
-    harm_db = _harm_db(disturbance, plan, round(float(bits.mean())), float(f"{bits.sum():.2g}"))
+    harm_db = _harm_db(disturbance, plan, round(float(bits.mean())), float(f"{bits.sum():.2g}"), ber)
     ratio = disturbance.scale * strength / noise
     return np.asarray(noise * 10 ** (np.interp(np.log1p(ratio), np.log1p(_RATIOS), harm_db) / 10))
 
 
 @lru_cache(maxsize=256)
 def _harm_db(
-    disturbance: Disturbance, plan: CodingPlan, bits_per_tone: int, bits_per_symbol: float
+    disturbance: Disturbance, plan: CodingPlan, bits_per_tone: int, bits_per_symbol: float, ber: float
 ) -> FloatArray:
     """For each ratio: by how much the noise must be lower than without the disturbance."""
     squares, chances = np.square(disturbance.sizes) / disturbance.scale, np.array(disturbance.chances)
@@ -112,7 +117,7 @@ def _harm_db(
         added = steady * _RATIOS[:, None] * squares
         variance, shift = (steady + added, 0 * added) if disturbance.is_noise else (steady, np.sqrt(added))
         levels_db = _equivalent_gain_db(variance, shift, _TRELLIS_STEPS if plan.trellis else 1)
-        is_borne = mixed_ber(plan, levels_db, chances, bits_per_tone, bits_per_symbol) < TARGET_BER
+        is_borne = mixed_ber(plan, levels_db, chances, bits_per_tone, bits_per_symbol) < ber
         low_db, high_db = np.where(is_borne, middle_db, low_db), np.where(is_borne, high_db, middle_db)
     return low_db[0] - low_db
 

@@ -54,6 +54,7 @@ TARGET_BER = 1e-7
 _TYPICAL_BITS_PER_TONE, _TYPICAL_BITS_PER_SYMBOL = 8, 2000
 _RANDOM_BYTE_BITS = 4  # that are wrong, on average
 _SEARCHED_GAINS_DB = np.linspace(0, CALIBRATED_GAINS_DB[-1], 2049)  # steps of 0.005 dB
+_ALL_LEVELS_DB = (-5.0, 13.0)  # uncoded 4-QAM has a BER of 1e-21 at the first, and of 0.1 at the second
 _COARSE_STEP = 32  # of those steps; the search then refines one such interval
 # A codeword that an impulse and steady errors overwhelm together has about a tenth of its bits wrong, and up
 # to half of all codewords meet an impulse. So this chance of steady errors brings the BER to its target.
@@ -124,29 +125,52 @@ def table_gain_db(plan: CodingPlan, bits: IntArray | FloatArray) -> float:
 
     A codeword that spans a whole symbol has bytes from all quarters. A shorter one may meet only the worst.
     """
+    return _gain_db(plan, *_codewords(plan, bits)) if (bits > 0).any() else coding_gain_db(plan)
+
+
+def bearable_level_db(plan: CodingPlan, bits: IntArray | FloatArray, ber: float) -> float:
+    """The noise level at which these codes reach any `ber` on this table, which must have a loaded tone.
+
+    >>> round(bearable_level_db(CodingPlan(trellis=True), np.full(200, 8), 1e-3), 1)
+    7.3
+    """
+    return _level_db(plan, *_codewords(plan, bits), ber, _ALL_LEVELS_DB)
+
+
+def _codewords(plan: CodingPlan, bits: IntArray | FloatArray) -> tuple[_Table, int]:
+    """The kinds of codewords on this table, and the bits of a symbol as far as they matter."""
     sizes = np.sort(bits[bits > 0])
-    if not sizes.size:
-        return coding_gain_db(plan)
     carried = np.concatenate([[0], np.cumsum(sizes)])
     tones = np.diff(np.interp(np.linspace(0, carried[-1], _QUARTERS + 1), carried, np.arange(carried.size)))
     # The search for a framing asks for many tables that are nearly alike. Rounding costs under 0.01 dB.
     means = np.round(carried[-1] / _QUARTERS / tones, 1)
     met = next((each for each in (4, 2) if _symbols_spanned(plan, carried[-1]) >= each / _QUARTERS), 1)
     codewords = tuple(map(tuple, means.reshape(-1, met).tolist()))
-    return _gain_db(plan, codewords, min(round(carried[-1]), _WHOLE_EVENT_BITS))
+    return codewords, min(round(carried[-1]), _WHOLE_EVENT_BITS)
+
+
+def _gain_db(plan: CodingPlan, codewords: _Table, bits_per_symbol: int) -> float:
+    if not (plan.trellis or plan.codeword.correctable_bytes):
+        return 0.0
+    return _level_db(plan, codewords, bits_per_symbol, TARGET_BER, (0, CALIBRATED_GAINS_DB[-1]))
 
 
 @lru_cache(maxsize=4096)
-def _gain_db(plan: CodingPlan, codewords: tuple[tuple[float, ...], ...], bits_per_symbol: int) -> float:
+def _level_db(
+    plan: CodingPlan,
+    codewords: _Table,
+    bits_per_symbol: int,
+    target_ber: float,
+    range_db: tuple[float, float],
+) -> float:
     """For equally frequent kinds of codewords, each with equally many bytes on tones of the sizes listed."""
-    if not (plan.trellis or plan.codeword.correctable_bytes):
-        return 0.0
+    levels_db = np.linspace(*range_db, _SEARCHED_GAINS_DB.size)
 
     def last_good(gains_db: FloatArray) -> int:
         ber = np.mean([decoded_ber(plan, gains_db, sizes, bits_per_symbol) for sizes in codewords], axis=0)
-        return max(int(np.count_nonzero(ber < TARGET_BER)) - 1, 0)
+        return max(int(np.count_nonzero(ber < target_ber)) - 1, 0)
 
-    fine_db = _SEARCHED_GAINS_DB[_COARSE_STEP * last_good(_SEARCHED_GAINS_DB[:-1:_COARSE_STEP]) :]
+    fine_db = levels_db[_COARSE_STEP * last_good(levels_db[:-1:_COARSE_STEP]) :]
     return float(fine_db[last_good(fine_db[:_COARSE_STEP])])
 
 
@@ -174,7 +198,7 @@ def mixed_ber(
     bytes_left = mean_bytes - sum(count * probability for count, probability in enumerate(corrected))
     bits_left = bytes_left * mean_bits / np.maximum(mean_bytes, 1e-300)
     bits_left += (1 - sum(corrected)) * miscorrected_bits(size)
-    return np.asarray(np.maximum(bits_left, 0) / (8 * size.n) * _multiplication(plan))
+    return np.asarray(np.maximum(bits_left, 0) / (8 * size.n) * error_multiplication(plan))
 
 
 def steady_wrong_bytes(plan: CodingPlan, gain_db: float, bits: IntArray) -> int:
@@ -204,7 +228,7 @@ def bits_per_failure(plan: CodingPlan) -> float:
     events = _events(plan, coding_gain_db(plan), _TYPICAL_BITS_PER_TONE, _TYPICAL_BITS_PER_SYMBOL)
     size = plan.codeword
     bits = events.wrong_bits * (1 + size.correctable_bytes / events.wrong_bytes) + miscorrected_bits(size)
-    return max(float(bits) * size.k / size.n, 1) * _multiplication(plan)
+    return max(float(bits) * size.k / size.n, 1) * error_multiplication(plan)
 
 
 def _events(plan: CodingPlan, gain_db: ArrayLike, sizes: _Sizes, bits_per_symbol: float) -> ErrorEvents:
@@ -248,5 +272,10 @@ def miscorrected_bits(size: ReedSolomonSize) -> float:
     return comb(size.n, t) * 255**t / 256**size.r * t * _RANDOM_BYTE_BITS
 
 
-def _multiplication(plan: CodingPlan) -> int:
+def error_multiplication(plan: CodingPlan) -> int:
+    """The wrong payload bits that the descrambler makes of one wrong bit.
+
+    >>> error_multiplication(CodingPlan(scrambler=True))
+    3
+    """
     return ERROR_MULTIPLICATION if plan.scrambler else 1

@@ -71,7 +71,7 @@ def bursts_of(
 
 def with_own_noise(bursts: Bursts, profile: Profile, payload_bits: float) -> Bursts:
     """Noise of the user's own that is not steady counts as random impulses, of two symbols."""
-    trial_symbols = max(bursts.trial_symbols, _OWN_NOISE_TRIAL_S * profile.symbol_rate_hz)
+    trial_symbols = max(bursts.trial_symbols, profile.symbols_like(_OWN_NOISE_TRIAL_S))
     return replace(
         bursts, bits=max(bursts.bits, payload_bits), trial_symbols=trial_symbols, bits_once_tried=None
     )

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.coding.gain import error_free_gain_db, steady_wrong_bytes
+from dmtsim.coding.gain import steady_wrong_bytes
+from dmtsim.display import modem_rate_text, modem_rate_unit
 from dmtsim.dsp.levels import from_db, to_db, to_dbm
 from dmtsim.link.chain import Chain
 from dmtsim.link.explaining.limit import binding_rule
@@ -37,7 +38,7 @@ def no_link_reason(trained: TrainedChannel, loaded: Loaded, goal: LoadingGoal) -
     """Why this table carries no payload. None if it does."""
     table, bits, is_given = loaded.table, int(loaded.table.bits.sum()), goal.bits is not None or goal.rule
     if goal.rate_bps and goal.rate_bps > (limit_bps := capacity_bps(trained.snr, trained.profile)):
-        return note("beyond-capacity", capacity_kbps=limit_bps / 1e3)
+        return note("beyond-capacity", capacity_kbps=limit_bps / 1e3, capacity=modem_rate_text(limit_bps))
     if table.payload_bits > 0:
         return None
     if (request := table.plan.request) and bits:
@@ -50,7 +51,11 @@ def no_link_reason(trained: TrainedChannel, loaded: Loaded, goal: LoadingGoal) -
     if loaded.was_corrected and goal.follows_snr:
         return note("interference", margin_db=goal.margin_db)
     if goal.rate_bps is not None:
-        return note("rate-not-carried", rate_kbps=goal.rate_bps / 1e3)
+        return note(
+            "rate-not-carried",
+            rate_kbps=goal.rate_bps / 1e3,
+            rate=modem_rate_unit(goal.rate_bps).text(goal.rate_bps),
+        )
     return note("snr-too-low", margin_db=goal.margin_db, snr_db=float(to_db(trained.snr.max())))
 
 
@@ -63,16 +68,18 @@ def describe_channel(
     bits, gains = table.bits * works, table.gains * works
     psd_w_hz = profile.nominal_psd_w_hz.copy()
     psd_w_hz[profile.data_tones] *= gains
+    net_rate_bps = table.payload_bits * profile.symbol_rate_hz * works
     echo_facts, echo_columns = describe_echo(trained.path, trained.plan.echo, profile)
     return {
         "ber_theory": None,
         "line_rate_bps": float(bits.sum() * profile.symbol_rate_hz),
-        "net_rate_bps": table.payload_bits * profile.symbol_rate_hz * works,
-        "ip_rate_bps": table.payload_bits * profile.symbol_rate_hz * works * showtime.packets.ip_share,
+        "net_rate_bps": net_rate_bps,
+        "ip_rate_bps": net_rate_bps * showtime.packets.ip_share if showtime.packets else None,
         "preset": showtime.preset,
         "electrical_length_db": profile.electrical_length_db,
         "waterfilling_rate_bps": bound_bits * profile.symbol_rate_hz if works else None,
         "margin_db": table.margin_db if works else None,
+        **({"target_ber": showtime.goal.target.ber} if showtime.goal.target.ber else {}),
         "boost_db": showtime.boost_db,
         **_noise_ratios(trained, showtime, table, works),
         "mapping": showtime.mapping,
@@ -188,7 +195,7 @@ def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Itera
         yield note("above-the-ceiling", ceiling_mbps=ceiling_mbps, standard=limits.name)
     # A margin more than 1 dB above the goal is too large to come from whole bits, and deserves a note.
     is_bound = goal.follows_snr and not goal.rule and table.margin_db > goal.margin_db + 1
-    spare_db = table.margin_db - table.coding_gain_db + error_free_gain_db(table.plan.trellis)
+    spare_db = table.margin_db - table.coding_gain_db + goal.target.error_free_gain_db(table.plan.trellis)
     marking_db = table.marking_reserve_db(goal.gap_db)
     if table.plan.erasures and marking_db < 0:
         yield note("struck-symbols-missed", tones=chain.transmitter.mapper.bits.size)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray
-from dmtsim.display import html_card, html_table, html_title, notify
+from dmtsim.display import html_card, html_table, html_title, modem_rate_text, notify
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import BytesLike, as_bytes, as_count
 from dmtsim.kernels.counters import stream_key
@@ -162,17 +162,16 @@ class Link:
         if self.no_link_reason:
             return f"<Link: no link: {self.no_link_reason}>"
         facts = self._summary
-        rate, equalizer = f"{facts['net_rate_bps'] / 1e3:.0f} kbit/s net", facts["equalizer"]["type"]
+        rate, equalizer = f"{modem_rate_text(facts['net_rate_bps'])} net", facts["equalizer"]["type"]
         return f"<Link: {rate}, margin {facts['margin_db']:.1f} dB, equalizer {equalizer}>"
 
     def _repr_html_(self) -> str:
         if self.no_link_reason:
             return html_card(html_title("No link", self.no_link_reason))
         facts = self._summary
+        rates = {f"{name} rate": facts[f"{name.lower()}_rate_bps"] for name in ("net", "IP", "line")}
         rows = {
-            "net rate": f"{facts['net_rate_bps'] / 1e3:.0f} kbit/s",
-            "IP rate": f"{facts['ip_rate_bps'] / 1e3:.0f} kbit/s",
-            "line rate": f"{facts['line_rate_bps'] / 1e3:.0f} kbit/s",
+            **{name: modem_rate_text(bps) for name, bps in rates.items() if bps is not None},
             "margin": f"{facts['margin_db']:.1f} dB",
             "loaded tones": f"{np.count_nonzero(facts['tones']['bits'])} of {facts['tones']['bits'].size}",
             "transmit power": f"{facts['transmit_power_dbm']:.1f} dBm",

@@ -142,7 +142,7 @@ class Showtime:
     ebn0_counts_prefix: bool = False
     estimates: bool = False  # whether the BER is to be estimated by importance sampling
     not_estimable: tuple[str, ...] = ()  # the stages that rule out an estimate which was asked for
-    packets: Packets = field(default_factory=lambda: Packets("atm"))
+    packets: Packets | None = field(default_factory=lambda: Packets("atm"))
     preset: str = "textbook"  # only to be named in the results
     clock: ClockPlan | None = None
     timeline: TimelinePlan | None = None

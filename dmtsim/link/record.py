@@ -105,7 +105,7 @@ def _timeline(record: Record) -> dict[str, Any]:
     series, state = record.series, record.state or {}
     seconds = [*series.get("seconds", ()), *([state["second"]] if state.get("second") else ())]
     # Errors that leave the interleaver after the run's end are counted in its last second.
-    last = math.ceil(record.sums.get("line_time_s", 0.0) - 1e-6) - 1
+    last = max(math.ceil(record.sums.get("line_time_s", 0.0) - 1e-6) - 1, 0)
     errored = sorted({min(number, last) for number, _, spans in seconds if spans})
     severe = sorted({number for number, *spans in seconds if number <= last and is_severe(*spans)})
     curves = {name: series.get(name, []) for name in _CURVES}

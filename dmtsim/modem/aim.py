@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.coding.gain import UNCODED_GAP_DB, coding_gain_db
+from dmtsim.coding.gain import UNCODED_GAP_DB
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.modem.bit_table import DEFAULT_MARGIN_DB, LoadingGoal, allocate, needed_snr
@@ -52,8 +52,9 @@ class Aim:
     @cached_property
     def gap(self) -> float:
         """The SNR gap plus the margin, less the coding gain, as a power ratio."""
-        gain_db = coding_gain_db(self.plan) if self.goal.coding_gain_db is None else self.goal.coding_gain_db
-        return float(from_db(self.goal.gap_db + self.goal.margin_db - gain_db))
+        goal = self.goal
+        gain_db = goal.target.gain_db(self.plan) if goal.coding_gain_db is None else goal.coding_gain_db
+        return float(from_db(goal.gap_db + goal.margin_db - gain_db))
 
     def worth(self, snr: FloatArray, profile: Profile) -> float:
         """A receiver's score: a symbol's payload bits, plus a small bonus that grows with the SNR."""

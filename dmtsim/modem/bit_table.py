@@ -11,12 +11,13 @@ from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.coding.choice import choose_framing
 from dmtsim.coding.erasures import marking_reserve_db
 from dmtsim.coding.framing import payload_bits_per_symbol, stream_bits_per_symbol
-from dmtsim.coding.gain import UNCODED_GAP_DB, coding_gain_db, table_gain_db
+from dmtsim.coding.gain import TARGET_BER, UNCODED_GAP_DB
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite, as_numbers
 from dmtsim.modem.constellations import MAX_BITS
+from dmtsim.modem.error_target import ErrorTarget, needed_snr
 from dmtsim.modem.framed_loading import SAME_GAIN_DB, FramedLoader, frame_loaded_table
 from dmtsim.modem.loading import Loader, Loading, water_fill
 from dmtsim.modem.profile import Profile
@@ -53,6 +54,7 @@ class Allocation:
     coding_gain_db: float
     payload_bits: float  # per symbol
     plan: CodingPlan = field(default_factory=CodingPlan)  # with the framing that a request was given
+    target_ber: float = TARGET_BER  # the BER to which the margin refers
 
     @property
     def allowed_rise_db(self) -> float:
@@ -87,6 +89,7 @@ class LoadingGoal:
     max_rate_bps: float | None = None  # an operator's cap on the best rate; the surplus becomes margin
     power_share: float = 1.0  # of the profile's power; loading lowers it to escape clipping
     gains: tuple[float, ...] | None = None  # beside `bits`: each data tone's power over its nominal power
+    target: ErrorTarget = field(default_factory=ErrorTarget)  # if it has a BER, `gap_db` is its gap
 
     @property
     def follows_snr(self) -> bool:
@@ -148,11 +151,6 @@ def load_bits(
     return BitTable(bits, gains, margins_db if margins_db.ndim else float(margins_db))
 
 
-def needed_snr(bits: IntArray) -> FloatArray:
-    """The SNR over the gap that a tone needs: 2^b - 1, except that 1 and 3 bits pack their points worse."""
-    return np.select([bits == 1, bits == 3], [1.5, 9.0], 2.0**bits - 1)
-
-
 def worst_margin_db(bits: IntArray, over_gap: FloatArray) -> float:
     """The least margin of any loaded tone. `over_gap` is each tone's SNR, with its gain, over the gap."""
     return float(to_db(np.min(over_gap[bits > 0] / needed_snr(bits[bits > 0]), initial=np.inf)))
@@ -179,13 +177,13 @@ def allocate(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingP
     if goal.coding_gain_db is not None:
         return _load(snr, profile, goal, plan, goal.coding_gain_db)
     # The gain depends a little on the table, and the table on the gain.
-    table = _load(snr, profile, goal, plan, coding_gain_db(plan))
+    table = _load(snr, profile, goal, plan, goal.target.gain_db(plan))
     if table.coding_gain_db == 0 or not table.bits.any():
         return table
-    gain_db = table_gain_db(plan, table.bits)
+    gain_db = goal.target.gain_db(plan, table.bits)
     while True:  # the gain only falls, so this ends
         table = _load(snr, profile, goal, plan, gain_db)
-        gain_db = table_gain_db(plan, table.bits)
+        gain_db = goal.target.gain_db(plan, table.bits)
         if gain_db > table.coding_gain_db - SAME_GAIN_DB:
             return table
 
@@ -207,7 +205,7 @@ class Reloader:
         """The table with the largest margin. None if the constellations' sizes allow no such table."""
         table, wanted = self._table, self._stream_bits
         loading = self._loader.for_stream_bits(wanted, Loading(0 * table.bits, 0 * table.gains, -np.inf))
-        swapped = _allocation(loading, self._profile, table.coding_gain_db, table.plan)
+        swapped = _allocation(loading, self._profile, self._goal, table.coding_gain_db, table.plan)
         return _with_earned_gain(swapped, self._goal) if self._loader.stream_bits(loading) == wanted else None
 
 
@@ -237,7 +235,7 @@ def _load(
             loading = loader.max_rate(goal.margin_db, _per_symbol(goal.max_rate_bps, profile))
         else:
             loading = loader.for_payload(goal.rate_bps / profile.symbol_rate_hz)
-    return _allocation(loading, profile, gain_db, plan)
+    return _allocation(loading, profile, goal, gain_db, plan)
 
 
 def _load_and_protect(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingPlan) -> Allocation:
@@ -273,7 +271,7 @@ def _load_and_frame(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: 
         return _unframed(snr, profile, goal, plan)
     loading = loader.for_stream_bits(framed.choice.stream_bits, framed.loading)
     loading = replace(loading, margin_db=loading.margin_db + framed.gain_db)
-    return _with_earned_gain(_allocation(loading, profile, framed.gain_db, framed.choice.plan), goal)
+    return _with_earned_gain(_allocation(loading, profile, goal, framed.gain_db, framed.choice.plan), goal)
 
 
 def _with_earned_gain(table: Allocation, goal: LoadingGoal) -> Allocation:
@@ -283,7 +281,7 @@ def _with_earned_gain(table: Allocation, goal: LoadingGoal) -> Allocation:
     """
     if goal.coding_gain_db is not None:
         return table
-    lost_db = table.coding_gain_db - table_gain_db(table.plan, table.bits)
+    lost_db = table.coding_gain_db - goal.target.gain_db(table.plan, table.bits)
     if lost_db < SAME_GAIN_DB:
         return table
     return replace(table, margin_db=table.margin_db - lost_db, coding_gain_db=table.coding_gain_db - lost_db)
@@ -294,7 +292,7 @@ def _frame_given_table(snr: FloatArray, profile: Profile, goal: LoadingGoal, pla
     if goal.gains is None:
         choice = choose_framing(plan, stream_bits_per_symbol(table.bits, plan.trellis), exactly=True)
     else:
-        choice = frame_loaded_table(plan, table.bits, profile.max_bits, goal.coding_gain_db)
+        choice = frame_loaded_table(plan, table.bits, profile.max_bits, goal.coding_gain_db, goal.target)
     if choice is None:
         return table
     if goal.rule:  # told of a larger gain, it would give another table
@@ -307,11 +305,15 @@ def _unframed(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: Coding
     return replace(allocate(snr, profile, goal, replace(plan, request=None)), payload_bits=0.0, plan=plan)
 
 
-def _allocation(loading: Loading, profile: Profile, gain_db: float, plan: CodingPlan) -> Allocation:
+def _allocation(
+    loading: Loading, profile: Profile, goal: LoadingGoal, gain_db: float, plan: CodingPlan
+) -> Allocation:
     loaded = loading.bits[loading.bits > 0]
     payload_bits = max(0.0, payload_bits_per_symbol(plan, loaded)) if loaded.size else 0.0
     gains = loading.energy / _nominal_w(profile)
-    return Allocation(loading.bits, gains, loading.margin_db, gain_db, payload_bits, plan)
+    return Allocation(
+        loading.bits, gains, loading.margin_db, gain_db, payload_bits, plan, goal.target.promised_ber
+    )
 
 
 def _per_symbol(rate_bps: float | None, profile: Profile) -> float:
@@ -325,7 +327,7 @@ def _framed_loader(
     sizes = sizes[sizes % 2 == 0] if goal.even_sizes else sizes
     gains = from_db(profile.min_gain_db), profile.max_gains
     loader = _loader(over_gap, _nominal_w(profile), sizes, goal.power_share * profile.data_power_w, gains)
-    return FramedLoader(loader, plan, np.full(over_gap.size, sizes[-1]), size_step=1 + goal.even_sizes)
+    return FramedLoader(loader, plan, np.full(over_gap.size, sizes[-1]), 1 + goal.even_sizes, goal.target)
 
 
 def _loader(

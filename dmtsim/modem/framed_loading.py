@@ -13,8 +13,9 @@ import numpy as np
 from dmtsim.arrays import IntArray
 from dmtsim.coding.choice import CHECK_BYTES, Choice, for_payload, with_check_bytes
 from dmtsim.coding.framing import payload_bits_per_symbol, stream_bits_per_symbol
-from dmtsim.coding.gain import CALIBRATED_GAINS_DB, error_free_gain_db, table_gain_db
+from dmtsim.coding.gain import CALIBRATED_GAINS_DB
 from dmtsim.coding.plan import CodingPlan
+from dmtsim.modem.error_target import ErrorTarget
 from dmtsim.modem.loading import Loader, Loading
 
 SAME_GAIN_DB = 0.03  # coding gains this close count as equal; their model is less exact than that
@@ -41,8 +42,11 @@ class Framed:
 class FramedLoader:
     """A `Loader` that counts payload. `fullest` is the table with the largest size on every tone."""
 
-    def __init__(self, loader: Loader, plan: CodingPlan, fullest: IntArray, size_step: int) -> None:
+    def __init__(
+        self, loader: Loader, plan: CodingPlan, fullest: IntArray, size_step: int, target: ErrorTarget
+    ) -> None:
         self._loader, self._plan, self._fullest, self._step = loader, plan, fullest, size_step
+        self._target = target
 
     def max_rate(self, margin_db: float, cap_bits: float = math.inf) -> Loading:
         """The most bits at this margin, but no more payload than the cap."""
@@ -106,7 +110,9 @@ class FramedLoader:
         if not (tones := int(np.count_nonzero(near.bits))):
             return None
         choices = (for_payload(self._plan, r, most_bits, payload_bits, at_most=False) for r in CHECK_BYTES)
-        options = [Framed(each, _gain_db(each, near, gain_db), near) for each in choices if each]
+        options = [
+            Framed(each, _gain_db(each, near, gain_db, self._target), near) for each in choices if each
+        ]
         return max(options, key=lambda each: each.margin_rank_db(tones), default=None)
 
     def _settled(
@@ -114,7 +120,9 @@ class FramedLoader:
     ) -> Framed | None:
         """The gain depends on the framing, the framing on the bits, and the bits on the gain."""
         # Check bytes cannot serve twice: without a boost, steady errors must leave them all to impulses.
-        highest_db = error_free_gain_db(self._plan.trellis) if self._plan.promised_inp else math.inf
+        highest_db = (
+            self._target.error_free_gain_db(self._plan.trellis) if self._plan.promised_inp else math.inf
+        )
         for attempt in count():
             loading = self._paired(self._loader.max_rate(-min(gain_db - margin_db, highest_db)))
             choice = with_check_bytes(self._plan, r, self.stream_bits(loading))
@@ -122,7 +130,7 @@ class FramedLoader:
                 choice = for_payload(self._plan, r, choice.stream_bits, cap_bits, at_most=True)
             if choice is None:
                 return None
-            earned_db = _gain_db(choice, loading, given_db)
+            earned_db = _gain_db(choice, loading, given_db, self._target)
             if abs(earned_db - gain_db) < SAME_GAIN_DB or (attempt > 1 and earned_db > gain_db):
                 return Framed(choice, gain_db if earned_db else 0.0, loading)
             gain_db = earned_db  # from the third round on it only falls, so this ends
@@ -146,7 +154,7 @@ class FramedLoader:
 
 
 def frame_loaded_table(
-    plan: CodingPlan, bits: IntArray, max_bits: int, gain_db: float | None
+    plan: CodingPlan, bits: IntArray, max_bits: int, gain_db: float | None, target: ErrorTarget
 ) -> Choice | None:
     """The framing for a table that adaptive loading has made before, and whose margin counts on a code.
 
@@ -157,18 +165,18 @@ def frame_loaded_table(
     open_tones = np.count_nonzero((bits > 0) & (bits < max_bits))
 
     def worth(choice: Choice) -> float:
-        earned_db = table_gain_db(choice.plan, bits) if gain_db is None else gain_db
+        earned_db = target.gain_db(choice.plan, bits) if gain_db is None else gain_db
         return choice.payload_bits * (1 + open_tones * earned_db / _DB_PER_BIT / stream_bits)
 
     choices = (with_check_bytes(plan, r, stream_bits, exactly=True) for r in CHECK_BYTES)
     return max(filter(None, choices), key=worth, default=None)
 
 
-def _gain_db(choice: Choice, near: Loading, given_db: float | None) -> float:
+def _gain_db(choice: Choice, near: Loading, given_db: float | None, target: ErrorTarget) -> float:
     """On a table like `near`, with each tone's bits changed alike until the symbol holds the framing's."""
     if given_db is not None:
         return given_db
     sizes = near.bits[near.bits > 0]
     surplus = stream_bits_per_symbol(sizes, choice.plan.trellis) - choice.stream_bits
     lowered = sizes - surplus / sizes.size
-    return table_gain_db(choice.plan, np.maximum(lowered[lowered >= min(1, lowered.max())], 1))
+    return target.gain_db(choice.plan, np.maximum(lowered[lowered >= min(1, lowered.max())], 1))

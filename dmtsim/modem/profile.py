@@ -14,6 +14,8 @@ from dmtsim.modem.back_off import BackOff, limit_w_hz
 from dmtsim.modem.frames import FrameSchedule
 
 TONE_SPACING_HZ = 4312.5  # of ADSL and most of VDSL2, and so of modems' and users' per-tone tables
+DSL_SPACINGS_HZ = (100.0, 1e6)  # a round range, far to both sides of the 4 to 52 kHz of real DSL and G.fast
+_DSL_SYMBOL_RATE_HZ = 4000  # of ADSL and most of VDSL2
 _IDLE_GAIN = 1e-3  # an idle tone is sent 30 dB down, so that training can still measure it
 # This share of a back-off's limit is left to the side lobes of other bands, which costs 0.04 dB.
 _SIDE_LOBE_SHARE = 0.01
@@ -51,8 +53,13 @@ class Profile:
 
     @property
     def is_dsl(self) -> bool:
-        """Whether the profile names a DSL standard. If not, no default may assume DSL's times or rates."""
-        return self.limits.generation != "generic"
+        """Whether the link follows a DSL standard at roughly DSL's speed, so that DSL's usual times apply."""
+        lowest_hz, highest_hz = DSL_SPACINGS_HZ
+        return self.limits.generation != "generic" and lowest_hz <= self.tone_spacing_hz <= highest_hz
+
+    def symbols_like(self, dsl_time_s: float) -> float:
+        """The data symbols in a time that was chosen for DSL. Any other link takes as many symbols as DSL."""
+        return dsl_time_s * (self.symbol_rate_hz if self.is_dsl else _DSL_SYMBOL_RATE_HZ)
 
     @property
     def guard_samples(self) -> int:

@@ -9,7 +9,10 @@ from dmtsim.readers.text import quoted
 
 # By its spelling in lower case: the unit that its column is converted to, and its size in that unit.
 _UNITS = {
-    **{prefix + "hz": ("Hz", size) for prefix, size in (("", 1.0), ("k", 1e3), ("m", 1e6), ("g", 1e9))},
+    **{
+        prefix + "hz": ("Hz", size)
+        for prefix, size in (("", 1.0), ("k", 1e3), ("m", 1e6), ("g", 1e9), ("t", 1e12))
+    },
     **{
         prefix + "s": ("s", size)
         for prefix, size in (("", 1.0), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9), ("p", 1e-12))

@@ -7,12 +7,12 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.errors import InputError
-from dmtsim.modem.profile import TONE_SPACING_HZ
 from dmtsim.readers.cell_units import UNIT_WORDS
+from dmtsim.readers.scale import Scale
 from dmtsim.readers.table import Table
 from dmtsim.readers.text import quoted
 
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 SECONDS = {
     "s": 1.0,
     "sec": 1.0,
@@ -89,11 +89,10 @@ def find(table: Table, columns: list[Column], *roles: str | None) -> Column | No
     return found[0] if found else None
 
 
-def frequency_axis(table: Table, column: Column) -> FloatArray:
+def frequency_axis(table: Table, column: Column, scale: Scale) -> FloatArray:
     """A column of frequencies or tone numbers in Hz. It rises or falls throughout."""
-    scale = TONE_SPACING_HZ if column.role == "tone" else column.scale(HERTZ)
-    # No DSL band ends this low in Hz, and none reaches this high in kHz.
-    if scale is None and column.values.max() < 50e3:
+    unit_hz = scale.tone_spacing_hz if column.role == "tone" else column.scale(HERTZ)
+    if unit_hz is None and column.values.max() < scale.lowest_top_hz:
         raise InputError(
             f"{table.place(int(column.values.argmax()))}: the highest frequency is {column.values.max():g}, "
             "with no unit, and that is too low to be in Hz; name the unit in a header, as in frequency_khz"
@@ -111,4 +110,4 @@ def frequency_axis(table: Table, column: Column) -> FloatArray:
         raise InputError(
             f"{table.place(int(column.values.argmin()))}: a negative frequency; remove such rows"
         )
-    return column.values * (scale or 1.0)
+    return column.values * (unit_hz or 1.0)

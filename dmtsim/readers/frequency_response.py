@@ -6,9 +6,10 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.minimum_phase import minimum_phase_log, shortest_taps
+from dmtsim.display import band_text, frequency_text, unit_for
 from dmtsim.errors import InputError
-from dmtsim.modem.profile import TONE_SPACING_HZ
 from dmtsim.readers.columns import Column, find, frequency_axis
+from dmtsim.readers.scale import Scale
 from dmtsim.readers.smoothing import response_grid_hz, smooth_gain_db, smooth_phase
 from dmtsim.readers.table import Table
 from dmtsim.readers.text import quoted
@@ -16,26 +17,34 @@ from dmtsim.readers.text import quoted
 _PRECISION_DB = 0.005
 _PRECISION_RAD = 0.0005
 _PLAUSIBLE_DB = 300.0
-_WIDEST_STEP_HZ, _WIDEST_STEP_SHARE = 16 * TONE_SPACING_HZ, 0.1  # of the frequency: notches widen with it
-_FINE_STEP_HZ, _SHARPEST_BEND_DB, _CLEAN_RANGE_DB = 4 * TONE_SPACING_HZ, 2.0, 50.0
+_WIDEST_STEP_TONES, _WIDEST_STEP_SHARE = 16, 0.1  # of the frequency: notches widen with it
+_FINE_STEP_TONES, _SHARPEST_BEND_DB, _CLEAN_RANGE_DB = 4, 2.0, 50.0
 NAME_THE_COLUMNS = "name them in a header or with `columns`, as in [frequency_hz, gain_db, phase_deg]"
 
 
 def frequency_response_taps(
-    table: Table, axis: Column, others: list[Column], sample_rate_hz: float, check_hz: FloatArray
+    table: Table,
+    axis: Column,
+    others: list[Column],
+    sample_rate_hz: float,
+    check_hz: FloatArray,
+    scale: Scale,
 ) -> tuple[FloatArray, list[str]]:
     """Taps at `sample_rate_hz` with the table's response, and notes on what was assumed."""
-    frequency_hz = frequency_axis(table, axis)
-    require_coverage(table.name, frequency_hz.min(), frequency_hz.max(), check_hz)
+    frequency_hz = frequency_axis(table, axis, scale)
+    require_coverage(table.name, frequency_hz.min(), frequency_hz.max(), check_hz, scale)
     gain_db, phase_rad, notes = _gain_and_phase(table, others)
-    grid_hz = response_grid_hz(sample_rate_hz)
     rows = np.argsort(frequency_hz)
-    if frequency_hz[rows[1]] > grid_hz[-1]:
+    if frequency_hz[rows[1]] > sample_rate_hz / 2:
         raise InputError(
-            f"{table.name}: fewer than two points below {grid_hz[-1] / 1e3:g} kHz; check the unit of the "
-            "frequencies, or measure more points in that range"
+            f"{table.name}: fewer than two points below {frequency_text(sample_rate_hz / 2)}; check the "
+            "unit of the frequencies, or measure more points in that range"
         )
-    notes += _coarseness(table.name, frequency_hz[rows], gain_db[rows], check_hz)
+    notes += _coarseness(table.name, frequency_hz[rows], gain_db[rows], check_hz, scale)
+    # The smoothing is tuned to DSL's frequencies. Taps have no unit of time, so frequencies may be scaled.
+    frequency_hz, check_hz = frequency_hz / scale.stretch, check_hz / scale.stretch
+    sample_rate_hz /= scale.stretch
+    grid_hz = response_grid_hz(sample_rate_hz)
     at_hz, measured_db = _up_to(grid_hz[-1], frequency_hz[rows], gain_db[rows])
     smooth_db = smooth_gain_db(at_hz, measured_db, grid_hz, _PRECISION_DB)
     moved_db = abs(np.interp(at_hz, grid_hz, smooth_db) - measured_db)
@@ -53,21 +62,24 @@ def frequency_response_taps(
     return shortest_taps(np.exp(log_response), sample_rate_hz, check_hz), notes
 
 
-def _coarseness(name: str, frequency_hz: FloatArray, gain_db: FloatArray, check_hz: FloatArray) -> list[str]:
+def _coarseness(
+    name: str, frequency_hz: FloatArray, gain_db: FloatArray, check_hz: FloatArray, scale: Scale
+) -> list[str]:
     """A warning if a notch could hide between two points, or if the gain bends faster than they follow."""
-    steps_hz = np.diff(frequency_hz)
-    too_wide = steps_hz > np.maximum(_WIDEST_STEP_HZ, _WIDEST_STEP_SHARE * frequency_hz[:-1])
+    steps_hz, spacing_hz = np.diff(frequency_hz), scale.tone_spacing_hz
+    too_wide = steps_hz > np.maximum(_WIDEST_STEP_TONES * spacing_hz, _WIDEST_STEP_SHARE * frequency_hz[:-1])
     bend_db = abs(np.diff(np.diff(gain_db) / steps_hz)) * np.minimum(steps_hz[:-1], steps_hz[1:])
     bends = (bend_db > _SHARPEST_BEND_DB) & (gain_db[1:-1] > gain_db.max() - _CLEAN_RANGE_DB)
-    too_wide[1:] |= bends & (steps_hz[1:] > _FINE_STEP_HZ)
+    too_wide[1:] |= bends & (steps_hz[1:] > _FINE_STEP_TONES * spacing_hz)
     holds_tones = np.diff(np.searchsorted(np.sort(check_hz), frequency_hz)) > 1
     if not (coarse := np.flatnonzero(too_wide & holds_tones)).size:
         return []
     step_hz, at_hz = steps_hz[coarse[0]], frequency_hz[coarse[0]]
+    unit = unit_for(spacing_hz, "Hz")
     return [
         f"Warning: the grid of {PurePath(name).name} is too coarse for this profile, with a step of "
-        f"{step_hz / 1e3:.0f} kHz ({step_hz / TONE_SPACING_HZ:.0f} tones) after {at_hz / 1e3:.0f} kHz. The "
-        "gain between points is interpolated, and misses any notch or echo there; measure more points."
+        f"{unit.text(step_hz, '.0f')} ({step_hz / spacing_hz:.0f} tones) after {unit.text(at_hz, '.0f')}. "
+        "The gain between points is interpolated, and misses any notch or echo there; measure more points."
     ]
 
 
@@ -83,13 +95,16 @@ def _up_to(top_hz: float, frequency_hz: FloatArray, values: FloatArray) -> tuple
     return np.r_[frequency_hz[:count], last_hz], np.r_[values[:count], last]
 
 
-def require_coverage(name: str, lowest_hz: float, highest_hz: float, check_hz: FloatArray) -> None:
+def require_coverage(
+    name: str, lowest_hz: float, highest_hz: float, check_hz: FloatArray, scale: Scale
+) -> None:
     """Refuse to make up the response on tones that the file says nothing about."""
-    if check_hz.min() < lowest_hz - TONE_SPACING_HZ or check_hz.max() > highest_hz + TONE_SPACING_HZ:
+    first_hz, last_hz = check_hz.min(), check_hz.max()
+    if first_hz < lowest_hz - scale.tone_spacing_hz or last_hz > highest_hz + scale.tone_spacing_hz:
         raise InputError(
-            f"{name}: covers {lowest_hz / 1e3:g} to {highest_hz / 1e3:g} kHz, but the profile's tones span "
-            f"{check_hz.min() / 1e3:g} to {check_hz.max() / 1e3:g} kHz; check the units and that the file is "
-            "whole, or narrow profile.tones"
+            f"{name}: covers {band_text(lowest_hz, highest_hz)}, but the profile's tones span "
+            f"{band_text(first_hz, last_hz)}; check the units and that the file is whole, or narrow "
+            "profile.tones"
         )
 
 

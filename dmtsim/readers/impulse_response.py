@@ -6,18 +6,18 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.minimum_phase import shortest_taps
+from dmtsim.display import unit_for, with_unit
 from dmtsim.errors import InputError
 from dmtsim.readers.columns import HERTZ, SECONDS, Column
 from dmtsim.readers.frequency_response import require_coverage
+from dmtsim.readers.scale import Scale
 from dmtsim.readers.smoothing import response_grid_hz
 from dmtsim.readers.table import Table
 
 _SAME_RATE = 2e-4  # times printed to five digits give the rate about this well
-_RATES_HZ = (1e4, 1e11)
-_LONGEST_S = 4e-3
 _STATED_RATE = re.compile(
     r"\b(?:fs|sampl(?:e|ing)[ _](?:rate|frequency))(?:_hz)?[ \t:=,;]+"
-    r"(\d+(?:[.,]\d+)?(?:e\+?\d+)?) *(?:([kmg]?)(?:hz|s/s))?",
+    r"(\d+(?:[.,]\d+)?(?:e\+?\d+)?) *(?:([kmgt]?)(?:hz|sa?/s))?",
     re.IGNORECASE,
 )
 
@@ -29,13 +29,14 @@ def impulse_response_taps(
     stated_rate_hz: float | None,
     sample_rate_hz: float,
     check_hz: FloatArray,
+    scale: Scale,
 ) -> tuple[FloatArray, list[str]]:
     """Taps at `sample_rate_hz` with the frequency response of `samples`, and notes on what was assumed."""
     notes = []
-    rate_hz = _file_rate_hz(table, time, stated_rate_hz)
+    rate_hz = _file_rate_hz(table, time, stated_rate_hz, scale)
     if rate_hz is None:
         rate_hz = sample_rate_hz
-        notes.append(f"No sample rate is given, so the profile's {rate_hz / 1e6:g} MHz is assumed.")
+        notes.append(f"No sample rate is given, so the profile's {with_unit(rate_hz, 'Hz')} is assumed.")
     if not samples.any():
         raise InputError(f"{table.name}: every sample of the response is zero")
     # A line passes at most what it is given, so a gain of thousands can only be a response in 1/s.
@@ -53,16 +54,19 @@ def impulse_response_taps(
         )
     if abs(rate_hz / sample_rate_hz - 1) < _SAME_RATE:
         return samples, notes
-    require_coverage(table.name, 0.0, rate_hz / 2, check_hz)
-    if len(samples) / rate_hz > _LONGEST_S:
+    require_coverage(table.name, 0.0, rate_hz / 2, check_hz, scale)
+    if len(samples) / rate_hz > scale.longest_s:
         raise InputError(
-            f"{table.name}: lasts longer than the limit of {_LONGEST_S * 1e3:g} ms; cut its tail"
+            f"{table.name}: lasts longer than the limit of {with_unit(scale.longest_s, 's', '.3g')}; "
+            "cut its tail"
         )
-    notes.append(f"The response was resampled from {rate_hz / 1e6:g} to {sample_rate_hz / 1e6:g} MHz.")
-    return _resample(samples, rate_hz, sample_rate_hz, check_hz), notes
+    unit = unit_for(sample_rate_hz, "Hz")
+    notes.append(f"The response was resampled from {rate_hz / unit.size:g} to {unit.text(sample_rate_hz)}.")
+    stretch = scale.stretch
+    return _resample(samples, rate_hz / stretch, sample_rate_hz / stretch, check_hz / stretch), notes
 
 
-def _file_rate_hz(table: Table, time: Column | None, stated_hz: float | None) -> float | None:
+def _file_rate_hz(table: Table, time: Column | None, stated_hz: float | None, scale: Scale) -> float | None:
     rate_hz = stated_hz
     if time is not None:
         rate_hz = 1 / (even_step(table, time) * (time.scale(SECONDS) or 1.0))
@@ -74,7 +78,7 @@ def _file_rate_hz(table: Table, time: Column | None, stated_hz: float | None) ->
         rate_hz = stated_hz or rate_hz
     elif stated_hz is None and (match := _STATED_RATE.search(table.title)):
         rate_hz = float(match[1].replace(",", ".")) * HERTZ[(match[2] or "").lower() + "hz"]
-    if rate_hz is not None and not _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1]:
+    if rate_hz is not None and not scale.rates_hz[0] <= rate_hz <= scale.rates_hz[1]:
         raise InputError(
             f"{table.name}: a sample rate of {rate_hz:g} Hz is not plausible; name the unit of time in the "
             "header, as in time_us, or give `sample_rate` with its unit"

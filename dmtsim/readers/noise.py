@@ -6,6 +6,7 @@ from dmtsim.arrays import FloatArray
 from dmtsim.errors import InputError
 from dmtsim.inputs import InputFile
 from dmtsim.readers.columns import Column, find, frequency_axis, named_columns
+from dmtsim.readers.scale import DSL_SCALE, Scale
 from dmtsim.readers.table import Table, read_table
 from dmtsim.readers.text import quoted
 
@@ -13,7 +14,7 @@ _PLAUSIBLE_DBM_HZ = (-250.0, -20.0)
 _OTHER_UNITS = {"v", "mv", "uv", "nv", "dbv", "dbuv", "dbmv", "khz", "mhz", "rbw"}
 
 
-def read_noise_psd(file: InputFile) -> tuple[FloatArray, FloatArray]:
+def read_noise_psd(file: InputFile, scale: Scale = DSL_SCALE) -> tuple[FloatArray, FloatArray]:
     """Rising frequencies in Hz, and the one-sided PSD at each in dBm/Hz."""
     table = read_table(file)
     columns = named_columns(table)
@@ -25,7 +26,7 @@ def read_noise_psd(file: InputFile) -> tuple[FloatArray, FloatArray]:
         level = find(table, columns, "psd")
     if axis is None or level is None or axis.role not in ("frequency", "tone", None):
         raise InputError(f"{file.name}: expected two columns, under a header such as frequency_hz,psd_dbm_hz")
-    frequency_hz, psd_dbm_hz = frequency_axis(table, axis), _in_dbm_hz(table, level)
+    frequency_hz, psd_dbm_hz = frequency_axis(table, axis, scale), _in_dbm_hz(table, level)
     low, high = _PLAUSIBLE_DBM_HZ
     if (wrong := np.flatnonzero(~((low <= psd_dbm_hz) & (psd_dbm_hz <= high)))).size:
         raise InputError(

@@ -12,6 +12,7 @@ from dmtsim.readers.columns import Column, find, named_columns
 from dmtsim.readers.frequency_response import NAME_THE_COLUMNS, frequency_response_taps
 from dmtsim.readers.impulse_response import even_step, impulse_response_taps
 from dmtsim.readers.limits import MAX_TAPS
+from dmtsim.readers.scale import DSL_SCALE, Scale
 from dmtsim.readers.table import Table, read_table
 from dmtsim.readers.touchstone import is_touchstone, read_touchstone
 
@@ -20,13 +21,14 @@ _HIGHEST_GAIN_DB = 20.0
 
 @dataclass(frozen=True)
 class ResponseOptions:
-    """The keys that stand beside `file` in a scenario's `channel`."""
+    """The keys that stand beside `file` in a scenario's `channel`, and the link's scale."""
 
     columns: tuple[str, ...] | None = None  # in place of the header, such as ("frequency_khz", "gain_db")
     sample_rate_hz: float | None = None  # of an impulse response without a time column
     gain_db: float = 0.0  # added at every frequency
     variable: str | None = None  # which array of a .mat file
     ports: tuple[int, ...] | None = None  # of a Touchstone file
+    scale: Scale = DSL_SCALE
 
 
 def read_channel(
@@ -35,19 +37,21 @@ def read_channel(
     """Taps at `sample_rate_hz` that have the file's insertion gain at `check_hz`, and what was assumed."""
     table, file_rate_hz, notes = _load(file, options.variable, options.ports)
     columns = named_columns(table, options.columns)
-    axis = _axis(table, columns)
+    axis = _axis(table, columns, options.scale)
     others = [column for column in columns if column is not axis]
     if axis is not None and axis.role in ("frequency", "tone"):
         if options.sample_rate_hz is not None:
             raise InputError(f"{file.name}: a frequency response has no sample rate; remove `sample_rate`")
-        taps, more = frequency_response_taps(table, axis, others, sample_rate_hz, check_hz)
+        taps, more = frequency_response_taps(table, axis, others, sample_rate_hz, check_hz, options.scale)
     else:
         time = axis if axis is not None and axis.role == "time" else None
         if axis is not None:
             even_step(table, axis)
         stated_hz = options.sample_rate_hz or file_rate_hz
         samples = _samples(table, others)
-        taps, more = impulse_response_taps(table, time, samples, stated_hz, sample_rate_hz, check_hz)
+        taps, more = impulse_response_taps(
+            table, time, samples, stated_hz, sample_rate_hz, check_hz, options.scale
+        )
     taps = taps * 10 ** (options.gain_db / 20)
     _check_taps(file.name, taps)
     return taps, (*notes, *more)
@@ -73,7 +77,7 @@ def _load(
     return read_table(file), None, []
 
 
-def _axis(table: Table, columns: list[Column]) -> Column | None:
+def _axis(table: Table, columns: list[Column], scale: Scale) -> Column | None:
     """The column that the response runs along. A nameless first column is told by its steps."""
     if len(columns) == 1:
         return None
@@ -83,10 +87,11 @@ def _axis(table: Table, columns: list[Column]) -> Column | None:
     first = columns[0]
     step = np.median(np.diff(first.values)) if len(first.values) > 1 else 0.0
     if len(columns) == 2 and first.role is None and step != 0:
+        is_index = step == 1 and abs(columns[1].values).max() < 2
         signs = {
             "time": 0 < step < 1e-4,
-            "frequency": first.values.max() > 50e3,
-            "index": step == 1 and abs(columns[1].values).max() < 2,
+            "frequency": first.values.max() > scale.lowest_top_hz and not is_index,
+            "index": is_index,
         }
         for role, is_likely in signs.items():
             if is_likely:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from dmtsim.report.labels import CASE, RUN, params_text, value_text
 from dmtsim.report.measures import MARGIN, RATE, outcome_text
-from dmtsim.report.plots.ber import TARGET_BER
+from dmtsim.report.plots.ber import TARGET_BER, target_ber
 from dmtsim.report.plots.curves import Curve, Panel, families, grouped, panels, shared_params
 from dmtsim.report.plots.found import found_text, is_estimated, sought_text
 from dmtsim.report.plots.over_time import timeline_rows
@@ -141,21 +141,22 @@ def _ber_sentences(rows: Sequence[Row]) -> Iterator[str]:
     if len(curves) > 1 and len({tuple(row.point["bit_errors"] for row in each.rows) for each in curves}) == 1:
         names = " and ".join(each.label for each in curves) if len(curves) <= _MOST_NAMED else "all curves"
         yield f"The error counts are the same for {names}."
-    crossings = [text for curve in curves if panel.numeric and (text := _crossing(panel, curve))]
+    target = target_ber(rows) or TARGET_BER
+    crossings = [text for curve in curves if panel.numeric and (text := _crossing(panel, curve, target))]
     if 0 < len(crossings) <= _MOST_NAMED:
-        yield f"It crosses {TARGET_BER:.0e} near {', '.join(crossings)}."
+        yield f"It crosses {target:.2g} near {', '.join(crossings)}."
     if points := [row.point for row in wrong if row.point["ber_theory"] is not None]:
         inside = sum(point["ber_low"] <= point["ber_theory"] <= point["ber_high"] for point in points)
         yield f"Theory lies in the 95% interval at {inside} of {len(points)} points with errors."
 
 
-def _crossing(panel: Panel, curve: Curve) -> str | None:
+def _crossing(panel: Panel, curve: Curve, target: float) -> str | None:
     """Interpolated in log BER between two measured points, never extrapolated."""
     for first, second in pairwise(curve.rows):
         bers = first.point["ber"], second.point["ber"]
         errors = min(first.point["bit_errors"], second.point["bit_errors"])
-        if errors >= _FEWEST_ERRORS and min(bers) < TARGET_BER <= max(bers):
-            share = math.log(TARGET_BER / bers[0]) / math.log(bers[1] / bers[0])
+        if errors >= _FEWEST_ERRORS and min(bers) < target <= max(bers):
+            share = math.log(target / bers[0]) / math.log(bers[1] / bers[0])
             x = (1 - share) * float(panel.x(first)) + share * float(panel.x(second))
             return value_text(panel.keys[0], float(f"{x:.3g}")) + (f" ({curve.label})" if curve.label else "")
     return None

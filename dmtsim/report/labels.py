@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any, TypeGuard
 
+from dmtsim.display import unit_for
 from dmtsim.scenario import reference
 
 CASE, RUN = "case", "run"
@@ -48,6 +49,9 @@ _TITLES = {
     "frontend.clipping": "Clipping level above rms",
     "frontend.dac_bits": "DAC resolution",
     "frontend.transmit_filter.order": "Order of the transmit filter",
+    "channel.lowpass": "Corner frequency",
+    "channel.order": "Order of the low-pass",
+    "loading.ber": "Target BER",
     "loading.bits": "Bits per tone",
     "loading.margin": "Target margin",
     "loading.max_rate": "Rate cap",
@@ -67,6 +71,8 @@ _TITLES = {
     "noise.radio.power": "Carrier power",
     "noise.snr": "SNR",
     "profile.cyclic_prefix": "Cyclic prefix (samples)",
+    "profile.fft_size": "FFT size",
+    "profile.sample_rate": "Sample rate",
     "training.symbols": "Training symbols",
     "transform.wordlength": "Word length",
 }
@@ -74,6 +80,7 @@ _SHORT_NAMES = {
     "adc_bits": "ADC",
     "awgn": "AWGN",
     "back_off": "back-off",
+    "ber": "BER",
     "bits": "",
     "dac_bits": "DAC",
     "cyclic_prefix": "prefix",
@@ -109,12 +116,6 @@ _COUNTED = {
     "noise.radio.power": "carrier of {:g} dBm",
     "transform.wordlength": "{}-bit words",
 }
-_PREFIXES = {
-    "m": ((1e3, "k"), (1.0, "")),
-    "s": ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p")),
-    "Hz": ((1e6, "M"), (1e3, "k"), (1.0, "")),
-    "bit/s": ((1e6, "M"), (1e3, "k"), (1.0, "")),
-}
 
 
 def is_number(value: Any) -> TypeGuard[float]:
@@ -127,9 +128,8 @@ def scaled_unit(unit: str, values: Iterable[float]) -> tuple[float, str]:
     >>> scaled_unit("s", [5e-5, 4e-4])
     (1e-06, 'µs')
     """
-    largest = max(map(abs, values), default=0)
-    fitting = [(scale, prefix + unit) for scale, prefix in _PREFIXES.get(unit, ()) if largest >= scale]
-    return fitting[0] if fitting else (1.0, unit)
+    size, name = unit_for(max(map(abs, values), default=0), unit)
+    return size, name
 
 
 def quantity(value: float, unit: str, digits: int = 6) -> str:

@@ -18,6 +18,8 @@ from dmtsim.report.table import BER_HEADING, BLANKS, RATE_HEADING, remarks, tabl
 
 _MOST_PAGE_ROWS = 1000
 _MOST_CELL_ROWS = 16
+_MOST_LISTED_VALUES = 256  # ADSL's bit table still shows whole
+_FIRST_VALUES = 4  # of a longer list, to show what kind of values it holds
 _MOST_UNBROKEN_CHARACTERS = 20  # an interval, as "7.7e-02 to 7.9e-02", stays on one line
 # The page runs no script, so the table's width is estimated here. The unit, CSS's ch, is a digit's width.
 _NARROW_CHARACTERS = " .,-()/fijlrt"
@@ -68,7 +70,7 @@ def report_html(study: Study, pictures: Sequence[Picture]) -> str:
     """One page that needs no other file, and runs no script."""
     swept, figures = table_columns(study.rows[:_MOST_PAGE_ROWS])
     columns = [Column(key, cells, "swept") for key, cells in swept.items()] + [
-        Column(heading, cells, "main" if heading in (RATE_HEADING, BER_HEADING) else "other")
+        Column(heading, cells, "main" if heading.startswith((RATE_HEADING, BER_HEADING)) else "other")
         for heading, cells in figures.items()
     ]
     runs = [
@@ -108,9 +110,21 @@ def notebook_html(study: Study) -> str:
 
 
 def scenario_yaml(scenario: Mapping[str, Any]) -> str:
-    """Without the description, with which the page begins."""
-    keys = {key: value for key, value in scenario.items() if key != "description"}
+    """Without the description, with which the page begins, and without most of any very long list."""
+    keys = {key: _abridged(value) for key, value in scenario.items() if key != "description"}
     return yaml.safe_dump(keys, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
+
+
+def _abridged(value: Any) -> Any:
+    """A measured response or a bit table would fill many screens. The results' file keeps all of it."""
+    if isinstance(value, dict):
+        return {key: _abridged(item) for key, item in value.items()}
+    if not isinstance(value, list):
+        return value
+    if len(value) > _MOST_LISTED_VALUES:
+        more = len(value) - _FIRST_VALUES
+        return [*value[:_FIRST_VALUES], f"... and {more} more in results.json"]
+    return [_abridged(item) for item in value]
 
 
 def _width_ch(text: str) -> float:

@@ -4,18 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from dmtsim.display import Unit
 from dmtsim.report.choosing import PointChoice, chosen_rows
 from dmtsim.report.labels import params_text, value_text
 from dmtsim.report.plots.found import found_text
 from dmtsim.report.reasons import limit_title
 from dmtsim.report.study import Row, Study
-from dmtsim.runner.point_text import figure_texts
+from dmtsim.runner.point_text import figure_texts, rate_unit
 from dmtsim.runner.statistics.point import rates_only
 from dmtsim.runner.storage.record import RunRecord, tone_csv_lines
 
 _UNKNOWN = "–"
 BLANKS = {"", _UNKNOWN}
-RATE_HEADING, BER_HEADING = "Net rate (Mbit/s)", "BER"
+RATE_HEADING, BER_HEADING = "Net rate", "BER"  # the rate's unit follows its heading
 _MOST_REMARKS = 30
 
 
@@ -23,7 +24,8 @@ def table_columns(rows: Sequence[Row]) -> tuple[dict[str, list[str]], dict[str, 
     """The swept keys' columns and the figures' columns, by heading. A column with no entry is left out."""
     keys = dict.fromkeys(key for row in rows for key in row.params)
     swept = {key: [value_text(key, row.params.get(key, "")) for row in rows] for key in keys}
-    texts = [_figures(row) for row in rows]
+    unit = rate_unit(row.point for row in rows)
+    texts = [_figures(row, unit) for row in rows]
     figures = {heading: [each[heading] for each in texts] for heading in (texts[0] if texts else ())}
     if rates_only(row.point for row in rows):
         del figures["Theory"], figures["Stopped by"]
@@ -43,10 +45,9 @@ def framing_columns(points: Sequence[Mapping[str, Any]], unknown: str) -> dict[s
     if not any(coding.get("is_chosen") for coding in codings):
         return {}
     names = "codeword_bytes", "check_bytes", "interleaver_depth"
-    return {
-        "IP (Mbit/s)": [
-            f"{bps / 1e6:.3f}" if (bps := each.get("ip_rate_bps")) else unknown for each in points
-        ],
+    unit, ip_rates = rate_unit(points), [point.get("ip_rate_bps") for point in points]
+    ip_cells = [f"{bps / unit.size:.3f}" if bps else unknown for bps in ip_rates]
+    return ({f"IP ({unit.name})": ip_cells} if any(ip_rates) else {}) | {
         "N, R, D": [
             ", ".join(str(coding.get(name)) for name in names) if coding.get(names[0]) else unknown
             for coding in codings
@@ -78,14 +79,14 @@ def tone_csv(record: RunRecord, choice: PointChoice) -> Iterator[str]:
     return tone_csv_lines({number: row.point for number, row in enumerate(study.rows) if row in chosen})
 
 
-def _figures(row: Row) -> dict[str, str]:
+def _figures(row: Row, unit: Unit) -> dict[str, str]:
     """A point's cells, by heading."""
-    point, texts = row.point, figure_texts(row.point, _UNKNOWN)
+    point, texts = row.point, figure_texts(row.point, _UNKNOWN, unit)
     impulses, lost = point.get("impulses"), (point.get("coding") or {}).get("codewords_lost")
     return {
         "Found": found_text(found) if (found := point.get("found")) else "",
         "Verdict": point.get("verdict") or "",
-        RATE_HEADING: texts["rate"],
+        f"{RATE_HEADING} ({unit.name})": texts["rate"],
         "Margin (dB)": texts["margin"],
         BER_HEADING: texts["ber"],
         "95% interval": texts["interval"],

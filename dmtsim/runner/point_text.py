@@ -1,16 +1,27 @@
 """A point's main figures as text, alike in the terminal and in the report."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+from dmtsim.display import Unit, line_time_unit, table_rate_unit
 
 # Theory below this BER is printed as "< 1e-20". That is one error in 30,000 years at 100 Mbit/s, so no
 # measurement could check further digits. Importance sampling stops at the same bound.
 _LEAST_THEORY = 1e-20
 
 
-def figure_texts(point: Mapping[str, Any], unknown: str) -> dict[str, str]:
-    """Keyed by rate (net, in Mbit/s), margin, ber, interval and theory."""
+def rate_unit(points: Iterable[Mapping[str, Any]]) -> Unit:
+    """The one unit in which a table shows these points' rates.
+
+    >>> rate_unit([{"net_rate_bps": 4e8}, {"net_rate_bps": 2e9}]).name
+    'Gbit/s'
+    """
+    return table_rate_unit(max((point["net_rate_bps"] or 0 for point in points), default=0))
+
+
+def figure_texts(point: Mapping[str, Any], unknown: str, unit: Unit | None = None) -> dict[str, str]:
+    """Keyed by rate (net, in `unit` or else in the point's own), margin, ber, interval and theory."""
 
     def number(value: float | None, style: str) -> str:
         return unknown if value is None else format(value, style)
@@ -19,7 +30,7 @@ def figure_texts(point: Mapping[str, Any], unknown: str) -> dict[str, str]:
     is_negligible = theory is not None and theory < _LEAST_THEORY
     interval = unknown if ber is None else f"{point['ber_low']:.1e} to {point['ber_high']:.1e}"
     return {
-        "rate": number(rate_bps / 1e6 if rate_bps else None, ".3f"),
+        "rate": number(rate_bps / (unit or rate_unit([point])).size if rate_bps else None, ".3f"),
         "margin": number(point["margin_db"], ".1f") + (" (refuted)" if point.get("margin_refuted") else ""),
         "ber": "no errors"
         if ber == 0
@@ -36,10 +47,12 @@ def timeline_text(timeline: Mapping[str, Any]) -> str:
     '1 errored second in 10 s; 2 × bit swap; 8.000 Mbit/s at the end'
     """
     errored, kinds = timeline["errored_seconds"], Counter(event["type"] for event in timeline["events"])
+    final_bps, line_s = timeline["final_net_rate_bps"] or 0, timeline["line_time_s"]
+    line_time = line_time_unit(line_s)
     parts = [
-        f"{errored} errored second{'s' * (errored != 1)} in {timeline['line_time_s']:.4g} s",
+        f"{errored} errored second{'s' * (errored != 1)} in {line_time.text(line_s, '.4g')}",
         ", ".join(f"{count} × {kind}" for kind, count in kinds.items()),
-        f"down for {timeline['unavailable_s']:.3g} s" if timeline["unavailable_s"] else "",
-        f"{(timeline['final_net_rate_bps'] or 0) / 1e6:.3f} Mbit/s at the end",
+        f"down for {line_time.text(timeline['unavailable_s'], '.3g')}" if timeline["unavailable_s"] else "",
+        f"{table_rate_unit(final_bps).text(final_bps, '.3f')} at the end",
     ]
     return "; ".join(filter(None, parts))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dmtsim.coding.gain import TARGET_BER
+from dmtsim.display import table_rate_unit
 
 Point = Mapping[str, Any]
 
@@ -21,9 +22,9 @@ def verdict_text(point: Point) -> str:
     if point.get("no_link_reason"):
         return f"{sentences[0]} There is no link."
     lowest = "lowest " * ("timeline" in point)
-    for name, title, scale, digits, unit in (
-        ("net_rate_bps", "net rate", 1e6, 3, "Mbit/s"),
-        ("margin_db", "margin", 1, 1, "dB"),
+    for name, title, digits, (scale, unit) in (
+        ("net_rate_bps", "net rate", 3, table_rate_unit((checks.get("net_rate_bps") or {}).get("target", 0))),
+        ("margin_db", "margin", 1, (1, "dB")),
     ):
         if check := checks.get(name):
             value = "" if check["value"] is None else f" of {round(check['value'] / scale, digits):g} {unit}"

@@ -79,6 +79,8 @@ def displaced(section: type[Section], key: str, fields: dict[str, Any]) -> list[
     if section is CodingKeys:
         asked, given = ["inp", "max_delay", "inp_with_erasures"], ["reed_solomon", "interleaver_depth"]
         return given if key in asked else asked if key in given else []
+    if section is LoadingKeys and key in ("gap", "ber"):
+        return ["ber" if key == "gap" else "gap"]
     if not any(key == group[0] for group in section.rivals):
         return []
     others = [rival for group in section.rivals if key not in group for rival in group]

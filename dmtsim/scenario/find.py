@@ -79,16 +79,20 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
             ("find", "key"), f"{dotted(path)} is also swept or drawn; take it out of the sweep or the draws"
         )
     _check_target(keys, path, parts.settings)
+    profile, usual_range = parts.profile, quantity.dsl_range or (quantity.low, quantity.high)
     try:
-        lowest, highest = (
-            sorted(map(quantity.parse, keys.between)) if keys.between else (quantity.low, quantity.high)
+        lowest, highest = sorted(map(quantity.parse, keys.between or ())) or (
+            usual_range if profile.is_dsl else (quantity.low, quantity.high)
         )
     except ValueError as error:
         raise KeyProblem(("find", "between"), str(error)) from None
     start = (lowest + highest) / 2 if keys.between else _start(parts, path, quantity)
+    lowest, highest = min(lowest, start), max(highest, start)
     in_db, is_whole = quantity.unit.startswith("dB"), isinstance(quantity, Count)
     step = (highest - lowest) / 6 if keys.between else _STEP_DB if in_db else _STEP_SHARE * abs(start)
-    step = step or min(1.0, _STEP_FROM_ZERO * (quantity.high - quantity.low))
+    # A time is as many symbols as it would be in DSL.
+    pace = profile.symbols_like(1.0) / profile.symbol_rate_hz if quantity.unit == "s" else 1.0
+    step = step or pace * min(1.0, _STEP_FROM_ZERO * (usual_range[1] - usual_range[0]))
     usual = _TOLERANCE_DB if in_db else None
     try:
         tolerance = abs(parse_step(keys.tolerance, quantity.unit)) if keys.tolerance else None

@@ -11,7 +11,6 @@ from dmtsim.scenario.schema.modem import CodingKeys, PacketKeys
 
 _DEFAULT_DELAY_S = 16e-3  # a usual setting of DSL operators
 _LONGEST_DSL_DELAY_S = 0.256  # far above any operator's setting, so a longer delay was meant in ms
-_DEFAULT_DELAY_SYMBOLS = 64  # without a standard; as many symbols as DSL sends in those 16 ms
 
 
 def coding_plan(keys: CodingKeys, profile: Profile) -> CodingPlan:
@@ -28,9 +27,11 @@ def coding_plan(keys: CodingKeys, profile: Profile) -> CodingPlan:
             ("coding", "max_delay"),
             f"is out of range for DSL; use 0 to {_LONGEST_DSL_DELAY_S:g} s (a bare number is in s)",
         )
-    delay_symbols = (_DEFAULT_DELAY_S if keys.max_delay is None else keys.max_delay) * profile.symbol_rate_hz
-    if keys.max_delay is None and not profile.is_dsl:
-        delay_symbols = _DEFAULT_DELAY_SYMBOLS
+    delay_symbols = (
+        keys.max_delay * profile.symbol_rate_hz
+        if keys.max_delay is not None
+        else profile.symbols_like(_DEFAULT_DELAY_S)
+    )
     inp, counts_erasures = keys.inp or 0.0, bool(keys.inp_with_erasures)
     request = FramingRequest(profile.limits, inp, delay_symbols, counts_erasures)
     erasures = bool(inp or counts_erasures) if keys.erasures is None else keys.erasures
@@ -39,7 +40,10 @@ def coding_plan(keys: CodingKeys, profile: Profile) -> CodingPlan:
     )
 
 
-def packets_of(keys: PacketKeys | None, profile: Profile) -> Packets:
+def packets_of(keys: PacketKeys | None, profile: Profile) -> Packets | None:
+    """None without a standard, unless the scenario says how its packets are wrapped."""
+    if keys is None and profile.limits.generation == "generic":
+        return None
     keys = keys or PacketKeys()
     transport = keys.transport or ("atm" if profile.limits.generation in ("adsl", "adsl2") else "ptm")
     if transport == "ptm" and keys.encapsulation not in PTM_HEADER_BYTES:

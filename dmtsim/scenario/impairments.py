@@ -8,6 +8,7 @@ from dmtsim.channel.crosstalk import Crosstalker
 from dmtsim.channel.impulses import ImpulseNoise
 from dmtsim.channel.loops import Loop, Segment
 from dmtsim.channel.radio import RadioIngress
+from dmtsim.display import frequency_text
 from dmtsim.dsp.levels import from_dbm, sample_variance_v2
 from dmtsim.dsp.responses import WIRE
 from dmtsim.modem.front_end import EdgeFilter
@@ -89,11 +90,17 @@ def radio_of(listed: list[RadioKeys], where: KeyPath, profile: Profile) -> tuple
     )
 
 
-def impulses_of(settings: Settings, rate_hz: float) -> tuple[ImpulseNoise, ...]:
+def impulses_of(settings: Settings, profile: Profile) -> tuple[ImpulseNoise, ...]:
+    rate_hz = profile.sample_rate_hz
+
+    def filled_share(duration_s: float) -> float:
+        """A burst that is shorter than a sample keeps its energy, spread over that sample."""
+        return 1.0 if profile.is_dsl else min(duration_s * rate_hz, 1.0)
+
     return tuple(
         ImpulseNoise(
             keys.type,
-            float(sample_variance_v2(from_dbm(keys.psd), rate_hz)),
+            float(sample_variance_v2(from_dbm(keys.psd), rate_hz)) * filled_share(keys.duration),
             max(1, round(keys.duration * rate_hz)) if keys.duration else 0,
             keys.start * rate_hz,
             rate_hz / keys.rate,
@@ -124,6 +131,6 @@ def _below_nyquist(frequency_hz: float, profile: Profile, path: KeyPath) -> floa
         raise KeyProblem(
             path,
             "must lie below half of this profile's sample rate; "
-            f"use less than {profile.sample_rate_hz / 2e3:g} kHz",
+            f"use less than {frequency_text(profile.sample_rate_hz / 2)}",
         )
     return frequency_hz

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import FloatArray
-from dmtsim.display import with_unit
+from dmtsim.channel.lowpass import lowpass_taps
+from dmtsim.display import band_text
 from dmtsim.dsp.levels import TabulatedPsd
 from dmtsim.line.model import LineModel, line_model
 from dmtsim.modem.profile import Profile
 from dmtsim.readers.noise import read_noise_psd
 from dmtsim.readers.responses import ResponseOptions, read_channel
+from dmtsim.readers.scale import Scale
 from dmtsim.scenario.library import Library, tabulated
 from dmtsim.scenario.problems import at_key
 from dmtsim.scenario.schema.channel import ChannelKeys
@@ -30,12 +32,18 @@ def modem_profile(channel: ChannelKeys, library: Library) -> dict[str, Any] | No
 
 
 def read_measured(settings: Settings, profile: Profile, library: Library) -> Measured:
-    channel, rate_hz = settings.channel, profile.sample_rate_hz
-    taps, noise = None, []
+    channel, rate_hz, scale = settings.channel, profile.sample_rate_hz, Scale.of(profile)
+    taps, noise, tones_hz = None, [], profile.frequency_hz(profile.data_tones)
     notes: tuple[str, ...] = ()
     if channel.taps:
         # A sweep's points share the section. It is kept with the result, so that its id stays its own.
         _, taps = library.once(("taps", id(channel)), lambda: (channel, np.array(channel.taps)))
+    if channel.lowpass:
+        shape = channel.lowpass, channel.order or 1, rate_hz
+        with at_key("channel", "lowpass"):
+            taps = library.once(
+                (shape, profile.bands, profile.fft_size), lambda: lowpass_taps(*shape, tones_hz)
+            )
     if channel.modem:
         model = _modem(channel, library)
         with at_key("channel", "modem"):
@@ -47,8 +55,9 @@ def read_measured(settings: Settings, profile: Profile, library: Library) -> Mea
     if channel.file:
         columns = tuple(channel.columns) if channel.columns else None
         ports = tuple(channel.ports) if channel.ports else None
-        options = ResponseOptions(columns, channel.sample_rate, channel.gain or 0.0, channel.variable, ports)
-        tones_hz = profile.frequency_hz(profile.data_tones)
+        options = ResponseOptions(
+            columns, channel.sample_rate, channel.gain or 0.0, channel.variable, ports, scale
+        )
         with at_key("channel", "file"):
             file = library.file(channel.file)
             key = channel.file, options, rate_hz, profile.bands
@@ -56,7 +65,7 @@ def read_measured(settings: Settings, profile: Profile, library: Library) -> Mea
     if settings.noise.file:
         with at_key("noise", "file"):
             table = library.file(settings.noise.file)
-            noise.append(library.once((table.digest, "noise"), lambda: _table(*read_noise_psd(table))))
+            noise.append(library.once((table.digest, scale), lambda: _table(*read_noise_psd(table, scale))))
         notes = (*notes, *_beyond_table("The noise file", noise[-1], profile))
     if (psd := settings.noise.psd) is not None:
         noise.append(library.once(("noise", id(psd)), lambda: (psd, tabulated(psd)))[1])
@@ -71,7 +80,7 @@ def _beyond_table(name: str, noise: TabulatedPsd, profile: Profile) -> list[str]
     if low_hz - profile.tone_spacing_hz <= first_hz and last_hz <= high_hz + profile.tone_spacing_hz:
         return []
     return [
-        f"{name} covers {with_unit(low_hz, 'Hz')} to {with_unit(high_hz, 'Hz')}, which leaves out some data "
+        f"{name} covers {band_text(low_hz, high_hz)}, which leaves out some data "
         "tones. Those tones get the noise level at the nearer end of that range."
     ]
 

@@ -19,12 +19,14 @@ from dmtsim.link.plan import ClockPlan, EchoPlan, FrontEndPlan, NoisePlan, Showt
 from dmtsim.link.start_up.bit_energy import EbN0Goal
 from dmtsim.modem.aim import Aim
 from dmtsim.modem.bit_table import LoadingGoal, highest_rate_bps
+from dmtsim.modem.error_target import ErrorTarget
 from dmtsim.modem.front_end import EdgeFilter
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.timing import EqualizerChoice
 from dmtsim.modem.training import TrainingPlan
 from dmtsim.plugins.adapters import OwnLoading, OwnTransform
 from dmtsim.plugins.trial import Role
+from dmtsim.scenario.beyond_dsl import check_beyond_dsl, notes_beyond_dsl
 from dmtsim.scenario.combinations import OPEN_LOOP, Outcome, chosen_features, conflicts, kinds_of_stages
 from dmtsim.scenario.framing import coding_plan, packets_of
 from dmtsim.scenario.identity import identities, trains_in_float
@@ -64,7 +66,7 @@ class Parts:
     echo: EchoPlan | None
     timeline: TimelinePlan | None
     receive_filter: EdgeFilter | None
-    packets: Packets
+    packets: Packets | None
     identity: str
     training_identity: str
     preset_notes: tuple[str, ...] = ()
@@ -194,6 +196,7 @@ class Parts:
             *self.preset_notes,
             *self._crosstalk_notes(),
             *self._direction_notes(),
+            *notes_beyond_dsl(settings, self.profile, self.loop),
         )
         return replace(
             showtime,
@@ -227,6 +230,7 @@ def resolve_parts(settings: Settings, library: Library) -> Parts:
     profile = resolve_profile(settings.profile, modem_profile(settings.channel, library), library)
     profile = library.once(profile, lambda: profile)  # points share one, with its cached tables
     loop = library.loop(settings.channel)
+    check_beyond_dsl(settings, profile, loop, library)
     has_other_floor = (
         "awgn" in noise.model_fields_set
         or noise.snr is not None
@@ -245,7 +249,7 @@ def resolve_parts(settings: Settings, library: Library) -> Parts:
         awgn_dbm_hz,
         crosstalk_of(noise.crosstalk, ("noise",), profile, loop, library),
         radio_of(noise.radio, ("noise",), profile),
-        impulses_of(settings, profile.sample_rate_hz),
+        impulses_of(settings, profile),
         filters_of(settings, profile, library, "transmit_filter", "splitter"),
         _goal(settings, profile, plan, library),
         plan,
@@ -275,9 +279,10 @@ def _goal(settings: Settings, profile: Profile, plan: CodingPlan, library: Libra
     gains = None
     if keys.gains is not None:
         gains = tuple(from_db(_on_data_tones(keys.gains, "gains", profile)).tolist())
-    return LoadingGoal(
-        bits, keys.rate, keys.margin or 0.0, keys.gap, gain_db, even_sizes, rule, keys.max_rate, gains=gains
-    )
+    target = ErrorTarget(keys.ber, settings.mapping) if keys.ber else ErrorTarget()
+    gap_db = target.gap_db if keys.ber else keys.gap
+    goal = LoadingGoal(bits, keys.rate, keys.margin or 0.0, gap_db, gain_db, even_sizes, rule, keys.max_rate)
+    return replace(goal, gains=gains, target=target)
 
 
 def _at_most(rate_bps: float) -> str:

@@ -39,7 +39,8 @@ def scenario_notes(scenario: Scenario) -> list[str]:
     ['channel.length has no unit, so it runs from 0.5 to 5 metres. If you meant km, write "5 km".']
     """
     source = scenario._source
-    notes = list(_unit_notes(source))
+    # Which numbers are unlikely is known only for DSL.
+    notes = list(_unit_notes(source)) if all(each.parts.profile.is_dsl for each in scenario.points()) else []
     if not isinstance(source.document.data, dict):
         keys = "every key that is not overridden" if source.overrides else "every key"
         notes.append(f"The scenario file is empty or holds only comments, so {keys} has its default.")

@@ -1,12 +1,14 @@
 """From the keys `clock`, `echo` and `timeline` to the link's plans."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from dmtsim.channel.changing import Spell
 from dmtsim.channel.loops import Loop
 from dmtsim.channel.medium import Oscillator
+from dmtsim.display import with_unit
 from dmtsim.link.plan import ClockPlan, EchoPlan, NoiseEvent, RateAdaptation, Retraining, TimelinePlan
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.timing_loop import WIDEST
@@ -37,7 +39,8 @@ def clock_plan(settings: Settings, profile: Profile) -> ClockPlan | None:
         keys.bandwidth or _USUAL_BANDWIDTH * symbol_hz * np.clip(profile.fft_size / 256, 0.25, 1).item()
     )
     if not _NARROWEST <= bandwidth_hz / symbol_hz <= WIDEST:
-        limits = f"{_NARROWEST * symbol_hz * 1.004:.2g} to {math.floor(WIDEST * symbol_hz):g} Hz"
+        lowest, highest = _inward(_NARROWEST * symbol_hz, math.ceil), _inward(WIDEST * symbol_hz, math.floor)
+        limits = f"{with_unit(lowest, 'Hz')} to {with_unit(highest, 'Hz')}"
         raise KeyProblem(
             ("clock", "bandwidth"), f"is out of range for this profile's symbol rate; use {limits}"
         )
@@ -50,10 +53,16 @@ def clock_plan(settings: Settings, profile: Profile) -> ClockPlan | None:
             raise KeyProblem(
                 ("clock", key),
                 "is too large to simulate at this profile's sample rate; "
-                f"use less than {1e9 * limit_s:.3g} ns",
+                f"use less than {with_unit(limit_s, 's', '.3g')}",
             )
     oscillator = Oscillator(1e-6 * keys.offset, 1e-6 * keys.drift, keys.jitter, keys.wander, keys.steer)
     return ClockPlan(oscillator, Recovery(recovery, bandwidth_hz, keys.feq_step))
+
+
+def _inward(limit: float, rounded: Callable[[float], int]) -> float:
+    """A limit to three digits, rounded towards the allowed values so that a user may ask for it."""
+    step = 10.0 ** (math.floor(math.log10(limit)) - 2)
+    return rounded(limit / step) * step
 
 
 def echo_plan(settings: Settings, profile: Profile, loop: Loop | None, library: Library) -> EchoPlan | None:

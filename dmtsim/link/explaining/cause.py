@@ -16,7 +16,7 @@ import numpy as np
 
 from dmtsim.channel.changing import ScaledNoise
 from dmtsim.channel.noise import StationaryNoise
-from dmtsim.coding.gain import UNCODED_GAP_DB, table_gain_db
+from dmtsim.coding.gain import UNCODED_GAP_DB
 from dmtsim.dsp.levels import to_db
 from dmtsim.link.chain import Chain, ClockState, Passage
 from dmtsim.link.counting import Blocks, block_length, count
@@ -42,7 +42,7 @@ _MISTAKEN_DB = 0.7
 class Promise:
     """What a link's margin rests on."""
 
-    gap_short_db: float  # by how much `loading.gap` lies below the gap for a BER of 1e-7
+    gap_short_db: float  # by how much `loading.gap` lies below the gap for the promised BER
     gain_short_db: float  # by how much the codes' gain lies below `coding.gain`
     training_noise: tuple[StationaryNoise, ...] | None  # None unless a timeline changes the noise
     knows_transform: bool  # ideal training knows nothing of a transform's errors
@@ -50,10 +50,10 @@ class Promise:
 
     @classmethod
     def of(cls, trained: TrainedChannel, showtime: Showtime, table: Allocation) -> "Promise":
-        is_given = showtime.goal.coding_gain_db is not None
+        is_given, target = showtime.goal.coding_gain_db is not None, showtime.goal.target
         return cls(
-            UNCODED_GAP_DB - showtime.goal.gap_db,
-            table.coding_gain_db - table_gain_db(table.plan, table.bits) if is_given else 0.0,
+            target.gap_db - showtime.goal.gap_db,
+            table.coding_gain_db - target.gain_db(table.plan, table.bits) if is_given else 0.0,
             trained.path.medium.noise if showtime.timeline and showtime.timeline.events else None,
             trained.plan.training.symbols is not None,
             bool(showtime.clock and not showtime.clock.recovery.has_loop),

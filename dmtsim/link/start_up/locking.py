@@ -14,6 +14,7 @@ import numpy as np
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.channel.medium import Oscillator
 from dmtsim.channel.resampling import highest_exact_tone
+from dmtsim.display import with_unit
 from dmtsim.dsp.streams import Stream
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.chain import Chain, ClockState, Passage
@@ -178,7 +179,8 @@ def _lock(trained: TrainedChannel, clock: ClockPlan, weight: float) -> ClockLock
     if variance > _UNLOCKED_SAMPLES**2:
         notes += (note("loop-not-locked", error_samples=variance**0.5),)
     elif np.max(weight * lag**2 * turn * trained.snr) > _NOTABLE_LAG:
-        notes += (note("drift-lag", lag_ns=1e9 * abs(lag) / profile.sample_rate_hz),)
+        lag_s = abs(lag) / profile.sample_rate_hz
+        notes += (note("drift-lag", lag_ns=1e9 * lag_s, lag=with_unit(float(f"{lag_s:.2g}"), "s")),)
     measured = _with_noise(replace(trained, oscillator=clock.oscillator, notes=notes), added, by_loop)
     cautious = _with_noise(measured, *[(weight - 1) * expected * turn] * 2)
     return replace(lock, trained=measured, cautious=cautious, state=replace(passage.state, feq=[]))

@@ -14,7 +14,6 @@ from scipy.special import ndtri, stdtrit
 from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.channel.medium import Oscillator
 from dmtsim.coding.disturbances import SHARED_GAUSSIAN, Disturbance, equivalent_noise
-from dmtsim.coding.gain import TARGET_BER
 from dmtsim.dsp.levels import from_db
 from dmtsim.link.chain import Chain
 from dmtsim.link.start_up.clipping import clippings
@@ -136,7 +135,7 @@ class MarginTest:
             peaks[each.name], harm = peaks.get(each.name, 0.0) + clipped - harm, clipped
         harm = harm + loop_noise / gains
         peak_shares = {name: np.maximum(added, 0) / harm for name, added in peaks.items()}
-        noise_share, harm = boosted / harm, harm * _scatter_cost(self._training_symbols)
+        noise_share, harm = boosted / harm, harm * _scatter_cost(self._training_symbols, table.target_ber)
         shortfall = harm / bearable
         mean = np.mean(np.minimum(shortfall, 1e6) ** _STEEPNESS) ** (1 / _STEEPNESS)
         tones_hold = np.all(shortfall <= _TONE_TOLERANCE + _TONE_SIGMAS * scatter)
@@ -248,7 +247,9 @@ def _shared_share(errors: np.ndarray, neighbours: _Neighbours) -> FloatArray:
 
 
 def _with(noise: FloatArray, strength: FloatArray, disturbance: Disturbance, table: Allocation) -> FloatArray:
-    return equivalent_noise(noise, strength, disturbance, table.plan, table.bits[table.bits > 0])
+    return equivalent_noise(
+        noise, strength, disturbance, table.plan, table.bits[table.bits > 0], table.target_ber
+    )
 
 
 def _strength_doubt(symbols: int) -> float:
@@ -256,7 +257,7 @@ def _strength_doubt(symbols: int) -> float:
     return float(1 + _MEAN_SIGMAS * np.sqrt(2 / symbols))
 
 
-def _scatter_cost(symbols: float) -> float:
+def _scatter_cost(symbols: float, ber: float) -> float:
     """The factor on the harm that a short training costs.
 
     Training underestimates the noise of some tones by chance, and those tones make most of the errors. An
@@ -266,4 +267,4 @@ def _scatter_cost(symbols: float) -> float:
     """
     if np.isinf(symbols):
         return 1.0
-    return float((stdtrit(2 * symbols, TARGET_BER) / ndtri(TARGET_BER)) ** 2 * (1 + 2 / symbols))
+    return float((stdtrit(2 * symbols, ber) / ndtri(ber)) ** 2 * (1 + 2 / symbols))

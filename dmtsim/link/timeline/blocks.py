@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import ByteArray, FloatArray, IntArray
+from dmtsim.coding.gain import TARGET_BER
 from dmtsim.coding.plan import CodingPlan, ReedSolomonSize
 from dmtsim.errors import InputError
 from dmtsim.link.chain import Chain, ClockState, Passage
@@ -24,6 +25,7 @@ from dmtsim.link.record import SPANS_A_SECOND, Record, is_severe, timing_record
 from dmtsim.link.timeline.responses import Monitors, Timers, respond
 from dmtsim.link.timeline.session import Session, session_of, train_at
 from dmtsim.modem.bit_table import Allocation
+from dmtsim.modem.profile import Profile
 from dmtsim.modem.tracker import Watched
 
 _BLOCK_S = 0.25  # a block's line time, which is about the time that real modems need for a bit swap
@@ -32,6 +34,11 @@ _LEAST_SYMBOLS = 512  # the shortest block; this many symbols measure each tone'
 # at most a quarter to its work.
 _TAILS_A_BLOCK = 4
 _TRACE_POINTS = 8  # the points that each block adds to the timing error's curve; enough for a plot
+
+
+def least_block_symbols(profile: Profile) -> float:
+    """The receiver judges its SNR after each block, which has this many symbols or, with codes, more."""
+    return max(profile.symbols_like(_BLOCK_S), _LEAST_SYMBOLS)
 
 
 @dataclass(frozen=True)
@@ -61,7 +68,7 @@ class Timeline(Blocks):
         chain = session.chain(session.loaded.table, session.lock.trained.snr)
         self._rate_hz = chain.profile.symbol_rate_hz
         self._tail_symbols = tail = chain.codec.tail_symbols if chain.codec else 0
-        least_symbols = max(_BLOCK_S * self._rate_hz, _LEAST_SYMBOLS, _TAILS_A_BLOCK * tail)
+        least_symbols = max(least_block_symbols(chain.profile), _TAILS_A_BLOCK * tail)
         super().__init__(chain, whole_steps(chain, least_symbols))
         # The latest session and the latest chain are kept, each with the part of the state that it is for.
         self._sessions: dict[float | None, Session] = {None: session}
@@ -238,4 +245,5 @@ def _table_from(saved: dict[str, Any]) -> Allocation:
     size = saved["plan"]["reed_solomon"]
     plan = CodingPlan(**saved["plan"] | {"reed_solomon": size and ReedSolomonSize(**size)})
     bits, gains = np.array(saved["bits"]), np.array(saved["gains"])
-    return Allocation(bits, gains, saved["margin_db"], saved["coding_gain_db"], saved["payload_bits"], plan)
+    figures = saved["margin_db"], saved["coding_gain_db"], saved["payload_bits"]
+    return Allocation(bits, gains, *figures, plan, saved.get("target_ber", TARGET_BER))

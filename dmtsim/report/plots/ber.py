@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from dmtsim.arrays import FloatArray
+from dmtsim.display import ber_text
 from dmtsim.figures import (
     GREY,
     MOST_CURVES,
@@ -72,8 +73,15 @@ def draw_ber(study: Study, panel: Panel) -> Plot:
             error_free.append((x[clean], style))
         if (dead := np.array([not row.linked for row in curve.rows])).any():
             keys["no link"] = mark_no_link(axes, x[dead], style["color"], height=1)[0]
-    if panel.keys == ("noise.boost",) and lowest < TARGET_BER < axes.get_ylim()[1]:
-        keys[f"target, {power_of_ten(TARGET_BER)}"] = axes.axhline(TARGET_BER, color=GREY, lw=1, ls=":")
+    is_loaded_for_it = all(row.point.get("target_ber") for row in rows)
+    target = target_ber(rows)
+    if (
+        (panel.keys == ("noise.boost",) or is_loaded_for_it)
+        and target
+        and lowest < target < axes.get_ylim()[1]
+    ):
+        name = power_of_ten(target) if target == TARGET_BER else ber_text(target)
+        keys[f"target, {name}"] = axes.axhline(target, color=GREY, lw=1, ls=":")
     if error_free:
         bound = max(row.point["ber_high"] for row in rows if row.point["ber"] == 0)
         keys[f"no errors: BER below {_rounded_up(bound)}"] = _draw_error_free(axes, error_free)
@@ -161,6 +169,12 @@ def _measured_range(rows: Sequence[Row]) -> tuple[float, float]:
     if (ber == 0).any():
         lows = np.append(lows, high[ber == 0].max())
     return (lows.min(), min(1.0, 1.2 * np.nanmax(high))) if lows.size else (1e-7, 1.0)
+
+
+def target_ber(rows: Sequence[Row]) -> float | None:
+    """The BER to which these points' margins refer, or None if they differ in that."""
+    targets = {row.point.get("target_ber") or TARGET_BER for row in rows}
+    return targets.pop() if len(targets) == 1 else None
 
 
 def _rounded_up(bound: float) -> str:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from dmtsim.display import Unit, line_time_unit, table_rate_unit
 from dmtsim.figures import GREY, LegendEntry, Plot, add_legend, curve_style, new_plot, tidy
 from dmtsim.report.labels import params_text
 from dmtsim.report.plots.curves import panels, share_text, spread_over, varying_keys
 from dmtsim.report.study import Row, Study
 
 _MOST_CURVES = 4
-_TIME_UNITS = ((1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"), (1e-12, "ps"))
+_TIME_UNITS = ((1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"), (1e-12, "ps"), (1e-15, "fs"))
 _WIDE_RANGE = 100  # between the largest errors of two curves, beyond which the axis is logarithmic
 _EVENT_MARKERS = {
     "bit swap": "o",
@@ -49,20 +50,22 @@ def draw_timing(study: Study, rows: Sequence[Row]) -> Plot:
     scale, unit = next((each for each in _TIME_UNITS if max(peaks) >= 2 * each[0]), _TIME_UNITS[-1])
     is_wide = max(peaks) > _WIDE_RANGE * min(peaks) > 0
     if is_wide:
-        scale, unit = _TIME_UNITS[2]
+        scale, unit = min(_TIME_UNITS[2], (scale, unit))
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
         axes.set_ylim(min(peaks) / 100 / scale, 3 * max(peaks) / scale)
     entries: list[LegendEntry] = []
+    time = line_time_unit(max(row.point["clock"]["time_s"][-1] for row in shown))
     for number, (row, error, label) in enumerate(zip(shown, errors, _labels(shown, rows), strict=True)):
         values, colour = (np.abs(error) if is_wide else error) / scale, curve_style(number)["color"]
         height = 3 - peaks[number] / (max(peaks) or 1)  # a small curve lies on top of a large one
-        (line,) = axes.plot(*_with_outages(row, values), color=colour, lw=1.0, zorder=height)
+        time_s, values = _with_outages(row, values)
+        (line,) = axes.plot(time_s / time.size, values, color=colour, lw=1.0, zorder=height)
         entries.append((line, label))
     axes.set_xlim(left=0)
     tidy(
         axes,
-        "Line time (s)",
+        f"Line time ({time.name})",
         f"Size of the timing error ({unit})" if is_wide else f"Sampling late by ({unit})",
     )
     add_legend(figure, entries)
@@ -84,24 +87,27 @@ def draw_timeline(study: Study, rows: Sequence[Row]) -> Plot:
     margin_axes, rate_axes, error_axes = figure.subplots(3, sharex=True, height_ratios=heights)
     entries: list[LegendEntry] = []
     marks: dict[str, Any] = {}
+    end_s = max(row.point["timeline"]["time_s"][-1] for row in shown)
+    time = line_time_unit(end_s)
+    rate = table_rate_unit(max(max(row.point["timeline"]["net_rate_bps"]) for row in shown))
     for number, (row, label) in enumerate(zip(shown, _labels(shown, rows), strict=True)):
         timeline, style = row.point["timeline"], curve_style(number) | {"marker": "none"}
-        edges = [0, *timeline["time_s"]]
+        edges = np.array([0, *timeline["time_s"]]) / time.size
         # A margin is measured at a block's end, and a rate holds for all of it.
         margin_axes.plot(edges, np.array(timeline["margin_db"][:1] + timeline["margin_db"], float), **style)
-        rates = np.array(timeline["net_rate_bps"], float) / 1e6
+        rates = np.array(timeline["net_rate_bps"], float) / rate.size
         (line,) = rate_axes.plot(np.repeat(edges, 2)[1:-1], np.repeat(rates, 2), **style)
         entries.append((line, label))
-        marks |= _mark_events(rate_axes, timeline["events"], style["color"])
-        marks |= _mark_seconds(error_axes, timeline, -number, style["color"])
+        marks |= _mark_events(rate_axes, timeline["events"], style["color"], time, rate)
+        marks |= _mark_seconds(error_axes, timeline, -number, style["color"], time)
     margin_axes.axhline(0, color=GREY, lw=0.8)
     low, high = rate_axes.get_ylim()
     rate_axes.set_ylim(min(low, 0.9 * high), max(high, 1.02 * (low + high) / 2))
-    error_axes.set(xlim=(0, max(row.point["timeline"]["time_s"][-1] for row in shown)), yticks=[])
+    error_axes.set(xlim=(0, end_s / time.size), yticks=[])
     error_axes.set_ylim(0.4 - len(shown), 0.6)
     tidy(margin_axes, ylabel="Margin (dB)")
-    tidy(rate_axes, ylabel="Net rate (Mbit/s)")
-    tidy(error_axes, "Line time (s)", "Errors")
+    tidy(rate_axes, ylabel=f"Net rate ({rate.name})")
+    tidy(error_axes, f"Line time ({time.name})", "Errors")
     add_legend(figure, entries + [(handle, label) for label, handle in marks.items()])
     return figure
 
@@ -112,12 +118,16 @@ def _labels(shown: Sequence[Row], rows: Sequence[Row]) -> list[str]:
     return [text or ("as given" if len(shown) > 1 else "") for text in texts]
 
 
-def _mark_events(axes: Axes, events: list[dict[str, Any]], colour: str) -> dict[str, Any]:
+def _mark_events(
+    axes: Axes, events: list[dict[str, Any]], colour: str, time: Unit, rate: Unit
+) -> dict[str, Any]:
     """Returns a grey handle for each kind."""
     handles = {}
     for kind, marker in _EVENT_MARKERS.items():
         if places := [
-            (each["time_s"], each["net_rate_bps"] / 1e6) for each in events if each["type"] == kind
+            (each["time_s"] / time.size, each["net_rate_bps"] / rate.size)
+            for each in events
+            if each["type"] == kind
         ]:
             look: dict[str, Any] = {"ls": "none", "marker": marker, "ms": 6, "mfc": "white"}
             axes.plot(*np.transpose(places), color=colour, **look)
@@ -125,7 +135,9 @@ def _mark_events(axes: Axes, events: list[dict[str, Any]], colour: str) -> dict[
     return handles
 
 
-def _mark_seconds(axes: Axes, timeline: dict[str, Any], height: int, colour: str) -> dict[str, Any]:
+def _mark_seconds(
+    axes: Axes, timeline: dict[str, Any], height: int, colour: str, time: Unit
+) -> dict[str, Any]:
     handles = {}
     axes.axhline(height, color=colour, lw=0.6)
     for label, name, thickness in (
@@ -133,7 +145,11 @@ def _mark_seconds(axes: Axes, timeline: dict[str, Any], height: int, colour: str
         ("severely errored", "severely_errored_at_s", 0.8),
     ):
         if seconds := timeline[name]:
-            bars = [(second + 0.05, 0.9) for second in seconds]
+            # A timeline that is shorter than a second is covered by its one bar.
+            second_s = min(1.0, timeline["time_s"][-1])
+            bars = [
+                ((second + 0.05 * second_s) / time.size, 0.9 * second_s / time.size) for second in seconds
+            ]
             axes.broken_barh(bars, (height - thickness / 2, thickness), color=colour, lw=0, zorder=3)
             (handles[label],) = axes.plot([], [], color=GREY, lw=10 * thickness, solid_capstyle="butt")
     return handles

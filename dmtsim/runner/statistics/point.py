@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field, is_dataclass, replace
 from typing import Any
 
 from dmtsim.coding.gain import TARGET_BER
+from dmtsim.display import ber_text
 from dmtsim.link.bursts import Bursts
 from dmtsim.link.importance.validity import BOUND
 from dmtsim.link.notes import note
@@ -134,12 +135,17 @@ class PointState:
             else tally
         )
 
+    @property
+    def target_ber(self) -> float:
+        """The BER to which the margin refers."""
+        return float(self.summary.get("target_ber", TARGET_BER))
+
     def contradicts_margin(self) -> bool:
-        """Whether the BER is surely above 1e-7, although the boost lies within the margin."""
+        """Whether the BER is surely above its target, although the boost lies within the margin."""
         margin_db, boost_db = self.summary.get("margin_db"), self.summary.get("boost_db")
         if margin_db is None or boost_db is None or not self.tally.bits:
             return False
-        return bool(margin_db >= boost_db and self.reported_interval(self.tally)[1] > TARGET_BER)
+        return bool(margin_db >= boost_db and self.reported_interval(self.tally)[1] > self.target_ber)
 
     def result(
         self, params: Mapping[str, Any], expected: ExpectKeys | None = None, timeline_symbols: int = 0
@@ -212,7 +218,7 @@ class PointState:
                 yield note("clipping-bound")
                 yield from [note("clipping-may-dominate")] * (2 * model["clipping_ber"] > ber_high)
         if cause := reported.get("likely_cause"):
-            yield note("margin-refuted", cause=cause)
+            yield note("margin-refuted", cause=cause, ber=ber_text(self.target_ber))
 
     def _is_too_short(self, tally: Tally) -> bool:
         """An estimate is not judged before it can have met what errors need."""

@@ -244,6 +244,7 @@ class _Point(_Part):
     snr_db: _Number | None = None
     ebn0_db: _Number | None = None
     boost_db: _Number | None = None
+    target_ber: Annotated[_Ratio, Field(gt=0)] | None = None
     mapping: str | None = None
     preset: str | None = None
     ip_rate_bps: _Amount | None = None

@@ -8,7 +8,6 @@ from dmtsim.dsp.convolution import MAX_TAPS
 from dmtsim.readers.limits import MAX_PORTS
 from dmtsim.scenario.limits import MAX_LIST_ITEMS, MAX_LOOP_M
 from dmtsim.scenario.problems import KeyProblem
-from dmtsim.scenario.schema.profile import SAMPLE_RATE
 from dmtsim.scenario.schema.section import Section
 from dmtsim.scenario.schema.values import Choice, Count, Quantity, Reference, Switch, Text
 
@@ -41,8 +40,8 @@ class ChannelKeys(Section):
     """The channel is the line between the transmitter and the receiver.
 
     Give the name of a bundled loop, as in `channel: csa6`, or write `channel: flat` for a perfect line. Or
-    describe the line in exactly one of five ways: by `segments`, by `cable` and `length`, by `taps`, by a
-    `file`, or by a `modem`.
+    describe the line in exactly one of six ways: by `segments`, by `cable` and `length`, by `taps`, by
+    `lowpass`, by a `file`, or by a `modem`.
     """
 
     short_key = "loop"
@@ -51,6 +50,7 @@ class ChannelKeys(Section):
         ("segments",),
         ("length", "cable"),
         ("taps",),
+        ("lowpass", "order"),
         ("file", "columns", "sample_rate", "gain", "variable", "ports"),
         ("modem", "direction", "line"),
     )
@@ -70,6 +70,12 @@ class ChannelKeys(Section):
     """The length of a loop that is one single piece of cable."""
     taps: Annotated[list[_Number], Field(min_length=1, max_length=MAX_TAPS)] | None = None
     """The channel's impulse response, as a list of samples at the profile's sample rate."""
+    lowpass: Annotated[float, Quantity("Hz", 1, 1e13)] | None = None
+    """The corner frequency f0 of a channel that is a Butterworth low-pass, such as an LED. Its power gain is
+    1 / (1 + (f / f0)^(2 `order`)).
+    """
+    order: Annotated[int, Count(1, 12)] | None = None
+    """The order of the `lowpass`. The default is 1."""
     file: Annotated[str, Text()] | None = None
     """The path of a file that holds a measured impulse response or frequency response.
     [Your own line](own-line.md) lists the formats.
@@ -78,7 +84,7 @@ class ChannelKeys(Section):
     """The names of the columns of `file`, as in [frequency_hz, gain_db, phase_deg]. They replace the file's
     header, so use them if the header is missing or is not understood.
     """
-    sample_rate: Annotated[float, SAMPLE_RATE] | None = None
+    sample_rate: Annotated[float, Quantity("Hz", 1e3, 1e13, (1e3, 1e11))] | None = None
     """The sample rate of the impulse response in `file`, if the file has no column of times. By default it is
     the rate that the file states, or else the profile's.
     """

@@ -20,7 +20,7 @@ from dmtsim.scenario.schema.values import Choice, Count, Quantity, Switch
 OnOff = Annotated[bool, Switch()]
 _Gain = Annotated[float, Quantity("dB", -100, 100)]
 _Coefficient = Annotated[float, Quantity("", -1e12, 1e12)]
-RATE = Quantity("bit/s", 1, 1e13)  # 15 bits on every tone at the highest sample rate make 7.5 Tbit/s
+RATE = Quantity("bit/s", 1, 1e13, (1e3, 1e12))  # 15 bits on every tone make 7.5 Tbit/s at 1 THz
 _KEY_OF_MODE = {"max-rate": "margin", "max-margin": "rate", "fixed": "bits"}
 
 
@@ -60,7 +60,7 @@ class LoadingKeys(Section):
     """
     margin: Annotated[float, Quantity("dB", -30, 100)] | None = None
     """Loads as many bits as the line can carry while keeping this margin. If you give none of `margin`,
-    `rate` and `bits`, the margin is 6 dB.
+    `rate` and `bits`, the margin is 6 dB, or 0 dB with `ber`.
     """
     rate: Annotated[float, RATE] | None = None
     """Loads the bits that this net rate needs, and spreads them over the tones so that the margin is as large
@@ -83,6 +83,10 @@ class LoadingKeys(Section):
     """The SNR gap that loading assumes: how much more SNR uncoded QAM needs than Shannon's formula says. The
     default corresponds to an error ratio of 1e-7.
     """
+    ber: Annotated[float, Quantity("", 1e-15, 0.05)] | None = None
+    """In place of `gap`: the BER to load for. The payload, after any codes, has just under this BER when the
+    margin is used up. With this key the default margin is 0 dB, so the link runs at this BER.
+    """
     options: OptionKeys | None = None
     """The values of the parameters of your own loading rule, by their names."""
 
@@ -93,10 +97,18 @@ class LoadingKeys(Section):
         )
         fields = {"mode": implied} | fields
         takes_margin = implied == "max-rate" and folded(str(fields["mode"])) not in ("maxmargin", "fixed")
-        return {"margin": DEFAULT_MARGIN_DB} | fields if takes_margin else fields
+        margin_db = DEFAULT_MARGIN_DB if fields.get("ber") is None else 0.0
+        return {"margin": margin_db} | fields if takes_margin else fields
+
+    def dump(self, typed_only: bool = False) -> Any:
+        """Without the default `gap` if `ber` replaces it, since the two cannot be read back together."""
+        keys = super().dump(typed_only)
+        return {key: value for key, value in keys.items() if key != "gap"} if self.ber else keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.ber is not None and "gap" in self.model_fields_set:
+            raise KeyProblem(("ber",), "cannot be used together with `gap`; keep one of the two")
         if self.gains is not None and self.bits is None:
             raise KeyProblem(
                 ("gains",), "needs `bits` beside it, since adaptive loading chooses the gains itself"
@@ -206,7 +218,7 @@ class CodingKeys(Section):
     """The impulse noise protection: the modem chooses a framing that can correct this many completely
     destroyed symbols in a row. If you give only `max_delay`, `inp` is 0.
     """
-    max_delay: Annotated[float, Quantity("s", 0, 1e4)] | None = None
+    max_delay: Annotated[float, Quantity("s", 0, 1e4, (0, 0.256))] | None = None
     """The longest delay that the interleaver may add when the modem chooses the framing. If you give only
     `inp`, the limit is 16 ms, or 64 symbols with a generic profile.
     """
@@ -273,7 +285,8 @@ class PacketKeys(Section):
     """These keys say how IP packets are wrapped for the line.
 
     They affect only the result `ip_rate_bps`, which is the net rate less the bytes that the wrapping adds.
-    That rate is computed by a formula; no packets are simulated.
+    That rate is computed by a formula; no packets are simulated. A generic profile has that result only if
+    you give this key.
     """
 
     short_key = "encapsulation"

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from dmtsim.display import with_unit
 from dmtsim.scenario.limits import MAX_LIST_ITEMS
 from dmtsim.scenario.problems import KeyProblem
 from dmtsim.scenario.schema.channel import Length
@@ -12,7 +13,7 @@ from dmtsim.scenario.schema.profile import PSD_LEVEL
 from dmtsim.scenario.schema.section import Section, is_none
 from dmtsim.scenario.schema.values import Choice, Count, Quantity, Reference, Spectrum, Switch, Text
 
-Frequency = Annotated[float, Quantity("Hz", 1, 1e12)]
+Frequency = Annotated[float, Quantity("Hz", 1, 1e12, (100, 1e9))]
 Level = Annotated[float, PSD_LEVEL]
 # A recording need not be in volts, so the noise that was measured in it can have nearly any level.
 _MEASURED_LEVEL = Quantity("dBm/Hz", -300, 100)
@@ -59,11 +60,11 @@ class ImpulseKeys(Section):
     """When the bursts occur. `rein` (repetitive electrical impulse noise) repeats them at equal intervals,
     `isolated` is one single burst, and `random` places them at random times, as a Poisson process.
     """
-    rate: Annotated[float, Quantity("Hz", 1e-3, 1e4)] = 100.0
+    rate: Annotated[float, Quantity("Hz", 1e-6, 1e12, (1e-3, 1e4))] = 100.0
     """The number of bursts a second, or their mean number for the type `random`. The type `isolated` ignores
     this key.
     """
-    duration: Annotated[float, Quantity("s", 0, 1)] = 100e-6
+    duration: Annotated[float, Quantity("s", 0, 1e3, (0, 1))] = 100e-6
     """How long each burst lasts."""
     psd: Level = -90.0
     """The PSD of the white Gaussian noise of which each burst consists."""
@@ -76,7 +77,8 @@ class ImpulseKeys(Section):
     def _check(self) -> Self:
         if self.type != "isolated" and self.duration * self.rate > 1:
             raise KeyProblem(
-                ("duration",), f"is longer than the {1e3 / self.rate:g} ms between bursts; shorten it"
+                ("duration",),
+                f"is longer than the {with_unit(1 / self.rate, 's')} between bursts; shorten it",
             )
         return self
 

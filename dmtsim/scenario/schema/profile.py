@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from dmtsim.coding.limits import STANDARDS
 from dmtsim.modem.constellations import MAX_BITS
+from dmtsim.modem.profile import DSL_SPACINGS_HZ
 from dmtsim.scenario.schema.section import Section
 from dmtsim.scenario.schema.spectrum import BACK_OFF, NOTCHES
 from dmtsim.scenario.schema.values import Choice, Count, Quantity, Reference, Spectrum, Switch
@@ -40,7 +41,7 @@ class ProfileKeys(Section):
     """The number of points of the IFFT and the FFT, which must be a power of two. The signal is real, so
     there are half as many tones.
     """
-    tone_spacing: Annotated[float, Quantity("Hz", 0.05, 1.25e11)] | None = None
+    tone_spacing: Annotated[float, Quantity("Hz", 0.05, 1.25e11, DSL_SPACINGS_HZ)] | None = None
     """The distance in frequency between neighbouring tones. The sample rate is `tone_spacing` times
     `fft_size`.
     """

@@ -12,8 +12,9 @@ from dmtsim.scenario.schema.noise import CrosstalkKeys, RadioKeys
 from dmtsim.scenario.schema.section import Section
 from dmtsim.scenario.schema.values import Choice, Count, Quantity, Reference
 
-_LONGEST_S = 3600
-_LineTime = Annotated[float, Quantity("s", 0, _LONGEST_S)]
+_LONGEST_S = 1e6  # at the lowest sample rate, some million symbols
+_LONGEST_DSL_S = 3600
+_LineTime = Annotated[float, Quantity("s", 0, _LONGEST_S, (0, _LONGEST_DSL_S))]
 _Margin = Annotated[float, Quantity("dB", -30, 100)]
 
 
@@ -45,11 +46,11 @@ class ClockKeys(_Switched):
     """
     drift: Annotated[float, Quantity("ppm/s", -100, 100)] = 0.0
     """How much the offset changes in each second."""
-    jitter: Annotated[float, Quantity("s", 0, 1e-6)] = 0.0
+    jitter: Annotated[float, Quantity("s", 0, 1e-3, (0, 1e-6))] = 0.0
     """The rms of a random error in each sampling instant. The errors of successive samples are independent,
     so the timing loop cannot correct them.
     """
-    wander: Annotated[float, Quantity("s", 0, 1e-4)] = 0.0
+    wander: Annotated[float, Quantity("s", 0, 1e-2, (0, 1e-4))] = 0.0
     """A slow random walk of the sampling instants, given as the rms timing error that builds up in one
     second. A timing loop with a larger `bandwidth` corrects more of this error.
     """
@@ -58,7 +59,7 @@ class ClockKeys(_Switched):
     uses the phase between each received point and the nearest QAM point, on all loaded tones. `auto` means
     `pilot` if the profile has a pilot, and `decisions` otherwise. With `none` there is no timing loop.
     """
-    bandwidth: Annotated[float, Quantity("Hz", 1e-3, 1e6)] | None = None
+    bandwidth: Annotated[float, Quantity("Hz", 1e-7, 1e11, (1e-3, 1e6))] | None = None
     """The noise bandwidth of the timing loop: it follows changes of the clock up to about this frequency.
     A larger bandwidth lets more noise into the timing. The default is a thousandth of the symbol rate, which
     is 4 Hz in ADSL downstream. That default is halved for an FFT of 128 points, and quartered for a smaller
@@ -157,7 +158,7 @@ class RateAdaptationKeys(_Switched):
 
 
 class RetrainKeys(_Switched):
-    after: Annotated[float, Quantity("s", 1, _LONGEST_S)] = 10.0
+    after: Annotated[float, Quantity("s", 1, _LONGEST_S, (1, _LONGEST_DSL_S))] = 10.0
     """The number of severely errored seconds in a row after which the link goes down to train again. Each
     second is divided into 60 equal parts, and is severely errored if at least 30% of the parts have a wrong
     bit.
@@ -178,7 +179,7 @@ class TimelineKeys(_Switched):
 
     short_key = "duration"
 
-    duration: Annotated[float, Quantity("s", 0.01, _LONGEST_S)] = 10.0
+    duration: Annotated[float, Quantity("s", 1e-12, _LONGEST_S, (0.01, _LONGEST_DSL_S))] = 10.0
     """How long the link runs. A limit under `stop` can end the point sooner."""
     events: list[EventKeys] = Field([], max_length=MAX_LIST_ITEMS)
     """The changes of the noise. Each event needs a time (`at`, `until` or both) and some noise (`crosstalk`,

@@ -34,6 +34,8 @@ class Quantity(Kind):
     unit: str
     low: float
     high: float
+    # If the range is wide for the sake of other links: the part of it that a search covers on DSL.
+    dsl_range: tuple[float, float] | None = None
 
     def parse(self, value: Any) -> float:
         if self.unit == "bits" and isinstance(value, str) and is_about_modulation(value):
