@@ -20,14 +20,14 @@ _ENOUGH_ERRORS = 30
 
 
 def margin(subject: Subject) -> Finding | None:
-    """In steady noise the BER stays below 1e-7, without a boost and with one just below the stated margin."""
+    """In steady noise the BER keeps its promise, without a boost and with one just below the margin."""
     keys = without(unexcused(subject.keys), "noise.impulses")
     margin_db = subject.summary(keys)["margin_db"]
     if margin_db is None or margin_db < CLOSE_UP_DB:
         return None
     for boost_db, share in ((min(margin_db - CLOSE_UP_DB, _HIGHEST_BOOST_DB), 1), (0, 0.25)):
         point = _counted(subject, keys | {"noise": keys.get("noise", {}) | {"boost": boost_db}}, share)
-        if _has_errors(point):
+        if _has_errors(subject, point):
             return Finding(False, None, f"{_ber(point)} at {boost_db:.2f} dB, margin {margin_db:.2f} dB")
     return Finding(True)
 
@@ -45,7 +45,7 @@ def impulses(subject: Subject) -> Finding | None:
     timeline = {"timeline": keys.get("timeline") or {"duration": 1.5}}
     points = [_counted(subject, each, 1) for each in (without(keys, "timeline"), keys | timeline)]
     for point, where in zip(points, ("without", "with"), strict=True):
-        if _has_errors(point):
+        if _has_errors(subject, point):
             return Finding(False, None, f"{_ber(point)} {where} a timeline")
     answers = [event["type"] for event in points[1]["timeline"]["events"]]
     if answers and not run(calm | timeline)[0]["timeline"]["events"]:
@@ -85,6 +85,11 @@ def unexcused(keys: Keys) -> Keys:
     return keys
 
 
+def promised_ber(subject: Subject) -> float:
+    """The scenario's `loading.ber`, or else DSL's usual 1e-7."""
+    return float(subject.keys.get("loading", {}).get("ber", PROMISED_BER))
+
+
 def _counted(subject: Subject, keys: Keys, share: float) -> Keys:
     """The point, counted on this share of the usual samples. A timeline ends at its own duration."""
     symbols = math.ceil(share * _COUNTED_SAMPLES / subject.parts.profile.symbol_samples)
@@ -92,14 +97,14 @@ def _counted(subject: Subject, keys: Keys, share: float) -> Keys:
         return run(keys)[0]
     for limit in (symbols, _LONGER * symbols):
         [point] = run(keys | {"stop": {"errors": _ENOUGH_ERRORS, "symbols": limit}})
-        if point["ber"] <= PROMISED_BER or _has_errors(point):
+        if point["ber"] <= promised_ber(subject) or _has_errors(subject, point):
             break
     return point
 
 
-def _has_errors(point: Keys) -> bool:
+def _has_errors(subject: Subject, point: Keys) -> bool:
     """Whether the whole 95% interval lies above the promise."""
-    return bool(point["ber_low"] > PROMISED_BER)
+    return bool(point["ber_low"] > promised_ber(subject))
 
 
 def _ber(point: Keys) -> str:

@@ -34,6 +34,8 @@ _PREFIXES = {
     "vdsl2-17a": 640,
 }
 _SYMBOL_S = 250e-6  # of all profiles but 30a, whose symbols are half as long
+# Every tenth scenario is generic, but none of these, from which the manual's figures on DSL were measured.
+_ONLY_DSL = range(1000, 41_000)
 
 
 class Dice:
@@ -57,6 +59,8 @@ class Dice:
 def draw(number: int) -> Keys:
     """The scenario with this number."""
     dice = Dice(number)
+    if number % 10 == 3 and number not in _ONLY_DSL:
+        return _generic(dice) | {"seed": number}
     name = dice.pick(_PROFILES)
     is_upstream, is_vdsl2 = name.endswith("up"), name.startswith("vdsl")
     keys: Keys = {
@@ -90,6 +94,47 @@ def draw(number: int) -> Keys:
     if dice.chance(0.5 if inp >= 1 else 0.1):
         keys["noise"]["impulses"] = [_impulses(dice, max(inp, 1))]
     return keys
+
+
+def _generic(dice: Dice) -> Keys:
+    """A link that is not DSL. Its times and frequencies are in proportion to its sample rate."""
+    rate_hz, size = dice.pick([1e3, 48e3, 10e6, 2e9, 56e9, 1e12]), dice.pick([64, 256, 512, 512, 2048])
+    symbol_s = (size + size // 16) / rate_hz
+    band = [[dice.between(1, size / 32), dice.between(0.3 * size, 0.45 * size)]]
+    lowpass = {"lowpass": rate_hz / dice.pick([3, 8, 20, 60]), "order": dice.pick([1, 1, 1, 2, 4])}
+    echoes = {"taps": [1, *(dice.between(-40, 40) / 100 for _ in range(dice.between(1, 6)))]}
+    keys: Keys = {
+        "profile": {"base": "generic", "sample_rate": rate_hz, "fft_size": size}
+        | dice.some({"tones": (0.5, band), "max_bits": (0.15, 8), "sync_interval": (0.1, 32)}),
+        "channel": lowpass if dice.chance(0.75) else echoes,
+        "noise": {"snr": dice.between(15, 50)},
+        "frontend": dice.some(
+            {
+                "adc_bits": (0.3, dice.between(6, 12)),
+                "dac_bits": (0.2, dice.between(6, 12)),
+                "clipping": (0.2, dice.between(9, 15)),
+                "receive_filter": (0.1, {"lowpass": 0.4 * rate_hz}),
+            }
+        ),
+        "equalizer": {"type": dice.pick(["mmse", "mmse", "per-tone", "none"]), "taps": dice.pick([2, 4, 16])},
+        "loading": dice.some(
+            {"ber": (0.6, dice.pick([1e-2, 3.8e-3, 1e-4, 1e-6])), "margin": (0.7, dice.pick([1, 3, 6]))}
+        ),
+    }
+    requested = {"inp": dice.pick([0, 1, 2]), "trellis": dice.chance(0.5)}
+    timeline = {
+        "duration": 6000 * symbol_s,
+        "events": [{"at": 1200 * symbol_s, "boost": dice.between(-6, 9)}],
+        "rate_adaptation": {"down_after": 1500 * symbol_s, "up_after": 1500 * symbol_s},
+        "retrain": False,
+    }
+    return keys | dice.some(
+        {
+            "coding": (0.5, requested if dice.chance(0.4) else _given_coding(dice)),
+            "clock": (0.2, {"offset": dice.between(-200, 200), "jitter": dice.pick([0, 1e-3]) / rate_hz}),
+            "timeline": (0.15, timeline),
+        }
+    )
 
 
 def _profile(dice: Dice, name: str) -> Keys:

@@ -38,7 +38,8 @@ def spectrum(subject: Subject) -> Finding | None:
     frequency_hz, v2_hz = _welch(samples, profile.sample_rate_hz, profile.fft_size)
     error_db = abs(_tones_power_dbm(samples, profile) - stated["transmit_power_dbm"])
     excess_db = {"the stated power": error_db - _MEAN_SCATTER_DB}
-    if subject.parts.goal.bits is None:  # given bits are sent at the nominal PSD, whatever its power
+    # Given bits are sent at the nominal PSD, whatever its power.
+    if subject.parts.goal.bits is None and profile.max_power_dbm is not None:
         excess_db["max_power"] = _power_dbm(samples) - profile.max_power_dbm - _MEAN_SCATTER_DB
     tones, table_dbm_hz = stated["tones"], np.full(frequency_hz.size, -np.inf)
     table_dbm_hz[tones["index"]] = tones["psd_dbm_hz"] + tones["gain_db"]

@@ -113,7 +113,7 @@ def _require_times(keys: Section, names: tuple[str, ...], where: KeyPath, profil
     if missing and profile.symbol_rate_hz > _FAST_SYMBOLS_HZ:
         raise KeyProblem(
             where,
-            f"needs {' and '.join(missing)}, since the defaults are made for DSL's symbols of 250 µs, and "
+            f"needs {', '.join(missing)}, since the defaults are made for DSL's symbols of 250 µs, and "
             f"this link's symbols last {with_unit(1 / profile.symbol_rate_hz, 's', '.3g')}",
         )
 

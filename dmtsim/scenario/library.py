@@ -24,7 +24,7 @@ from dmtsim.scenario.schema.values import is_path
 
 T = TypeVar("T")
 
-# The generic profile. Its prefix, tones and PSD follow from its size and rate, in scenario/profiles.py.
+# The generic profile. Its prefix, tones, PSD and highest gain follow from its other keys, in scenario/profiles.py.
 _GENERIC_KEYS = {
     "base": GENERIC,  # marks every profile that descends from this one
     "standard": None,
@@ -34,8 +34,7 @@ _GENERIC_KEYS = {
     "max_power": None,
     "min_bits": 1,
     "max_bits": MAX_BITS,
-    "min_gain": -60.0,  # the widest gains that the keys allow, so that loading can water-fill
-    "max_gain": 60.0,
+    "min_gain": -60.0,  # the lowest that the key allows, so that loading can water-fill
     "sync_interval": None,
     "sync_sequence": "down",
 }

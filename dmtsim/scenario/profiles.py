@@ -34,6 +34,7 @@ _SPECTRUM_KEYS = {"tones", "psd", "tone_spacing", "sample_rate"}
 _NOTABLE_EXCESS_DB = 0.5  # a sixth of a bit on each tone
 _WIDEST_HOLE_HZ = 700e3  # within one band of a band plan
 _GENERIC_PREFIX_SHARE = 16  # the FFT is this many times as long as the prefix; a usual choice in DMT and OFDM
+_FREE_GAIN_DB = 60.0  # the highest that `max_gain` allows, so that loading can water-fill
 _GENERIC_POWER_DBM = 0.0  # 0.32 V rms across 100 ohm, about what generators and sound cards put out
 
 
@@ -82,6 +83,8 @@ def _with_generic_defaults(keys: dict[str, Any]) -> dict[str, Any]:
     """Fill in the generic profile's keys that follow from its other keys."""
     size = keys["fft_size"]
     keys = {"cyclic_prefix": size // _GENERIC_PREFIX_SHARE, "tones": [[1, size // 2 - 1]]} | keys
+    # Guard tones and back-off allow for the side lobes at the highest gain, so that gain must then be small.
+    keys = {"max_gain": 0.0 if keys.get("notches") or keys.get("back_off") else _FREE_GAIN_DB} | keys
     tones = {tone for first, last in keys["tones"] for tone in range(first, last + 1)}
     band_hz = max(len((tones | {keys["pilot"]}) - {None}), 1) * keys["tone_spacing"]
     return {"psd": _GENERIC_POWER_DBM - float(to_db(band_hz))} | keys

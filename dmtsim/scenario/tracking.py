@@ -133,7 +133,7 @@ def _opposite(settings: Settings) -> str:
         raise KeyProblem(
             ("echo",),
             "needs `profile`, because no bundled profile is known to be this link's opposite; name the "
-            "profile that the other direction sends, such as adsl-up",
+            "profile that the other direction sends, such as adsl-up or a file of your own",
         )
     return name
 
