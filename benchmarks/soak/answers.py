@@ -3,10 +3,13 @@
 import numpy as np
 
 import dmtsim
-from benchmarks.soak.errors import unexcused
+from benchmarks.soak.errors import promised_ber, unexcused
+from benchmarks.soak.scenarios import Keys
 from benchmarks.soak.subject import Finding, Subject, run, without
-from dmtsim.dsp.levels import to_db
+from dmtsim.dsp.levels import to_db, to_dbm
+from dmtsim.modem.profile import Profile
 from dmtsim.modem.transmitter import DATA_LIKE_BITS
+from dmtsim.scenario.schema.profile import PSD_LEVEL
 
 MOST_BUDGET_ERROR_DB = 0.5  # on the median tone
 _LEAST_SNR_DB = 0.0  # weaker tones carry no bits, and training measures them only roughly
@@ -17,7 +20,8 @@ _LEAST_TRAINING_SYMBOLS = 500
 # At a higher level so few peaks clip that two measurements of their mean power differ by several dB.
 _COMMON_CLIPPING_DB = 10
 # No framing protects against impulses this long and strong, and every block meets one.
-_CRUSHING_IMPULSES = [{"type": "rein", "rate": 20, "duration": 0.03, "psd": -40}]
+_CRUSHING_IMPULSES = {"type": "rein", "rate": 20, "duration": 0.03, "start": 1e-3, "psd": -40}
+_CRUSHING_EXCESS_DB = 40  # like those above on a loop of medium length; no rate is low enough to bear it
 _LOOSE_BER = 1e-4  # a link within its margin passes this in a few blocks
 
 
@@ -55,15 +59,31 @@ def budget(subject: Subject) -> Finding | None:
     return Finding(max(map(abs, judged_db)) < MOST_BUDGET_ERROR_DB, None, remark)
 
 
+def _crushing(profile: Profile) -> Keys:
+    """On a link that is not DSL, the impulses last as many symbols, and are far stronger than the signal."""
+    if profile.is_dsl:
+        return _CRUSHING_IMPULSES
+    usual: Keys = _CRUSHING_IMPULSES
+    pace = profile.symbols_like(1.0) / profile.symbol_rate_hz
+    times = {
+        "rate": usual["rate"] / pace,
+        "duration": usual["duration"] * pace,
+        "start": usual["start"] * pace,
+    }
+    level_dbm_hz = float(to_dbm(profile.nominal_psd_w_hz.max())) + _CRUSHING_EXCESS_DB
+    return usual | times | {"psd": min(level_dbm_hz, PSD_LEVEL.high)}
+
+
 def verdict(subject: Subject) -> Finding | None:
     """A link within its margin passes. Under crushing impulses it fails, and they are named as the cause."""
-    keys = without(unexcused(subject.keys), "noise.impulses") | {"expect": {"ber": _LOOSE_BER}}
+    loose_ber = max(_LOOSE_BER, 2 * promised_ber(subject))
+    keys = without(unexcused(subject.keys), "noise.impulses") | {"expect": {"ber": loose_ber}}
     if (subject.summary(without(keys, "expect"))["margin_db"] or 0) < 1:
         return None
     [calm] = run(keys)
     if calm["verdict"] != "pass" and not ("timeline" in keys and calm["verdict"] == "undecided"):
         return Finding(False, None, f"{calm['verdict']} without impulses: {calm['expect']}")
-    [struck] = run(keys | {"noise": keys.get("noise", {}) | {"impulses": _CRUSHING_IMPULSES}})
+    [struck] = run(keys | {"noise": keys.get("noise", {}) | {"impulses": [_crushing(subject.parts.profile)]}})
     found = (
         struck["verdict"],
         struck.get("likely_cause", "").partition(",")[0],

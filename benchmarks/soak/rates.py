@@ -5,6 +5,7 @@ from statistics import fmean
 from benchmarks.soak.scan import promising_delays
 from benchmarks.soak.scenarios import Keys
 from benchmarks.soak.subject import Finding, Subject, Summary, without
+from dmtsim.display import modem_rate_unit
 
 SHARE = 0.97
 _OTHER_SEEDS = (1_000_001, 1_000_002, 1_000_003)
@@ -33,7 +34,8 @@ def _compared(subject: Subject, rate: float, other: float, remark: str) -> Findi
     step_bps = (_FRAME_STEP_BITS if has_frames else _SMALLEST_STEP_BITS) * profile.symbol_rate_hz
     is_close = other - rate <= step_bps * (1 + 1e-9)
     share = None if (is_close and rate < SHARE * other) or not other else rate / other
-    remark = f"{rate / 1e3:.0f} against {other / 1e3:.0f} kbit/s{remark}"
+    unit = modem_rate_unit(other)
+    remark = f"{rate / unit.size:.0f} against {unit.text(other, '.0f')}{remark}"
     return Finding(is_close or rate >= SHARE * other, share, remark)
 
 

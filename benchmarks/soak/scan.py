@@ -14,6 +14,8 @@ from dmtsim.modem.transmitter import Transmitter
 _SAMPLES, _LEAST_SYMBOLS = 70_000, 24
 _MOST_DELAYS = 400
 _BEST = 5
+_LONGEST_LOOP_S = 110e-6  # far beyond the delay of the longest loop that is drawn
+_LONGEST_OTHER_SAMPLES = 100  # several times the delay of the slowest low-pass that is drawn
 
 
 def promising_delays(keys: Keys) -> list[int]:
@@ -30,7 +32,8 @@ def promising_delays(keys: Keys) -> list[int]:
     )
     trainer = Trainer(sounder, plan.training, trained.snr, trained.path.but(echo=None) if plan.echo else None)
     problem = trainer.problem(trainer.estimate())
-    late = profile.cyclic_prefix + choice.taps + round(110e-6 * profile.sample_rate_hz) + 16
+    line_delay = round(_LONGEST_LOOP_S * profile.sample_rate_hz) if profile.is_dsl else _LONGEST_OTHER_SAMPLES
+    late = profile.cyclic_prefix + choice.taps + line_delay + 16
     delays = range(-profile.cyclic_prefix - 8, late)
     symbols = max(_SAMPLES // profile.symbol_samples, _LEAST_SYMBOLS, 4 * choice.taps * choice.is_per_tone)
     received, sent = (

@@ -45,4 +45,4 @@ def staying_up(subject: Subject) -> Finding | None:
 
 
 def _is_plain(clock: Keys) -> bool:
-    return clock["steer"] and clock.get("recovery") == "decisions" and len(clock) == 3
+    return clock.get("steer") is True and clock.get("recovery") == "decisions" and len(clock) == 3
