@@ -39,4 +39,9 @@ if __name__ == "__main__":
     print("| Codes |", " | ".join(f"{ber:g}" for ber in _BERS), "|")
     for name, codes in _CODES.items():
         ratios = [[ratio(ber, codes | channel) for channel in _CHANNELS] for ber in _BERS]
-        print(f"| {name} |", " | ".join(f"{min(each):.2f} to {max(each):.2f}" for each in ratios), "|", flush=True)
+        print(
+            f"| {name} |",
+            " | ".join(f"{min(each):.2f} to {max(each):.2f}" for each in ratios),
+            "|",
+            flush=True,
+        )

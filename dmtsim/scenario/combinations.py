@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
+from dmtsim.coding.gain import TARGET_BER
 from dmtsim.link.notes import Note
 from dmtsim.link.plan import Showtime, StartUp
 from dmtsim.nature import Kind
@@ -18,6 +19,7 @@ from dmtsim.scenario.schema.settings import Settings
 IMPORTANCE = "`estimator: importance`"
 OPEN_LOOP = "`transmit` or `signals`"
 _IDEAL = "`training: ideal`"
+_HIGH_BER = "a `loading.ber` above 1e-7"
 _DRIFTING = "a clock that drifts away uncorrected, without a `timeline`"
 
 Features = Mapping[
@@ -130,6 +132,14 @@ CONFLICTS = (
         "Rate adaptation is off when `loading.rate` or `loading.bits` fixes the rate.",
     ),
     Conflict(
+        "intended-errors-retrain",
+        "`timeline.retrain`",
+        _HIGH_BER,
+        Outcome.NOTED,
+        "The errors that `loading.ber` allows also count towards severely errored seconds, so the link may "
+        "train again although nothing has changed. To prevent that, set `timeline.retrain: false`.",
+    ),
+    Conflict(
         "pilot-recovery-needs-pilot",
         "`clock.recovery: pilot`",
         "a profile without a pilot",
@@ -178,7 +188,7 @@ CONFLICTS = (
 
 def chosen_features(settings: Settings, has_loop: bool, has_pilot: bool) -> dict[str, list[str]]:
     """The features that follow from the keys alone."""
-    clock, loading = settings.clock, settings.loading
+    clock, loading, timeline = settings.clock, settings.loading, settings.timeline
     drifts = clock and clock.recovery == "none" and (clock.offset or clock.drift or clock.wander)
     chosen = {
         IMPORTANCE: settings.estimator == "importance",
@@ -187,6 +197,8 @@ def chosen_features(settings: Settings, has_loop: bool, has_pilot: bool) -> dict
         "clipping in the transmitter": settings.frontend.clipping is not None or settings.frontend.dac_bits,
         "`timeline`": settings.timeline,
         "`timeline.rate_adaptation`": settings.timeline and settings.timeline.rate_adaptation,
+        "`timeline.retrain`": timeline and timeline.retrain and timeline.retrain.after <= timeline.duration,
+        _HIGH_BER: (loading.ber or 0) > TARGET_BER,
         "`loading.rate` or `loading.bits`": loading.rate is not None or loading.bits is not None,
         "`clock.recovery: pilot`": clock and clock.recovery == "pilot",
         "a profile without a pilot": not has_pilot,

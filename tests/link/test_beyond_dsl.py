@@ -134,6 +134,13 @@ def test_errors_above_the_ber_loaded_for_refute_the_margin():
     assert "below 1e-3" in note and "`coding.gain`" in note
 
 
+def test_a_timeline_is_warned_that_intended_errors_can_take_the_link_down():
+    keys = LED | {"profile": generic("48 kHz"), "channel": "flat", "timeline": "60 s"}
+    for ber, is_noted in ((1e-3, True), (1e-9, False)):
+        notes = dmtsim.build_link(keys | {"loading": {"ber": ber}}).summary()["notes"]
+        assert any("timeline.retrain: false" in each for each in notes) == is_noted
+
+
 def features(rate_hz):
     """Many features at once, with every time and frequency in proportion to the sample rate."""
     symbol_s = 544 / rate_hz
