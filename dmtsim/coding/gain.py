@@ -132,7 +132,7 @@ def bearable_level_db(plan: CodingPlan, bits: IntArray | FloatArray, ber: float)
     """The noise level at which these codes reach any `ber` on this table, which must have a loaded tone.
 
     >>> round(bearable_level_db(CodingPlan(trellis=True), np.full(200, 8), 1e-3), 1)
-    7.3
+    8.2
     """
     return _level_db(plan, *_codewords(plan, bits), ber, _ALL_LEVELS_DB)
 

@@ -24,7 +24,7 @@ from dmtsim.scenario.schema.values import is_path
 
 T = TypeVar("T")
 
-# The generic profile. Its prefix, tones, PSD and highest gain follow from its other keys, in scenario/profiles.py.
+# The generic profile. Its prefix, tones, PSD and highest gain follow from its other keys; see profiles.py.
 _GENERIC_KEYS = {
     "base": GENERIC,  # marks every profile that descends from this one
     "standard": None,

@@ -8,7 +8,7 @@ import numpy as np
 from dmtsim.channel.changing import Spell
 from dmtsim.channel.loops import Loop
 from dmtsim.channel.medium import Oscillator
-from dmtsim.display import with_unit
+from dmtsim.display import band_text, with_unit
 from dmtsim.link.plan import ClockPlan, EchoPlan, NoiseEvent, RateAdaptation, Retraining, TimelinePlan
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.timing_loop import WIDEST
@@ -40,9 +40,9 @@ def clock_plan(settings: Settings, profile: Profile) -> ClockPlan | None:
     )
     if not _NARROWEST <= bandwidth_hz / symbol_hz <= WIDEST:
         lowest, highest = _inward(_NARROWEST * symbol_hz, math.ceil), _inward(WIDEST * symbol_hz, math.floor)
-        limits = f"{with_unit(lowest, 'Hz')} to {with_unit(highest, 'Hz')}"
         raise KeyProblem(
-            ("clock", "bandwidth"), f"is out of range for this profile's symbol rate; use {limits}"
+            ("clock", "bandwidth"),
+            f"is out of range for this profile's symbol rate; use {band_text(lowest, highest)}",
         )
     most_s = {
         "jitter": _MOST_JITTER_SAMPLES / sample_hz,

@@ -64,11 +64,12 @@ ALTERNATIVES = [
     {"ebn0", "ebn0 alone", "bits"},
 ]
 PAIRS = [pair for pair in combinations(FEATURES, 2) if not any(set(pair) <= each for each in ALTERNATIVES)]
-# These only serve as examples of a refusal, and are not paired with the others.
-REFUSED_CLOCKS = {
+# These only serve as examples of a refusal or a note, and are not paired with the others.
+LONE_EXAMPLES = {
     "pilot recovery": {"clock": {"recovery": "pilot"}},
     "free and judged": {"clock": {"recovery": "none", "offset": 1}, "expect": {"ber": 1e-5}},
     "free and unsteered": {"clock": {"recovery": "none", "steer": False}},
+    "errors intended for long": {"loading.ber": 1e-3, "timeline": "10 s"},
 }
 DATA = bytes(range(256)) * 4
 TONE_RAD = 0.9  # for each sample
@@ -90,7 +91,7 @@ def plugins(monkeypatch):
 
 
 def scenario(*names):
-    keys = {key: value for name in names for key, value in (FEATURES | REFUSED_CLOCKS)[name].items()}
+    keys = {key: value for name in names for key, value in (FEATURES | LONE_EXAMPLES)[name].items()}
     return dmtsim.load_scenario(BASE, keys)
 
 
@@ -170,6 +171,7 @@ EXAMPLES = {
     "find-needs-steady-ber": ("find", "timeline"),
     "verdict-needs-steady-ber": ("free and judged",),
     "given-rate-does-not-adapt": ("timeline", "rate"),
+    "intended-errors-retrain": ("errors intended for long",),
     "pilot-recovery-needs-pilot": ("pilot recovery",),
     "unsteered-clock-needs-loop": ("free and unsteered",),
     "trellis-needs-standard-labels": ("gray", "trellis"),
