@@ -69,7 +69,7 @@ LONE_EXAMPLES = {
     "pilot recovery": {"clock": {"recovery": "pilot"}},
     "free and judged": {"clock": {"recovery": "none", "offset": 1}, "expect": {"ber": 1e-5}},
     "free and unsteered": {"clock": {"recovery": "none", "steer": False}},
-    "errors intended for long": {"loading.ber": 1e-3, "timeline": "10 s"},
+    "errors intended for long": {"loading.ber": 1e-3, "loading.margin": 6, "timeline.duration": 10},
 }
 DATA = bytes(range(256)) * 4
 TONE_RAD = 0.9  # for each sample
@@ -171,7 +171,7 @@ EXAMPLES = {
     "find-needs-steady-ber": ("find", "timeline"),
     "verdict-needs-steady-ber": ("free and judged",),
     "given-rate-does-not-adapt": ("timeline", "rate"),
-    "intended-errors-retrain": ("errors intended for long",),
+    "intended-errors-retrain": ("timeline", "errors intended for long"),
     "pilot-recovery-needs-pilot": ("pilot recovery",),
     "unsteered-clock-needs-loop": ("free and unsteered",),
     "trellis-needs-standard-labels": ("gray", "trellis"),
