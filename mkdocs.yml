@@ -24,6 +24,9 @@ nav:
       - "*.md" # every page that is not listed elsewhere
       - blocks.md
       - own-data.md
+      - real-channel.md
+      - recordings.md
+      - waveform.md
       - own-algorithms.md
       - own-line.md
   - Gallery: [gallery.md, gallery/*.md]

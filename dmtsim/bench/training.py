@@ -159,7 +159,7 @@ def _modem_keys(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any], lis
     keys["equalizer"] = settings.equalizer.model_dump(
         exclude_unset=True, exclude={"delay", "taps" * is_trained}
     )
-    if "coding" not in keys:
+    if "coding" not in keys and settings.loading.ber is None:
         keys["coding"] = dict(_DEFAULT_CODING)
         notes.append(
             "The scenario names no codes, so the trellis code and `inp: 2` against clicks were added."

@@ -106,6 +106,8 @@ def decode(
             time, instant = clock.time, clock.instant
             points = tracker.points(symbols, clock.take)
             labels = detector.decide(points)
+            if detector.trellis:
+                decoded.counters["points_corrected"] += int(np.count_nonzero(labels != mapper.slice(points)))
             squares = np.abs(points - mapper.points(labels)) ** 2
             levels = np.mean(squares / tracking.variance, axis=1)
             _watch(decoded, points, squares, levels, np.linspace(instant, clock.instant, len(symbols) + 1))
