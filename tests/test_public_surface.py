@@ -10,7 +10,7 @@ PUBLIC = {
     "dmtsim.cli": "main",
     "dmtsim": "run load_results Results load_scenario Scenario build_link Link explore "
     "InputError RunError __version__ register_equalizer register_loading register_noise register_stage "
-    "register_transform sample_dump",
+    "register_transform sample_dump probe train Training receive Reception",
     "dmtsim.transforms": "get_transform register_transform transform_names count_operations Transform",
     "dmtsim.channel": "Loop Segment Bt0Cable TnoCable get_cable get_loop add_noise next_dbm_hz fext_dbm_hz "
     "hybrid_gain resample",
@@ -36,6 +36,9 @@ def test_arguments_keep_their_names():
 
     assert arguments(dmtsim.run) == "source out overrides workers scheduler progress"
     assert arguments(dmtsim.load_scenario) == arguments(dmtsim.build_link) == "source overrides"
+    assert arguments(dmtsim.probe) == "source overrides"
+    assert arguments(dmtsim.train) == "source recording sample_rate_hz channel transmission overrides"
+    assert arguments(dmtsim.receive) == "source recording sample_rate_hz sent channel transmission overrides"
     assert arguments(dmtsim.Link.signals) == "self symbols first_symbol"
 
 

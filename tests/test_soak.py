@@ -1,24 +1,23 @@
 """A part of `make soak`, and proof that its checks can fail."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from benchmarks.soak.answers import budget, verdict
 from benchmarks.soak.checks import CHECKS, examine
 from benchmarks.soak.errors import impulses, margin
-from benchmarks.soak.other_ways import estimate, own_data
+from benchmarks.soak.other_ways import estimate, own_data, real_channel
 from benchmarks.soak.rates import delay, reaches
 from benchmarks.soak.spectrum import spectrum
 from benchmarks.soak.subject import Subject
+from dmtsim.bench import training as bench
 from dmtsim.link import counting
 from dmtsim.link.chain import Passage
 from dmtsim.link.importance.windows import BiasedNoise
-from dmtsim.link.own_data import acquisition
 from dmtsim.link.timeline import responses
 from dmtsim.modem import training
 from dmtsim.modem.profile import Profile
+from dmtsim.modem.recording.resampling import Course
 
 TYPICAL = {"preset": "typical", "profile": "adsl2-down", "channel": {"length": 3500}}
 REIN = TYPICAL | {
@@ -138,9 +137,15 @@ def test_an_estimate_that_is_four_times_too_low_is_found(monkeypatch):
 
 
 def test_a_recording_whose_clock_is_misjudged_is_found(monkeypatch):
-    keys, honest = {"clock": {"offset": 90}}, acquisition.Alignment.passage
+    keys, honest = {"clock": {"offset": 90}}, Course.slope_at
     assert own_data(Subject(keys)).passed
-    monkeypatch.setattr(
-        acquisition.Alignment, "passage", lambda found: honest(replace(found, slip=1.2 * found.slip))
-    )
+    monkeypatch.setattr(Course, "slope_at", lambda course, time: 1.5 * honest(course, time))
     assert not own_data(Subject(keys)).passed
+
+
+def test_a_trained_scenario_that_promises_too_much_is_found(monkeypatch):
+    keys, honest = {"profile": "adsl-up", "noise": {"awgn": -80}}, bench._noise_keys
+    assert real_channel(Subject(keys)).passed
+    monkeypatch.setattr(bench, "_noise_keys", lambda noise_w_hz, profile: honest(noise_w_hz / 30, profile))
+    monkeypatch.setattr(bench, "_with_unexplained", lambda noise_w_hz, *_: noise_w_hz)
+    assert not real_channel(Subject(keys)).passed

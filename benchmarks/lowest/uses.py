@@ -163,6 +163,18 @@ def _receive() -> None:
         require(received.read_bytes() == Path("sent.bin").read_bytes(), f"{file} gives other bytes")
 
 
+@_use_of("probe")
+def _probe() -> None:
+    _dmtsim("probe", "link.yaml", "--propagate", "--out", "probe.wav")
+
+
+@_use_of("train")
+def _train() -> None:
+    _dmtsim("train", "link.yaml", "probe.wav", "--out", "trained.yaml", "--report", "trained")
+    _require_documents("trained/tones.png")
+    _dmtsim("check", "trained.yaml")
+
+
 @_use_of("export-c")
 def _export_c() -> None:
     _dmtsim("export-c", "--size", "64", "--name", "dmt", "--out", "c")

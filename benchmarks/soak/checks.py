@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from benchmarks.soak.answers import budget, verdict
 from benchmarks.soak.errors import impulses, margin
-from benchmarks.soak.other_ways import estimate, own_data
+from benchmarks.soak.other_ways import estimate, own_data, real_channel
 from benchmarks.soak.rates import delay, length, taps, training
 from benchmarks.soak.scenarios import draw
 from benchmarks.soak.spectrum import spectrum
@@ -24,6 +24,7 @@ CHECKS: dict[str, Callable[[Subject], Finding | None]] = {
         length,
         staying_up,
         own_data,
+        real_channel,
         estimate,
         budget,
         verdict,

@@ -5,6 +5,8 @@ import numpy as np
 import dmtsim
 from benchmarks.soak.errors import unexcused
 from benchmarks.soak.subject import Finding, Subject, run, without
+from dmtsim.arrays import FloatArray
+from dmtsim.link.link import Link
 
 _SYMBOLS = 300  # that carry the bytes
 _LEAST_MARGIN_DB = 2.0  # errors are then rarer than 1e-10; a recording's own equalizer may cost a part of it
@@ -19,17 +21,42 @@ _ROOM = 1.5
 def own_data(subject: Subject) -> Finding | None:
     """Bytes arrive whole, by `send` and through a recording, with the link's clock, echo and timeline."""
     link = dmtsim.build_link(without(unexcused(subject.keys), "noise.impulses"))
-    stated = link.summary()
-    if (stated["margin_db"] or 0) < _LEAST_MARGIN_DB:
+    if (link.summary()["margin_db"] or 0) < _LEAST_MARGIN_DB:
         return None
-    size = int(_SYMBOLS * stated["net_rate_bps"] / subject.parts.profile.symbol_rate_hz / 8)
-    data = np.random.default_rng(0).bytes(size)
+    data = _random_bytes(link)
     if link.send(data) != data:
         return Finding(False, None, "send() gives other bytes")
-    recording = link.propagate(
-        link.own_data().samples(link.own_data().waveform(np.frombuffer(data, np.uint8), True))
-    )
+    recording = link.propagate(_sent(link, data))
     return Finding(link.receive(recording) == data, None, "receive() gives other bytes")
+
+
+def real_channel(subject: Subject) -> Finding | None:
+    """Probe, train, transmit and receive carry bytes over the scenario's line, as if that were a bench."""
+    keys = without(unexcused(subject.keys), "noise.impulses", "timeline")
+    bench = dmtsim.build_link(keys)
+    if (bench.summary()["margin_db"] or 0) < _LEAST_MARGIN_DB:
+        return None
+    modem = without(keys, "loading")
+    try:
+        link = dmtsim.train(modem, bench.propagate(dmtsim.probe(modem))).link
+    except dmtsim.InputError as error:
+        if "no link comes up" in str(error):
+            return None
+        raise
+    data = _random_bytes(link)
+    got = dmtsim.receive(modem, bench.propagate(_sent(link, data), seed=1))
+    return Finding(got.is_intact and got.data == data, None, got.damage or "")
+
+
+def _random_bytes(link: Link) -> bytes:
+    size = int(_SYMBOLS * link.summary()["net_rate_bps"] / link.chain.profile.symbol_rate_hz / 8)
+    return np.random.default_rng(0).bytes(size)
+
+
+def _sent(link: Link, data: bytes) -> FloatArray:
+    """What `link.transmit` gives, without the note that it prints for a timeline."""
+    carrier = link.own_data()
+    return carrier.samples(carrier.waveform(np.frombuffer(data, np.uint8), whiten=True))
 
 
 def estimate(subject: Subject) -> Finding | None:

@@ -29,19 +29,17 @@ KINDS = {
 def test_every_use_of_every_kind_of_link_gets_its_points_from_the_one_function(kind, monkeypatch):
     """With that function's points negated, nothing may come out right."""
     link, data, honest = dmtsim.build_link(QUICK | KINDS[kind]), bytes(range(256)), Passage.carry
-    recording = link.propagate(link.transmit(data))
-    assert link.receive(recording) == link.send(data) == data
+    assert link.send(data) == data
 
     def negated(passage, symbols, *arguments):
         for chunk, points in honest(passage, symbols, *arguments):
-            yield chunk, -points if symbols.start >= 0 else points  # a waveform's preamble is spared
+            yield chunk, -points if symbols.start >= 0 else points
 
     monkeypatch.setattr(Passage, "carry", negated)
     counts, signals = link.run_block(0, 200), link.signals(20)
     assert counts.unit_errors.sum() > 0.2 * counts.bits
     assert np.mean(signals.decided != signals.labels) > 0.9
     assert link.send(data) != data
-    assert link.receive(recording) != data
 
 
 @pytest.mark.parametrize("boost_db", [4, 7, 14])

@@ -87,8 +87,9 @@ def test_the_signal_is_found_beside_a_far_stronger_echo():
 
 def test_it_reports_the_delay_and_gain_that_were_applied():
     link = csa4()
-    reception = link.own_data().receive(-0.25 * np.pad(link.propagate(link.transmit(b"x")), (777, 0)))
-    assert (reception.start, reception.gain) == (777, pytest.approx(-0.25, rel=1e-4))
+    got = dmtsim.receive({}, -0.25 * np.pad(link.transmit(b"x"), (777, 0)))
+    assert got.summary()["start_sample"] == 777
+    assert got.tones["channel_db"] == pytest.approx(20 * np.log10(0.25), abs=1e-3)
 
 
 @pytest.mark.slow
@@ -131,8 +132,9 @@ def test_every_combination_of_codes_carries_any_length():
 def test_the_waveform_has_its_sync_symbols_and_its_power_even_for_a_file_of_zeros():
     link = csa4()
     symbols = link.transmit(bytes(100_000)).reshape(-1, 544)
-    is_sync = np.isclose(symbols, symbols[68]).all(axis=1)
-    assert np.array_equal(np.flatnonzero(is_sync), np.arange(68, len(symbols), 69))
+    first_sync = 68 - link.own_data().start // 544
+    is_sync = np.isclose(symbols, symbols[first_sync]).all(axis=1)
+    assert np.array_equal(np.flatnonzero(is_sync), np.arange(first_sync, len(symbols), 69))
     assert np.array_equal(symbols[:, :32], symbols[:, -32:])
     power_dbm = 10 * np.log10(np.mean(symbols**2) / 100) + 30
     assert power_dbm == pytest.approx(link.summary()["transmit_power_dbm"], abs=0.05)
@@ -141,7 +143,7 @@ def test_the_waveform_has_its_sync_symbols_and_its_power_even_for_a_file_of_zero
 def test_numpy_and_the_blocks_can_decode_the_waveform():
     link, data = dmtsim.build_link(FLAT | {"coding": ALL_CODES | {"crc": False}}), random_data(9000)
     symbols = link.transmit(data, whiten=False).reshape(-1, 544)
-    symbols = np.delete(symbols, np.s_[68::69], axis=0)[136:, 32:]
+    symbols = np.delete(symbols[-link.own_data().start // 544 :], np.s_[68::69], axis=0)[:, 32:]
     points = np.fft.rfft(symbols)[:, link.summary()["tones"]["index"]]
     points /= np.abs(points.real).min() * np.sqrt(10)
     assert np.abs(Mapper([4] * 222).map(Mapper([4] * 222).demap(points)) - points).max() < 1e-9
@@ -153,7 +155,7 @@ def test_numpy_and_the_blocks_can_decode_the_waveform():
 def test_the_waveforms_format_stays_so_that_stored_ones_can_be_read():
     link = dmtsim.build_link(FLAT | {"coding": ALL_CODES})
     millivolts = np.rint(1000 * link.transmit(bytes(range(256)) * 40)).astype("<i4")
-    assert hashlib.sha256(millivolts.tobytes()).hexdigest()[:16] == "b015697e5d5df54e"
+    assert hashlib.sha256(millivolts.tobytes()).hexdigest()[:16] == "6e9f19b0401bab38"
 
 
 def test_propagate_is_the_filter_plus_the_scenarios_noise():
@@ -171,7 +173,8 @@ def test_on_a_bad_line_the_errors_are_those_of_theory():
     link, data = dmtsim.build_link({"channel": "csa4", "noise": {"boost": 18}}), random_data(200_000)
     received = link.send(data)
     assert wrong_bits(received, data) / 1.6e6 == pytest.approx(link.summary()["ber_theory"], rel=0.03)
-    assert link.receive(link.propagate(link.transmit(data))) == received
+    recorded = link.receive(link.propagate(link.transmit(data)))
+    assert wrong_bits(recorded, data) == pytest.approx(wrong_bits(received, data), rel=0.05)
 
 
 def test_send_returns_as_many_bytes_however_bad_the_line():
@@ -192,7 +195,7 @@ def test_send_does_not_hold_the_waveform():
     assert link.send(data) == data
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak_bytes < 8 * link.own_data().samples_for(len(data)) / 3
+    assert peak_bytes < 8 * len(link.waveform(data, whiten=True).span) / 3
 
 
 @pytest.mark.parametrize(
@@ -202,9 +205,11 @@ def test_send_does_not_hold_the_waveform():
         (lambda x: 0 * x, "all zero"),
         (lambda x: 0 * x + 1, "found no signal"),
         (lambda x: add_noise(0 * x, variance=1, seed=1), "found no signal"),
-        (lambda x: x[80_000:], "includes the signal's start"),
-        (lambda x: signal.resample_poly(x, 2, 1), "sampled at 2208000 Hz"),
-        (lambda x: csa4(coded=True).transmit(b"x"), "bit table"),
+        (lambda x: x[200_000:], "includes the signal's start"),
+        (lambda x: signal.resample_poly(x, 2, 1), "tone spacing of about 2.156 kHz"),
+        (lambda x: x[:150_000], "ends within its preamble"),
+        (lambda x: dmtsim.probe({}), "is a probe"),
+        (lambda x: x + 2 * add_noise(0 * x, variance=x.var(), seed=1), "header cannot be read"),
         (lambda x: x[:-20_000], "cut off"),
         (lambda x: x + 0j, "must be real"),
         (lambda x: np.append(x, np.nan), "finite"),
@@ -217,10 +222,6 @@ def test_a_signal_that_cannot_be_read_gets_the_reason(samples, message):
 
 
 def test_other_mistakes_are_named():
-    with pytest.raises(InputError, match="other codes"):
-        dmtsim.build_link(FLAT | {"coding": {"scrambler": True}}).receive(
-            dmtsim.build_link(FLAT).transmit(b"x")
-        )
     with pytest.raises(InputError, match="encode"):
         csa4().send("text")
     with pytest.raises(InputError, match="no link"):

@@ -73,10 +73,18 @@ def test_each_format_holds_the_line_signal_and_is_decoded(command, link, name, r
 @pytest.mark.parametrize(
     ("name", "write", "note"),
     [
-        ("a.wav", lambda x: wavfile.write("a.wav", RATE_HZ, (x * 2**31).astype(np.int32)), "sample 1128"),
-        ("a.wav", lambda x: wavfile.write("a.wav", RATE_HZ, np.c_[x, 0 * x]), "the first is used"),
+        (
+            "a.wav",
+            lambda x: wavfile.write("a.wav", RATE_HZ, (x * 2**31).astype(np.int32)),
+            "starts at sample 115",
+        ),
+        ("a.wav", lambda x: wavfile.write("a.wav", RATE_HZ, np.c_[x, 0 * x]), "channel 1 is used"),
         ("a.npy", lambda x: np.save("a.npy", (x[None] + 0j).astype(">c16")), "no sample rate"),
-        ("a.mat", lambda x: io.savemat("a.mat", {"y": x, "Fs": RATE_HZ}, do_compression=True), "sample 1128"),
+        (
+            "a.mat",
+            lambda x: io.savemat("a.mat", {"y": x, "Fs": RATE_HZ}, do_compression=True),
+            "starts at sample 115",
+        ),
     ],
 )
 def test_a_waveform_from_another_program_is_decoded(command, link, name, write, note):
@@ -96,11 +104,14 @@ def test_sigmf_may_hold_integers_and_metadata_that_windows_saved(command, link):
     assert Path("back.bin").read_bytes() == DATA
 
 
-def test_a_waveform_that_an_earlier_release_transmitted_is_decoded(tmp_path):
-    """Never regenerate these files: they are what `dmtsim transmit link.yaml message.txt` once wrote."""
+@pytest.mark.parametrize(
+    ("scenario", "waveform"), [("link", "waveform"), ("adaptive", "adaptive"), ("protected", "protected")]
+)
+def test_a_waveform_that_an_earlier_release_transmitted_is_decoded(tmp_path, scenario, waveform):
+    """Never regenerate these files: they are what `dmtsim transmit` once made of message.txt."""
     released, decoded = Path(__file__).parent / "released", tmp_path / "back.txt"
     with pytest.raises(SystemExit) as ended:
-        main(["receive", str(released / "link.yaml"), str(released / "waveform.wav"), "--out", str(decoded)])
+        main(["receive", f"{released / scenario}.yaml", f"{released / waveform}.wav", "--out", str(decoded)])
     assert ended.value.code == 0
     assert decoded.read_bytes() == (released / "message.txt").read_bytes()
 
@@ -131,7 +142,11 @@ def test_no_file_of_the_users_is_lost(command):
 @pytest.mark.parametrize(
     ("name", "write", "message"),
     [
-        ("a.wav", lambda: wavfile.write("a.wav", 44100, np.ones(99_999)), "sampled at 44100 Hz"),
+        (
+            "a.wav",
+            lambda: wavfile.write("a.wav", 44100, np.ones(999)),
+            "too few to hold a signal: at 44.1 kHz",
+        ),
         ("a.npy", lambda: np.save("a.npy", np.zeros(99_999)), "found no signal"),
         ("a.npy", lambda: np.save("a.npy", np.full(99_999, 1j)), "complex"),
         ("a.npy", lambda: np.save("a.npy", np.array([None])), "not a NumPy file of samples"),

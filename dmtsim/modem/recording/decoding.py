@@ -22,7 +22,7 @@ from dmtsim.modem.waveform.header import Header
 from dmtsim.transforms.protocol import Transform
 from dmtsim.transforms.registry import get_transform
 
-_CHUNK_SAMPLES = 2**17  # decoded at a time, but at least _CHUNK_SYMBOLS; round sizes
+_CHUNK_SAMPLES = 2**15  # decoded at a time, but at least _CHUNK_SYMBOLS; round sizes
 _CHUNK_SYMBOLS = 64
 # The loops are updated at least this often, in samples and in seconds. A real oscillator drifts by up to a
 # few ppm in a second, and loops that are updated so often follow that with an error below the noise.
@@ -38,6 +38,11 @@ MEASURABLE_VARIANCE = 0.25
 # A symbol counts as struck if its errors have this many times the expected power, plus so many standard
 # deviations.
 _STRUCK_LEVEL, _STRUCK_SIGMAS = 3.0, 8
+# A symbol is lost if its errors have three quarters of the power of errors that are uniform in a cell of the
+# grid, and this many times the expected power.
+_LOST_POWER, _LOST_RATIO = 0.5, 1.5
+_JUDGED_SYMBOLS = 32  # the signal is lost if most of the last so many symbols are
+_VARIANCE_STEP = 0.5  # the share by which the expected variance moves towards each chunk's
 _KEPT_POINTS = 2**19  # the first received points are kept for a plot: 4 MB
 _MOST_STEPS = 2000  # of the history, which is enough for a plot
 
@@ -77,7 +82,7 @@ class Decoded:
     history: list[Step] = field(default_factory=list)
     struck: int = 0  # the number of symbols whose errors stand far out
     first_struck: float | None = None  # the instant of the first
-    lost_from: float | None = None  # if most symbols from some instant to the end are struck, that instant
+    lost_from: float | None = None  # if most symbols from some instant to the end are lost, that instant
     end: float = 0.0
 
 
@@ -109,8 +114,9 @@ def decode(
             if detector.trellis:
                 decoded.counters["points_corrected"] += int(np.count_nonzero(labels != mapper.slice(points)))
             squares = np.abs(points - mapper.points(labels)) ** 2
-            levels = np.mean(squares / tracking.variance, axis=1)
-            _watch(decoded, points, squares, levels, np.linspace(instant, clock.instant, len(symbols) + 1))
+            if symbols.start * variance.size < _KEPT_POINTS:
+                decoded.points.append(points.astype(np.complex64))
+            _watch(decoded, squares, tracking.variance, np.linspace(instant, clock.instant, len(symbols) + 1))
             if number % chunks_a_step == 0:
                 gain_db = hearing.signal.log_gain.at(zero) + tracker.log_gain
                 error_db = 10 * np.log10(np.median(np.mean(squares / variance, axis=1)) + 1e-30)
@@ -138,25 +144,28 @@ def _tracking(header: Header, receiver: Receiver, variance: FloatArray) -> Track
     return Tracking(profile, receiver, recovery, variance, interval, follows_gain=True)
 
 
-def _watch(
-    decoded: Decoded, points: ComplexArray, squares: FloatArray, levels: FloatArray, places: FloatArray
-) -> None:
-    """Add a chunk's points and their squared errors to what is known.
+def _watch(decoded: Decoded, squares: FloatArray, variance: FloatArray, places: FloatArray) -> None:
+    """Add a chunk's (symbols, tones) squared errors to what is known.
 
-    `levels` are the symbols' error powers over the expected ones, and `places` are the instants of their
-    borders.
+    `places` are the instants of the symbols' borders. `variance` is what the loops expect on each tone. It is
+    updated in place, so that they do not take noise that has slowly risen for clicks.
     """
-    if sum(each.size for each in decoded.points) < _KEPT_POINTS:
-        decoded.points.append(points.astype(np.complex64))
-    is_struck = levels > _STRUCK_LEVEL + _STRUCK_SIGMAS / np.sqrt(points.shape[1])
+    levels = np.mean(squares / variance, axis=1)
+    is_struck = levels > _STRUCK_LEVEL + _STRUCK_SIGMAS / np.sqrt(variance.size)
+    is_lost = squares.mean(axis=1) > max(_LOST_POWER, _LOST_RATIO * variance.mean())
     decoded.struck += int(is_struck.sum())
     if is_struck.any() and decoded.first_struck is None:
         decoded.first_struck = float(places[is_struck.argmax()])
-    if 2 * is_struck[-_CHUNK_SYMBOLS // 2 :].sum() > min(_CHUNK_SYMBOLS // 2, len(points)):
-        decoded.lost_from = decoded.lost_from or float(places[is_struck.argmax()])
-    elif len(points) >= _CHUNK_SYMBOLS // 2:
+    if np.median(is_lost[-_JUDGED_SYMBOLS:]) and len(squares) >= _JUDGED_SYMBOLS:
+        decoded.lost_from = decoded.lost_from or float(places[(is_lost | is_struck).argmax()])
+    elif len(squares) >= _JUDGED_SYMBOLS:
         decoded.lost_from = None
-    if 2 * is_struck.sum() < len(points):
-        noise, symbols = steady_noise(squares[~is_struck])
+    if 2 * is_lost.sum() < len(squares):
+        noise, symbols = steady_noise(squares[~is_lost])
         decoded.noise, decoded.measured = decoded.noise + symbols * noise, decoded.measured + symbols
+        variance += (
+            _VARIANCE_STEP
+            * (np.clip(noise, _HARMLESS_VARIANCE, None) - variance)
+            * (noise < MEASURABLE_VARIANCE)
+        )
     decoded.end = float(places[-1])

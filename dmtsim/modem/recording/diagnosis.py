@@ -109,7 +109,7 @@ def damage(found: Transmission, equalized: Equalized, decoded: Decoded) -> str:
             "use a deeper interleaver" if header.plan.codeword.r else "add Reed-Solomon and an interleaver"
         )
         return (
-            f"clicks or dropouts struck {decoded.struck} symbols, the first at "
+            f"clicks or dropouts struck {decoded.struck} of the symbols, first at "
             f"{_when(hearing, decoded.first_struck)}"
             f", and the codes could not repair that; {remedy}"
         )
