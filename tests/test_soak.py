@@ -17,7 +17,7 @@ from dmtsim.link.importance.windows import BiasedNoise
 from dmtsim.link.timeline import responses
 from dmtsim.modem import training
 from dmtsim.modem.profile import Profile
-from dmtsim.modem.recording.resampling import Course
+from dmtsim.modem.recording.courses import Course
 
 TYPICAL = {"preset": "typical", "profile": "adsl2-down", "channel": {"length": 3500}}
 REIN = TYPICAL | {

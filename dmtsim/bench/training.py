@@ -1,16 +1,16 @@
 """Closing the loop: a probe to play through a real channel, and the scenario that its recording gives."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import yaml
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter
 
 from dmtsim.arrays import FloatArray
 from dmtsim.bench.sources import RecordingSource, choice_of, first_parts, listener_of, opened
 from dmtsim.display import with_unit
-from dmtsim.dsp.levels import from_db, to_db, to_dbm
+from dmtsim.dsp.levels import from_db, from_dbm, to_db, to_dbm
 from dmtsim.errors import InputError
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.recording.measuring import Measurement, measure
@@ -32,11 +32,13 @@ _MODEM_KEYS = ("mapping", "training", "coding", "packets", "transform", "seed")
 # The codes of a scenario that names none. A click strikes at most two symbols, and a file has no other
 # defence.
 _DEFAULT_CODING = {"trellis": True, "inp": 2}
+_REQUEST_KEYS = {"inp", "max_delay", "inp_with_erasures"}
+_LEAST_MEASURED_DB = -25.0  # a probe's 500 symbols cannot tell a lower SNR from none
 _TAP_DIGITS = 9  # below the largest tap; the rounding then lies under any channel's noise
 _VOLTS_GAIN_DB = (-150.0, 20.0)  # a recording whose channel has another gain is surely not in volts
 _NOISE_RANGE_DB = 150.0  # the noise is taken to lie at most so far below the strongest tone that arrives
 # The model's noise is raised where its SNR exceeds the measured one by more than the measurement's scatter,
-# after both are averaged over this many tones.
+# in the median of this many tones.
 _COMPARED_TONES, _TOLERATED_DB = 5, 0.3
 
 
@@ -82,8 +84,7 @@ class Training:
 
 
 def probe(source: ScenarioSource, overrides: Overrides = ()) -> FloatArray:
-    """The signal that measures a real channel, in volts at the profile's sample rate. `train` takes its
-    recording.
+    """The signal that measures a real channel, in volts at the profile's sample rate.
 
     >>> probe({"profile": "adsl-down"}).shape
     (597856,)
@@ -100,8 +101,7 @@ def train(
     transmission: int | None = None,
     overrides: Overrides = (),
 ) -> Training:
-    """Measure a real channel on the recording of `probe`, and load bits for it as the scenario's `loading`
-    asks.
+    """Measure a real channel on the recording of `probe`, and load bits for it as the scenario asks.
 
     The arguments are those of `receive`. A scenario without `coding` gets the trellis code and protection
     against clicks. Raises InputError if the recording holds no probe, or the channel can carry nothing.
@@ -133,9 +133,13 @@ def train(
     own = {key: value for key, value in loading.items() if key in ("gap", "ber")}
     given = own | {"bits": table["bits"].tolist(), "gains": np.round(gains_db, 2).tolist()}
     # The table has passed the margin test with this receiver. A link with given bits might train another.
-    equalizer = modem["equalizer"] | {name: loaded.summary()["equalizer"][name] for name in ("taps", "delay")}
+    used = loaded.summary()["equalizer"]
+    equalizer = {"coefficients": used["coefficients"], "delay": used["delay"]}
+    if listener.equalizers[0].is_per_tone:
+        equalizer = modem["equalizer"] | {"taps": used["taps"], "delay": used["delay"]}
     measurements = {name: keys.pop(name) for name in ("channel", "noise")}
     keys |= {"equalizer": equalizer, "loading": given, **measurements}
+    keys |= {"coding": _framed(keys["coding"], loaded)} if "coding" in keys else {}
     link = build_link(keys)
     final = link.summary()["tones"]
     tones = {name: final[name] for name in ("index", "bits", "gain_db")}
@@ -154,11 +158,10 @@ def _modem_keys(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any], lis
         profile["base"] = str((folder / settings.profile.base).resolve())
     given = [key for key in _MODEM_KEYS if key in settings.model_fields_set]
     keys = {"profile": profile} | {key: dump(getattr(settings, key), typed_only=True) for key in given}
-    # A delay was counted on another channel. So were the table and the equalizer's length that `train` wrote.
+    # A delay was counted on another channel. So were the bit table and the TEQ that `train` wrote.
     is_trained = isinstance(settings.loading.bits, list)
-    keys["equalizer"] = settings.equalizer.model_dump(
-        exclude_unset=True, exclude={"delay", "taps" * is_trained}
-    )
+    equalizer = settings.equalizer.model_dump(exclude_unset=True, exclude={"delay"})
+    keys["equalizer"] = {} if is_trained and settings.equalizer.type == "given" else equalizer
     if "coding" not in keys and settings.loading.ber is None:
         keys["coding"] = dict(_DEFAULT_CODING)
         notes.append(
@@ -176,8 +179,8 @@ def _in_volts(measured: Measurement, profile: Profile) -> tuple[list[float], Flo
     is_volts = _VOLTS_GAIN_DB[0] < (gain_db := float(to_db(gains.max() ** 2))) < _VOLTS_GAIN_DB[1]
     scale = 1.0 if is_volts else 1 / gains.max()
     note = (
-        f"The channel's gain of {gain_db:.0f} dB shows that the recording is not in volts. The model has 0 "
-        "dB."
+        f"The channel's gain of {gain_db:.0f} dB shows that the recording is not in volts. "
+        "The model has a gain of 0 dB."
     )
     taps = scale * measured.response
     taps = np.trim_zeros(np.round(taps, _TAP_DIGITS - int(np.log10(np.abs(taps).max()))) + 0.0)
@@ -186,16 +189,28 @@ def _in_volts(measured: Measurement, profile: Profile) -> tuple[list[float], Flo
 
 
 def _with_unexplained(noise_w_hz: FloatArray, model: dict[str, np.ndarray], snr_db: FloatArray) -> FloatArray:
-    """The noise, raised wherever the model would otherwise promise more SNR than was measured."""
-    lack = (
-        uniform_filter1d(from_db(np.maximum(model["snr_db"], 0) - np.maximum(snr_db, 0)), _COMPARED_TONES) - 1
+    """The noise, raised wherever the model would otherwise promise more SNR than was measured.
+
+    Where nothing arrives, for example, the estimated response is not quite zero, and would seem to carry
+    bits.
+    """
+    lack_db = median_filter(
+        model["snr_db"] - np.maximum(snr_db, _LEAST_MEASURED_DB), _COMPARED_TONES, mode="nearest"
     )
-    arrived_w_hz = from_db(model["psd_dbm_hz"] - 30 + model["channel_db"])
+    error_w_hz = from_dbm(model["psd_dbm_hz"] + model["channel_db"] - model["snr_db"])
     raised = noise_w_hz.copy()
-    raised[model["index"]] += (
-        lack * (lack > from_db(_TOLERATED_DB) - 1) * arrived_w_hz / from_db(model["snr_db"])
-    )
+    raised[model["index"]] += (lack_db > _TOLERATED_DB) * (from_db(lack_db) - 1) * error_w_hz
     return raised
+
+
+def _framed(coding: Any, link: Link) -> Any:
+    """The scenario's `coding`, with the framing that this link has chosen in place of the request for one."""
+    plan = link.chain.byte_codec.plan
+    if not (isinstance(coding, dict) and coding.keys() & _REQUEST_KEYS):
+        return coding
+    framing = {"reed_solomon": asdict(plan.codeword), "interleaver_depth": plan.interleaver_depth}
+    rest = {key: value for key, value in coding.items() if key not in _REQUEST_KEYS}
+    return rest | framing | {"erasures": plan.erasures} if plan.codeword.r else rest | {"erasures": False}
 
 
 def _noise_keys(noise_w_hz: FloatArray, profile: Profile) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """What a receiver learns from its own decisions: the FEQ's error, the timing error and each tone's noise."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -178,22 +179,21 @@ def steady_noise(squares: np.ndarray) -> tuple[FloatArray, int]:
     bands = np.arange(tones) * max(tones // _BAND_TONES, 1) // tones
     weights = 1 / np.maximum(squares.mean(axis=0), 1e-30)
     powers = np.add.reduceat(squares * weights, np.flatnonzero(np.diff(bands, prepend=-1)), axis=1)
-    is_steady = np.asarray(~stands_out(powers, _STRUCK_SIGMAS).any(axis=1))
+    is_steady = np.asarray(np.all(powers <= steady_limit(powers, _STRUCK_SIGMAS), axis=1))
     # The quartiles of a few symbols, such as the sync symbols, can mislead, so most symbols must stay.
     if 2 * is_steady.sum() < len(squares):
         is_steady[:] = True
     return (is_steady.astype(squares.dtype) @ squares).astype(float) / is_steady.sum(), int(is_steady.sum())
 
 
-def stands_out(powers: np.ndarray, sigmas: float) -> np.ndarray:
-    """Whether each of these powers lies so many standard deviations above the others along the first axis.
+def steady_limit(powers: np.ndarray, sigmas: float) -> Any:
+    """The power that lies so many standard deviations above the middle of these, along the first axis.
 
     In steady noise the cube root of a power is nearly Gaussian (Wilson and Hilferty). Its quartiles give the
     limit, since impulses hardly move them.
     """
-    roots = np.cbrt(powers)
-    lower, middle, upper = np.quantile(roots, [0.25, 0.5, 0.75], axis=0)
-    return np.asarray(roots > middle + sigmas * (upper - lower) / _QUARTILES_APART)
+    lower, middle, upper = np.quantile(np.cbrt(powers), [0.25, 0.5, 0.75], axis=0)
+    return (middle + sigmas * (upper - lower) / _QUARTILES_APART) ** 3
 
 
 def _residuals(points: ArrayLike, decided: ArrayLike, tones: int) -> Residuals:

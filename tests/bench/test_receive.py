@@ -98,8 +98,8 @@ def test_any_rate_and_clock_is_acquired_and_the_snr_is_that_of_theory(ppm, rate_
     assert got.clock_offset_ppm == pytest.approx(ppm, abs=0.02)
     gain = np.abs(np.fft.rfft([1, 0.4, -0.2], 256)[got.tones["index"]]) ** 2
     theory_db = 10 * np.log10(0.1 * 128 / 109 * gain / NOISE_V**2)  # 0 dBm is 0.1 V^2
-    # The median, since at 44.1 kHz the noise above 22.05 kHz folds back onto the highest tones.
-    assert np.median(got.tones["snr_db"] - theory_db) == pytest.approx(0, abs=0.15)
+    # At 44.1 kHz, the noise above 22.05 kHz folds back onto the tones above 107.
+    assert np.mean((got.tones["snr_db"] - theory_db)[:100]) == pytest.approx(0, abs=0.15)
 
 
 @pytest.mark.parametrize(
@@ -109,8 +109,9 @@ def test_any_rate_and_clock_is_acquired_and_the_snr_is_that_of_theory(ppm, rate_
         (lambda s: 0.05 * np.sin(2 * s), lambda s: 1),
         (lambda s: 0, lambda s: 10 ** (-s / 20)),  # 1 dB a second
         (lambda s: 48e3 * (2e-4 * s - 1e-6 * s**2 / 2), lambda s: 1 + 0.2 * np.sin(s)),
+        (lambda s: 0.005 * np.sin(9 * s), lambda s: 1 + 0.01 * np.sin(11 * s)),
     ],
-    ids=["drift", "wander", "fading", "both"],
+    ids=["drift", "wander", "fading", "both", "ripple"],
 )
 def test_drift_and_a_slow_change_of_gain_are_followed(late, gain):
     times = np.arange(arrived().size)
@@ -185,18 +186,43 @@ def changed(samples, span, values):
         ),
         (
             lambda x: np.delete(noisy(np.pad(x, (0, 999))), np.s_[240_000:240_064]),
-            "lost the signal at about 5 s",
+            "lost the signal at about 5.01 s",
         ),
-        (lambda x: noisy(changed(x, np.s_[240_000:], 0)), "stops at about 5 s"),
-        (lambda x: x + noisy(0 * x) * np.interp(np.arange(x.size), [23e4, 28e4], [1, 3]), "noise had risen"),
+        (lambda x: noisy(changed(x, np.s_[240_000:], 0)), "stops at about 5.01 s"),
+        (
+            lambda x: x + noisy(0 * x) * np.interp(np.arange(x.size), [23e4, 28e4], [1, 3]),
+            "the noise rose beyond",
+        ),
+        (
+            lambda x: noisy(x) + np.sin(1.563 * np.arange(x.size)) * (np.arange(x.size) > 24e4) / 300,
+            "after the preamble",
+        ),
     ],
-    ids=["clipping", "noise", "filter", "click", "dropped", "stopped", "rising"],
+    ids=["clipping", "noise", "filter", "click", "dropped", "stopped", "rising", "whistle"],
 )
 def test_damage_is_said_with_its_true_cause_and_counted(spoil, cause):
     got = dmtsim.receive(AUDIO, spoil(arrived()), sent=DATA)
     assert not got.is_intact and cause in got.damage
     wrong = np.unpackbits(np.frombuffer(got.data, np.uint8) ^ np.frombuffer(DATA, np.uint8))
     assert 0 < got.ber == wrong.mean()
+
+
+@pytest.mark.parametrize("prefix", [8, 28, 31, 33, 64, 200])
+def test_a_wrong_prefix_is_named(prefix):
+    with pytest.raises(InputError, match=r"cyclic prefix of (about 3[123]|32) samples"):
+        dmtsim.receive(AUDIO, noisy(arrived()), overrides={"profile.cyclic_prefix": prefix})
+
+
+def test_a_playback_that_was_begun_again_gives_the_complete_copy():
+    got = dmtsim.receive(AUDIO, noisy(np.concatenate([arrived()[:230_000], arrived()])))
+    assert got.data == DATA and "breaks off" in got.notes[0]
+
+
+def test_a_tone_just_above_half_the_sample_rate_is_kept_out():
+    wide = AUDIO | {"profile": AUDIO["profile"] | {"tones": [[2, 127]]}, "noise": {"awgn": -93.8}}
+    fast = signal.resample(noisy(sent := dmtsim.build_link(wide).transmit(DATA)), 2 * sent.size)
+    fast += 0.1 * np.sin(2 * np.pi * 24_800 / 96_000 * np.arange(fast.size))
+    assert dmtsim.receive(wide, fast, sample_rate_hz=96e3).data == DATA
 
 
 def test_a_later_format_is_refused_by_its_number(monkeypatch):

@@ -70,6 +70,24 @@ def test_a_trained_scenario_can_be_trained_again_for_a_worse_channel():
     assert np.mean((trained().tones["bits"] - again.tones["bits"])[:80]) == pytest.approx(4, abs=0.5)
 
 
+def test_a_telephone_band_is_loaded_only_where_it_passes_and_keeps_its_margin():
+    taps = signal.firwin(801, [300, 3400], pass_zero=False, window=("kaiser", 10), fs=48_000)
+    recording = signal.oaconvolve(dmtsim.probe(AUDIO), taps)
+    model = dmtsim.train(AUDIO, recording + np.random.default_rng(0).normal(scale=1e-5, size=recording.size))
+    assert np.all(model.tones["snr_db"][model.tones["bits"] > 0] > 0)
+    assert model.link.summary()["margin_db"] > 5.5
+    assert dmtsim.receive(AUDIO, signal.oaconvolve(model.link.transmit(DATA[:3000]), taps)).is_intact
+
+
+def test_a_drift_is_measured_and_costs_no_rate():
+    times = np.arange(heard().size)
+    model = dmtsim.train(AUDIO, resample(heard(), times - 30e-6 * times**2 / times.size / 2))
+    assert model.link.summary()["net_rate_bps"] == pytest.approx(
+        trained().link.summary()["net_rate_bps"], rel=0.01
+    )
+    assert any("drifted by +29." in note for note in model.notes)
+
+
 def test_the_unit_of_the_recording_does_not_matter():
     scaled = dmtsim.train(AUDIO, 2**20 * heard())
     assert scaled.tones["model_snr_db"][:100] == pytest.approx(trained().tones["model_snr_db"][:100], abs=0.3)
@@ -87,6 +105,10 @@ def test_a_probe_has_the_nominal_power_and_the_peak_of_a_long_file():
     [
         (lambda: heard()[:300_000], "cut off"),
         (lambda: trained().link.transmit(DATA), "is no probe"),
+        (
+            lambda: np.delete(heard(), np.s_[400_000:400_064]),
+            "changed within its known symbols, at about 8.3",
+        ),
         (lambda: bench(np.zeros(200_000)), "found no signal"),
         (lambda: bench(dmtsim.probe(AUDIO), noise_v=0.25), "no link comes up"),
     ],

@@ -155,7 +155,7 @@ def test_numpy_and_the_blocks_can_decode_the_waveform():
 def test_the_waveforms_format_stays_so_that_stored_ones_can_be_read():
     link = dmtsim.build_link(FLAT | {"coding": ALL_CODES})
     millivolts = np.rint(1000 * link.transmit(bytes(range(256)) * 40)).astype("<i4")
-    assert hashlib.sha256(millivolts.tobytes()).hexdigest()[:16] == "6e9f19b0401bab38"
+    assert hashlib.sha256(millivolts.tobytes()).hexdigest()[:16] == "7ab71183044f0f77"
 
 
 def test_propagate_is_the_filter_plus_the_scenarios_noise():

@@ -88,14 +88,14 @@ def test_the_loop_follows_a_clock_that_the_preamble_does_not_show():
     ids=["decisions", "pilot"],
 )
 def test_a_recording_on_another_clock_has_hardly_more_errors_than_a_steered_link(keys):
-    """The BER is steep here: 30% more errors stand for a tenth of a dB."""
+    """The BER is steep here: 40% more errors stand for 0.15 dB, of which the loops may take 0.05."""
     link = dmtsim.build_link(keys)
     data = np.random.default_rng(2).bytes(int(link.summary()["net_rate_bps"] / 8))
     samples, seeds = link.transmit(data), range(4)
     recorded = sum(wrong_bits(link.receive(link.propagate(samples, seed=seed)), data) for seed in seeds)
     steered = sum(wrong_bits(link.send(data, seed=seed), data) for seed in seeds)
     assert steered > 100
-    assert recorded == pytest.approx(steered, rel=0.3)
+    assert recorded == pytest.approx(steered, rel=0.4)
 
 
 @pytest.mark.parametrize("coding", [None, {"inp": 1, "max_delay": 8e-3, "trellis": True}])

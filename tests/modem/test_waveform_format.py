@@ -67,7 +67,7 @@ def read_preamble(samples, size, prefix):
     values = values[guard + training :, tones] / level[tones]
     m = np.arange(training // 4)[:, None]
     announcement = read_points(values[: m.size], (tones + 13 * m) % 32, 32).tobytes()
-    assert announcement[5:] == struct.pack("<I", zlib.crc32(announcement[:5]))[:3]
+    assert announcement[5:] == struct.pack("<I", zlib.crc32(announcement[:5] + struct.pack("<H", prefix)))[:3]
     version, length, count = struct.unpack("<BHH", announcement[:5])
     assert version == 2
     return spectra, values[m.size :], tones, guard, suffix, length, count

@@ -9,8 +9,9 @@ from dmtsim.dsp.streams import pieces
 from dmtsim.errors import InputError
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.receiver import Demodulator
+from dmtsim.modem.recording.courses import Course
 from dmtsim.modem.recording.hearing import Hearing
-from dmtsim.modem.recording.resampling import Course, Resampler, Retimed
+from dmtsim.modem.recording.resampling import Resampler, Retimed
 from dmtsim.modem.recording.search import CLEAR_MATCH, tone_phases
 from dmtsim.modem.recording.start_up import first_receiver
 from dmtsim.modem.timing_loop import estimate_clock_offset
@@ -74,13 +75,15 @@ def read_announcement(acquired: Acquired) -> Announcement | None:
     hearing = acquired.hearing
     preamble = Preamble(hearing.profile.fft_size)
     announced = preamble.read_announcement(
-        _votes(acquired, preamble.announcement), hearing.profile.data_tones
+        _votes(acquired, preamble.announcement), hearing.profile.data_tones, hearing.profile.cyclic_prefix
     )
     if announced and announced.format != FORMAT:
         raise InputError(
             f"the signal has the waveform format {announced.format}, but this version of dmtsim knows only "
             f"the formats up to {FORMAT}; update dmtsim"
         )
+    if announced and announced.cyclic_prefix != hearing.profile.cyclic_prefix:
+        raise InputError(wrong_prefix(announced.cyclic_prefix, hearing.profile))
     return announced
 
 
@@ -106,3 +109,11 @@ def _votes(acquired: Acquired, lines: range) -> ComplexArray:
 
 def _spectra(profile: Profile, points: ComplexArray) -> ComplexArray:
     return preamble_spectra(Transmitter.uniform(profile, get_transform("mdct"), 2), points)
+
+
+def wrong_prefix(sent: int | str, own: Profile) -> str:
+    return (
+        f"the signal has a cyclic prefix of {sent} samples, but this profile's is {own.cyclic_prefix}; use "
+        "the "
+        "sender's profile"
+    )

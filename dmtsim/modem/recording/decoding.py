@@ -9,6 +9,7 @@ import numpy as np
 from dmtsim.arrays import ByteArray, ComplexArray, FloatArray, LabelArray
 from dmtsim.coding.erasures import slicer_errors
 from dmtsim.coding.viterbi import LANES
+from dmtsim.dsp.levels import to_db
 from dmtsim.dsp.streams import pieces
 from dmtsim.modem.decisions import steady_noise
 from dmtsim.modem.detector import Detector
@@ -41,9 +42,11 @@ _STRUCK_LEVEL, _STRUCK_SIGMAS = 3.0, 8
 # A symbol is lost if its errors have three quarters of the power of errors that are uniform in a cell of the
 # grid, and this many times the expected power.
 _LOST_POWER, _LOST_RATIO = 0.5, 1.5
+_CELL_CORNER = 2.0  # larger squared errors count as this, so that a whistle on a few tones is no loss
 _JUDGED_SYMBOLS = 32  # the signal is lost if most of the last so many symbols are
 _VARIANCE_STEP = 0.5  # the share by which the expected variance moves towards each chunk's
 _KEPT_POINTS = 2**19  # the first received points are kept for a plot: 4 MB
+_LEAST_STEP_SYMBOLS = 4  # that a step of the history covers
 _MOST_STEPS = 2000  # of the history, which is enough for a plot
 
 
@@ -68,7 +71,7 @@ class Step:
     instant: float  # which lies at this instant of the recording
     clock_offset: float
     gain_db: float  # relative to the preamble
-    steady_error_db: float  # the median symbol's error power, over what the preamble promised
+    error_db: float  # the error power, over what the preamble promised
 
 
 @dataclass
@@ -78,6 +81,8 @@ class Decoded:
     counters: Counter[str] = field(default_factory=Counter)
     noise: FloatArray | float = 0.0  # each tone's sum of squared errors on its grid, over `measured` symbols
     measured: int = 0
+    worst_noise: FloatArray | float = 0.0  # each tone's highest steady variance in any chunk
+    worst_chunk: tuple[float, float] = (0.0, 0.0)  # the highest mean variance of a chunk, and its instant
     points: list[ComplexArray] = field(default_factory=list)
     history: list[Step] = field(default_factory=list)
     struck: int = 0  # the number of symbols whose errors stand far out
@@ -104,26 +109,33 @@ def decode(
     detector, decoded = Detector(mapper, variance, header.codec.trellis), Decoded()
     step = max(LANES, 8, tracking.interval)
     chunk_symbols = step * -(-max(_CHUNK_SAMPLES // profile.symbol_samples, _CHUNK_SYMBOLS) // step)
-    chunks_a_step = -(-len(header.data_symbols) // (chunk_symbols * _MOST_STEPS))
+    least = max(_LEAST_STEP_SYMBOLS, len(header.data_symbols) // _MOST_STEPS)
+    step_symbols = tracking.interval * -(-least // tracking.interval)
+
+    def tracked(symbols: range) -> ComplexArray:
+        """The points of some symbols, in a new array. Now and then, the loops' state joins the history."""
+        time, instant = clock.time, clock.instant
+        points = tracker.points(symbols, clock.take).copy()
+        if symbols.start >= len(decoded.history) * step_symbols - chunk_symbols:
+            offset = (clock.instant - instant) / (clock.time - time) - 1
+            gain_db = 20 * np.log10(np.e) * (hearing.signal.log_gain.at(zero) + tracker.log_gain)
+            level = np.mean(np.abs(points - mapper.points(mapper.slice(points))) ** 2 / variance)
+            decoded.history.append(
+                Step(clock.time, clock.instant, offset, gain_db, float(to_db(level + 1e-30)))
+            )
+        return points
 
     def chunks() -> Iterator[tuple[LabelArray, FloatArray]]:
-        for number, symbols in enumerate(pieces(header.data_symbols, chunk_symbols)):
-            time, instant = clock.time, clock.instant
-            points = tracker.points(symbols, clock.take)
+        for symbols in pieces(header.data_symbols, chunk_symbols):
+            start = clock.instant
+            points = np.vstack([tracked(part) for part in pieces(symbols, step_symbols)])
             labels = detector.decide(points)
             if detector.trellis:
                 decoded.counters["points_corrected"] += int(np.count_nonzero(labels != mapper.slice(points)))
-            squares = np.abs(points - mapper.points(labels)) ** 2
             if symbols.start * variance.size < _KEPT_POINTS:
                 decoded.points.append(points.astype(np.complex64))
-            _watch(decoded, squares, tracking.variance, np.linspace(instant, clock.instant, len(symbols) + 1))
-            if number % chunks_a_step == 0:
-                gain_db = hearing.signal.log_gain.at(zero) + tracker.log_gain
-                error_db = 10 * np.log10(np.median(np.mean(squares / variance, axis=1)) + 1e-30)
-                offset = (clock.instant - instant) / (clock.time - time) - 1
-                decoded.history.append(
-                    Step(clock.time, clock.instant, offset, 20 * gain_db / np.log(10), error_db)
-                )
+            squares = np.abs(points - mapper.points(labels)) ** 2
+            _watch(decoded, squares, tracking.variance, np.linspace(start, clock.instant, len(symbols) + 1))
             yield labels, slicer_errors(points)
 
     for piece in header.codec.decode_data(chunks(), header.data_bytes, decoded.counters):
@@ -152,7 +164,8 @@ def _watch(decoded: Decoded, squares: FloatArray, variance: FloatArray, places: 
     """
     levels = np.mean(squares / variance, axis=1)
     is_struck = levels > _STRUCK_LEVEL + _STRUCK_SIGMAS / np.sqrt(variance.size)
-    is_lost = squares.mean(axis=1) > max(_LOST_POWER, _LOST_RATIO * variance.mean())
+    usual_power = np.minimum(variance, _CELL_CORNER).mean()
+    is_lost = np.minimum(squares, _CELL_CORNER).mean(axis=1) > max(_LOST_POWER, _LOST_RATIO * usual_power)
     decoded.struck += int(is_struck.sum())
     if is_struck.any() and decoded.first_struck is None:
         decoded.first_struck = float(places[is_struck.argmax()])
@@ -163,9 +176,8 @@ def _watch(decoded: Decoded, squares: FloatArray, variance: FloatArray, places: 
     if 2 * is_lost.sum() < len(squares):
         noise, symbols = steady_noise(squares[~is_lost])
         decoded.noise, decoded.measured = decoded.noise + symbols * noise, decoded.measured + symbols
-        variance += (
-            _VARIANCE_STEP
-            * (np.clip(noise, _HARMLESS_VARIANCE, None) - variance)
-            * (noise < MEASURABLE_VARIANCE)
-        )
+        if len(squares) >= _JUDGED_SYMBOLS:
+            decoded.worst_noise = np.maximum(decoded.worst_noise, noise)
+            decoded.worst_chunk = max(decoded.worst_chunk, (float(noise.mean()), float(places[-1])))
+        variance += _VARIANCE_STEP * (np.maximum(noise, _HARMLESS_VARIANCE) - variance)
     decoded.end = float(places[-1])

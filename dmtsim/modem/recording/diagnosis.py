@@ -6,10 +6,11 @@ from scipy.ndimage import uniform_filter1d
 
 from dmtsim.arrays import FloatArray
 from dmtsim.display import with_unit
-from dmtsim.dsp.levels import to_db
+from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.dsp.streams import pieces
 from dmtsim.modem.profile import Profile
-from dmtsim.modem.recording.acquisition import Acquired
+from dmtsim.modem.receiver import Demodulator
+from dmtsim.modem.recording.acquisition import Acquired, wrong_prefix
 from dmtsim.modem.recording.decoding import Decoded, Transmission
 from dmtsim.modem.recording.hearing import Hearing
 from dmtsim.modem.recording.resampling import Resampler
@@ -25,7 +26,10 @@ _AT_THE_RAIL = 0.002  # a sample within this share of the largest one may have b
 # The recording is clipped if this share of its samples lies there, and at least ten. Of Gaussian samples,
 # only the largest one or two would.
 _CLIPPED_SHARE, _LEAST_CLIPPED = 2e-5, 10
-_NOTABLE_RISE_DB = 2.0  # of the errors' power after the preamble; a round choice
+_NOTABLE_DB = 2.0  # more than a measured SNR scatters
+_SWAMPED = 0.45  # on the grid; errors that are uniform in a cell have a variance of 2/3
+_STRETCHES = 4  # the known symbols are cut into so many, to see whether the channel stayed the same
+_FINER_SPECTRUM = 4  # zeros make a spectrum this many times finer
 _SILENT_DB = -20.0  # relative to the preamble, a signal at this level has gone
 _NEAR_HALF_THE_RATE = 0.97  # tones above this share of half the recording's sample rate may be aliased
 
@@ -52,14 +56,14 @@ def no_signal(resamplers: list[Resampler], profile: Profile) -> str:
     if abs(rate_hz / lag / own_hz - 1) > max(_SAME_SPACING, 1 / lag):
         return (
             f"found no signal of this profile: the recording holds a DMT signal with a tone spacing of about "
-            f"{with_unit(rate_hz / lag, 'Hz', '.4g')}, but the profile's is {with_unit(own_hz, 'Hz')}. Use "
-            "the "
-            f"sender's profile, and check that the recording {rate}"
+            f"{with_unit(rate_hz / lag, 'Hz', '.4g')}, but the profile's is {with_unit(own_hz, 'Hz')}. "
+            f"Use the sender's profile, and check that the recording {rate}"
         )
+    if cause := other_prefix(loudest, resamplers[0].ratio, profile):
+        return f"found no signal of this profile: {cause}"
     return (
         "found no signal's start: the recording holds a DMT signal with this profile's tone spacing, but not "
-        "its training symbols. Check that the recording includes the signal's start, and that the sender's "
-        f"cyclic prefix had {profile.cyclic_prefix} samples, as this profile's has"
+        "its training symbols. Check that the recording includes the signal's start"
     )
 
 
@@ -69,10 +73,21 @@ def no_header(acquired: Acquired, announced: Announcement | None) -> str:
     if hearing.signal.instant(lines.stop * hearing.profile.symbol_samples) > hearing.signal.resampler.length:
         return "the signal is cut off: the recording ends within its preamble"
     snr_db, frequency_hz = to_db(acquired.snr), hearing.profile.frequency_hz(hearing.profile.data_tones)
-    cause = clipping(hearing) or (
-        f"it arrives on {snr_db.size} tones from {_band(frequency_hz)}, with a median SNR of "
-        f"{np.median(snr_db):.0f} dB. Either noise or a dropout has destroyed it, or most of the tones that "
-        "were sent do not arrive"
+    resampler, span = hearing.signal.resampler, _recorded_span(hearing)
+    samples = resampler.recording.samples(
+        range(span.start, span.start + 2 * _EXAMINED_SAMPLES), resampler.channel
+    )
+    cause = other_prefix(samples, resampler.ratio, hearing.profile)
+    cause = (
+        cause
+        or clipping(hearing)
+        or jump(hearing, acquired.demodulator)
+        or (
+            f"it arrives on {snr_db.size} tones from {_band(frequency_hz)}, with a median SNR of "
+            f"{np.median(snr_db):.0f} dB. Either noise or a dropout has destroyed it, or most of the tones "
+            "that "
+            "were sent do not arrive"
+        )
     )
     return (
         f"a signal begins at {_when(hearing, hearing.signal.instant(0))}, but its header cannot be read: "
@@ -84,46 +99,77 @@ def damage(found: Transmission, equalized: Equalized, decoded: Decoded) -> str:
     """Why the data has errors."""
     header, hearing = found.header, found.hearing
     margins_db = header.margins_db(equalized.snr)
-    if clipped := clipping(hearing, decoded.end):
-        return clipped
+    if cause := clipping(hearing, decoded.end) or jump(hearing, found.demodulator):
+        return cause
     # A few tones lie below the gap by the measurement's scatter, and the codes spread their errors.
-    if np.mean(10 ** (-margins_db / 10)) > 1 or margins_db.min() < -_NOTABLE_RISE_DB:
+    if np.mean(from_db(-margins_db)) > 1 or margins_db.min() < -_NOTABLE_DB:
         return _weak_tones(hearing, margins_db)
-    if decoded.lost_from is not None:
-        when = _when(hearing, decoded.lost_from)
-        if _level_db(hearing, decoded.end) < _SILENT_DB:
-            return f"the signal stops at about {when}, before the end of its data"
+    # A chunk's variance scatters by up to 2 dB, and that of a tone in heavy noise seems lower than it is.
+    worst = np.broadcast_to(decoded.worst_noise, margins_db.shape) + 1e-30
+    rise_db = to_db(worst * equalized.snr / header.mapper.energy)
+    is_noisy = (rise_db > np.maximum(margins_db, 0) + _NOTABLE_DB) | (
+        (worst > _SWAMPED) & (rise_db > _NOTABLE_DB)
+    )
+    if decoded.lost_from is not None and _level_db(hearing, decoded.end) < _SILENT_DB:
+        return f"the signal stops at about {_when(hearing, decoded.lost_from)}, before the end of its data"
+    worst_when = _when(hearing, decoded.worst_chunk[1])
+    if (wide_db := np.median(rise_db)) > max(
+        _NOTABLE_DB, 0 if decoded.lost_from else np.median(margins_db) - _NOTABLE_DB
+    ):
         return (
-            f"the receiver lost the signal at about {when}. The recorder dropped samples there, or the gain, "
-            "the channel or the noise changed suddenly"
+            f"the noise rose beyond the bit table's margin: by {worst_when}, it was at least {wide_db:.0f} "
+            "dB "
+            "above its level in the preamble"
         )
-    worst = max(decoded.history, key=lambda step: step.steady_error_db)
-    if worst.steady_error_db > max(_NOTABLE_RISE_DB, float(np.median(margins_db))):
+    if is_noisy.any() and decoded.lost_from is None:
+        frequency_hz = header.profile.frequency_hz(header.profile.data_tones[is_noisy])
         return (
-            f"by {_when(hearing, worst.instant)} the noise had risen {worst.steady_error_db:.0f} dB above "
-            "its level "
-            "in the preamble, which is more than the bit table's margin"
+            f"after the preamble, the noise rose beyond the bit table's margin on {is_noisy.sum()} of the "
+            f"{is_noisy.size} loaded tones, from {_band(frequency_hz)}. It was at its worst by {worst_when}"
+        )
+    if decoded.lost_from is not None:
+        return (
+            f"the receiver lost the signal at about {_when(hearing, decoded.lost_from)}. The recorder "
+            "dropped "
+            "samples there, or the gain, the clock, the channel or the noise changed too fast"
         )
     if decoded.first_struck is not None:
-        remedy = (
-            "use a deeper interleaver" if header.plan.codeword.r else "add Reed-Solomon and an interleaver"
-        )
+        remedy = "a deeper interleaver" if header.plan.codeword.r else "Reed-Solomon and an interleaver"
         return (
             f"clicks or dropouts struck {decoded.struck} of the symbols, first at "
-            f"{_when(hearing, decoded.first_struck)}"
-            f", and the codes could not repair that; {remedy}"
+            f"{_when(hearing, decoded.first_struck)}, and the codes could not repair that; use {remedy}"
         )
     return _weak_tones(hearing, margins_db)
 
 
+def jump(hearing: Hearing, demodulator: Demodulator) -> str | None:
+    """A sentence if the known symbols do not all fit one channel, as after a gap in the recording."""
+    if hearing.usable[-1] - hearing.kept[-1] > len(hearing.lines) // _STRETCHES:
+        when = _when(hearing, hearing.signal.instant((hearing.kept[-1] + 1) * hearing.profile.symbol_samples))
+    elif _gain_of_best_stretch_db(hearing, demodulator) > 2 * _NOTABLE_DB:
+        when = " to ".join(_when(hearing, hearing.signal.instant(time)) for time in (0, hearing.span.stop))
+    else:
+        return None
+    return (
+        f"the signal changed within its known symbols, at about {when}. The recorder dropped samples there, "
+        "the "
+        "playback stopped, or the channel or the noise jumped"
+    )
+
+
+def _gain_of_best_stretch_db(hearing: Hearing, demodulator: Demodulator) -> float:
+    """How much a receiver for a part of the known symbols beats one for all, on the median tone."""
+    stretches = np.array_split(hearing.kept, _STRETCHES)
+    if stretches[-1].size < 2 * demodulator.taps:
+        return 0.0
+    whole = hearing.fitted(demodulator)[1]
+    parts = (hearing.moments(demodulator, rows).solve(rows.size)[1] for rows in stretches)
+    return max(float(np.median(to_db((1 + snr) / (1 + whole)))) for snr in parts)
+
+
 def clipping(hearing: Hearing, end: float | None = None) -> str | None:
     """A sentence if the recorder has clipped the signal, up to the instant `end` or in the preamble."""
-    resampler, signal = hearing.signal.resampler, hearing.signal
-    instants = (
-        max(signal.instant(0), 0),
-        end or signal.instant(hearing.span.stop),
-    )
-    span = range(*(min(int(each * resampler.ratio), resampler.recording.length) for each in instants))
+    resampler, span = hearing.signal.resampler, _recorded_span(hearing, end)
     clipped, symbol_samples = 0, hearing.profile.symbol_samples * resampler.ratio
     for piece in pieces(span, _EXAMINED_SAMPLES):
         samples = resampler.recording.samples(piece, resampler.channel)
@@ -149,14 +195,33 @@ def _weak_tones(hearing: Hearing, margins_db: FloatArray) -> str:
     rate_hz = hearing.signal.resampler.ratio * profile.sample_rate_hz
     if np.median(frequency_hz) > _NEAR_HALF_THE_RATE * rate_hz / 2:
         return (
-            f"{text}. A recording at {with_unit(rate_hz, 'Hz')} cuts off or aliases the tones near and above "
-            "half "
-            "that rate; record at a higher rate, or leave those tones out with `profile.tones`"
+            f"{text}. A recording at {with_unit(rate_hz, 'Hz')} cuts off or aliases the tones near half that "
+            "rate and above; record at a higher rate, or leave those tones out with `profile.tones`"
         )
     return (
-        f"{text}. The channel is worse than the bit table assumes; measure it with `dmtsim probe` and "
-        "`dmtsim train`"
+        f"{text}. Unless the bit table was loaded for so many errors, the channel is worse than the table "
+        "assumes; measure it with `dmtsim probe` and `dmtsim train`"
     )
+
+
+def other_prefix(samples: FloatArray, ratio: float, profile: Profile) -> str | None:
+    """A sentence if the symbols in these samples are clearly longer or shorter than the profile's.
+
+    The product of each sample with the one an FFT length later is large during the prefixes. So it has a
+    spectral line at the symbol rate.
+    """
+    lag = round(profile.fft_size * ratio)
+    samples = samples - samples.mean()
+    size = fft.next_fast_len(_FINER_SPECTRUM * samples.size, real=True)
+    products = samples[lag:] * samples[:-lag]
+    lines = np.abs(fft.rfft(products - products.mean(), size))
+    first, last = size // (2 * lag), int(size / lag * (1 - _SAME_SPACING))  # a prefix is at most one FFT long
+    if last <= first or (band := lines[first:last]).max() < _STANDS_OUT / 2 * np.median(band):
+        return None
+    prefix = round(size / (first + band.argmax()) / ratio - profile.fft_size)
+    if abs(prefix - profile.cyclic_prefix) <= max(_SAME_SPACING / 2 * profile.symbol_samples, 1):
+        return None
+    return wrong_prefix(f"about {prefix}", profile)
 
 
 def _repeating_lag(samples: FloatArray) -> int | None:
@@ -172,6 +237,13 @@ def _repeating_lag(samples: FloatArray) -> int | None:
     standing = match / np.exp(uniform_filter1d(np.log(match + 1e-300), 2 * _SPECTRUM_PARTS) + 1.27)
     clear = np.flatnonzero(standing > _STANDS_OUT**2)
     return _LEAST_LAG + int(clear[match[clear].argmax()]) if clear.size else None
+
+
+def _recorded_span(hearing: Hearing, end: float | None = None) -> range:
+    """The recording's own samples from the first known symbol to the instant `end`, or to the last known."""
+    signal, resampler = hearing.signal, hearing.signal.resampler
+    instants = max(signal.instant(0), 0), end or signal.instant(hearing.span.stop)
+    return range(*(min(int(each * resampler.ratio), resampler.recording.length) for each in instants))
 
 
 def _level_db(hearing: Hearing, instant: float) -> float:

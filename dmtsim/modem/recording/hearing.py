@@ -4,31 +4,29 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.dsp.streams import Stream, overlap, recorded, widened
-from dmtsim.modem.decisions import stands_out
+from dmtsim.kernels.compiling import compiled
+from dmtsim.modem.decisions import steady_limit
 from dmtsim.modem.equalizers import MAX_TAPS
 from dmtsim.modem.gain_control import fft_ranged_on
 from dmtsim.modem.moments import Moments
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.receiver import Demodulator, Receiver
-from dmtsim.modem.recording.resampling import Course, Retimed
+from dmtsim.modem.recording.courses import smoothed
+from dmtsim.modem.recording.resampling import Retimed
 from dmtsim.modem.transmitter import Transmitter
 from dmtsim.transforms.protocol import Transform
 from dmtsim.transforms.registry import get_transform
 
-_NEIGHBOURS = (
-    3  # so many symbols are read on each side of the known ones; no equalizer's delay reaches further
-)
+_NEIGHBOURS = 3  # so many symbols are read on each side of the known ones, for the equalizers' delays
 # A symbol is struck if its errors have this many times the usual power, and stand out of the others' by so
 # many standard deviations. Steady noise or interference hardly ever does that.
 _STRUCK, _STRUCK_SIGMAS = 2.0, 5.0
 _FEW_TONES = 4  # the fit of a symbol's timing and gain would hide much of a click on so few tones
-_MOST_GAIN_ERROR = 0.5  # a symbol that is further off has dropped out, or has been struck
-_SYMBOLS_A_DEGREE = 16  # the polynomials for timing and gain have at most one degree for so many symbols
-_MOST_DEGREE = 16  # a round limit
+_MOST_GAIN_ERROR = 2.0  # a symbol whose gain is off by a larger factor has dropped out, or has been struck
+_AGREEING = 0.7  # the mean cosine of a symbol's phase errors at an SNR of about 0 dB; a click leaves 0
 _MOST_ROUNDS = 8  # of `followed`; a strong drift needs about five
 _SETTLED = 0.003  # `followed` ends once a round would remove less than this share of the noise
 
@@ -99,32 +97,28 @@ class Hearing:
     def followed(self, demodulator: Demodulator) -> "Hearing":
         """The hearing on a clock and a gain that follow the sender's, and without the struck symbols.
 
-        Each symbol's errors show how late it was sampled and how strong it was. A polynomial smooths those
-        measurements. The recording is then sampled again, and the steps repeat.
+        Each symbol's errors show how late it was sampled and how strong it was. Those measurements are
+        smoothed. The recording is then sampled again, and the steps repeat.
         """
         hearing, profile, tones = self, self.profile, self.profile.data_tones
         sent, radians = self.sent[:, tones], 2 * np.pi * tones / profile.fft_size
         energy = np.abs(sent) ** 2
         times = (np.array(self.lines) + 1) * profile.symbol_samples - profile.fft_size / 2 + demodulator.delay
-        is_known = energy.any(axis=1)
+        is_known, middle = energy.any(axis=1), int(self.kept[self.kept.size // 2])
         for _ in range(_MOST_ROUNDS):
             receiver, snr = hearing.fitted(demodulator)
-            points, weights = (
-                receiver.receive(hearing.within(demodulator.span(self.lines)), self.lines),
-                snr / energy.mean(axis=0),
-            )
-            along = points * sent.conj()
+            points = receiver.receive(hearing.within(demodulator.span(self.lines)), self.lines)
+            turned, weights, signal = points * sent.conj(), snr / energy.mean(axis=0), hearing.signal
             late_worth, gain_worth = energy @ (weights * radians**2), energy @ weights
-            late = (np.angle(along) * energy) @ (weights * radians) / np.where(is_known, late_worth, 1)
+            late = _timing_errors(turned, weights, radians, middle)
             turns = np.exp(1j * np.outer(late, radians))
-            stronger = (along * turns.conj()).real @ weights / np.where(is_known, gain_worth, 1) - 1
+            gains = (turned * turns.conj()).real @ weights / np.where(is_known, gain_worth, 1)
+            gains = np.clip(gains, 1 / _MOST_GAIN_ERROR, _MOST_GAIN_ERROR)
             # A wrong clock or gain is no click, but with few tones the two cannot be told apart.
-            stronger = np.clip(stronger, -_MOST_GAIN_ERROR, _MOST_GAIN_ERROR)
-            errors = points - sent * ((1 + stronger[:, None]) * turns if tones.size > _FEW_TONES else 1)
-            kept = unstruck(errors, hearing.usable)
-            signal = hearing.signal
-            shift = _smoothed(times, signal.shift(times) - late, kept, signal.shift)
-            log_gain = _smoothed(times, signal.log_gain(times) + np.log1p(stronger), kept, signal.log_gain)
+            errors = points - sent * (gains[:, None] * turns if tones.size > _FEW_TONES else 1)
+            kept = unstruck(errors, hearing.usable, self.kept)
+            shift = smoothed(times, signal.shift(times) - late, kept, signal.shift.zero_at)
+            log_gain = smoothed(times, signal.log_gain(times) + np.log(gains), kept, signal.log_gain.zero_at)
             removed = late_worth * (shift(times) - signal.shift(times)) ** 2
             removed += gain_worth * (log_gain(times) - signal.log_gain(times)) ** 2
             is_settled = removed.mean() < _SETTLED * tones.size and np.array_equal(kept, hearing.kept)
@@ -147,35 +141,38 @@ class Hearing:
         )
 
 
-def unstruck(errors: ComplexArray, rows: IntArray) -> IntArray:
-    """Those of the `rows` of (symbols, tones) errors that no click has struck.
+def unstruck(errors: ComplexArray, rows: IntArray, usual: IntArray) -> IntArray:
+    """Those of the `rows` of (symbols, tones) errors that do not stand out of the `usual` rows.
 
     The symbols beside a struck one go too, if few are lost by that, since at another delay it may reach them.
     """
     powers = errors.real**2 + errors.imag**2
-    usual = np.median(powers[rows], axis=0)
-    levels = np.mean(powers / (usual + 1e-20 * usual.mean() + 1e-300), axis=1)
-    is_hit = stands_out(levels[rows], _STRUCK_SIGMAS) & (levels[rows] > _STRUCK * np.median(levels[rows]))
+    medians = np.median(powers[usual], axis=0)
+    levels = np.mean(powers / (medians + 1e-20 * medians.mean() + 1e-300), axis=1)
+    is_hit = levels[rows] > max(
+        steady_limit(levels[usual], _STRUCK_SIGMAS), _STRUCK * np.median(levels[usual])
+    )
     apart = np.setdiff1d(rows, rows[is_hit, None] + [-1, 0, 1])
-    return apart if 2 * apart.size > rows.size else rows[~is_hit]
+    return apart if 2 * apart.size > usual.size else rows[~is_hit]
 
 
-def _smoothed(times: FloatArray, values: FloatArray, kept: IntArray, before: Course) -> Course:
-    """The polynomial through the kept values whose degree the Bayesian information criterion favours.
+@compiled
+def _timing_errors(turned: ComplexArray, weights: FloatArray, radians: FloatArray, first: int) -> FloatArray:
+    """How many samples late each symbol is, from its (symbols, tones) points times the conjugate of the sent.
 
-    The FEQ takes up any constant, so the polynomial is zero where the course `before` it was.
+    A phase shows that only up to whole turns. So each symbol is measured against its neighbour, going
+    outwards from the symbol `first`. A symbol whose phases do not agree, because it was struck, is passed
+    over.
     """
-    ends = times[kept[[0, -1]]]
-    inside = times[kept[0] : kept[-1] + 1]
-    basis = legendre.legvander(
-        np.interp(inside, ends, [-1, 1]), min(kept.size // _SYMBOLS_A_DEGREE, _MOST_DEGREE)
-    )
-    orthogonal, triangle = np.linalg.qr(basis[kept - kept[0]])
-    parts = orthogonal.T @ values[kept]
-    left = np.sum((values[kept] - orthogonal @ parts) ** 2) + np.append(np.cumsum(parts[:0:-1] ** 2)[::-1], 0)
-    # Twice the usual penalty, so that chance hardly ever makes a common clock look like two.
-    terms = 1 + int(
-        np.argmin(kept.size * np.log(left + 1e-300) + 2 * np.log(kept.size) * np.arange(left.size))
-    )
-    fitted = np.asarray(basis[:, :terms] @ np.linalg.solve(triangle[:terms, :terms], parts[:terms]), float)
-    return Course(inside, fitted - Course(inside, fitted, 0.0).at(before.zero_at), before.zero_at)
+    late = np.zeros(len(turned))
+    for stop, step in ((len(turned), 1), (-1, -1)):
+        before = 0.0
+        for symbol in range(first, stop, step):
+            points = turned[symbol] * np.exp(-1j * before * radians)
+            shares = weights * np.abs(points)
+            angles = np.angle(points)
+            change = np.sum(shares * radians * angles) / (np.sum(shares * radians**2) + 1e-300)
+            late[symbol] = before + change
+            if np.sum(shares * np.cos(angles - change * radians)) > _AGREEING * np.sum(shares):
+                before = late[symbol]
+    return late

@@ -1,5 +1,6 @@
 """Choosing what to receive: which of a recording's channels, and which of the transmissions on it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -44,6 +45,10 @@ def resamplers_of(recording: Recording, profile: Profile, channel: int | None) -
             f"{recording.length} samples are too few to hold a signal: at {with_unit(rate_hz, 'Hz')}, the "
             f"preamble before the data already takes over {needed}"
         )
+    if rate_hz <= 2 * profile.frequency_hz(profile.data_tones[:1])[0]:
+        raise InputError(
+            f"a sample rate of {with_unit(rate_hz, 'Hz')} is too low for any of this profile's tones"
+        )
     if channel is not None and not 1 <= channel <= recording.channels:
         raise InputError(f"there is no channel {channel}; the recording has {recording.channels}")
     numbers = range(recording.channels) if channel is None else [channel - 1]
@@ -51,11 +56,12 @@ def resamplers_of(recording: Recording, profile: Profile, channel: int | None) -
 
 
 def locate(
-    resamplers: list[Resampler], profile: Profile, number: int | None, read: Callable[[Acquired], T]
+    resamplers: list[Resampler], profile: Profile, number: int | None, read: Callable[[Acquired, float], T]
 ) -> tuple[T, list[str]]:
     """What `read` makes of the chosen transmission, and notes on the choice.
 
-    Without a `number`, that is the first transmission for which `read` raises no InputError.
+    `read` is also given the instant at which the next transmission begins on that channel. Without a
+    `number`, that is the first transmission for which `read` raises no InputError.
     """
     found = _transmissions(resamplers, profile)
     if not found:
@@ -74,7 +80,9 @@ def locate(
             ]
             if not heard:
                 continue
-            result = read(best := max(heard, key=lambda each: np.log1p(each.snr).sum()))
+            best = max(heard, key=lambda each: np.log1p(each.snr).sum())
+            used = best.hearing.signal.resampler
+            result = read(best, next((each[used] for each in found[index + 1 :] if used in each), math.inf))
         except InputError as error:
             problems.append(f"transmission {index + 1} of {len(found)}: {error}" if found[1:] else str(error))
             continue

@@ -41,7 +41,7 @@ def measure(recording: Recording, listener: Listener, choice: Choice) -> Measure
     profile = listener.profile
     resamplers = resamplers_of(recording, profile, choice.channel)
     try:
-        probe, notes = locate(resamplers, profile, choice.transmission, lambda each: _read(each, profile))
+        probe, notes = locate(resamplers, profile, choice.transmission, lambda each, _: _read(each, profile))
     except NoSignal:
         raise InputError(diagnosis.no_signal(resamplers, profile)) from None
     hearing = best_sampled(probe.hearing, probe.demodulator)
@@ -66,6 +66,8 @@ def _read(acquired: Acquired, own: Profile) -> Acquired:
     probe = acquired.knowing(probe_profile(own), announced, b"")
     if not probe.hearing.is_recorded[-1]:
         raise InputError("the probe is cut off: the recording ends before it does")
+    if cause := diagnosis.jump(probe.hearing, probe.demodulator):
+        raise InputError(f"{cause}. Record the probe again")
     return probe
 
 
@@ -94,7 +96,9 @@ def _remarks(hearing: Hearing, end: int) -> list[str]:
         notes.append(
             f"Clicks or dropouts spoiled {struck} of the probe's symbols. The model leaves them out."
         )
-    if abs(drift_ppm := 1e6 * (signal.shift.slope_at(end) - signal.shift.slope_at(0))) > _NOTABLE_DRIFT_PPM:
+    # The offset changes evenly under a drift, so its mean rises by half as much from one half to the other.
+    bend = signal.instant(0) - 2 * signal.instant(end / 2) + signal.instant(end)
+    if abs(drift_ppm := 4e6 * bend / end) > _NOTABLE_DRIFT_PPM:
         notes.append(
             f"The clock drifted by {drift_ppm:+.1f} ppm during the probe. The model has a steady clock."
         )

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -83,7 +84,7 @@ def receive(
     profile = listener.profile
     resamplers = resamplers_of(recording, profile, choice.channel)
     try:
-        found, notes = locate(resamplers, profile, choice.transmission, lambda each: _read(each, profile))
+        found, notes = locate(resamplers, profile, choice.transmission, partial(_read, profile))
         return replace(_receive(found, _train(found, listener), listener, write), notes=tuple(notes))
     except NoSignal:
         pass
@@ -101,7 +102,7 @@ def receive(
     return _receive(found, equalized, listener, write)
 
 
-def _read(acquired: Acquired, own: Profile) -> Transmission:
+def _read(own: Profile, acquired: Acquired, next_start: float) -> Transmission:
     if not (announced := read_announcement(acquired)):
         raise InputError(diagnosis.no_header(acquired, None))
     if not announced.header_bytes:
@@ -112,6 +113,8 @@ def _read(acquired: Acquired, own: Profile) -> Transmission:
     hearing = best_sampled(known.hearing, known.demodulator)
     zero, start = (lines * own.symbol_samples for lines in (len(hearing.lines), -header.guard_symbols))
     _check_is_whole(found := Transmission(FORMAT, header, hearing, known.demodulator, start, zero, Whitening))
+    if next_start < _end(found):
+        raise InputError("the signal breaks off, since another begins before its data has ended")
     return found
 
 
@@ -138,13 +141,16 @@ def _receive(
     )
 
 
+def _end(found: Transmission) -> float:
+    """The instant at which the data ends."""
+    data = found.header.profile.frames.span(found.header.data_symbols)
+    return found.hearing.signal.instant(found.zero + data.stop + found.demodulator.delay)
+
+
 def _missing(found: Transmission) -> int:
     """How many samples the recording ends before the data does."""
-    signal, header = found.hearing.signal, found.header
-    end = signal.instant(
-        found.zero + header.profile.frames.span(header.data_symbols).stop + found.demodulator.delay
-    )
-    return max(round(end * signal.resampler.ratio) - signal.resampler.recording.length, 0)
+    resampler = found.hearing.signal.resampler
+    return max(round(_end(found) * resampler.ratio) - resampler.recording.length, 0)
 
 
 def _check_is_whole(found: Transmission) -> None:

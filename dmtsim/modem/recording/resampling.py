@@ -16,16 +16,17 @@ from dmtsim.arrays import FloatArray
 from dmtsim.dsp.recordings import Recording
 from dmtsim.dsp.streams import Stream, overlap, pieces, rows_of, widened
 from dmtsim.kernels.compiling import compiled
+from dmtsim.modem.recording.courses import Course
 
 # The anti-alias filter falls off between half the modem's sample rate and this share above it. A wide
 # roll-off has a short response. A narrow one lets less of the recorder's noise fold onto the highest tones.
-WIDE_ROLL_OFF, NARROW_ROLL_OFF = 0.4, 0.1
+WIDE_ROLL_OFF, NARROW_ROLL_OFFS = 0.4, (0.1, 0.02)
 _OVERSAMPLING = 2 * (1 + WIDE_ROLL_OFF)
 _BLOCK_SAMPLES = 2**18  # of the recording, in one FFT; a round size
 # This share of a block at each end is the filters' transient. The band that is lost at half the recording's
 # sample rate is then no wider than the band that a clock 50 ppm off aliases.
 _TRANSIENT_SHARE = 8
-_LEAST_DECIMATED_BLOCK = 2**13  # its transient still covers the narrow roll-off's response
+_LEAST_DECIMATED_BLOCK = 2**15  # its transient still covers the narrowest roll-off's response
 _EDGE = 6.6  # the width of an erfc edge in radians, times its transient; the response then ends 95 dB down
 _KEPT_SAMPLES = 2**22  # start-up reads its preamble many times, so some blocks are kept: 32 MB
 _TAPS, _KAISER_BETA = 16, 12.3  # of the interpolator; by Kaiser's formula its error lies 120 dB down
@@ -86,30 +87,6 @@ class Resampler:
         if self._rate > 1:
             spectrum = np.concatenate([spectrum, spectrum[-2::-1].conj()])
         return fft.irfft(spectrum[: self._gain.size] * self._gain)[self._transient : -self._transient]
-
-
-@dataclass(frozen=True, eq=False)
-class Course:
-    """A quantity that changes slowly: straight lines between `values` at `times`, continued at both ends."""
-
-    times: FloatArray
-    values: FloatArray
-    zero_at: float  # the time to which the quantity refers, and at which it is zero
-
-    @classmethod
-    def straight(cls, slope: float = 0.0, zero_at: float = 0.0) -> "Course":
-        return cls(np.array([zero_at, zero_at + 1]), np.array([0.0, slope]), zero_at)
-
-    def __call__(self, times: FloatArray) -> FloatArray:
-        first_slope, last_slope = (np.diff(self.values) / np.diff(self.times))[[0, -1]]
-        before, after = np.minimum(times - self.times[0], 0), np.maximum(times - self.times[-1], 0)
-        return np.interp(times, self.times, self.values) + first_slope * before + last_slope * after
-
-    def at(self, time: float) -> float:
-        return float(self(np.array(time)))
-
-    def slope_at(self, time: float) -> float:
-        return self.at(time + 1) - self.at(time)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,7 @@ from dmtsim.modem.moments import Moments
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.receiver import Demodulator, Feq
 from dmtsim.modem.recording.hearing import Hearing, unstruck
-from dmtsim.modem.recording.resampling import NARROW_ROLL_OFF, Retimed
+from dmtsim.modem.recording.resampling import NARROW_ROLL_OFFS, Retimed
 from dmtsim.modem.sliding import Trial
 from dmtsim.modem.sounder import Sounder
 from dmtsim.modem.timing import EqualizerChoice
@@ -146,7 +146,7 @@ def first_receiver(profile: Profile, sent: ComplexArray, signal: Retimed) -> tup
         )
     # Before there is an equalizer, only a click that is louder than the signal can be recognised.
     spectra = hearing.spectra(plain, hearing.lines, hearing.transform)[0][:, tones]
-    hearing = replace(hearing, kept=unstruck(spectra, hearing.usable))
+    hearing = replace(hearing, kept=unstruck(spectra, hearing.usable, hearing.usable))
     response = periodic_response(hearing, plain).response
     strongest_path = int(np.abs(response.taps).argmax()) - response.lead
     hearing = replace(hearing, signal=signal.moved(strongest_path))
@@ -192,9 +192,10 @@ def best_sampled(hearing: Hearing, demodulator: Demodulator) -> Hearing:
         found = minimize_scalar(lambda x: -total_db(signal.moved(x)), bounds=around, options={"xatol": 0.002})
         if -found.fun > best_db + _CLEAR_GAIN_DB:
             best_db, signal = -found.fun, signal.moved(found.x)
-    if signal.resampler.ratio > 1:
-        narrow = replace(signal, resampler=signal.resampler.with_roll_off(NARROW_ROLL_OFF))
-        signal = narrow if total_db(narrow) > best_db + _CLEAR_GAIN_DB else signal
+    for roll_off in NARROW_ROLL_OFFS if signal.resampler.ratio > 1 else ():
+        narrow = replace(signal, resampler=signal.resampler.with_roll_off(roll_off))
+        if (narrow_db := total_db(narrow)) > best_db + _CLEAR_GAIN_DB:
+            best_db, signal = narrow_db, narrow
     return hearing if signal is hearing.signal else replace(hearing, signal=signal)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from dmtsim.arrays import ByteArray, ComplexArray, IntArray
 from dmtsim.coding.reed_solomon import ReedSolomon
 from dmtsim.modem.payload import RandomLabels
+from dmtsim.modem.profile import Profile
 
 FORMAT = 2
 _PHASES_KEY = 1  # of the SplitMix64 stream; any fixed number would do
@@ -25,6 +26,9 @@ _TRAINING_SYMBOLS = (128, 512)
 _ANNOUNCEMENT = struct.Struct("<BHH")  # the fields of `Announcement`
 _ANNOUNCEMENT_CHECK_BYTES = 3
 _ANNOUNCEMENT_POINTS = 4 * (_ANNOUNCEMENT.size + _ANNOUNCEMENT_CHECK_BYTES)
+# A receiver takes a slightly wrong cyclic prefix for a clock offset, and can still read the announcement. To
+# name that mistake, it tries the check with prefixes up to this many samples from its own.
+_PREFIXES_TRIED = 64
 _ANNOUNCEMENT_STRIDE = 13  # it is odd, so in 32 symbols every tone carries each of the 32 points
 # The header moves by this many 65536ths of its length from symbol to symbol. That is the golden ratio, which
 # spreads the copies of each point most evenly over the tones.
@@ -40,19 +44,21 @@ class Announcement:
     format: int
     header_bytes: int
     header_symbols: int
+    cyclic_prefix: int  # it is not sent, but the check covers it
 
     def to_bytes(self) -> bytes:
         fields = _ANNOUNCEMENT.pack(self.format, self.header_bytes, self.header_symbols)
-        return fields + zlib.crc32(fields).to_bytes(4, "little")[:_ANNOUNCEMENT_CHECK_BYTES]
+        check = zlib.crc32(fields + self.cyclic_prefix.to_bytes(2, "little"))
+        return fields + check.to_bytes(4, "little")[:_ANNOUNCEMENT_CHECK_BYTES]
 
     @classmethod
-    def of(cls, header: bytes, tones: IntArray) -> "Announcement":
-        """The announcement of a header that is sent for as long as these tones need."""
+    def of(cls, header: bytes, profile: Profile) -> "Announcement":
+        """The announcement of a header that is sent for as long as the profile's tones need."""
         copies, symbols = np.zeros(4 * _protected(header).size, int), 0
         while copies.min() < _LEAST_COPIES:
-            copies[_header_places(range(symbols, symbols + 1), tones, copies.size)] += 1
+            copies[_header_places(range(symbols, symbols + 1), profile.data_tones, copies.size)] += 1
             symbols += 1
-        return cls(FORMAT, len(header), symbols)
+        return cls(FORMAT, len(header), symbols, profile.cyclic_prefix)
 
 
 class Preamble:
@@ -80,11 +86,15 @@ class Preamble:
             points[lines.start :] *= second[_header_places(range(len(lines)), tones, second.size)]
         return points
 
-    def read_announcement(self, votes: ComplexArray, tones: IntArray) -> Announcement | None:
+    def read_announcement(self, votes: ComplexArray, tones: IntArray, prefix: int) -> Announcement | None:
         """`votes` are the received points without the known phases, each weighted by its SNR."""
         packed = _elected(votes, self._announcement_places(tones), _ANNOUNCEMENT_POINTS).tobytes()
-        announced = Announcement(*_ANNOUNCEMENT.unpack_from(packed))
-        return announced if announced.to_bytes() == packed else None
+        version, size, symbols = _ANNOUNCEMENT.unpack_from(packed)
+        prefixes = sorted(
+            range(max(prefix - _PREFIXES_TRIED, 0), prefix + _PREFIXES_TRIED), key=lambda each: each != prefix
+        )
+        tried = (Announcement(version, size, symbols, each) for each in prefixes)
+        return next((each for each in tried if each.to_bytes() == packed), None)
 
     def read_header(self, announced: Announcement, votes: ComplexArray, tones: IntArray) -> bytes:
         """The header's bytes, corrected as far as possible. They have a CRC of their own."""

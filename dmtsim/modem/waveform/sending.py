@@ -55,7 +55,7 @@ class Waveform:
         )
         self._transmitter = header.transmitter(loaded.transform, loaded.stages)
         self._symbols, self._data, packed = widened(header.data_symbols, 0, guard), data, header.to_bytes()
-        announced = Announcement.of(packed, profile.data_tones)
+        announced = Announcement.of(packed, profile)
         self._opening = _opening(self._transmitter, announced, packed, guard)
         self.span = range(
             -len(self._opening) * profile.symbol_samples, profile.frames.span(self._symbols).stop
@@ -100,7 +100,9 @@ def probe_profile(profile: Profile) -> Profile:
 
 
 def probe_announcement(profile: Profile) -> Announcement:
-    return Announcement(FORMAT, 0, _PROBE_TRAININGS * len(Preamble(profile.fft_size).training))
+    return Announcement(
+        FORMAT, 0, _PROBE_TRAININGS * len(Preamble(profile.fft_size).training), profile.cyclic_prefix
+    )
 
 
 def preamble_spectra(transmitter: Transmitter, points: ComplexArray) -> ComplexArray:

@@ -91,7 +91,7 @@ def draw_tracking(received: Received) -> Plot:
     curves = {
         "Clock offset (ppm)": [1e6 * step.clock_offset for step in history],
         "Gain (dB)": [step.gain_db for step in history],
-        "Noise rise (dB)": [step.steady_error_db for step in history],
+        "Error power (dB)": [step.error_db for step in history],
     }
     times = np.array([step.instant for step in history]) / rate_hz / unit.size
     for axes, (label, values), least in zip(
