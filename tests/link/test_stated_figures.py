@@ -474,6 +474,7 @@ def test_a_filter_may_follow_a_response_of_the_greatest_length(name):
 def test_the_stated_power_includes_the_rounding_noise_of_the_ifft():
     keys = {"transform": {"wordlength": 9, "scaling": "static"}, "loading": {"bits": 2}, "channel": "flat"}
     link, in_float = dmtsim.build_link(keys), dmtsim.build_link(keys | {"transform": "mdct"})
-    sent_dbm = 10 * np.log10(1e3 * np.mean(link.transmit(bytes(50_000)) ** 2) / 100)
+    data_volts = link.transmit(bytes(50_000))[-link.own_data().start :]
+    sent_dbm = 10 * np.log10(1e3 * np.mean(data_volts**2) / 100)
     assert link.summary()["transmit_power_dbm"] == pytest.approx(sent_dbm, abs=0.05)
     assert abs(sent_dbm - in_float.summary()["transmit_power_dbm"]) > 0.2

@@ -102,7 +102,8 @@ def heard(*names):
         link = dmtsim.build_link(scenario(*names))
     except dmtsim.InputError:
         return None
-    return link.propagate(np.sin(TONE_RAD * np.arange(40_000)))[:39_000]
+    preamble = -link.own_data().start  # impulses and timelines begin after it
+    return link.propagate(np.sin(TONE_RAD * np.arange(-preamble, 30_000)))[preamble : preamble + 29_000]
 
 
 def tone_frequency(samples):
