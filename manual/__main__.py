@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import re
 import shutil
 import sys
 from fnmatch import fnmatch
@@ -30,7 +31,8 @@ def main() -> None:
     config = load_config(str(ROOT / "mkdocs.yml"))
     unlisted = sorted(
         (name for name in files if name.endswith(".md") and name not in _leaves(config.nav)),
-        key=lambda name: name.removesuffix(".md"),
+        # Zeros in front of each number put notebook 10 after notebook 9.
+        key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(4), name.removesuffix(".md")),
     )
     config.nav = _expanded(config.nav or [], unlisted)
     config.plugins.on_startup(command="build", dirty=False)

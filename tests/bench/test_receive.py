@@ -83,7 +83,7 @@ def test_adsl_arrives_at_10_mhz_and_50_ppm_with_the_simulations_snr(tool):
         recording, rate_hz = signal.resample(line, 12_500_625), 10e6
     else:
         recording, rate_hz = signal.resample_poly(line, 625, 138), 10e6 / (1 + 50e-6)
-    got = dmtsim.receive({}, recording[3:], sample_rate_hz=rate_hz)
+    got = dmtsim.receive({}, recording[1:], sample_rate_hz=rate_hz)
     assert got.data == data
     assert got.clock_offset_ppm == pytest.approx(50, abs=0.01)
     assert abs(snr_loss_db(got, link).mean()) < 0.1 and snr_loss_db(got, link).max() < 1
@@ -218,10 +218,11 @@ def test_a_playback_that_was_begun_again_gives_the_complete_copy():
     assert got.data == DATA and "breaks off" in got.notes[0]
 
 
-def test_a_tone_just_above_half_the_sample_rate_is_kept_out():
+def test_noise_just_above_half_the_sample_rate_is_kept_out():
     wide = AUDIO | {"profile": AUDIO["profile"] | {"tones": [[2, 127]]}, "noise": {"awgn": -93.8}}
     fast = signal.resample(noisy(sent := dmtsim.build_link(wide).transmit(DATA)), 2 * sent.size)
-    fast += 0.1 * np.sin(2 * np.pi * 24_800 / 96_000 * np.arange(fast.size))
+    band = signal.firwin(4001, [24_800, 26_000], pass_zero=False, window=("kaiser", 10), fs=96_000)
+    fast += signal.oaconvolve(noisy(0 * fast, 0.3), band, "same")
     assert dmtsim.receive(wide, fast, sample_rate_hz=96e3).data == DATA
 
 

@@ -72,11 +72,18 @@ def test_a_trained_scenario_can_be_trained_again_for_a_worse_channel():
 
 def test_a_telephone_band_is_loaded_only_where_it_passes_and_keeps_its_margin():
     taps = signal.firwin(801, [300, 3400], pass_zero=False, window=("kaiser", 10), fs=48_000)
-    recording = signal.oaconvolve(dmtsim.probe(AUDIO), taps)
-    model = dmtsim.train(AUDIO, recording + np.random.default_rng(0).normal(scale=1e-5, size=recording.size))
-    assert np.all(model.tones["snr_db"][model.tones["bits"] > 0] > 0)
+    keys = {"profile": AUDIO["profile"] | {"fft_size": 1024, "cyclic_prefix": 64}}
+
+    def telephone(samples):
+        at_8_khz = signal.oaconvolve(samples, taps)[::6]
+        return at_8_khz + np.random.default_rng(0).normal(scale=1e-5, size=at_8_khz.size)
+
+    model = dmtsim.train(keys, telephone(dmtsim.probe(keys)), sample_rate_hz=8000)
+    measured_db = np.maximum(model.tones["snr_db"], -25)
+    assert np.percentile(model.tones["model_snr_db"] - measured_db, 90) < 2
+    assert measured_db[model.tones["bits"] > 0].min() > 0
     assert model.link.summary()["margin_db"] > 5.5
-    assert dmtsim.receive(AUDIO, signal.oaconvolve(model.link.transmit(DATA[:3000]), taps)).is_intact
+    assert dmtsim.receive(keys, telephone(model.link.transmit(DATA[:3000])), sample_rate_hz=8000).is_intact
 
 
 def test_a_drift_is_measured_and_costs_no_rate():
