@@ -14,7 +14,7 @@ from dmtsim.dsp.levels import to_db
 from dmtsim.kernels.arguments import BytesLike, as_bytes
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.recording import reception
-from dmtsim.modem.recording.locating import Choice
+from dmtsim.modem.recording.settings import Choice
 from dmtsim.scenario import Scenario
 from dmtsim.scenario.loader import ScenarioSource, load_scenario
 from dmtsim.scenario.sources import Overrides
@@ -136,10 +136,8 @@ class Reception:
 
     def __repr__(self) -> str:
         facts = self.summary()
-        rate, state = (
-            with_unit(facts["net_rate_bps"], "bit/s", ".4g"),
-            "intact" if self.is_intact else "damaged",
-        )
+        rate = with_unit(facts["net_rate_bps"], "bit/s", ".4g")
+        state = "intact" if self.is_intact else "damaged"
         return (
             f"<Reception: {facts['bytes']} bytes, {state}, {rate}, clock {self.clock_offset_ppm:+z.2f} ppm>"
         )

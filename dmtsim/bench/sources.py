@@ -13,8 +13,7 @@ from dmtsim.dsp.recordings import Recording, as_channels
 from dmtsim.dsp.units import as_quantity
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count
-from dmtsim.modem.recording.locating import Choice
-from dmtsim.modem.recording.reception import Listener
+from dmtsim.modem.recording.settings import Choice, Listener
 from dmtsim.readers.recordings import open_recording
 from dmtsim.scenario import Scenario
 from dmtsim.scenario.parts import Parts

@@ -179,8 +179,8 @@ def _in_volts(measured: Measurement, profile: Profile) -> tuple[list[float], Flo
     is_volts = _VOLTS_GAIN_DB[0] < (gain_db := float(to_db(gains.max() ** 2))) < _VOLTS_GAIN_DB[1]
     scale = 1.0 if is_volts else 1 / gains.max()
     note = (
-        f"The channel's gain of {gain_db:.0f} dB shows that the recording is not in volts. "
-        "The model has a gain of 0 dB."
+        f"The channel's gain of {gain_db:.0f} dB shows that the recording is not in volts. The model has a "
+        "gain of 0 dB."
     )
     taps = scale * measured.response
     taps = np.trim_zeros(np.round(taps, _TAP_DIGITS - int(np.log10(np.abs(taps).max()))) + 0.0)

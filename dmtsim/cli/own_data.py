@@ -73,8 +73,8 @@ def transmit(
         waveform = link.waveform(sent.data, whiten)
         if (count := len(waveform.span)) > MAX_SAMPLES:
             raise InputError(
-                f"{sent.name}: needs {count} samples on this link, over the limit of {MAX_SAMPLES}; split "
-                "it into smaller files"
+                f"{sent.name}: needs {count} samples on this link, over the limit of {MAX_SAMPLES}; split it "
+                "into smaller files"
             )
         description = f"DMT signal in volts, as {'received' if propagate else 'sent'}, of {size} bytes"
         print(f"The net rate is {with_unit(link.summary()['net_rate_bps'], 'bit/s', '.4g')}.")

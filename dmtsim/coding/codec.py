@@ -156,11 +156,9 @@ class Codec:
                 labels, slicer_errors = next(chunks)
                 streams.append(self._stream(labels, 0)[: ceil(len(labels) * symbol_bits / 8)].copy())
                 errors.append(slicer_errors)
-            stream, distances, own = (
-                np.concatenate(streams),
-                np.concatenate(errors),
-                self._own_codewords(span),
-            )
+            stream = np.concatenate(streams)
+            distances = np.concatenate(errors)
+            own = self._own_codewords(span)
             streams, errors = [stream[block * symbol_bits // 8 :]], [distances[block:]]
             words = self._interleaver.deinterleave(
                 stream[self._start(span)[1] :], own + self._extra_codewords
@@ -173,10 +171,8 @@ class Codec:
                 counters["codewords_flagged"] += int(np.sum(changed_bytes[:own] == UNCORRECTABLE))
             scrambled = np.concatenate([earlier, words[:, : self._size.k].ravel()])
             message = (descramble(scrambled) if self.plan.scrambler else scrambled)[MEMORY_BYTES:]
-            earlier, overhead = (
-                scrambled[own * self._size.k :][:MEMORY_BYTES],
-                self._overhead(span, message.size),
-            )
+            earlier = scrambled[own * self._size.k :][:MEMORY_BYTES]
+            overhead = self._overhead(span, message.size)
             if self.plan.crc:
                 counters.update(overhead.check_crcs(message))
             count = min(left, self._payload_bytes(span, overhead))

@@ -55,8 +55,7 @@ def as_channels(samples: ArrayLike) -> np.ndarray:
     if array.ndim > 2 or (array.ndim == 2 and min(array.shape) > _MOST_CHANNELS):
         raise InputError(
             f"samples must have the shape (samples,) or (samples, channels), not {array.shape}; to join "
-            "rows, "
-            "use .ravel()"
+            "rows, use .ravel()"
         )
     return array.T if array.shape[0] < array.shape[-1] else array
 

@@ -22,8 +22,7 @@ from dmtsim.link.explaining.parts import budget_in
 from dmtsim.link.own_data import OwnData, with_trained_teq
 from dmtsim.link.record import WrongBlock
 from dmtsim.link.signals import Signals, trace
-from dmtsim.modem.recording.locating import Choice
-from dmtsim.modem.recording.reception import Listener, receive
+from dmtsim.modem.recording.settings import Choice, Listener
 from dmtsim.modem.waveform.sending import Waveform
 
 
@@ -104,6 +103,8 @@ class Link:
         Raises InputError if the samples hold no whole signal of this profile. `dmtsim.receive` also takes
         other sample rates, and reports the SNR and whether the bytes are intact.
         """
+        from dmtsim.modem.recording.reception import receive  # slow to import, and no simulation needs it
+
         pieces: list[bytes] = []
         receive(Recording.of(as_signal(samples)), self.own_data().listener, pieces.append, Choice())
         return b"".join(pieces)

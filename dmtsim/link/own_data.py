@@ -12,7 +12,7 @@ from dmtsim.dsp.streams import Signal, gathered
 from dmtsim.link.chain import Chain, Passage
 from dmtsim.link.sampling import Recorder
 from dmtsim.modem.equalizers import Shortening
-from dmtsim.modem.recording.reception import Listener
+from dmtsim.modem.recording.settings import Listener
 from dmtsim.modem.timing import EqualizerChoice
 from dmtsim.modem.waveform.sending import Waveform, Whitening, labels_of
 

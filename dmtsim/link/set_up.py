@@ -19,7 +19,7 @@ from dmtsim.link.start_up.locking import describe_clock, lock_clock
 from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.link.timeline.blocks import Timeline
 from dmtsim.link.timeline.session import first_training, session_of
-from dmtsim.modem.recording.reception import Listener
+from dmtsim.modem.recording.settings import Listener
 
 _BITS_PER_SYMBOL_ERROR = 3.0  # a cautious guess at the wrong bits of an uncoded symbol that has an error
 

@@ -16,8 +16,8 @@ from dmtsim.bench.receiving import receive_into
 from dmtsim.channel import resample
 from dmtsim.coding import codec
 from dmtsim.dsp.recordings import Recording
-from dmtsim.modem.recording.locating import Choice
 from dmtsim.modem.recording.resampling import Resampler
+from dmtsim.modem.recording.settings import Choice
 from dmtsim.modem.waveform import preamble
 
 AUDIO = {
@@ -178,6 +178,7 @@ def changed(samples, span, values):
     ("spoil", "cause"),
     [
         (lambda x: np.clip(noisy(x), -1, 1), "is clipped"),
+        (lambda x: np.round(noisy(x) * 3), "109 of the 109 loaded tones"),  # a few levels, but no clipping
         (lambda x: noisy(x, 4 * NOISE_V), "109 of the 109 loaded tones"),
         (lambda x: noisy(signal.lfilter(*signal.butter(2, 0.6), x)), "to 20.62 kHz, have up to"),
         (
@@ -198,7 +199,7 @@ def changed(samples, span, values):
             "after the preamble",
         ),
     ],
-    ids=["clipping", "noise", "filter", "click", "dropped", "stopped", "rising", "whistle"],
+    ids=["clipping", "coarse", "noise", "filter", "click", "dropped", "stopped", "rising", "whistle"],
 )
 def test_damage_is_said_with_its_true_cause_and_counted(spoil, cause):
     got = dmtsim.receive(AUDIO, spoil(arrived()), sent=DATA)

@@ -50,10 +50,8 @@ class Acquired:
 def acquire(resampler: Resampler, time: int, own: Profile) -> Acquired | None:
     """Lock to the training that was sighted at this time. None if no tone holds it after all."""
     preamble, all_tones = Preamble(own.fft_size), np.arange(own.fft_size // 2)
-    span, known = (
-        own.without_sync().frames.span(preamble.training),
-        preamble.phases(preamble.training, all_tones),
-    )
+    span = own.without_sync().frames.span(preamble.training)
+    known = preamble.phases(preamble.training, all_tones)
     signal, slip = Retimed(resampler, time), 0.0
     for share, lag in _CLOCK_STEPS:
         turned = tone_phases(signal(span).samples.reshape(len(known), -1), own.fft_size) * known.conj()
@@ -114,6 +112,5 @@ def _spectra(profile: Profile, points: ComplexArray) -> ComplexArray:
 def wrong_prefix(sent: int | str, own: Profile) -> str:
     return (
         f"the signal has a cyclic prefix of {sent} samples, but this profile's is {own.cyclic_prefix}; use "
-        "the "
-        "sender's profile"
+        "the sender's profile"
     )

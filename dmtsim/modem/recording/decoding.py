@@ -82,7 +82,7 @@ class Decoded:
     noise: FloatArray | float = 0.0  # each tone's sum of squared errors on its grid, over `measured` symbols
     measured: int = 0
     worst_noise: FloatArray | float = 0.0  # each tone's highest steady variance in any chunk
-    worst_chunk: tuple[float, float] = (0.0, 0.0)  # the highest mean variance of a chunk, and its instant
+    worst_chunk: tuple[float, float] = (0.0, 0.0)  # the highest median variance of a chunk, and its instant
     points: list[ComplexArray] = field(default_factory=list)
     history: list[Step] = field(default_factory=list)
     struck: int = 0  # the number of symbols whose errors stand far out
@@ -178,6 +178,6 @@ def _watch(decoded: Decoded, squares: FloatArray, variance: FloatArray, places: 
         decoded.noise, decoded.measured = decoded.noise + symbols * noise, decoded.measured + symbols
         if len(squares) >= _JUDGED_SYMBOLS:
             decoded.worst_noise = np.maximum(decoded.worst_noise, noise)
-            decoded.worst_chunk = max(decoded.worst_chunk, (float(noise.mean()), float(places[-1])))
+            decoded.worst_chunk = max(decoded.worst_chunk, (float(np.median(noise)), float(places[-1])))
         variance += _VARIANCE_STEP * (np.maximum(noise, _HARMLESS_VARIANCE) - variance)
     decoded.end = float(places[-1])

@@ -21,11 +21,13 @@ _EXAMINED_SAMPLES = 2**20  # the loudest stretch of this length is examined for 
 _SPECTRUM_PARTS = 64  # its spectrum is flattened in this many parts, which removes the channel's short memory
 _LEAST_LAG = 16  # the prefix of a shorter FFT cannot be told from what is left of that memory
 _STANDS_OUT = 12.0  # a cyclic prefix gives a correlation this many times the rms of the lags around it
+_MEAN_LOG_SQUARE = -1.27  # of ln x^2, for a Gaussian x of variance 1
 _SAME_SPACING = 0.003  # two tone spacings within this share are the same, apart from the clocks
 _AT_THE_RAIL = 0.002  # a sample within this share of the largest one may have been clipped
 # The recording is clipped if this share of its samples lies there, and at least ten. Of Gaussian samples,
 # only the largest one or two would.
 _CLIPPED_SHARE, _LEAST_CLIPPED = 2e-5, 10
+_PILED = 3  # the rail must hold this many times as many samples as the level below it; a sine has 2.4
 _NOTABLE_DB = 2.0  # more than a measured SNR scatters
 _SWAMPED = 0.45  # on the grid; errors that are uniform in a cell have a variance of 2/3
 _STRETCHES = 4  # the known symbols are cut into so many, to see whether the channel stayed the same
@@ -55,9 +57,9 @@ def no_signal(resamplers: list[Resampler], profile: Profile) -> str:
         )
     if abs(rate_hz / lag / own_hz - 1) > max(_SAME_SPACING, 1 / lag):
         return (
-            f"found no signal of this profile: the recording holds a DMT signal with a tone spacing of about "
-            f"{with_unit(rate_hz / lag, 'Hz', '.4g')}, but the profile's is {with_unit(own_hz, 'Hz')}. "
-            f"Use the sender's profile, and check that the recording {rate}"
+            "found no signal of this profile: the recording holds a DMT signal with a tone spacing of about "
+            f"{with_unit(rate_hz / lag, 'Hz', '.4g')}, but the profile's is {with_unit(own_hz, 'Hz')}. Use "
+            f"the sender's profile, and check that the recording {rate}"
         )
     if cause := other_prefix(loudest, resamplers[0].ratio, profile):
         return f"found no signal of this profile: {cause}"
@@ -77,18 +79,13 @@ def no_header(acquired: Acquired, announced: Announcement | None) -> str:
     samples = resampler.recording.samples(
         range(span.start, span.start + 2 * _EXAMINED_SAMPLES), resampler.channel
     )
-    cause = other_prefix(samples, resampler.ratio, hearing.profile)
-    cause = (
-        cause
-        or clipping(hearing)
-        or jump(hearing, acquired.demodulator)
-        or (
+    cause = other_prefix(samples, resampler.ratio, hearing.profile) or clipping(hearing)
+    if not (cause := cause or jump(hearing, acquired.demodulator)):
+        cause = (
             f"it arrives on {snr_db.size} tones from {_band(frequency_hz)}, with a median SNR of "
-            f"{np.median(snr_db):.0f} dB. Either noise or a dropout has destroyed it, or most of the tones "
-            "that "
-            "were sent do not arrive"
+            f"{np.median(snr_db):.0f} dB. Either noise or a dropout has destroyed the header, or most of the "
+            "tones that were sent do not arrive"
         )
-    )
     return (
         f"a signal begins at {_when(hearing, hearing.signal.instant(0))}, but its header cannot be read: "
         f"{cause}"
@@ -104,34 +101,14 @@ def damage(found: Transmission, equalized: Equalized, decoded: Decoded) -> str:
     # A few tones lie below the gap by the measurement's scatter, and the codes spread their errors.
     if np.mean(from_db(-margins_db)) > 1 or margins_db.min() < -_NOTABLE_DB:
         return _weak_tones(hearing, margins_db)
-    # A chunk's variance scatters by up to 2 dB, and that of a tone in heavy noise seems lower than it is.
-    worst = np.broadcast_to(decoded.worst_noise, margins_db.shape) + 1e-30
-    rise_db = to_db(worst * equalized.snr / header.mapper.energy)
-    is_noisy = (rise_db > np.maximum(margins_db, 0) + _NOTABLE_DB) | (
-        (worst > _SWAMPED) & (rise_db > _NOTABLE_DB)
-    )
     if decoded.lost_from is not None and _level_db(hearing, decoded.end) < _SILENT_DB:
         return f"the signal stops at about {_when(hearing, decoded.lost_from)}, before the end of its data"
-    worst_when = _when(hearing, decoded.worst_chunk[1])
-    if (wide_db := np.median(rise_db)) > max(
-        _NOTABLE_DB, 0 if decoded.lost_from else np.median(margins_db) - _NOTABLE_DB
-    ):
-        return (
-            f"the noise rose beyond the bit table's margin: by {worst_when}, it was at least {wide_db:.0f} "
-            "dB "
-            "above its level in the preamble"
-        )
-    if is_noisy.any() and decoded.lost_from is None:
-        frequency_hz = header.profile.frequency_hz(header.profile.data_tones[is_noisy])
-        return (
-            f"after the preamble, the noise rose beyond the bit table's margin on {is_noisy.sum()} of the "
-            f"{is_noisy.size} loaded tones, from {_band(frequency_hz)}. It was at its worst by {worst_when}"
-        )
+    if cause := _risen_noise(found, header.mapper.energy / equalized.snr, margins_db, decoded):
+        return cause
     if decoded.lost_from is not None:
         return (
             f"the receiver lost the signal at about {_when(hearing, decoded.lost_from)}. The recorder "
-            "dropped "
-            "samples there, or the gain, the clock, the channel or the noise changed too fast"
+            "dropped samples there, or the gain, the clock, the channel or the noise changed too fast"
         )
     if decoded.first_struck is not None:
         remedy = "a deeper interleaver" if header.plan.codeword.r else "Reed-Solomon and an interleaver"
@@ -140,6 +117,29 @@ def damage(found: Transmission, equalized: Equalized, decoded: Decoded) -> str:
             f"{_when(hearing, decoded.first_struck)}, and the codes could not repair that; use {remedy}"
         )
     return _weak_tones(hearing, margins_db)
+
+
+def _risen_noise(
+    found: Transmission, variance: FloatArray, margins_db: FloatArray, decoded: Decoded
+) -> str | None:
+    """A sentence if the noise rose too far above its `variance` in the preamble, on all tones or on some."""
+    (worst, instant), is_lost = decoded.worst_chunk, decoded.lost_from is not None
+    when, wide_db = _when(found.hearing, instant), to_db(worst / np.median(variance))
+    # Heavy noise seems lower than it is, because the errors are measured from the nearest points.
+    if wide_db > max(_NOTABLE_DB, 0 if is_lost else np.median(margins_db) - _NOTABLE_DB):
+        return (
+            f"the noise rose beyond the bit table's margin: by {when}, it was at least {wide_db:.0f} dB "
+            "above its level in the preamble"
+        )
+    rise_db = to_db(decoded.worst_noise / variance)
+    is_noisy = rise_db > _NOTABLE_DB + np.maximum(margins_db, 0) * (decoded.worst_noise < _SWAMPED)
+    if is_lost or not is_noisy.any():
+        return None
+    profile = found.header.profile
+    return (
+        f"after the preamble, the noise rose beyond the bit table's margin on {is_noisy.sum()} of the "
+        f"{is_noisy.size} loaded tones, from {_band(profile.frequency_hz(profile.data_tones[is_noisy]))}"
+    )
 
 
 def jump(hearing: Hearing, demodulator: Demodulator) -> str | None:
@@ -152,8 +152,7 @@ def jump(hearing: Hearing, demodulator: Demodulator) -> str | None:
         return None
     return (
         f"the signal changed within its known symbols, at about {when}. The recorder dropped samples there, "
-        "the "
-        "playback stopped, or the channel or the noise jumped"
+        "the playback stopped, or the channel or the noise jumped"
     )
 
 
@@ -173,10 +172,16 @@ def clipping(hearing: Hearing, end: float | None = None) -> str | None:
     clipped, symbol_samples = 0, hearing.profile.symbol_samples * resampler.ratio
     for piece in pieces(span, _EXAMINED_SAMPLES):
         samples = resampler.recording.samples(piece, resampler.channel)
-        for rail in (samples.max(), samples.min()):
-            places = np.flatnonzero(np.abs(samples - rail) < _AT_THE_RAIL * abs(rail))
-            # One click may also reach the rail many times, but clipping does so in many symbols.
-            clipped += places.size * (np.unique(places // symbol_samples).size >= _LEAST_CLIPPED)
+        for signed in (samples, -samples):
+            width = _AT_THE_RAIL * abs(signed.max())
+            at_rail = np.flatnonzero(signed >= signed.max() - width)
+            rest = np.delete(signed, at_rail)
+            # A coarse converter's highest level is rarer than the one below it, unless it clips. And one
+            # click may reach the rail many times, but clipping does so in many symbols.
+            is_piled = at_rail.size > _PILED * np.sum(rest >= rest.max(initial=-np.inf) - width)
+            clipped += at_rail.size * (
+                is_piled and np.unique(at_rail // symbol_samples).size >= _LEAST_CLIPPED
+            )
     if clipped <= _CLIPPED_SHARE * len(span):
         return None
     return f"the recording is clipped in {100 * clipped / len(span):.2g}% of its samples; lower the level"
@@ -234,7 +239,9 @@ def _repeating_lag(samples: FloatArray) -> int | None:
     if match.size < _SPECTRUM_PARTS:
         return None
     # The peak is as wide as the signal is narrow, so the usual level is taken from a wide neighbourhood.
-    standing = match / np.exp(uniform_filter1d(np.log(match + 1e-300), 2 * _SPECTRUM_PARTS) + 1.27)
+    standing = match / np.exp(
+        uniform_filter1d(np.log(match + 1e-300), 2 * _SPECTRUM_PARTS) - _MEAN_LOG_SQUARE
+    )
     clear = np.flatnonzero(standing > _STANDS_OUT**2)
     return _LEAST_LAG + int(clear[match[clear].argmax()]) if clear.size else None
 

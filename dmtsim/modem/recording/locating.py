@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -25,14 +24,6 @@ T = TypeVar("T")
 
 class NoSignal(InputError):
     """The recording holds no training sequence."""
-
-
-@dataclass(frozen=True)
-class Choice:
-    """The user's choice among a recording's channels and transmissions. Both are numbered from 1."""
-
-    channel: int | None = None
-    transmission: int | None = None
 
 
 def resamplers_of(recording: Recording, profile: Profile, channel: int | None) -> list[Resampler]:
@@ -67,9 +58,8 @@ def locate(
     if not found:
         raise NoSignal
     times_s = [max(min(each.values()), 0) / profile.sample_rate_hz for each in found]
-    listed = ", ".join(with_unit(each, "s", ".3g") for each in times_s[:_LISTED]) + ", ..." * (
-        len(found) > _LISTED
-    )
+    listed = ", ".join(with_unit(each, "s", ".3g") for each in times_s[:_LISTED])
+    listed += ", ..." if times_s[_LISTED:] else ""
     if number is not None and not 1 <= number <= len(found):
         raise InputError(f"there is no transmission {number}; the recording holds {len(found)}, at {listed}")
     problems: list[str] = []
@@ -112,10 +102,7 @@ def _channel_notes(best: Acquired, heard: list[Acquired]) -> list[str]:
     used = best.hearing.signal.resampler
     if used.recording.channels == 1:
         return []
-    others = [str(each.hearing.signal.resampler.channel + 1) for each in heard if each is not best]
-    also = f" It has a higher SNR than channel {', '.join(others)}, which --channel would choose." * bool(
-        others
-    )
-    return [
-        f"Of the recording's {used.recording.channels} channels, channel {used.channel + 1} is used.{also}"
-    ]
+    note = f"Of the recording's {used.recording.channels} channels, channel {used.channel + 1} is used."
+    if others := [str(each.hearing.signal.resampler.channel + 1) for each in heard if each is not best]:
+        note += f" It has a higher SNR than channel {', '.join(others)}, which --channel can choose."
+    return [note]

@@ -15,8 +15,8 @@ from dmtsim.modem.profile import Profile
 from dmtsim.modem.recording import diagnosis
 from dmtsim.modem.recording.acquisition import Acquired, read_announcement
 from dmtsim.modem.recording.hearing import Hearing
-from dmtsim.modem.recording.locating import Choice, NoSignal, locate, resamplers_of
-from dmtsim.modem.recording.reception import Listener
+from dmtsim.modem.recording.locating import NoSignal, locate, resamplers_of
+from dmtsim.modem.recording.settings import Choice, Listener
 from dmtsim.modem.recording.start_up import best_sampled, channel_of, trained
 from dmtsim.modem.waveform.sending import probe_announcement, probe_profile
 

@@ -9,7 +9,6 @@ from itertools import chain
 import numpy as np
 
 from dmtsim.arrays import ByteArray, FloatArray
-from dmtsim.coding.plan import CodingPlan
 from dmtsim.display import with_unit
 from dmtsim.dsp.recordings import Recording
 from dmtsim.errors import InputError
@@ -18,26 +17,12 @@ from dmtsim.modem.recording import diagnosis
 from dmtsim.modem.recording.acquisition import Acquired, read_announcement, read_header
 from dmtsim.modem.recording.decoding import MEASURABLE_VARIANCE, Decoded, Transmission, decode
 from dmtsim.modem.recording.format_one import transmissions_of_format_one
-from dmtsim.modem.recording.locating import Choice, NoSignal, locate, resamplers_of
+from dmtsim.modem.recording.locating import NoSignal, locate, resamplers_of
+from dmtsim.modem.recording.settings import Choice, Listener
 from dmtsim.modem.recording.start_up import Equalized, best_sampled, tone_gains, train
-from dmtsim.modem.timing import EqualizerChoice
 from dmtsim.modem.waveform.preamble import FORMAT
 from dmtsim.modem.waveform.sending import Whitening
-from dmtsim.transforms.protocol import Transform
 from dmtsim.transforms.registry import get_transform
-
-
-@dataclass(frozen=True)
-class Listener:
-    """The settings of a receiving modem. Its `equalizers` are tried in turn.
-
-    Only format 1, whose header does not state the codes, uses `plan`.
-    """
-
-    profile: Profile
-    equalizers: tuple[EqualizerChoice, ...]
-    transform: Transform
-    plan: CodingPlan
 
 
 @dataclass(frozen=True, eq=False)

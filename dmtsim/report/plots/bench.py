@@ -84,10 +84,8 @@ def draw_received_spectrum(received: Received) -> Plot:
 
 def draw_tracking(received: Received) -> Plot:
     history, rate_hz = received.decoded.history, received.transmission.header.profile.sample_rate_hz
-    figure, unit = (
-        new_plot("Recording: what the receiver followed", 5.0),
-        unit_for(history[-1].instant / rate_hz, "s"),
-    )
+    figure = new_plot("Recording: what the receiver followed", 5.0)
+    unit = unit_for(history[-1].instant / rate_hz, "s")
     curves = {
         "Clock offset (ppm)": [1e6 * step.clock_offset for step in history],
         "Gain (dB)": [step.gain_db for step in history],
