@@ -20,7 +20,7 @@ _ROOM = 1.5
 
 def own_data(subject: Subject) -> Finding | None:
     """Bytes arrive whole, by `send` and through a recording, with the link's clock, echo and timeline."""
-    link = dmtsim.build_link(without(unexcused(subject.keys), "noise.impulses"))
+    link = dmtsim.build_link(without(unexcused(subject.keys), "noise.impulses", "loading.ber"))
     if (link.summary()["margin_db"] or 0) < _LEAST_MARGIN_DB:
         return None
     data = _random_bytes(link)
@@ -36,7 +36,10 @@ def real_channel(subject: Subject) -> Finding | None:
     bench = dmtsim.build_link(keys)
     if (bench.summary()["margin_db"] or 0) < _LEAST_MARGIN_DB:
         return None
-    modem = without(keys, "loading")
+    # Rare clipping acts like clicks, which the model leaves out. So such a bench gets train's own codes.
+    modem = without(
+        keys, "loading", *(["coding", "preset"] if "clipping" in keys.get("frontend", {}) else [])
+    )
     try:
         link = dmtsim.train(modem, bench.propagate(dmtsim.probe(modem))).link
     except dmtsim.InputError as error:

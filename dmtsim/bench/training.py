@@ -29,9 +29,7 @@ if TYPE_CHECKING:
 # The keys that describe the modems. All others describe a channel, which the measurement replaces, or a
 # study.
 _MODEM_KEYS = ("mapping", "training", "coding", "packets", "transform", "seed")
-# The codes of a scenario that names none. A click strikes at most two symbols, and a file has no other
-# defence.
-_DEFAULT_CODING = {"trellis": True, "inp": 2}
+_DEFAULT_INP = 2  # symbols, for a scenario that names no codes; a short click strikes at most two
 _REQUEST_KEYS = {"inp", "max_delay", "inp_with_erasures"}
 _LEAST_MEASURED_DB = -25.0  # a probe's 500 symbols cannot tell a lower SNR from none
 _TAP_DIGITS = 9  # below the largest tap; the rounding then lies under any channel's noise
@@ -163,10 +161,10 @@ def _modem_keys(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any], lis
     equalizer = settings.equalizer.model_dump(exclude_unset=True, exclude={"delay"})
     keys["equalizer"] = {} if is_trained and settings.equalizer.type == "given" else equalizer
     if "coding" not in keys and settings.loading.ber is None:
-        keys["coding"] = dict(_DEFAULT_CODING)
-        notes.append(
-            "The scenario names no codes, so the trellis code and `inp: 2` against clicks were added."
-        )
+        # The trellis code works only on ADSL's labels.
+        keys["coding"] = {"trellis": settings.mapping == "adsl", "inp": _DEFAULT_INP}
+        added = "the trellis code and " * keys["coding"]["trellis"]
+        notes.append(f"The scenario names no codes, so it gets {added}`inp: {_DEFAULT_INP}` against clicks.")
     loading = settings.loading.model_dump(exclude_unset=True)
     if is_trained:
         loading = {key: value for key, value in loading.items() if key not in ("mode", "bits", "gains")}

@@ -62,6 +62,9 @@ def test_the_default_codes_repair_a_click_and_the_users_own_are_kept():
     got = dmtsim.receive(AUDIO, recording)
     assert got.data == DATA and got.counters["bytes_corrected"]
     assert "coding" not in dmtsim.train(AUDIO | {"coding": "none"}, heard()).link.summary()
+    assert (
+        dmtsim.train(AUDIO | {"mapping": "gray"}, heard()).link.summary()["coding"]["protected_symbols"] >= 2
+    )
 
 
 def test_a_trained_scenario_can_be_trained_again_for_a_worse_channel():
