@@ -118,7 +118,7 @@ def decode(
         points = tracker.points(symbols, clock.take).copy()
         if symbols.start >= len(decoded.history) * step_symbols - chunk_symbols:
             offset = (clock.instant - instant) / (clock.time - time) - 1
-            gain_db = 20 * np.log10(np.e) * (hearing.signal.log_gain.at(zero) + tracker.log_gain)
+            gain_db = 20 / np.log(10) * (hearing.signal.log_gain.at(zero) + tracker.log_gain)
             level = np.mean(np.abs(points - mapper.points(mapper.slice(points))) ** 2 / variance)
             decoded.history.append(
                 Step(clock.time, clock.instant, offset, gain_db, float(to_db(level + 1e-30)))
