@@ -12,6 +12,7 @@ _SYMBOLS = 300  # that carry the bytes
 _LEAST_MARGIN_DB = 2.0  # errors are then rarer than 1e-10; a recording's own equalizer may cost a part of it
 _BEYOND_MARGIN_DB = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0)  # tried in turn, until errors can be counted
 _COUNTED_SAMPLES = 3_000_000
+_OVERDRIVEN_SHARE = 1e-4  # of the samples; a user who saw so many clip would lower the level
 _LEAST_ERRORS = 30
 # An estimate and a count each miss the truth in one run of 20. With so much room on top of both intervals,
 # chance alone parts them in fewer than one of 10,000.
@@ -33,6 +34,9 @@ def own_data(subject: Subject) -> Finding | None:
 def real_channel(subject: Subject) -> Finding | None:
     """Probe, train, transmit and receive carry bytes over the scenario's line, as if that were a bench."""
     keys = without(unexcused(subject.keys), "noise.impulses", "timeline")
+    # A probe is sent without power back-off, and would overdrive an ADC that was ranged with it.
+    if subject.parts.profile.back_off:
+        keys["profile"]["back_off"] = "none"
     bench = dmtsim.build_link(keys)
     if (bench.summary()["margin_db"] or 0) < _LEAST_MARGIN_DB:
         return None
@@ -40,8 +44,12 @@ def real_channel(subject: Subject) -> Finding | None:
     modem = without(
         keys, "loading", *(["coding", "preset"] if "clipping" in keys.get("frontend", {}) else [])
     )
+    heard, adc = bench.propagate(dmtsim.probe(modem)), bench.chain.path.front_ends.adc
+    # The ADC was ranged on the bench's own bit table, which may have far less power than the probe.
+    if adc and np.mean(np.abs(heard) > 0.99 * adc.full_scale_v) > _OVERDRIVEN_SHARE:
+        return None
     try:
-        link = dmtsim.train(modem, bench.propagate(dmtsim.probe(modem))).link
+        link = dmtsim.train(modem, heard).link
     except dmtsim.InputError as error:
         if "no link comes up" in str(error):
             return None

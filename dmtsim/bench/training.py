@@ -165,6 +165,13 @@ def _modem_keys(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any], lis
         keys["coding"] = {"trellis": settings.mapping == "adsl", "inp": _DEFAULT_INP}
         added = "the trellis code and " * keys["coding"]["trellis"]
         notes.append(f"The scenario names no codes, so it gets {added}`inp: {_DEFAULT_INP}` against clicks.")
+    if first_parts(scenario).profile.back_off:
+        profile["back_off"] = "none"
+        notes.append(
+            "`profile.back_off` was switched off, as it is in the probe. It needs the line's loss in volts, "
+            "on "
+            "tones that the probe may not send. To send less power, lower `profile.psd`."
+        )
     loading = settings.loading.model_dump(exclude_unset=True)
     if is_trained:
         loading = {key: value for key, value in loading.items() if key not in ("mode", "bits", "gains")}

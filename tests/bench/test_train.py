@@ -98,6 +98,14 @@ def test_a_drift_is_measured_and_costs_no_rate():
     assert any("drifted by +29." in note for note in model.notes)
 
 
+def test_power_back_off_is_switched_off_with_a_note():
+    profile = {"base": "vdsl2-8a-up", "fft_size": 512, "tone_spacing": 34_500, "cyclic_prefix": 40}
+    keys = {"profile": profile | {"tones": [[110, 150]], "back_off": "etsi-c"}}
+    model = dmtsim.train(keys, 0.1 * dmtsim.probe(keys))
+    assert model.link.summary()["electrical_length_db"] is None
+    assert any("`profile.back_off` was switched off" in note for note in model.notes)
+
+
 def test_the_unit_of_the_recording_does_not_matter():
     scaled = dmtsim.train(AUDIO, 2**20 * heard())
     assert scaled.tones["model_snr_db"][:100] == pytest.approx(trained().tones["model_snr_db"][:100], abs=0.3)

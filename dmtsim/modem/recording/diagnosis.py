@@ -12,7 +12,7 @@ from dmtsim.modem.profile import Profile
 from dmtsim.modem.receiver import Demodulator
 from dmtsim.modem.recording.acquisition import Acquired, wrong_prefix
 from dmtsim.modem.recording.decoding import Decoded, Transmission
-from dmtsim.modem.recording.hearing import Hearing
+from dmtsim.modem.recording.hearing import AMPLE_SNR, Hearing
 from dmtsim.modem.recording.resampling import Resampler
 from dmtsim.modem.recording.start_up import Equalized
 from dmtsim.modem.waveform.preamble import Announcement, Preamble
@@ -163,7 +163,7 @@ def _gain_of_best_stretch_db(hearing: Hearing, demodulator: Demodulator) -> floa
         return 0.0
     whole = hearing.fitted(demodulator)[1]
     parts = (hearing.moments(demodulator, rows).solve(rows.size)[1] for rows in stretches)
-    return max(float(np.median(to_db((1 + snr) / (1 + whole)))) for snr in parts)
+    return max(float(np.median(to_db((1 + np.minimum(snr, AMPLE_SNR)) / (1 + whole)))) for snr in parts)
 
 
 def clipping(hearing: Hearing, end: float | None = None) -> str | None:

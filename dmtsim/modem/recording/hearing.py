@@ -27,6 +27,8 @@ _STRUCK, _STRUCK_SIGMAS = 2.0, 5.0
 _FEW_TONES = 4  # the fit of a symbol's timing and gain would hide much of a click on so few tones
 _MOST_GAIN_ERROR = 2.0  # a symbol whose gain is off by a larger factor has dropped out, or has been struck
 _AGREEING = 0.7  # the mean cosine of a symbol's phase errors at an SNR of about 0 dB; a click leaves 0
+# 20 dB more than the largest constellation needs. Smaller errors are no sign of a fault, however they vary.
+AMPLE_SNR = 1e8
 _MOST_ROUNDS = 8  # of `followed`; a strong drift needs about five
 _SETTLED = 0.003  # `followed` ends once a round would remove less than this share of the noise
 
@@ -116,7 +118,7 @@ class Hearing:
             gains = np.clip(gains, 1 / _MOST_GAIN_ERROR, _MOST_GAIN_ERROR)
             # A wrong clock or gain is no click, but with few tones the two cannot be told apart.
             errors = points - sent * (gains[:, None] * turns if tones.size > _FEW_TONES else 1)
-            kept = unstruck(errors, hearing.usable, self.kept)
+            kept = unstruck(np.abs(errors) ** 2 + energy / AMPLE_SNR, hearing.usable, self.kept)
             shift = smoothed(times, signal.shift(times) - late, kept, signal.shift.zero_at)
             log_gain = smoothed(times, signal.log_gain(times) + np.log(gains), kept, signal.log_gain.zero_at)
             removed = late_worth * (shift(times) - signal.shift(times)) ** 2
@@ -141,12 +143,11 @@ class Hearing:
         )
 
 
-def unstruck(errors: ComplexArray, rows: IntArray, usual: IntArray) -> IntArray:
-    """Those of the `rows` of (symbols, tones) errors that do not stand out of the `usual` rows.
+def unstruck(powers: FloatArray, rows: IntArray, usual: IntArray) -> IntArray:
+    """Those of the `rows` of (symbols, tones) error powers that do not stand out of the `usual` rows.
 
     The symbols beside a struck one go too, if few are lost by that, since at another delay it may reach them.
     """
-    powers = errors.real**2 + errors.imag**2
     medians = np.median(powers[usual], axis=0)
     levels = np.mean(powers / (medians + 1e-20 * medians.mean() + 1e-300), axis=1)
     is_hit = levels[rows] > max(

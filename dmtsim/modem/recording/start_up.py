@@ -146,7 +146,7 @@ def first_receiver(profile: Profile, sent: ComplexArray, signal: Retimed) -> tup
         )
     # Before there is an equalizer, only a click that is louder than the signal can be recognised.
     spectra = hearing.spectra(plain, hearing.lines, hearing.transform)[0][:, tones]
-    hearing = replace(hearing, kept=unstruck(spectra, hearing.usable, hearing.usable))
+    hearing = replace(hearing, kept=unstruck(np.abs(spectra) ** 2, hearing.usable, hearing.usable))
     response = periodic_response(hearing, plain).response
     strongest_path = int(np.abs(response.taps).argmax()) - response.lead
     hearing = replace(hearing, signal=signal.moved(strongest_path))
