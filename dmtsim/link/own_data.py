@@ -11,7 +11,6 @@ from dmtsim.coding.erasures import slicer_errors
 from dmtsim.dsp.streams import Signal, gathered
 from dmtsim.link.chain import Chain, Passage
 from dmtsim.link.sampling import Recorder
-from dmtsim.modem.equalizers import Shortening
 from dmtsim.modem.recording.settings import Listener
 from dmtsim.modem.timing import EqualizerChoice
 from dmtsim.modem.waveform.sending import Waveform, Whitening, labels_of
@@ -57,11 +56,7 @@ class OwnData:
 def with_trained_teq(listener: Listener, chain: Chain) -> Listener:
     """The listener that first tries the link's own TEQ, which has passed the margin test on its line."""
     teq = chain.receiver.demodulator.teq
-
-    def design(_problem: Shortening, _delay: int) -> FloatArray:
-        return teq
-
-    own = [EqualizerChoice("given", teq.size, None, own_teq=design)] * (teq.size > 1)
+    own = [EqualizerChoice.given(teq)] if teq.size > 1 else []
     return replace(listener, equalizers=(*own, *listener.equalizers))
 
 

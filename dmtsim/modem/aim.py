@@ -27,10 +27,15 @@ class Aim:
     plan: CodingPlan
 
     @classmethod
+    def default(cls) -> "Aim":
+        """The highest rate at the default margin, without codes."""
+        return cls(LoadingGoal(None, None, DEFAULT_MARGIN_DB, UNCODED_GAP_DB, None, False), CodingPlan())
+
+    @classmethod
     def of(cls, goal: LoadingGoal, plan: CodingPlan) -> "Aim":
         """The aim for this loading. With a user's own bit table, training aims at the default goal."""
         if goal.bits is not None:
-            return cls(LoadingGoal(None, None, DEFAULT_MARGIN_DB, UNCODED_GAP_DB, None, False), CodingPlan())
+            return cls.default()
         return cls(replace(goal, rule=None), plan)
 
     def as_margin(self, snr: FloatArray, profile: Profile) -> "Aim":

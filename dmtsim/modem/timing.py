@@ -42,6 +42,11 @@ class EqualizerChoice:
     own_teq: Callable[[Shortening, int], FloatArray] | None = None
     own_per_tone: Callable[[ComplexArray, ComplexArray], ComplexArray] | None = None
 
+    @classmethod
+    def given(cls, teq: FloatArray, delay: int | None = None) -> "EqualizerChoice":
+        """The choice that uses this TEQ unchanged."""
+        return cls("given", teq.size, delay, own_teq=lambda _problem, _delay: teq)
+
     @property
     def is_per_tone(self) -> bool:
         return self.kind == "per-tone" or self.own_per_tone is not None

@@ -124,8 +124,7 @@ class Parts:
     def equalizer(self) -> EqualizerChoice:
         keys, own = self.settings.equalizer, self.plugged.equalizer
         if keys.type == "given":
-            teq = np.array(keys.coefficients)
-            return EqualizerChoice(keys.type, teq.size, keys.delay, own_teq=lambda _problem, _delay: teq)
+            return EqualizerChoice.given(np.array(keys.coefficients), keys.delay)
         if own and own.call.plugin.per_tone:
             return EqualizerChoice(keys.type, keys.taps, keys.delay, own_per_tone=own.per_tone)
         return EqualizerChoice(keys.type, keys.taps, keys.delay, own_teq=own.teq if own else None)

@@ -15,13 +15,11 @@ from scipy.special import logsumexp
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.coding.gain import UNCODED_GAP_DB
-from dmtsim.coding.plan import CodingPlan
 from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.dsp.responses import ImpulseResponse
 from dmtsim.dsp.streams import Signal, Stream, overlap, rows_of, widened
 from dmtsim.errors import InputError
 from dmtsim.modem.aim import Aim
-from dmtsim.modem.bit_table import DEFAULT_MARGIN_DB, LoadingGoal
 from dmtsim.modem.equalizers import PASS_THROUGH
 from dmtsim.modem.estimation import ChannelKnowledge, estimate_channel
 from dmtsim.modem.line import Line
@@ -39,7 +37,7 @@ from dmtsim.transforms.fixed.transform import FixedPointTransform
 from dmtsim.transforms.protocol import Transform
 
 # The receiver does not load bits, so it ranks equalizers as a modem with the default loading would.
-_AIM = Aim(LoadingGoal(None, None, DEFAULT_MARGIN_DB, UNCODED_GAP_DB, None, False), CodingPlan())
+_AIM = Aim.default()
 _FIRST_TAPS = 8  # of the per-tone equalizer that reads the header; a round choice
 # If the scenario's equalizer leaves errors, per-tone equalizers of these lengths are tried. They are round
 # choices, and each needs _SYMBOLS_A_TAP known symbols for each of its taps.
