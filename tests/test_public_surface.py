@@ -63,6 +63,7 @@ def test_the_blocks_arguments_keep_their_names():
         "modem.Mapper": "bits mapping",
         "modem.Mapper.map": "bits",
         "modem.Mapper.demap": "points",
+        "modem.Mapper.llr": "points noise_variance exact",
         "modem.Mapper.bit_error_rate": "snr_db",
         "modem.hermitian": "tones",
         "modem.add_prefix": "samples length",
