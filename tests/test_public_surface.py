@@ -14,7 +14,7 @@ PUBLIC = {
     "dmtsim.transforms": "get_transform register_transform transform_names count_operations Transform",
     "dmtsim.channel": "Loop Segment Bt0Cable TnoCable get_cable get_loop add_noise next_dbm_hz fext_dbm_hz "
     "hybrid_gain resample",
-    "dmtsim.coding": "crc8 scramble descramble ReedSolomon interleave deinterleave TrellisCode",
+    "dmtsim.coding": "crc8 scramble descramble ReedSolomon interleave deinterleave TrellisCode Ldpc",
     "dmtsim.modem": "BitTable design_teq estimate_feq load_bits Mapper hermitian add_prefix remove_prefix "
     "TimingLoop estimate_clock_offset AdaptiveFeq train_echo_canceller SnrMonitor swap_bits",
     "dmtsim.paper": "accuracy_against_cost export_c mdct_matrix mdst_matrix ifft_matrix fft_matrix",
@@ -90,6 +90,9 @@ def test_the_blocks_arguments_keep_their_names():
         "channel.next_dbm_hz": "frequency_hz disturber count",
         "channel.fext_dbm_hz": "frequency_hz disturber count loop",
         "coding.ReedSolomon": "n r",
+        "coding.Ldpc": "matrix iterations algorithm schedule scale",
+        "coding.Ldpc.encode": "bits",
+        "coding.Ldpc.decode": "llrs",
         "coding.interleave": "blocks depth",
         "coding.deinterleave": "stream n depth",
         "coding.TrellisCode": "bits_per_tone tone_ordering",

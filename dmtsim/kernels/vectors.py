@@ -126,7 +126,8 @@ class Value:
 
     def reinterpreted(self) -> Value:
         """A float vector's bits as integers, or the reverse."""
-        kind = ir.VectorType(_I64 if self.is_float else _F64, self.register.type.count)
+        integer, real = (_I32, _F32) if _bits(self.register.type.element) == 32 else (_I64, _F64)
+        kind = ir.VectorType(integer if self.is_float else real, self.register.type.count)
         return Value(_thread.builder.bitcast(self.register, kind))
 
 
