@@ -50,7 +50,8 @@ class Ldpc:
         self.iterations = as_count(iterations, "the number of iterations", 1, MAX_ITERATIONS)
         self.algorithm = known_name(algorithm, "algorithm", ALGORITHMS)
         self.schedule = known_name(schedule, "schedule", SCHEDULES)
-        if isinstance(scale, bool) or not isinstance(scale, numbers.Real) or not 0 < scale <= 1:
+        is_number = isinstance(scale, numbers.Real) and not isinstance(scale, bool)
+        if not (is_number and 0 < scale <= 1):
             raise InputError(f"the scale of min-sum must be above 0 and at most 1, not {shown(scale)}")
         self.scale = float(scale)
         self.checks = parity_checks(matrix)
