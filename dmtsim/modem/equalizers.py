@@ -15,6 +15,7 @@ from scipy.linalg import lapack, toeplitz
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.dsp.responses import ImpulseResponse
+from dmtsim.dsp.streams import Stream
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count, as_finite, as_whole, known_name
 from dmtsim.modem.moments import noise_after_fft
@@ -37,6 +38,8 @@ class Shortening:
     fft_size: int
     tones: IntArray
     signal_v2: FloatArray  # per tone, at the IFFT's input
+    # Training's burst as sent and as received. It is there only for a user's design that asks for samples.
+    burst: tuple[Stream, Stream] | None = None
 
     @property
     def signal_variance_v2(self) -> float:

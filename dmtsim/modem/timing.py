@@ -1,7 +1,7 @@
 """Symbol timing and the equalizer's delay: every delay at which the signal arrives is tried."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class EqualizerChoice:
     """The equalizer that was asked for.
 
     `kind` is "none", "per-tone", a key of TEQ_COSTS, or the name of a user's design. That design is then
-    `own_teq` or `own_per_tone`.
+    `own_teq` or `own_per_tone`. With `needs_samples`, `own_teq` also gets training's burst.
     """
 
     kind: str
@@ -41,6 +41,7 @@ class EqualizerChoice:
     delay: int | None
     own_teq: Callable[[Shortening, int], FloatArray] | None = None
     own_per_tone: Callable[[ComplexArray, ComplexArray], ComplexArray] | None = None
+    needs_samples: bool = field(default=False, repr=False)
 
     @classmethod
     def given(cls, teq: FloatArray, delay: int | None = None) -> "EqualizerChoice":
@@ -146,8 +147,13 @@ def shortlist(
     if choice.is_per_tone:
         # A per-tone equalizer spans `taps` delays, so its score changes slowly too.
         step = max(step, choice.taps // 8)
-    try_out(delays[::step])
-    if step > 1:
+    if choice.needs_samples:
+        # A design that runs over samples is too slow for every delay, so the built-in mmse picks a few.
+        guide = replace(choice, own_teq=_mmse_design, needs_samples=False)
+        try_out(each.delay for each in shortlist(guide, problem, trial, delays, score, rounding))
+    else:
+        try_out(delays[::step])
+    if step > 1 and not choice.needs_samples:
         grid = np.array([tried[delay][0] for delay in delays[::step]])
         peaks = {*np.argsort(-grid.max(axis=1))[:_PEAKS], *grid.argmax(axis=0)}
         shifts = range(1 - step, step, 1 + len(window) // 24)
@@ -168,3 +174,7 @@ def shortlist(
         for row, column in dict.fromkeys(places)
         if is_small or scores[row, column] >= _SURELY_WORSE * scores.max()
     ]
+
+
+def _mmse_design(problem: Shortening, delay: int) -> FloatArray:
+    return problem.designs(TEQ_COSTS["mmse"], delay, [problem.taps])[0]

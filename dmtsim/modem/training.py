@@ -99,6 +99,8 @@ class Trainer:
         self.profile = profile = sounder.profile
         self.lags = profile.fft_size + 2 * plan.equalizer.taps + 1 + profile.receive_window
         self.symbols = plan.symbols or _IDEAL_SYMBOLS
+        burst_symbols = max(_BURST_SAMPLES // profile.symbol_samples, _LEAST_BURST_SYMBOLS)
+        self.burst_symbols = min(self.symbols, burst_symbols)
         trial_symbols = _trial_symbols(profile, plan.equalizer)
         self.trial_symbols = min(self.symbols, trial_symbols)
         self.final_symbols = min(self.symbols, max(_FINAL_SAMPLES // profile.symbol_samples, trial_symbols))
@@ -134,10 +136,9 @@ class Trainer:
 
     def estimate(self) -> ChannelKnowledge:
         """The line's response and noise, from a burst."""
-        symbols = max(_BURST_SAMPLES // self.profile.symbol_samples, _LEAST_BURST_SYMBOLS)
         # Where few tones arrive, an equalizer's design depends on the response in the weak bands beside them.
         # Measuring that response takes a longer burst.
-        symbols = max(symbols, min(_BURST_POINTS // int(self.hopeful.sum()), self.final_symbols))
+        symbols = max(self.burst_symbols, min(_BURST_POINTS // int(self.hopeful.sum()), self.final_symbols))
         symbols = self.final_symbols if self.plan.has_long_burst else symbols
         symbols, size = min(symbols, self.symbols), self.profile.fft_size
         line = self.sounder.line
@@ -154,7 +155,9 @@ class Trainer:
         profile, choice = self.profile, self.plan.equalizer
         sizes, tones = (choice.taps, profile.guard_samples, profile.fft_size), profile.data_tones
         noise = knowledge.noise_autocorrelation
-        return Shortening(knowledge.response, noise, *sizes, tones, profile.tone_energy_v2(tones))
+        # This burst is never lengthened, since a design's time grows with the number of samples.
+        burst = self.sounder.burst(self.burst_symbols, self.sounder.line) if choice.needs_samples else None
+        return Shortening(knowledge.response, noise, *sizes, tones, profile.tone_energy_v2(tones), burst)
 
     def choose(self, knowledge: ChannelKnowledge) -> list[Finalist]:
         """The finalists, from the best down."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.dsp.levels import to_db
+from dmtsim.dsp.streams import recorded, widened
 from dmtsim.errors import InputError
 from dmtsim.kernels.counters import stream_key
 from dmtsim.modem.constellations import MAX_BITS
@@ -29,11 +30,21 @@ class OwnEqualizer:
     call: Call
     profile: Profile = field(repr=False)
 
+    @property
+    def needs_samples(self) -> bool:
+        return self.call.asks_for("sent_samples") or self.call.asks_for("received_samples")
+
     def teq(self, problem: Shortening, delay: int) -> FloatArray:
         """To the plugin, time starts with the response's first sample, and the window lies inside it."""
         first, width = delay + problem.response.lead, problem.cyclic_prefix + 1
         zeros = max(0, -first), max(0, first + width - problem.response.taps.size)
         first += zeros[0]
+        samples = {}
+        if problem.burst:
+            # The plugin's response starts `lead` samples before time zero, so the received samples do too.
+            (sent, heard), lead = problem.burst, problem.response.lead + zeros[0]
+            received = recorded(heard)(widened(sent.span, lead, -lead))
+            samples = {"sent_samples": sent.samples, "received_samples": received.samples}
         result = self.call(
             np.pad(problem.response.taps, zeros),
             taps=problem.taps,
@@ -41,6 +52,7 @@ class OwnEqualizer:
             window=slice(first, first + width),
             signal_variance=problem.signal_variance_v2,
             noise_autocorrelation=problem.noise_autocorrelation,
+            **samples,
             **symbol_facts(self.profile),
         )
         teq = checked(self.call.plugin, result, None, "its coefficients")

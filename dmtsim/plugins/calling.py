@@ -13,8 +13,9 @@ from dmtsim.plugins.files import files_read
 from dmtsim.plugins.registry import EQUALIZER, LOADING, NOISE, STAGE, Plugin, describe_failure
 
 _SYMBOL = ("cyclic_prefix", "fft_size", "sample_rate_hz", "tones")
+_SAMPLES = ("sent_samples", "received_samples")
 _FACTS = {
-    EQUALIZER: ("taps", "delay", "window", "signal_variance", "noise_autocorrelation", *_SYMBOL),
+    EQUALIZER: ("taps", "delay", "window", "signal_variance", "noise_autocorrelation", *_SAMPLES, *_SYMBOL),
     LOADING: ("margin_db", "gap_db", "min_bits", "max_bits", "tones"),
     NOISE: ("rng", "sample_rate_hz"),
     STAGE: ("nominal_rms_v", "first_sample", *_SYMBOL),
@@ -64,6 +65,9 @@ class Call:
 
     def __str__(self) -> str:
         return str(self.plugin)
+
+    def asks_for(self, fact: str) -> bool:
+        return fact in self._wanted
 
     def __call__(self, first: np.ndarray, **facts: Any) -> Any:
         """The plugin gets copies, so it may change or keep them."""

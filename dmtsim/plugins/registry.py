@@ -55,6 +55,10 @@ def register_equalizer(name: str, design: Callable[..., Any], *, per_tone: bool 
     them as parameters, for `taps`, `delay`, `window`, `cyclic_prefix`, `fft_size`, `sample_rate_hz`, `tones`,
     `signal_variance` and `noise_autocorrelation`. Its other parameters are the scenario's `options`.
 
+    An adaptive design, such as LMS or RLS, may also ask for `sent_samples` and `received_samples`: training's
+    burst in volts, where the second is about `np.convolve(sent_samples, response)`, cut to the same length.
+    Such a design is called only at the few delays that are best for the built-in mmse design.
+
     With `per_tone` it gets `received`, (symbols, tones, taps): the FFT's output at `taps` delays, latest
     first. It may ask for `sent`, (symbols, tones), and returns (tones, taps) weights whose sum with it
     estimates that.

@@ -138,10 +138,19 @@ def _teq_calls(
     response *= 1e-2 / np.linalg.norm(response)
     variance = float(profile.tone_energy_v2(profile.data_tones).mean() / size)
     facts = {"taps": taps, "signal_variance": variance, "noise_autocorrelation": 1e-8 * variance * 0.5**lags}
+    sent, noise = rng.normal(0, np.sqrt(variance), (2, _SYMBOLS * profile.symbol_samples))
+    colour = np.sqrt(0.75e-8) * 0.5**lags  # this filter gives the noise the autocorrelation above
+    received = _filtered(sent, response) + _filtered(noise, colour)
+    called = partial(called, sent_samples=sent, received_samples=received)
     for delay in (0, taps // 2):
         yield partial(
             called, response, delay=delay, window=slice(delay, delay + profile.cyclic_prefix + 1), **facts
         )
+
+
+def _filtered(samples: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    size = 2 * max(samples.size, taps.size)
+    return np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(taps, size))[: samples.size]
 
 
 def _stage_calls(

@@ -127,7 +127,9 @@ class Parts:
             return EqualizerChoice.given(np.array(keys.coefficients), keys.delay)
         if own and own.call.plugin.per_tone:
             return EqualizerChoice(keys.type, keys.taps, keys.delay, own_per_tone=own.per_tone)
-        return EqualizerChoice(keys.type, keys.taps, keys.delay, own_teq=own.teq if own else None)
+        if own:
+            return EqualizerChoice(keys.type, keys.taps, keys.delay, own.teq, needs_samples=own.needs_samples)
+        return EqualizerChoice(keys.type, keys.taps, keys.delay)
 
     def start_up(self) -> StartUp:
         settings, measured = self.settings, self.measured
