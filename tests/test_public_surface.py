@@ -44,6 +44,7 @@ def test_arguments_keep_their_names():
 
 def test_the_blocks_arguments_keep_their_names():
     pinned = {
+        "Link.data_set": "symbols first_symbol",
         "Link.transmit": "data whiten",
         "Link.propagate": "samples seed",
         "Link.receive": "samples",

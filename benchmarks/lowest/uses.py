@@ -175,6 +175,18 @@ def _train() -> None:
     _dmtsim("check", "trained.yaml")
 
 
+@_use_of("data-set")
+def _data_set() -> None:
+    import numpy as np
+    from scipy.io import loadmat
+
+    for name, read in {"points.npz": np.load, "points.mat": loadmat}.items():
+        _dmtsim("data-set", "link.yaml", "--symbols", "100", "--out", name)
+        data = read(name)
+        snr_db = -10 * math.log10(np.mean(np.abs(data["unit_equalized"] - data["unit_points"]) ** 2))
+        require(abs(snr_db - 30) < 0.5, f"the points in {name} have an SNR of {snr_db} dB, and not 30 dB")
+
+
 @_use_of("export-c")
 def _export_c() -> None:
     _dmtsim("export-c", "--size", "64", "--name", "dmt", "--out", "c")

@@ -7,6 +7,7 @@ import typer
 
 from dmtsim.cli.browse import check, list_bundled, schema
 from dmtsim.cli.console import closed_pipes_ignored, printable
+from dmtsim.cli.data_set import data_set
 from dmtsim.cli.line import line
 from dmtsim.cli.own_data import probe, transmit
 from dmtsim.cli.paper import export_c, paper
@@ -39,6 +40,7 @@ app.command()(probe)
 app.command()(train)
 app.command()(transmit)
 app.command()(receive)
+app.command("data-set")(data_set)
 app.command()(paper)
 app.command("export-c")(export_c)
 

@@ -69,7 +69,7 @@ def transmit(
             sent = InputFile.read_standard_input(_MAX_DATA_BYTES)
         else:
             sent = InputFile.read(file, _MAX_DATA_BYTES)
-        link, size = _link(scenario_of(source, overrides)), len(sent.data)
+        link, size = link_of(scenario_of(source, overrides)), len(sent.data)
         waveform = link.waveform(sent.data, whiten)
         if (count := len(waveform.span)) > MAX_SAMPLES:
             raise InputError(
@@ -106,7 +106,7 @@ def probe(
 
         def volts() -> "np.ndarray":
             sent = training.probe(scenario)
-            return _link(scenario).propagate(sent) if propagate else sent
+            return link_of(scenario).propagate(sent) if propagate else sent
 
         description = f"DMT probe in volts, as {'received' if propagate else 'sent'}"
         _write(target, suffix, volts, first_parts(scenario).profile.sample_rate_hz, ("A probe", description))
@@ -121,7 +121,7 @@ def scenario_of(source: str, overrides: list[str] | None) -> "Scenario":
     return scenario
 
 
-def _link(scenario: "Scenario") -> "Link":
+def link_of(scenario: "Scenario") -> "Link":
     from dmtsim.scenario import build_link
 
     link = build_link(scenario)

@@ -8,8 +8,9 @@ import hashlib
 import io
 import struct
 import tarfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ _ARCHIVE_TIME_S = 315_532_800
 _PIECE_BYTES = 2**22  # a few milliseconds of writing, after which Ctrl-C takes effect
 # A MAT-file starts with 116 bytes of free text, in which SciPy would give the time of day.
 _MAT_TITLE = b"MATLAB 5.0 MAT-file, written by dmtsim".ljust(116)
+_MAT_HEADER_BYTES = 128  # that text, the format's version and the byte order
 
 
 def waveform_contents(
@@ -49,9 +51,9 @@ def waveform_contents(
         volts /= unit_v
         return {path: _wav(volts, round(sample_rate_hz))}, unit_v
     if suffix == ".npy":
-        return {path: _npy(volts)}, 1.0
+        return {path: npy_pieces(volts)}, 1.0
     if suffix == ".mat":
-        return {path: _mat(volts, sample_rate_hz)}, 1.0
+        return {path: mat_pieces({"samples": volts, "fs": sample_rate_hz}, "column")}, 1.0
     if suffix == ".csv":
         return {path: _csv(volts, sample_rate_hz)}, 1.0
     if suffix == ".f32":
@@ -92,10 +94,15 @@ def _csv(volts: np.ndarray, sample_rate_hz: float) -> Iterator[bytes]:
         yield b"%.11e,%.8e\n" * block.size % tuple(rows.ravel().tolist())
 
 
-def _npy(volts: np.ndarray) -> Pieces:
+def npy_pieces(array: np.ndarray) -> list[bytes | memoryview]:
+    """A C-contiguous array as a .npy file.
+
+    >>> np.load(io.BytesIO(b"".join(npy_pieces(np.arange(3))))).tolist()
+    [0, 1, 2]
+    """
     header = io.BytesIO()
-    np.lib.format.write_array_header_1_0(header, np.lib.format.header_data_from_array_1_0(volts))
-    return [header.getvalue(), *_bytes_of(volts)]
+    np.lib.format.write_array_header_1_0(header, np.lib.format.header_data_from_array_1_0(array))
+    return [header.getvalue(), *_bytes_of(array.reshape(-1).view(np.uint8))]
 
 
 def _wav(samples: np.ndarray, rate_hz: int) -> Pieces:
@@ -111,11 +118,19 @@ def _wav(samples: np.ndarray, rate_hz: int) -> Pieces:
     return [chunk_start(b"RIFF", len(header) + samples.nbytes), header, *_bytes_of(samples)]
 
 
-def _mat(volts: np.ndarray, sample_rate_hz: float) -> Pieces:
+def mat_pieces(variables: Mapping[str, Any], oned_as: str) -> Iterator[bytes | memoryview]:
+    """A MATLAB file. Its variables are converted one at a time, since SciPy copies each of them.
+
+    >>> next(mat_pieces({"fs": 8000.0}, "row"))[:10]
+    b'MATLAB 5.0'
+    """
     from scipy.io import savemat
 
-    savemat(content := io.BytesIO(), {"samples": volts, "fs": sample_rate_hz}, oned_as="column")
-    return [_MAT_TITLE, *_bytes_of(np.frombuffer(content.getbuffer(), np.uint8, offset=len(_MAT_TITLE)))]
+    yield _MAT_TITLE
+    for number, (name, value) in enumerate(variables.items()):
+        savemat(content := io.BytesIO(), {name: value}, oned_as=oned_as)
+        skipped = _MAT_HEADER_BYTES if number else len(_MAT_TITLE)
+        yield from _bytes_of(np.frombuffer(content.getbuffer(), np.uint8, offset=skipped))
 
 
 def _sigmf_metadata(volts: np.ndarray, sample_rate_hz: float, description: str) -> bytes:

@@ -17,6 +17,7 @@ from dmtsim.kernels.counters import stream_key
 from dmtsim.link.bursts import Bursts
 from dmtsim.link.chain import Chain
 from dmtsim.link.counting import BlockCounts, Blocks
+from dmtsim.link.data_set import DataSet, collect
 from dmtsim.link.explaining.cause import Promise, measure_cause
 from dmtsim.link.explaining.parts import budget_in
 from dmtsim.link.own_data import OwnData, with_trained_teq
@@ -30,9 +31,9 @@ from dmtsim.modem.waveform.sending import Waveform
 class Link:
     """One point of a scenario, trained and loaded. Get one from `dmtsim.build_link`.
 
-    The public members are `summary()`, `noise_budget()`, `signals()`, `no_link_reason`, `transmit()`,
-    `propagate()`, `receive()`, `send()`, `sample_rate_hz` and `impulse_response()`. The other members serve
-    the runner.
+    The public members are `summary()`, `noise_budget()`, `signals()`, `data_set()`, `no_link_reason`,
+    `transmit()`, `propagate()`, `receive()`, `send()`, `sample_rate_hz` and `impulse_response()`. The other
+    members serve the runner.
     """
 
     _summary: dict[str, Any]
@@ -68,6 +69,17 @@ class Link:
         symbols, first_symbol = as_count(symbols, "symbols", 1), as_count(first_symbol, "first_symbol")
         self._announce_open_loop()
         return trace(self.chain, range(first_symbol, first_symbol + symbols))
+
+    def data_set(self, symbols: int, first_symbol: int = 0) -> DataSet:
+        """Send many data symbols of random labels, and keep the sent and received points to learn from.
+
+        >>> import dmtsim
+        >>> data = dmtsim.build_link().data_set(1000)
+        >>> data.unit_equalized.shape == (1000, data.tones.size)
+        True
+        """
+        self._announce_open_loop()
+        return collect(self.chain, self._summary["mapping"], symbols, first_symbol)
 
     @property
     def sample_rate_hz(self) -> float:

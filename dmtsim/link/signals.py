@@ -10,6 +10,9 @@ from dmtsim.dsp.streams import Stream, widened
 from dmtsim.link.chain import Chain
 from dmtsim.modem.windows import folded
 
+# A timeline's noise level is averaged over at most this many instants, to save memory. A round choice.
+_MOST_INSTANTS = 2**20
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Signals:
@@ -104,13 +107,13 @@ def trace(chain: Chain, symbols: range) -> Signals:
         decided=transmitter.mapper.slice(equalized),
         unit_points=points / rms,
         unit_equalized=equalized / rms,
-        noise_variance=_in_steady_noise(chain, symbols).noise_variance.copy(),
+        noise_variance=in_steady_noise(chain, symbols).noise_variance.copy(),
     )
 
 
-def _in_steady_noise(chain: Chain, symbols: range) -> Chain:
+def in_steady_noise(chain: Chain, symbols: range) -> Chain:
     """The chain with a timeline's noise held at the level that it has during these symbols."""
     span, noise = chain.profile.frames.span(symbols), chain.path.medium.noise
-    time_s = np.arange(span.start, span.stop) / chain.profile.sample_rate_hz
+    time_s = np.arange(span.start, span.stop, -(-len(span) // _MOST_INSTANTS)) / chain.profile.sample_rate_hz
     steady = tuple(held(source, time_s) for source in noise)
     return chain if steady == noise else chain.but(noise=steady)  # the same chain keeps its measurement
