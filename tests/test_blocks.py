@@ -27,6 +27,8 @@ RATE_HZ = 2.208e6
 BLOCKS = {
     "map": (MAPPER.map, (33,), 2),
     "demap": (MAPPER.demap, (8,), 3),
+    "llr": (lambda x: MAPPER.llr(x, 0.1), (8,), 3),
+    "exact_llr": (lambda x: MAPPER.llr(x, 0.1, exact=True), (8,), 3),
     "theory": (Mapper([2, 4, 0]).bit_error_rate, (3,), 12),
     "hermitian": (hermitian, (4,), 9),
     "add_prefix": (lambda x: add_prefix(x, 3), (8,), 9),
