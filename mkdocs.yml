@@ -27,6 +27,7 @@ nav:
       - real-channel.md
       - recordings.md
       - waveform.md
+      - soft-decisions.md
       - own-algorithms.md
       - own-line.md
   - Gallery: [gallery.md, gallery/*.md]

@@ -15,7 +15,14 @@ if TYPE_CHECKING:
     from dmtsim.bench.training import Training, probe, train
     from dmtsim.bundled import sample_dump
     from dmtsim.plotted_link import Link, build_link
-    from dmtsim.plugins.registry import register_equalizer, register_loading, register_noise, register_stage
+    from dmtsim.plugins.registry import (
+        register_code,
+        register_detector,
+        register_equalizer,
+        register_loading,
+        register_noise,
+        register_stage,
+    )
     from dmtsim.report.explorer import explore
     from dmtsim.results import Results
     from dmtsim.scenario import Scenario, load_scenario
@@ -36,6 +43,8 @@ __all__ = [
     "load_scenario",
     "probe",
     "receive",
+    "register_code",
+    "register_detector",
     "register_equalizer",
     "register_loading",
     "register_noise",
@@ -59,6 +68,8 @@ _HOMES = {
     "load_scenario": "scenario",
     "probe": "bench.training",
     "receive": "bench.receiving",
+    "register_code": "plugins.registry",
+    "register_detector": "plugins.registry",
     "register_equalizer": "plugins.registry",
     "register_loading": "plugins.registry",
     "register_noise": "plugins.registry",

@@ -2,10 +2,10 @@
 
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from html import escape
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _LEFT = 'style="text-align:left"'
 _BACKTICKED = re.compile(r"`([^`\n]+(?:\n[^`\n]+)?)`")  # a wrapped comment may break it once
@@ -201,3 +201,12 @@ def html_card(*parts: str) -> str:
 
 def _row(tag: str, cells: Sequence[object]) -> str:
     return "<tr>" + "".join(f"<{tag} {_LEFT}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+
+def margin_text(facts: Mapping[str, Any]) -> str:
+    """A link's margin. With a block code or a user's detector it may be unknown.
+
+    >>> margin_text({"margin_db": 6.04}), margin_text({"margin_db": None})
+    ('6.0 dB', 'unknown')
+    """
+    return "unknown" if facts["margin_db"] is None else f"{facts['margin_db']:.1f} dB"

@@ -27,7 +27,9 @@ def first_parts(scenario: Scenario) -> Parts:
 
 def listener_of(scenario: Scenario) -> Listener:
     parts = first_parts(scenario)
-    return Listener(parts.profile, (parts.equalizer(),), parts.transform, parts.plan)
+    return Listener(
+        parts.profile, (parts.equalizer(),), parts.transform, parts.plan, parts.code, parts.detection
+    )
 
 
 def choice_of(channel: int | None, transmission: int | None) -> Choice:

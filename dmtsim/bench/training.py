@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 
 from dmtsim.arrays import FloatArray
 from dmtsim.bench.sources import RecordingSource, choice_of, first_parts, listener_of, opened
-from dmtsim.display import with_unit
+from dmtsim.display import margin_text, with_unit
 from dmtsim.dsp.levels import from_db, from_dbm, to_db, to_dbm
 from dmtsim.errors import InputError
 from dmtsim.modem.profile import Profile
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 # The keys that describe the modems. All others describe a channel, which the measurement replaces, or a
 # study.
-_MODEM_KEYS = ("mapping", "training", "coding", "packets", "transform", "seed")
+_MODEM_KEYS = ("mapping", "training", "detector", "coding", "packets", "transform", "seed")
 _DEFAULT_INP = 2  # symbols, for a scenario that names no codes; a short click strikes at most two
 _REQUEST_KEYS = {"inp", "max_delay", "inp_with_erasures"}
 _LEAST_MEASURED_DB = -25.0  # a probe's 500 symbols cannot tell a lower SNR from none
@@ -75,10 +75,7 @@ class Training:
 
     def __repr__(self) -> str:
         facts = self.link.summary()
-        return (
-            f"<Training: {with_unit(facts['net_rate_bps'], 'bit/s', '.4g')}, margin {facts['margin_db']:.1f} "
-            "dB>"
-        )
+        return f"<Training: {with_unit(facts['net_rate_bps'], 'bit/s', '.4g')}, margin {margin_text(facts)}>"
 
 
 def probe(source: ScenarioSource, overrides: Overrides = ()) -> FloatArray:
@@ -128,7 +125,7 @@ def train(
         raise InputError(f"the probe was measured, but no link comes up: {loaded.no_link_reason}")
     table = loaded.summary()["tones"]
     gains_db = np.where(table["bits"] > 0, table["gain_db"] + table["psd_dbm_hz"] - model["psd_dbm_hz"], 0)
-    own = {key: value for key, value in loading.items() if key in ("gap", "ber")}
+    own = {key: value for key, value in loading.items() if key in ("gap", "ber", "test_bits")}
     given = own | {"bits": table["bits"].tolist(), "gains": np.round(gains_db, 2).tolist()}
     # The table has passed the margin test with this receiver. A link with given bits might train another.
     used = loaded.summary()["equalizer"]
@@ -138,6 +135,8 @@ def train(
     measurements = {name: keys.pop(name) for name in ("channel", "noise")}
     keys |= {"equalizer": equalizer, "loading": given, **measurements}
     keys |= {"coding": _framed(keys["coding"], loaded)} if "coding" in keys else {}
+    if loaded.chain.byte_codec.code:  # a link with given bits does not measure its code's gain again
+        keys["coding"] |= {"gain": round(loaded.summary()["coding"]["gain_db"], 2)}
     link = build_link(keys)
     final = link.summary()["tones"]
     tones = {name: final[name] for name in ("index", "bits", "gain_db")}
@@ -156,6 +155,10 @@ def _modem_keys(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any], lis
         profile["base"] = str((folder / settings.profile.base).resolve())
     given = [key for key in _MODEM_KEYS if key in settings.model_fields_set]
     keys = {"profile": profile} | {key: dump(getattr(settings, key), typed_only=True) for key in given}
+    if settings.coding and (code := settings.coding.code):
+        matrix = folder / str((code.options or {}).get("matrix"))
+        if matrix.is_file():
+            keys["coding"]["code"]["options"] = (code.options or {}) | {"matrix": str(matrix.resolve())}
     # A delay was counted on another channel. So were the bit table and the TEQ that `train` wrote.
     is_trained = isinstance(settings.loading.bits, list)
     equalizer = settings.equalizer.model_dump(exclude_unset=True, exclude={"delay"})

@@ -178,7 +178,8 @@ def _print_measurements(facts: Mapping[str, Any], columns: Mapping[str, str]) ->
         cells += [f"{tones[name][band].mean():.1f}" for name in columns.values()]
         print("".join(f"{cell:>12}" for cell in cells))
     rate = with_unit(facts["net_rate_bps"], "bit/s", ".4g")
-    print(f"The net rate is {rate}, with a margin of {facts['margin_db']:.1f} dB.")
+    margin = "an unknown margin" if facts["margin_db"] is None else f"a margin of {facts['margin_db']:.1f} dB"
+    print(f"The net rate is {rate}, with {margin}.")
     print(f"The recording's clock is off by {facts['clock_offset_ppm']:+z.2f} ppm.")
 
 

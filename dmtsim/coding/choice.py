@@ -94,8 +94,11 @@ def _any_ratio(request: FramingRequest, r: int, stream_bits: int) -> _Options:
     depth = np.asarray(limits.depths, np.int64)
     bits = np.full(depth.size, min(stream_bits, limits.ceiling_bits))
     if inp := _inp(request):
-        bits = np.minimum(bits, (8 * depth * _hits(request, r) / inp + _ROUNDING).astype(np.int64))
-        bits = np.minimum(bits, 8 * depth * r // max(request.struck_symbols, 1))
+        repaired, erased = (
+            np.maximum(8 * depth * each - request.spilt_bits, 0) for each in (_hits(request, r), r)
+        )
+        bits = np.minimum(bits, (repaired / inp + _ROUNDING).astype(np.int64))
+        bits = np.minimum(bits, erased // max(request.struck_symbols, 1))
         while (over := (bits > 0) & ~_is_protected(request, r, np.ones_like(depth), depth, bits)).any():
             bits -= over
     n = np.maximum(_longest_codeword(request, depth, bits), 1)
@@ -132,7 +135,8 @@ def _is_protected(
 
     def covers(symbols: float, hits: int) -> np.ndarray:
         burst = depth * hits + np.where(np.gcd(n, depth) > 1, -depth * hits // (n + 1), 0)
-        return np.asarray(symbols * bits + (symbols >= 1) * (8 - np.gcd(bits, 8)) <= 8 * burst + _ROUNDING)
+        beyond = (symbols >= 1) * (8 - np.gcd(bits, 8)) + (symbols > 0) * request.spilt_bits
+        return np.asarray(symbols * bits + beyond <= 8 * burst + _ROUNDING)
 
     is_protected, struck = covers(_inp(request), _hits(request, r)), request.struck_symbols
     return is_protected & covers(struck, r if request.marks_reliably else r // 2) if struck else is_protected

@@ -1,4 +1,6 @@
-"""All stages in a row: payload -> CRC -> scrambler -> Reed-Solomon -> interleaver -> trellis -> labels.
+"""All stages in a row: payload -> CRC -> scrambler -> Reed-Solomon -> interleaver -> labels.
+
+A block code, the trellis code, or both may stand between the interleaver and the labels.
 
 A block of symbols stands alone. It owns the codewords that start in its data symbols and runs on until their
 last byte is sent. Random bytes stand in for other blocks' codewords, so the line is always in steady state.
@@ -13,9 +15,10 @@ import numpy as np
 
 from dmtsim.arrays import ByteArray, FloatArray, IntArray, LabelArray
 from dmtsim.coding.bit_fields import join_fields, split_fields, stream_words
+from dmtsim.coding.block_code import BlockCode, Detected, FrameReader, Frames, frame_counters
 from dmtsim.coding.erasures import correct_with_marks, erased_bytes, struck_symbols
 from dmtsim.coding.error_counts import Units, codeword_counters, errors_by_unit, stage_counters
-from dmtsim.coding.framing import Framing
+from dmtsim.coding.framing import Framing, spilt_bits
 from dmtsim.coding.gain import bits_per_failure
 from dmtsim.coding.interleaver import Interleaver
 from dmtsim.coding.overhead import NO_OVERHEAD, Overhead, locate_overhead
@@ -30,6 +33,9 @@ from dmtsim.kernels.counters import stream_key
 # A user's data is decoded in blocks of about this many bits, so that memory does not grow with its length.
 _DECODED_BITS = 2**21
 _TAILS_A_BLOCK = 4  # a block is at least this many times as long as the tail that empties the interleaver
+# If a symbol holds more frames than this, errors are counted by symbols and not by frames. Frames of one
+# symbol can fail together, and the BER's interval looks for that only among a few dozen neighbours.
+_MOST_COUNTED_FRAMES = 16
 
 
 @dataclass(frozen=True)
@@ -41,12 +47,13 @@ class Transmission:
     message: ByteArray
     overhead: Overhead
     codewords: ByteArray
+    stream: ByteArray  # after the interleaver
     data_bytes: int  # how many bytes at the start of the payload are the user's own
 
 
 @dataclass(frozen=True)
 class Decoded:
-    """Payload bits, and their errors per unit: a codeword with Reed-Solomon, else a DMT symbol."""
+    """Payload bits, and their errors per unit: a Reed-Solomon codeword, else a frame, else a DMT symbol."""
 
     bits: int
     unit_errors: IntArray
@@ -55,14 +62,22 @@ class Decoded:
 
 
 class Codec:
-    """A plan on one bit table, which lists the loaded tones in ascending order. It keeps no state."""
+    """A plan on one bit table, which lists the loaded tones in ascending order. It keeps no state.
+
+    `code` is the block code whose size the plan states.
+    """
 
     def __init__(
-        self, plan: CodingPlan, bits_per_tone: IntArray, symbol_rate_hz: float, superframe_symbols: int
+        self,
+        plan: CodingPlan,
+        bits_per_tone: IntArray,
+        symbol_rate_hz: float,
+        superframe_symbols: int,
+        code: BlockCode | None = None,
     ) -> None:
         bits_per_tone = np.asarray(bits_per_tone, np.int64)
         order = tone_order(bits_per_tone, by_size=plan.tone_ordering)
-        self.plan, self.bits_per_tone = plan, bits_per_tone
+        self.plan, self.bits_per_tone, self.code = plan, bits_per_tone, code
         self.trellis = Trellis(bits_per_tone, order) if plan.trellis else None
         self._labeller = self.trellis or PlainLabels(bits_per_tone, order)
         self._framing = Framing.of(plan, bits_per_tone, symbol_rate_hz)
@@ -72,20 +87,21 @@ class Codec:
             raise InputError(
                 f"{self._line_bits} bits per symbol are too few: the coding overhead leaves no payload"
             )
+        self.frames = Frames(code, self._framing, self._labeller) if plan.code else None
         self.burst_bits = bits_per_failure(plan)
         self._superframe_symbols = superframe_symbols
         self._size = plan.codeword
         self._reed_solomon = ReedSolomon(self._size.n, self._size.r) if plan.reed_solomon else None
         self._interleaver = Interleaver(self._size.n, plan.interleaver_depth)
         # A few more codewords follow a block's own, for its last CRC and the descrambler's last echoes.
-        frame_bytes = ceil(self._framing.stream_bits / plan.overhead_bits)
+        frame_bytes = ceil(self._framing.outer_bits / plan.overhead_bits)
         self._extra_codewords = ceil((plan.crc * frame_bytes + plan.scrambler * MEMORY_BYTES) / self._size.k)
         tail_bytes = self._extra_codewords * self._size.n + int(self._interleaver.offsets[-1]) + 1
-        self.tail_symbols = ceil(8 * tail_bytes / self._framing.stream_bits)
+        self.tail_symbols = self._framing.symbols_to_send(8 * tail_bytes)
 
     def symbols_for_bits(self, bits: float) -> int:
         """Enough data symbols, from any start, for this many payload bits."""
-        rounding_bits = 8 * (self._size.k + self.plan.crc)
+        rounding_bits = 8 * (self._size.k + self.plan.crc) + self._framing.frame.k - 1
         return ceil((bits + rounding_bits) / self.payload_bits_per_symbol)
 
     def summary(self, steady_bytes: int = 0, marks_reliably: bool = True) -> dict[str, float | int | None]:
@@ -97,17 +113,25 @@ class Codec:
         hits = spare if self.plan.erasures and marks_reliably else spare // 2
         burst_bits = 8 * self._interleaver.longest_burst_bytes(hits)
         straddled_bits = 8 - gcd(framing.stream_bits, 8)  # a symbol may begin inside a byte
+        if self.plan.code:
+            straddled_bits = spilt_bits(self.plan.code, 0)
+        frames = {
+            "frame_bits": framing.frame.n,
+            "message_bits": framing.frame.k,
+            "frame_delay_s": framing.frame_delay_s,
+        }
         return {
             "codeword_bytes": self._size.n if self._reed_solomon else None,
             "check_bytes": self._size.r,
             "interleaver_depth": self.plan.interleaver_depth,
-            "stream_bits_per_symbol": framing.stream_bits,
+            "stream_bits_per_symbol": framing.outer_bits,
             "symbols_per_codeword": framing.symbols_per_codeword if self._reed_solomon else None,
             "overhead_rate_bps": framing.overhead_rate_bps,
             "delay_s": framing.delay_s,
             "interleaver_delay_s": framing.interleaver_delay_s,
             "inp_symbols": framing.inp_symbols,
-            "protected_symbols": max(burst_bits - straddled_bits, 0) // framing.stream_bits,
+            "protected_symbols": max(burst_bits - straddled_bits, 0) // ceil(framing.outer_bits),
+            **(frames if self.plan.code else {}),
         }
 
     def encode(
@@ -123,8 +147,10 @@ class Codec:
             data_bytes = min(data.size, self._payload_bytes(span, overhead))
             message[overhead.payload_mask(message.size, data_bytes)] = data[:data_bytes]
         codewords, stream = self._protect(key, span, message, overhead)
-        labels = self._labels(stream, self._start(span)[0], symbols + self.tail_symbols)
-        return Transmission(labels, span, message, overhead, codewords, data_bytes)
+        labels = self._labels(
+            stream, self._origin_bit(span), range(span.start, span.stop + self.tail_symbols)
+        )
+        return Transmission(labels, span, message, overhead, codewords, stream, data_bytes)
 
     def symbols_for_data(self, data_bytes: int) -> int:
         """The symbols, from 0 on, until the last of a user's bytes has left the interleaver."""
@@ -138,28 +164,31 @@ class Codec:
         return self._protect(key, span, message, overhead)[1]
 
     def stream_labels(self, stream: ByteArray, first_symbol: int, symbols: int) -> LabelArray:
-        return self._labels(stream, first_symbol * self._framing.stream_bits, symbols)
+        return self._labels(stream, 0, range(first_symbol, first_symbol + symbols))
 
     def decode_data(
-        self, chunks: Iterator[tuple[LabelArray, FloatArray]], data_bytes: int, counters: Counter[str]
+        self, chunks: Iterator[tuple[Detected, FloatArray]], data_bytes: int, counters: Counter[str]
     ) -> Iterator[ByteArray]:
         """The inverse of `encode_data`, piece by piece. What the decoders notice is added to `counters`.
 
-        Chunks are multiples of 8 symbols: their labels, and their `slicer_errors`.
+        Chunks are multiples of 8 symbols: what was detected, and their `slicer_errors`.
         """
         symbol_bits, step = self._framing.stream_bits, lcm(8, self._superframe_symbols)
         block = step * ceil(max(_DECODED_BITS / symbol_bits, _TAILS_A_BLOCK * self.tail_symbols) / step)
         symbols, left = range(self.symbols_for_bits(8 * data_bytes)), data_bytes
         streams, errors, earlier = [np.zeros(0, np.uint8)], [np.zeros(0)], np.zeros(MEMORY_BYTES, np.uint8)
+        reader = self.frames and FrameReader(self.frames, 0)
         for span in (symbols[first : first + block] for first in symbols[::block]):
             while sum(map(len, errors)) < len(span) + self.tail_symbols:
-                labels, slicer_errors = next(chunks)
-                streams.append(self._stream(labels, 0)[: ceil(len(labels) * symbol_bits / 8)].copy())
+                detected, slicer_errors = next(chunks)
+                size = ceil(len(slicer_errors) * symbol_bits / 8)
+                streams.append(reader.read(detected) if reader else self._stream(detected.labels, 0)[:size])
                 errors.append(slicer_errors)
             stream = np.concatenate(streams)
             distances = np.concatenate(errors)
             own = self._own_codewords(span)
-            streams, errors = [stream[block * symbol_bits // 8 :]], [distances[block:]]
+            done_bits = self._origin_bit(range(span.stop, span.stop)) - self._origin_bit(span)
+            streams, errors = [stream[done_bits // 8 :]], [distances[block:]]
             words = self._interleaver.deinterleave(
                 stream[self._start(span)[1] :], own + self._extra_codewords
             )
@@ -185,22 +214,33 @@ class Codec:
         sliced: LabelArray,
         decoded: LabelArray,
         slicer_errors: FloatArray | None = None,
+        stream: ByteArray | None = None,
     ) -> Decoded:
         """Decode the Viterbi decoder's labels (the slicer's without trellis), and count errors.
 
-        Erasure decoding needs each symbol's `slicer_errors`.
+        Erasure decoding needs each symbol's `slicer_errors`. A block code needs the `stream` that a
+        `FrameReader` has made of the symbols.
         """
         sent, span = transmission.codewords, transmission.symbols
         if not sliced.shape == decoded.shape == transmission.labels.shape:
             raise ValueError(f"expected labels of shape {transmission.labels.shape}, tail included")
         own, k = self._own_codewords(span), self._size.k
         first_bit, first_byte = self._start(span)
-        words = self._interleaver.deinterleave(self._stream(decoded, first_bit)[first_byte:], len(sent))
+        stream = self._stream(decoded, first_bit) if stream is None else stream
+        words = self._interleaver.deinterleave(stream[first_byte:], len(sent))
 
         counters: dict[str, int] = {}
+        sent_labels = transmission.labels[: len(span)]
         if self.trellis:
-            sent_labels, line_bits = transmission.labels[: len(span)], len(span) * self._line_bits
+            line_bits = len(span) * self._line_bits
             counters |= stage_counters("before_trellis", line_bits, sent_labels, sliced[: len(span)])
+        if self.frames:
+            fields = map(self._labeller.to_fields, (sent_labels, decoded[: len(span)]))
+            counters |= stage_counters("before_code", len(span) * self._framing.stream_bits, *fields)
+            counters |= frame_counters(
+                self._framing, span, self._origin_bit(span), transmission.stream, stream
+            )
+        elif self.trellis:
             counters |= stage_counters("after_trellis", 8 * own * self._size.n, sent[:own], words[:own])
         if self._reed_solomon:
             counters |= stage_counters("before_rs", 8 * own * self._size.n, sent[:own], words[:own])
@@ -231,9 +271,14 @@ class Codec:
         assert self._reed_solomon
         if not self.plan.erasures or slicer_errors is None:
             return self._reed_solomon.correct(words), {}
-        struck, (first_bit, first_byte) = struck_symbols(slicer_errors, self._tones), self._start(span)
+        struck, first_byte = struck_symbols(slicer_errors, self._tones), self._start(span)[1]
+
+        def reach(row: int) -> range:
+            bits = self._framing.reach(range(span.start + row, span.start + row + 1))
+            return range(bits.start - self._origin_bit(span), bits.stop - self._origin_bit(span))
+
         size = first_byte + self._interleaver.stream_bytes(len(words))
-        stream = erased_bytes(struck, slicer_errors, first_bit, self._framing.stream_bits, size)
+        stream = erased_bytes(struck, slicer_errors, reach, size)
         marks = self._interleaver.deinterleave(stream[first_byte:], len(words))
         counters = {"symbols_erased": int(struck[: len(span)].sum())}
         return correct_with_marks(self._reed_solomon, words, marks), counters
@@ -257,13 +302,16 @@ class Codec:
         if self._reed_solomon:
             codewords = self._reed_solomon.encode(codewords)
         first_bit, first_byte = self._start(span)
-        bits = (len(span) + self.tail_symbols) * self._framing.stream_bits
+        bits = len(self._framing.reach(range(span.start, span.stop + self.tail_symbols)))
         stream = random_bytes(stream_key(key, "fill", span.start), 8 * stream_words(first_bit, bits))
         self._interleaver.interleave(codewords, stream[first_byte:])
         return codewords, stream
 
-    def _labels(self, stream: ByteArray, first_bit: int, symbols: int) -> LabelArray:
-        return self._labeller.to_labels(split_fields(stream, first_bit, self._labeller.field_widths, symbols))
+    def _labels(self, stream: ByteArray, origin_bit: int, symbols: range) -> LabelArray:
+        if self.frames:
+            return self.frames.labels(stream, origin_bit, symbols)
+        first_bit, widths = self._framing.first_bit(symbols.start) - origin_bit, self._labeller.field_widths
+        return self._labeller.to_labels(split_fields(stream, first_bit, widths, len(symbols)))
 
     def _stream(self, labels: LabelArray, first_bit: int) -> ByteArray:
         return join_fields(self._labeller.to_fields(labels), first_bit, self._labeller.field_widths)
@@ -271,18 +319,26 @@ class Codec:
     def _own_codewords(self, span: range) -> int:
         return self._framing.first_codeword(span.stop) - self._framing.first_codeword(span.start)
 
+    def _origin_bit(self, span: range) -> int:
+        """Where a block's stream starts within the endless stream. It starts with a whole byte."""
+        return self._framing.reach(span).start // 8 * 8
+
     def _start(self, span: range) -> tuple[int, int]:
         """In a block's stream: the bit where its symbols start, and the byte where its codewords do."""
-        origin_byte, first_bit = divmod(span.start * self._framing.stream_bits, 8)
+        origin_byte, first_bit = divmod(self._framing.reach(span).start, 8)
         return first_bit, self._framing.first_codeword(span.start) * self._size.n - origin_byte
 
     def _units(self, span: range) -> Units:
         n = self._size.n
         if self._reed_solomon:
             return Units(self._own_codewords(span), 8 * n, 0, n, np.arange(self._size.k))
-        first_bit, first_byte = self._start(span)
+        framing, first = self._framing, self._framing.first_bit(span.start)
+        # Without a block code, each bit is a frame.
+        frames = ceil(framing.stream_bits / framing.frame.n)
+        bits = framing.frame.k * (1 if self.frames and frames <= _MOST_COUNTED_FRAMES else frames)
+        total = ceil((framing.first_bit(span.stop) - first) / bits)
         return Units(
-            len(span), self._framing.stream_bits, 8 * first_byte - first_bit, n, self._interleaver.offsets
+            total, bits, 8 * n * framing.first_codeword(span.start) - first, n, self._interleaver.offsets
         )
 
 

@@ -1,6 +1,7 @@
 """Finding the symbols that an impulse has struck. A byte known to be bad costs one check byte, not two."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,13 +67,16 @@ def _standing_out(tones: int) -> float:
 
 
 def erased_bytes(
-    struck: NDArray[np.bool_], errors: FloatArray, first_bit: int, stream_bits: int, size: int
+    struck: NDArray[np.bool_], errors: FloatArray, reach: Callable[[int], range], size: int
 ) -> ByteArray:
-    """Marks on the bytes of a stream that hold a bit of a struck symbol: the worse it is, the higher."""
+    """Marks on the bytes of a stream that hold a bit of a struck symbol: the worse it is, the higher.
+
+    `reach` gives the stream's bits that depend on a symbol.
+    """
     erased = np.zeros(size, np.uint8)
     for symbol in np.flatnonzero(struck).tolist():
-        start = first_bit + stream_bits * symbol
-        own = erased[start // 8 : -(-(start + stream_bits) // 8)]
+        bits = reach(symbol)
+        own = erased[bits.start // 8 : -(-bits.stop // 8)]
         np.maximum(own, int(_HIGHEST_MARK * min(errors[symbol], 1)), out=own)
     return erased
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmtsim.arrays import ByteArray, IntArray, LabelArray
+from dmtsim.arrays import ByteArray, IntArray
 from dmtsim.coding.reed_solomon import UNCORRECTABLE
 from dmtsim.kernels.compiling import (
     compiled,
@@ -27,9 +27,7 @@ class Units(NamedTuple):
     offsets: IntArray
 
 
-def stage_counters(
-    stage: str, bits: int, sent: ByteArray | LabelArray, got: ByteArray | LabelArray
-) -> dict[str, int]:
+def stage_counters(stage: str, bits: int, sent: np.ndarray, got: np.ndarray) -> dict[str, int]:
     """The bits that passed one place in the receiver, and how many of them were wrong."""
     errors = _differing_bits(sent.reshape(-1).view(np.uint8), got.reshape(-1).view(np.uint8))
     return {f"{stage}_bits": bits, f"{stage}_bit_errors": errors}

@@ -61,6 +61,8 @@ _COARSE_STEP = 32  # of those steps; the search then refines one such interval
 _NEGLIGIBLE_CHANCE = 20 * TARGET_BER
 _WHOLE_EVENT_BITS = 100  # a symbol of more bits cuts no event of the table short, and its size has no effect
 _QUARTERS = 4
+# A cautious guess at the wrong bits of a block code's lost frame. The LDPC codes lose 5% to 10% of theirs.
+_SPOILED_SHARE_OF_FRAME = 1 / 8
 
 
 @dataclass(frozen=True)
@@ -228,7 +230,10 @@ def bits_per_failure(plan: CodingPlan) -> float:
     events = _events(plan, coding_gain_db(plan), _TYPICAL_BITS_PER_TONE, _TYPICAL_BITS_PER_SYMBOL)
     size = plan.codeword
     bits = events.wrong_bits * (1 + size.correctable_bytes / events.wrong_bytes) + miscorrected_bits(size)
-    return max(float(bits) * size.k / size.n, 1) * error_multiplication(plan)
+    bits = float(bits) * size.k / size.n
+    if frame := plan.code:
+        bits = max(bits, frame.k * _SPOILED_SHARE_OF_FRAME, min(frame.k / 2, _RANDOM_BYTE_BITS))
+    return max(bits, 1) * error_multiplication(plan)
 
 
 def _events(plan: CodingPlan, gain_db: ArrayLike, sizes: _Sizes, bits_per_symbol: float) -> ErrorEvents:

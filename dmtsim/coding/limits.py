@@ -47,6 +47,7 @@ class FramingRequest:
     counts_erasures: bool = False  # then each check byte protects one byte, not half of one
     struck_symbols: int = 0  # in a row, that erasures must cover; it follows from the trained receiver
     marks_reliably: bool = True  # if not, each byte of those symbols takes two check bytes
+    spilt_bits: int = 0  # that a block code loses beyond the destroyed symbols, in the frames at their ends
 
 
 _UP_DEPTHS, _DOWN_DEPTHS = (1, 2, 4, 8), (1, 2, 4, 8, 16, 32, 64)

@@ -46,9 +46,11 @@ def locate_overhead(
     """
     n, k = framing.codeword.n, framing.codeword.k
     origin = framing.first_codeword(symbols.start) * k
-    step, divisor = framing.stream_bits * k, framing.overhead_bits * n
-    frames = np.arange(-(-origin * divisor // step), -(-(origin + message_bytes) * divisor // step))
-    places = frames * step // divisor - origin
+    step, divisor = framing.stream_bits * framing.frame.k * k, framing.overhead_bits * framing.frame.n * n
+    first, stop = (-(-place * divisor // step) for place in (origin, origin + message_bytes))
+    # The whole and the fractional part of the step are taken apart, so that no product overflows.
+    counts, (whole, part) = np.arange(stop - first), divmod(step, divisor)
+    places = counts * whole + (counts * part + (first * step - origin * divisor)) // divisor
     first_superframe = symbols.start + -symbols.start % superframe_symbols
     boundaries = [
         framing.first_codeword(symbol) * k - origin

@@ -34,6 +34,19 @@ class ReedSolomonSize:
 
 
 @dataclass(frozen=True)
+class FrameSize:
+    """A block code's frame of n bits, which carries k. `interleaves` shuffles the bits within each symbol."""
+
+    n: int
+    k: int
+    interleaves: bool = True
+    name: str = ""  # by which a waveform's header tells a receiver what code it needs
+
+
+NO_FRAMES = FrameSize(1, 1, interleaves=False)  # without a block code, each bit stands for itself
+
+
+@dataclass(frozen=True)
 class CodingPlan:
     """The stages that are switched on, in the transmitter's order. Any combination is allowed."""
 
@@ -46,6 +59,7 @@ class CodingPlan:
     overhead_bits: int = 8  # in a symbol, with `crc`: G.992.1's framing mode 3 has one byte a frame
     erasures: bool = False
     request: FramingRequest | None = None  # loading then chooses codeword, depth and overhead
+    code: FrameSize | None = None  # a block code between the interleaver and the tones
 
     def __post_init__(self) -> None:
         interleaved_length(self.codeword.n, self.interleaver_depth)  # refuses a depth that does not fit

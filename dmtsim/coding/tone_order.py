@@ -22,6 +22,10 @@ class PlainLabels:
         self.field_widths = bits_per_tone[order]
         self._order = order
         self._turns = np.argsort(order)
+        # Where each bit of the stream lies among a symbol's bits, if those are listed tone by tone.
+        starts = (np.cumsum(bits_per_tone) - bits_per_tone)[order]
+        shifts = starts - (np.cumsum(self.field_widths) - self.field_widths)
+        self.bit_places = np.arange(bits_per_tone.sum()) + np.repeat(shifts, self.field_widths)
 
     def to_labels(self, fields: FieldArray) -> LabelArray:
         return fields.astype(np.uint16).take(self._turns, axis=1)

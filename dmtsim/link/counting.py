@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import ByteArray, ComplexArray, FloatArray, IntArray, LabelArray
+from dmtsim.coding.block_code import FrameReader
 from dmtsim.coding.erasures import slicer_errors
 from dmtsim.dsp.levels import from_db
 from dmtsim.dsp.streams import Stream, rows_of, widened
@@ -17,6 +18,7 @@ from dmtsim.link.own_data import send
 from dmtsim.link.record import Record, timing_record
 from dmtsim.modem.detector import Detector
 from dmtsim.modem.payload import count_errors
+from dmtsim.modem.soft_detector import SoftDetector
 
 # A block also carries symbols that it does not count: the tail that empties the interleaver, and the symbols
 # on which the loops settle. The next two round numbers give a block's length as a multiple of each, so that
@@ -38,7 +40,7 @@ _TRACE_POINTS = 400  # the number of points on that curve, which is enough for a
 class BlockCounts:
     symbols: int
     bits: int
-    unit_errors: IntArray  # wrong payload bits in each DMT symbol, or in each Reed-Solomon codeword
+    unit_errors: IntArray  # wrong payload bits in each DMT symbol, frame or Reed-Solomon codeword
     counters: dict[str, int]
     tone_errors: IntArray  # wrong bits on each data tone, at the slicer
     rates: FloatArray = field(default_factory=lambda: np.zeros(0))  # under importance sampling: weighted sums
@@ -99,7 +101,9 @@ def block_length(chain: Chain, chunk_symbols: int) -> int:
     if chain.codec:
         tail, superframe = chain.codec.tail_symbols, chain.profile.superframe_symbols
         long_block = max(tail, _LONG_BLOCK_CHUNKS * chunk_symbols)
-        wanted = max(2 * chunk_symbols, min(_TAILS_A_BLOCK * tail, long_block))
+        # Each block is finished before `stop` is looked at, so a slow decoder gets short blocks.
+        code = chain.codec.code
+        wanted = max(2 * chunk_symbols * (not code or code.fast), min(_TAILS_A_BLOCK * tail, long_block))
         wanted = superframe * math.ceil(wanted / superframe)
     least, most = np.multiply(_SETTLINGS_A_BLOCK, chain.settling_symbols or 0)
     long_tracked = _LONG_TRACKED_BLOCK_SAMPLES / chain.profile.symbol_samples
@@ -136,16 +140,25 @@ def count(
         if tail := with_tail[len(symbols) :]:
             yield from Passage(chain, passage.state).carry(tail, signal)
 
-    sliced = np.empty_like(sent)
+    soft = chain.detector if isinstance(chain.detector, SoftDetector) else None
+    if soft and relief_db:
+        soft = soft.with_noise(float(from_db(-relief_db)))
+    reader = FrameReader(codec.frames, symbols.start) if codec and codec.frames else None
+    sliced, stream, marked = np.empty_like(sent), [], np.zeros(len(sent), bool)
     decided = np.empty_like(sent) if chain.detector.trellis else sliced
     distances = np.empty(len(sent)) if codec and codec.plan.erasures else None
     for chunk, points in chunks():
         rows = rows_of(chunk, with_tail)
         if relief_db:
             points += (1 - from_db(-relief_db / 2)) * (mapper.points(sent[rows]) - points)
-        mapper.slice(points, out=sliced[rows])
         if distances is not None:
             distances[rows] = slicer_errors(points)
+        if soft and (reader or soft.own):
+            detected = soft.detect(points)
+            sliced[rows], decided[rows], marked[rows] = detected.sliced, detected.labels, detected.struck
+            stream += [reader.read(detected)] if reader else []
+            continue
+        mapper.slice(points, out=sliced[rows])
         if chain.detector.trellis:
             decided[rows] = decide_quickly(chain.detector, points, sliced[rows], sent[rows])
 
@@ -157,7 +170,10 @@ def count(
         bits = len(symbols) * int(mapper.bits.sum())
         counters |= impulse_counters(chain, symbols, bit_errors)
         return BlockCounts(len(symbols), bits, bit_errors, counters, tone_errors)
-    result = codec.decode(transmission, sliced, decided, distances)
+    result = codec.decode(
+        transmission, sliced, decided, distances, np.concatenate(stream) if reader else None
+    )
+    counters |= {"symbols_marked": int(marked[: len(symbols)].sum())} if reader else {}
     counters |= result.counters | impulse_counters(chain, symbols, result.unit_errors)
     return BlockCounts(len(symbols), result.bits, result.unit_errors, counters, tone_errors, data=result.data)
 

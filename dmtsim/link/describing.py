@@ -21,7 +21,7 @@ from dmtsim.link.start_up.loading import Loaded
 from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.modem.bit_table import Allocation, LoadingGoal, capacity_bps, water_filled_bits
 from dmtsim.modem.constellations import MAPPINGS
-from dmtsim.modem.error_rates import bit_error_rate
+from dmtsim.modem.error_rates import slicer_ber
 from dmtsim.modem.profile import Profile
 
 _NOTABLE_GAIN_DB = 0.2  # a change of level or margin below this gets no note; a round choice
@@ -107,17 +107,16 @@ def describe_chain(
 ) -> dict[str, Any]:
     """The facts of `describe_channel`, with those added that need a working link."""
     table, bits, mapping = loaded.table, chain.transmitter.mapper.bits, MAPPINGS[showtime.mapping]
-    sizes = np.unique(bits).tolist()
-    wrong = sum(size * bit_error_rate(mapping(size), chain.snr[bits == size]).sum() for size in sizes)
-    slicer_ber = float(wrong / bits.sum())
-    facts: dict[str, Any] = channel_facts | {"ber_theory": slicer_ber}
+    theory = slicer_ber(mapping, bits, chain.snr)
+    facts: dict[str, Any] = channel_facts | {"ber_theory": None if showtime.margin_count else theory}
     if chain.codec:
         plan, gap_db = chain.codec.plan, showtime.goal.gap_db
-        steady_bytes = steady_wrong_bytes(plan, table.noise_level_db(gap_db), bits)
+        # There is no model of a block code's errors. Within its margin they are far too rare to count here.
+        steady_bytes = 0 if plan.code else steady_wrong_bytes(plan, table.noise_level_db(gap_db), bits)
         facts["coding"] = chain.codec.summary(steady_bytes, table.marking_reserve_db(gap_db) >= 0) | {
             "is_chosen": showtime.plan.request is not None,
             "gain_db": table.coding_gain_db,
-            "slicer_ber_theory": slicer_ber,
+            "slicer_ber_theory": theory,
         }
         if plan.trellis or plan.scrambler or plan.codeword.correctable_bytes:
             facts["ber_theory"] = None
@@ -196,6 +195,7 @@ def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Itera
     # A margin more than 1 dB above the goal is too large to come from whole bits, and deserves a note.
     is_bound = goal.follows_snr and not goal.rule and table.margin_db > goal.margin_db + 1
     spare_db = table.margin_db - table.coding_gain_db + goal.target.error_free_gain_db(table.plan.trellis)
+    spare_db = table.margin_db if table.plan.code else spare_db
     marking_db = table.marking_reserve_db(goal.gap_db)
     if table.plan.erasures and marking_db < 0:
         yield note("struck-symbols-missed", tones=chain.transmitter.mapper.bits.size)

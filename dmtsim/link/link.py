@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray
-from dmtsim.display import html_card, html_table, html_title, modem_rate_text, notify
+from dmtsim.display import html_card, html_table, html_title, margin_text, modem_rate_text, notify
 from dmtsim.dsp.recordings import Recording, as_signal
 from dmtsim.dsp.streams import Stream, recorded
 from dmtsim.errors import InputError
@@ -184,7 +184,7 @@ class Link:
             return f"<Link: no link: {self.no_link_reason}>"
         facts = self._summary
         rate, equalizer = f"{modem_rate_text(facts['net_rate_bps'])} net", facts["equalizer"]["type"]
-        return f"<Link: {rate}, margin {facts['margin_db']:.1f} dB, equalizer {equalizer}>"
+        return f"<Link: {rate}, margin {margin_text(facts)}, equalizer {equalizer}>"
 
     def _repr_html_(self) -> str:
         if self.no_link_reason:
@@ -193,7 +193,7 @@ class Link:
         rates = {f"{name} rate": facts[f"{name.lower()}_rate_bps"] for name in ("net", "IP", "line")}
         rows = {
             **{name: modem_rate_text(bps) for name, bps in rates.items() if bps is not None},
-            "margin": f"{facts['margin_db']:.1f} dB",
+            "margin": margin_text(facts),
             "loaded tones": f"{np.count_nonzero(facts['tones']['bits'])} of {facts['tones']['bits'].size}",
             "transmit power": f"{facts['transmit_power_dbm']:.1f} dBm",
             "equalizer": "{type}, taps {taps}, delay {delay}".format(**facts["equalizer"]),

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmtsim.arrays import ByteArray, FloatArray, LabelArray
+from dmtsim.arrays import ByteArray, FloatArray
+from dmtsim.coding.block_code import Detected
 from dmtsim.coding.erasures import slicer_errors
 from dmtsim.dsp.streams import Signal, gathered
 from dmtsim.link.chain import Chain, Passage
@@ -27,7 +28,7 @@ class OwnData:
     def waveform(self, data: ByteArray, whiten: bool) -> Waveform:
         chain = self.chain
         taps = chain.path.medium.response.taps.size
-        return Waveform(chain.transmitter, self.mapping, chain.byte_codec.plan, taps, data, whiten)
+        return Waveform(chain.transmitter, self.mapping, chain.byte_codec, taps, data, whiten)
 
     def samples(self, waveform: Waveform, at_far_end: bool = False, dtype: type = np.float64) -> FloatArray:
         """The waveform as it is sent, or as `recording` makes it."""
@@ -65,9 +66,9 @@ def send(chain: Chain, data: ByteArray, whiten: bool) -> bytes:
     codec, passage = chain.byte_codec, Passage(chain, chain.state_at(0))
     sent = chain.transmitter.signal(labels_of(codec, data, whiten))
 
-    def chunks() -> Iterator[tuple[LabelArray, FloatArray]]:
+    def chunks() -> Iterator[tuple[Detected, FloatArray]]:
         for _, points in passage.carry(range(codec.symbols_for_data(data.size)), sent):
-            yield chain.detector.decide(points), slicer_errors(points)
+            yield chain.detector.detect(points), slicer_errors(points)
 
     payload = np.concatenate(list(codec.decode_data(chunks(), data.size, Counter())))
     return (Whitening()(payload) if whiten else payload).tobytes()

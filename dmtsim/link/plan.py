@@ -12,6 +12,7 @@ from dmtsim.channel.loops import Loop
 from dmtsim.channel.medium import Oscillator
 from dmtsim.channel.noise import NoiseSource, StationaryNoise
 from dmtsim.channel.radio import RadioIngress
+from dmtsim.coding.block_code import BlockCode
 from dmtsim.coding.packets import Packets
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.dsp.levels import TabulatedPsd, from_db
@@ -19,6 +20,7 @@ from dmtsim.link.start_up.bit_energy import EbN0Goal
 from dmtsim.modem.bit_table import LoadingGoal
 from dmtsim.modem.front_end import Converter, EdgeFilter, Stage
 from dmtsim.modem.profile import Profile
+from dmtsim.modem.soft_detector import Detection
 from dmtsim.modem.tracker import Recovery
 from dmtsim.modem.training import TrainingPlan
 from dmtsim.nature import Kind, Nature
@@ -128,6 +130,15 @@ class StartUp:
 
 
 @dataclass(frozen=True)
+class MarginCount:
+    """How start-up counts errors, to learn the margin of a code or a detector of which it has no model."""
+
+    most_bits: int  # in any one count
+    measures_gain: bool
+    is_gain_given: bool
+
+
+@dataclass(frozen=True)
 class Showtime:
     """What is chosen, or what happens, only after training. DSL calls the time of data flow "showtime"."""
 
@@ -149,3 +160,6 @@ class Showtime:
     notes: tuple[str, ...] = ()  # what was assumed about the inputs, and what does not combine
     # Notes that are shown when the user makes a signal without a running receiver, as `Link.transmit` does.
     open_loop_notes: tuple[str, ...] = ()
+    code: BlockCode | None = None  # the block code whose size `plan` states
+    detection: Detection | None = None  # None if the slicer or the Viterbi decoder is all that the link needs
+    margin_count: MarginCount | None = None  # None if the models of loading cover the link's decoders

@@ -84,7 +84,19 @@ def reported(summary: Mapping[str, Any], record: Record) -> dict[str, Any]:
         parts["clock"] = clock | _timing(record, clock["sample_rate_hz"])
     if timeline := summary.get("timeline"):
         parts["timeline"] = timeline | _timeline(record)
+        if "assumed_margin_db" in summary:
+            parts["timeline"] = _without_margins(parts["timeline"])
     return parts
+
+
+def _without_margins(timeline: dict[str, Any]) -> dict[str, Any]:
+    """The receiver's margins rest on an assumed gain, so they are given under another name."""
+    return timeline | {
+        "margin_db": [None] * len(timeline["margin_db"]),
+        "assumed_margin_db": timeline["margin_db"],
+        "final_margin_db": None,
+        "events": [each | {"margin_db": None} for each in timeline["events"]],
+    }
 
 
 def _timing(record: Record, sample_rate_hz: float) -> dict[str, Any]:

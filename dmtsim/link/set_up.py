@@ -6,6 +6,7 @@ from typing import TypeVar
 from dmtsim.link.bursts import bursts_of, clipping_burst_bits, with_own_noise
 from dmtsim.link.counting import Blocks, block_length
 from dmtsim.link.describing import describe_chain, describe_channel, no_link_reason
+from dmtsim.link.detecting import describe_information, with_detector
 from dmtsim.link.explaining.budget import noise_budget
 from dmtsim.link.explaining.cause import Promise
 from dmtsim.link.explaining.limit import rate_limit
@@ -14,7 +15,8 @@ from dmtsim.link.importance.estimator import Estimator
 from dmtsim.link.importance.validity import NotEstimable
 from dmtsim.link.link import Link
 from dmtsim.link.plan import Showtime
-from dmtsim.link.start_up.loading import build_chain, load
+from dmtsim.link.start_up.counted_margin import load_and_count
+from dmtsim.link.start_up.loading import build_chain
 from dmtsim.link.start_up.locking import describe_clock, lock_clock
 from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.link.timeline.blocks import Timeline
@@ -30,7 +32,7 @@ def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> Li
     """Build the link. `kind` is the class of the result: Link, or its subclass that can draw plots."""
     trained = first_training(trained, showtime)
     lock = lock_clock(trained, showtime)
-    loaded = load(lock.cautious, showtime)
+    asked, (showtime, loaded, evidence) = showtime, load_and_count(lock, showtime)
     table, reason = loaded.table, no_link_reason(lock.trained, loaded, showtime.goal)
     summary = describe_channel(lock.trained, showtime, table, works=reason is None)
     budget = noise_budget(trained, lock.trained, showtime)
@@ -43,9 +45,9 @@ def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> Li
 
     blocks: Blocks
     if showtime.timeline:
-        blocks = Timeline(session_of(trained, showtime))
+        blocks = Timeline(session_of(trained, asked))
     else:
-        tracked = lock.for_data(chain)
+        tracked = with_detector(lock.for_data(chain), showtime)
         blocks = Blocks(tracked, block_length(tracked, chain.chunk_symbols))
     failure_bits = chain.codec.burst_bits if chain.codec else _BITS_PER_SYMBOL_ERROR
     failure_bits = max(failure_bits, clipping_burst_bits(loaded, showtime.boost_db))
@@ -56,6 +58,9 @@ def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> Li
             blocks.facts, blocks.notes = refusal.facts, refusal.notes
     clock_facts, clock_notes = describe_clock(lock, blocks.chain)
     summary |= clock_facts | blocks.facts | {"notes": [*summary["notes"], *clock_notes, *blocks.notes]}
+    summary |= describe_information(blocks.chain)
+    if evidence:
+        summary = evidence.stated_in(summary)
 
     outcome = table.bits.tolist(), trained.demodulator.delay, blocks.block_symbols, "estimate" in summary
     fingerprint = hashlib.sha256(repr(outcome).encode()).hexdigest()
@@ -63,7 +68,8 @@ def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> Li
     if showtime.other_noise:
         bursts = with_own_noise(bursts, chain.profile, table.payload_bits)
     promise = Promise.of(lock.trained, showtime, table)
+    decoders = showtime.plan, showtime.code, showtime.detection
     listener = Listener(
-        trained.plan.profile, (trained.plan.training.equalizer,), showtime.transform, showtime.plan
+        trained.plan.profile, (trained.plan.training.equalizer,), showtime.transform, *decoders
     )
     return kind(summary, None, blocks, fingerprint, bursts, showtime.open_loop_notes, promise, listener)

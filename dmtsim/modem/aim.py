@@ -42,16 +42,19 @@ class Aim:
         """A nearly equal aim that asks only for a margin, with fixed codes. That is quicker to load.
 
         A given rate, or a cap that limits the rate, is replaced by the margin that it leaves at this SNR.
-        A request for framing is replaced by the framing that it gets at this SNR.
+        A request for framing is replaced by the framing that it gets at this SNR, and a block code's gain by
+        the gain on that table.
         """
         goal = self.goal
-        if goal.rate_bps is None and goal.max_rate_bps is None and not self.plan.request:
+        if goal.rate_bps is None and goal.max_rate_bps is None and not (self.plan.request or self.plan.code):
             return self
         table = allocate(snr, profile, goal, self.plan)
         margin_db = float(np.clip(table.margin_db, -30, 100))
         if goal.rate_bps is None and margin_db < goal.margin_db + _CLEAR_SURPLUS_DB:
             margin_db = goal.margin_db
         goal = replace(goal, rate_bps=None, max_rate_bps=None, margin_db=margin_db)
+        if self.plan.code:
+            goal = replace(goal, coding_gain_db=table.coding_gain_db, code_loss_db=None)
         return Aim(goal, replace(table.plan, request=None))
 
     @cached_property

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.coding.choice import choose_framing
 from dmtsim.coding.erasures import marking_reserve_db
-from dmtsim.coding.framing import payload_bits_per_symbol, stream_bits_per_symbol
+from dmtsim.coding.framing import outer_bits_per_symbol, payload_bits_per_symbol
 from dmtsim.coding.gain import TARGET_BER, UNCODED_GAP_DB
+from dmtsim.coding.information import shannon_reserve_db
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.errors import InputError
@@ -26,6 +27,9 @@ DEFAULT_MARGIN_DB = 6.0  # the target that operators usually set
 # A table may miss the margin that it was loaded for by this much. Its coding gain can lie a little below the
 # gain that loading assumed, and its own signal adds a little noise. A round choice.
 MARGIN_SLACK_DB = 0.3
+# Until a block code's gain has been measured, the code is taken to work so far from Shannon's limit. The
+# built-in LDPC codes on Gray QAM come within about that.
+GUESSED_CODE_LOSS_DB = 4.0
 _LEAST_RAISE_DB = 0.1  # of the margin, in the search for reliable marking; a round choice
 
 
@@ -90,6 +94,9 @@ class LoadingGoal:
     power_share: float = 1.0  # of the profile's power; loading lowers it to escape clipping
     gains: tuple[float, ...] | None = None  # beside `bits`: each data tone's power over its nominal power
     target: ErrorTarget = field(default_factory=ErrorTarget)  # if it has a BER, `gap_db` is its gap
+    # A block code's distance from Shannon's limit. If it is given, `coding_gain_db` is only the most that the
+    # code gains, and a table of smaller constellations gets less.
+    code_loss_db: float | None = None
 
     @property
     def follows_snr(self) -> bool:
@@ -160,7 +167,7 @@ def highest_rate_bps(profile: Profile, plan: CodingPlan, even_sizes: bool) -> fl
     """The net rate with the largest constellation on every tone."""
     bits = np.full(profile.data_tones.size, profile.max_bits - (even_sizes and profile.max_bits % 2))
     if plan.request:
-        choice = choose_framing(plan, stream_bits_per_symbol(bits, plan.trellis))
+        choice = choose_framing(plan, outer_bits_per_symbol(bits, plan))
         return choice.payload_bits * profile.symbol_rate_hz if choice else 0.0
     return max(0.0, payload_bits_per_symbol(plan, bits)) * profile.symbol_rate_hz
 
@@ -170,7 +177,27 @@ def capacity_bps(snr: FloatArray, profile: Profile) -> float:
     return _water_filled_bits(snr, profile) * profile.symbol_rate_hz
 
 
+def ideal_gain_db(bits: IntArray, plan: CodingPlan, gap_db: float) -> float:
+    """The gain of codes that would carry this plan's payload on this table at Shannon's limit."""
+    sizes, tones = np.unique(bits[bits > 0], return_counts=True)
+    carried = max(outer_bits_per_symbol(bits, plan) * plan.codeword.k / plan.codeword.n, 1)
+    return gap_db + shannon_reserve_db(needed_snr(sizes), tones, carried)
+
+
 def allocate(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingPlan) -> Allocation:
+    """The bit table for this goal, with the gain that its codes give."""
+    if plan.code and goal.max_rate_bps:  # a symbol may carry a fraction of a bit more than loading counts
+        goal = replace(goal, max_rate_bps=max(goal.max_rate_bps - profile.symbol_rate_hz, 1))
+    # A block code's redundancy is a share of the bits, so it gains less on a smaller table.
+    while (table := _allocate(snr, profile, goal, plan)).bits.any() and goal.code_loss_db is not None:
+        gain_db = ideal_gain_db(table.bits, table.plan, goal.gap_db) - goal.code_loss_db
+        if goal.coding_gain_db is None or gain_db > goal.coding_gain_db - SAME_GAIN_DB:
+            break
+        goal = replace(goal, coding_gain_db=gain_db)  # the gain only falls, so this ends
+    return table
+
+
+def _allocate(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingPlan) -> Allocation:
     if plan.request:
         is_given = goal.rule or goal.bits is not None
         return (_frame_given_table if is_given else _load_and_protect)(snr, profile, goal, plan)
@@ -195,7 +222,7 @@ class Reloader:
         self._table, self._profile, self._goal = table, profile, goal
         over_gap = snr / from_db(goal.gap_db - table.coding_gain_db)
         self._loader = _framed_loader(over_gap, profile, goal, table.plan)
-        self._stream_bits = stream_bits_per_symbol(table.bits, table.plan.trellis)
+        self._stream_bits = outer_bits_per_symbol(table.bits, table.plan)
 
     def could_have(self, margin_db: float) -> bool:
         """Whether the line carries as many bits at this margin."""
@@ -290,19 +317,19 @@ def _with_earned_gain(table: Allocation, goal: LoadingGoal) -> Allocation:
 def _frame_given_table(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingPlan) -> Allocation:
     table = _unframed(snr, profile, goal, plan)
     if goal.gains is None:
-        choice = choose_framing(plan, stream_bits_per_symbol(table.bits, plan.trellis), exactly=True)
+        choice = choose_framing(plan, outer_bits_per_symbol(table.bits, plan), exactly=True)
     else:
         choice = frame_loaded_table(plan, table.bits, profile.max_bits, goal.coding_gain_db, goal.target)
     if choice is None:
         return table
     if goal.rule:  # told of a larger gain, it would give another table
-        return replace(table, payload_bits=choice.payload_bits, plan=choice.plan)
-    return allocate(snr, profile, goal, choice.plan)
+        return replace(table, payload_bits=payload_bits_per_symbol(choice.plan, table.bits), plan=choice.plan)
+    return _allocate(snr, profile, goal, choice.plan)
 
 
 def _unframed(snr: FloatArray, profile: Profile, goal: LoadingGoal, plan: CodingPlan) -> Allocation:
     """What the line would carry but for the request."""
-    return replace(allocate(snr, profile, goal, replace(plan, request=None)), payload_bits=0.0, plan=plan)
+    return replace(_allocate(snr, profile, goal, replace(plan, request=None)), payload_bits=0.0, plan=plan)
 
 
 def _allocation(

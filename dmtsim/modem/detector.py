@@ -1,6 +1,7 @@
 """The detector: from equalized points and their noise variances to labels."""
 
 from dmtsim.arrays import ComplexArray, FloatArray, LabelArray
+from dmtsim.coding.block_code import Detected
 from dmtsim.coding.coset_slicer import CosetSlicer
 from dmtsim.coding.trellis import Trellis
 from dmtsim.modem.mapper import ToneMapper
@@ -22,3 +23,8 @@ class Detector:
         if self.trellis and self.cosets:
             return self.trellis.decode(*self.cosets.slice(points))
         return self.mapper.slice(points)
+
+    def detect(self, points: ComplexArray) -> Detected:
+        """All that the decoders need of these points."""
+        sliced = self.mapper.slice(points)
+        return Detected(sliced, self.decide(points) if self.trellis else sliced)

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtr
 
-from dmtsim.arrays import FloatArray
-from dmtsim.modem.constellations import Constellation
+from dmtsim.arrays import FloatArray, IntArray
+from dmtsim.modem.constellations import Constellation, Mapping
 from dmtsim.modem.mapper import ToneMapper, cells_of
 
 _RASTER_SIDE = 96  # the least number of raster cells across an odd constellation; it gives the 0.2% above
@@ -67,3 +67,11 @@ def _flipped_bits(constellation: Constellation, reach: int) -> tuple[FloatArray,
     edges = np.arange(moves + 1) * 2 / fine - 2 * reach - 1
     edges[0], edges[-1] = -np.inf, np.inf
     return edges, (bits - agreement) / 2
+
+
+def slicer_ber(mapping: Mapping, bits: IntArray, snr: FloatArray) -> float:
+    """The mean BER of tones with these numbers of bits, each at its own SNR."""
+    sizes = np.unique(bits).tolist()
+    return float(
+        sum(size * bit_error_rate(mapping(size), snr[bits == size]).sum() for size in sizes) / bits.sum()
+    )

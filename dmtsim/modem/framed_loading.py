@@ -12,7 +12,7 @@ import numpy as np
 
 from dmtsim.arrays import IntArray
 from dmtsim.coding.choice import CHECK_BYTES, Choice, for_payload, with_check_bytes
-from dmtsim.coding.framing import payload_bits_per_symbol, stream_bits_per_symbol
+from dmtsim.coding.framing import outer_bits_per_symbol, payload_bits_per_symbol
 from dmtsim.coding.gain import CALIBRATED_GAINS_DB
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.modem.error_target import ErrorTarget
@@ -105,7 +105,7 @@ class FramedLoader:
 
     def frame_for_payload(self, payload_bits: float, gain_db: float | None) -> Framed | None:
         """The framing that leaves the most margin at this payload."""
-        most_bits = stream_bits_per_symbol(self._fullest, self._plan.trellis)
+        most_bits = outer_bits_per_symbol(self._fullest, self._plan)
         near = self._loader.max_margin(min(math.ceil(payload_bits), int(self._fullest.sum())))
         if not (tones := int(np.count_nonzero(near.bits))):
             return None
@@ -120,9 +120,9 @@ class FramedLoader:
     ) -> Framed | None:
         """The gain depends on the framing, the framing on the bits, and the bits on the gain."""
         # Check bytes cannot serve twice: without a boost, steady errors must leave them all to impulses.
-        highest_db = (
-            self._target.error_free_gain_db(self._plan.trellis) if self._plan.promised_inp else math.inf
-        )
+        # A block code's errors fall so steeply below its threshold that they take none.
+        is_limited = self._plan.promised_inp and not self._plan.code
+        highest_db = self._target.error_free_gain_db(self._plan.trellis) if is_limited else math.inf
         for attempt in count():
             loading = self._paired(self._loader.max_rate(-min(gain_db - margin_db, highest_db)))
             choice = with_check_bytes(self._plan, r, self.stream_bits(loading))
@@ -146,8 +146,8 @@ class FramedLoader:
         return self._loader.finish(bits)
 
     def stream_bits(self, loading: Loading) -> int:
-        """L, the bits that a symbol takes from the interleaver: all but those that the trellis code adds."""
-        return stream_bits_per_symbol(loading.bits, self._plan.trellis)
+        """L, the bits that a symbol takes from the interleaver, before the inner codes add theirs."""
+        return outer_bits_per_symbol(loading.bits, self._plan)
 
     def _payload(self, loading: Loading) -> float:
         return max(0.0, payload_bits_per_symbol(self._plan, loading.bits))
@@ -161,7 +161,7 @@ def frame_loaded_table(
     The framing with the most payload would give that code's gain away. So each framing is also credited with
     the bits that its gain buys on the tones that are not full, as it was when the table was loaded.
     """
-    stream_bits = stream_bits_per_symbol(bits, plan.trellis)
+    stream_bits = outer_bits_per_symbol(bits, plan)
     open_tones = np.count_nonzero((bits > 0) & (bits < max_bits))
 
     def worth(choice: Choice) -> float:
@@ -177,6 +177,6 @@ def _gain_db(choice: Choice, near: Loading, given_db: float | None, target: Erro
     if given_db is not None:
         return given_db
     sizes = near.bits[near.bits > 0]
-    surplus = stream_bits_per_symbol(sizes, choice.plan.trellis) - choice.stream_bits
+    surplus = outer_bits_per_symbol(sizes, choice.plan) - choice.stream_bits
     lowered = sizes - surplus / sizes.size
     return target.gain_db(choice.plan, np.maximum(lowered[lowered >= min(1, lowered.max())], 1))

@@ -13,18 +13,23 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from dmtsim.coding.ldpc import Ldpc
 from dmtsim.display import notify
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import folded
+from dmtsim.modem.soft_detector import LLR_RULES
 from dmtsim.plugins.files import files_read
 
 ENTRY_POINTS = "dmtsim.plugins"
 EQUALIZER, LOADING, NOISE, STAGE = "equalizer", "loading rule", "noise source", "stage"
+CODE, DETECTOR = "code", "detector"
 BUILT_IN = {
     EQUALIZER: ("none", "mmse", "mssnr", "min-isi", "per-tone", "given"),
     LOADING: ("max-rate", "max-margin", "fixed"),
     NOISE: (),
     STAGE: (),
+    CODE: ("ldpc",),
+    DETECTOR: LLR_RULES,
 }
 _WORDS_FOR_NOTHING = ("none", "null", "off", "no", "false")
 
@@ -36,10 +41,18 @@ class Plugin:
     code: Callable[..., Any]
     per_tone: bool = False
     steady: bool = True
+    soft: bool = True
 
     def __str__(self) -> str:
         return f"the {self.kind} {self.name!r}"
 
+    @property
+    def is_factory(self) -> bool:
+        """Whether `code` takes the options, and returns the object that does the work."""
+        return inspect.isclass(self.code) or (self.kind == CODE and not hasattr(self.code, "encode"))
+
+
+LDPC = Plugin(CODE, "ldpc", Ldpc)
 
 _plugins: dict[tuple[str, str], Plugin] = {}
 # The digests of the files that `load_plugin` saw being read, by path.
@@ -113,6 +126,43 @@ def register_stage(name: str, stage: Callable[..., Any]) -> None:
     >>> register_stage("soft-limiter", soft_limiter)
     """
     _register(Plugin(STAGE, name, stage))
+
+
+def register_code(name: str, code: Any, *, soft: bool = True) -> None:
+    """Make `coding: {code: NAME}` use your error-correcting code.
+
+    A code has frames of `n` bits that carry messages of `k` bits. Its method `encode` takes (frames, k) bits
+    and returns (frames, n). Its method `decode` takes (frames, n) LLRs, ln P(0)/P(1), or hard bits if `soft`
+    is false, and returns (frames, k) bits. Register such an object, or a class or function that makes one
+    from the scenario's `options`.
+
+    >>> class Repetition:
+    ...     def __init__(self, times=3):
+    ...         self.n, self.k = times, 1
+    ...     def encode(self, bits):
+    ...         return bits.repeat(self.n, axis=1)
+    ...     def decode(self, llrs):
+    ...         return llrs.sum(axis=1, keepdims=True) < 0
+    >>> register_code("repetition", Repetition)
+    """
+    _register(Plugin(CODE, name, code, soft=soft))
+
+
+def register_detector(name: str, detector: Callable[..., Any]) -> None:
+    """Make `detector: NAME` turn the received points into decisions.
+
+    It gets (symbols, tones) equalized points of unit energy. It returns (symbols, bits) LLRs or bits, or
+    (symbols, tones) labels or corrected points. It may ask for `noise_variance`, of the points' shape, and
+    for `mapper`, `bits`, `tones`, `tone_rms_v`, `cyclic_prefix`, `fft_size` and `sample_rate_hz`.
+
+    If it is a class with a method `train`, that is first called with the received points of known symbols.
+    It may also ask for `sent`, `sent_labels`, `sent_bits` and `rng`.
+
+    >>> def cautious(points, noise_variance, mapper, factor=0.8):
+    ...     return factor * mapper.llr(points, noise_variance)
+    >>> register_detector("cautious", cautious)
+    """
+    _register(Plugin(DETECTOR, name, detector))
 
 
 def plugins_of(kind: str) -> dict[str, Plugin]:
@@ -193,6 +243,9 @@ def _register(plugin: Plugin) -> None:
     if folded(name) in map(folded, (*BUILT_IN[plugin.kind], *_WORDS_FOR_NOTHING)):
         raise InputError(f"{name!r} is built in; register your {plugin.kind} under another name")
     is_class = inspect.isclass(plugin.code)
-    if not callable(plugin.code) or (is_class and "__call__" not in dir(plugin.code)):
+    if plugin.kind == CODE:
+        if not (callable(plugin.code) or hasattr(plugin.code, "encode")) or isinstance(plugin.code, str):
+            raise InputError(f"{plugin} must be a class with `encode` and `decode`, not {plugin.code!r}")
+    elif not callable(plugin.code) or (is_class and "__call__" not in dir(plugin.code)):
         raise InputError(f"{plugin} must be a function, or a class with __call__, not {plugin.code!r}")
     _plugins[plugin.kind, folded(name)] = plugin

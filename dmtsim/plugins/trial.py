@@ -11,10 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dmtsim.errors import InputError
+from dmtsim.modem.constellations import MAPPINGS
+from dmtsim.modem.mapper import ToneMapper
+from dmtsim.modem.payload import RandomLabels
 from dmtsim.modem.profile import Profile
+from dmtsim.modem.soft_detector import Known
+from dmtsim.modem.transmitter import Transmitter
 from dmtsim.plugins.adapters import NOISE_FRAME, OwnTransform, symbol_facts
 from dmtsim.plugins.calling import Call
-from dmtsim.plugins.registry import EQUALIZER, LOADING, NOISE, describe_failure
+from dmtsim.plugins.decoding import OwnCode, OwnDetector
+from dmtsim.plugins.registry import CODE, DETECTOR, EQUALIZER, LOADING, NOISE, describe_failure
+from dmtsim.transforms.registry import get_transform
 
 # Line time, in frames of noise. On ADSL, 1024 frames are half a minute.
 _FRAMES = (0, 1, 4, 16, 64, 256, 1024)
@@ -27,6 +34,13 @@ _RECEIVED_LEVELS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4)
 _SYMBOLS = 16
 # The last symbol's peak over the rms. A Gaussian signal on ADSL gets there once in ten years.
 _HIGHEST_PEAK = 8.0
+_CODE_BITS = (
+    500  # a code is tried on frames of about so many bits at each noise level; a slow one takes 0.1 s
+)
+_CODE_SIGMAS = (0.5, 0.7, 1.0, 1.5)  # of the noise on BPSK: from what most codes correct to what none does
+# A detector trains on so many symbols. Their noise has this variance on the grid, at which 3% of them are
+# wrong.
+_KNOWN_SYMBOLS, _GRID_VARIANCE = 256, 0.35
 # Another processor rounds differently, and an ill-conditioned design magnifies that.
 _ROUNDING_ELSEWHERE = 1e-4
 # Kept in a digest: far above the rounding of float64, and fine enough to show one sample in a frame.
@@ -41,6 +55,8 @@ class Role:
     profile: Profile
     taps: int = 0  # of an equalizer
     transmits: bool = False  # a stage before the DAC
+    bits: int | tuple[int, ...] | None = None  # of a detector's tones, if the scenario gives them
+    mapping: str = "adsl"
 
 
 class Sketch(NamedTuple):
@@ -118,6 +134,10 @@ def _calls(role: Role) -> Iterator[Callable[[], Any]]:
         for frame in _FRAMES:
             time_s = (frame * NOISE_FRAME + np.arange(NOISE_FRAME)) / profile.sample_rate_hz
             yield partial(called, time_s, rng=np.random.default_rng(frame))
+    elif call.plugin.kind == CODE:
+        yield from _code_calls(OwnCode.of(call), rng)
+    elif call.plugin.kind == DETECTOR:
+        yield partial(_detected, OwnDetector(call), profile, role.bits, role.mapping)
     elif call.plugin.per_tone:
         sent = _points(rng, _SYMBOLS + 2 * role.taps, profile.data_tones.size)  # more equations than weights
         signal = sent[..., None] * _points(rng, sent.shape[1], role.taps)
@@ -164,6 +184,35 @@ def _stage_calls(
             yield partial(
                 called, samples, first_sample=frame * NOISE_FRAME // length * length, nominal_rms_v=rms_v
             )
+
+
+def _code_calls(code: OwnCode, rng: np.random.Generator) -> Iterator[Callable[[], Any]]:
+    messages = rng.integers(0, 2, (-(-_CODE_BITS // code.n), code.k), np.uint8)
+    noise = rng.normal(size=(len(messages), code.n))
+
+    def decoded(sigma: float) -> np.ndarray:
+        return code.decode(2 * (1 - 2.0 * code.encode(messages) + sigma * noise) / sigma**2)
+
+    # The last two change the counts too: `fast` sets the blocks' length.
+    yield lambda: (code.encode(messages), np.array([1, code.fast, code.call.plugin.soft]))
+    yield from (partial(decoded, sigma) for sigma in _CODE_SIGMAS)
+
+
+def _detected(detector: OwnDetector, profile: Profile, bits: Any, mapping: str) -> tuple[Any, ...]:
+    """What a detector makes of noisy points, after any training. Unless given, the table has three sizes."""
+    sizes = np.broadcast_to(
+        2 + 2 * (profile.data_tones % 3) if bits is None else bits, profile.data_tones.shape
+    )
+    mapper, tones = ToneMapper(sizes[sizes > 0], MAPPINGS[mapping]), profile.data_tones[sizes > 0]
+    transmitter = Transmitter(profile, get_transform("mdct"), tones, mapper, np.ones(tones.size), ())
+    labels = RandomLabels(0, mapper.bits)(range(_KNOWN_SYMBOLS + _SYMBOLS))
+    points = mapper.points(labels) + np.sqrt(_GRID_VARIANCE) * _points(
+        np.random.default_rng(0), *labels.shape
+    )
+    known = Known(labels[_SYMBOLS:], points[_SYMBOLS:]) if detector.trains else None
+    variance = np.full(tones.size, _GRID_VARIANCE)
+    verdict = detector.for_table(transmitter, mapping, variance, known)(points[:_SYMBOLS], variance)
+    return tuple(each for each in verdict if each is not None)
 
 
 def _transform_calls(

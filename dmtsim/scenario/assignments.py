@@ -10,8 +10,9 @@ from dmtsim.plugins.registry import BUILT_IN, LOADING
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.problems import KeyPath, KeyProblem
 from dmtsim.scenario.schema.channel import ChannelKeys
+from dmtsim.scenario.schema.coding import CodingKeys
 from dmtsim.scenario.schema.lookup import validate
-from dmtsim.scenario.schema.modem import CodingKeys, LoadingKeys, TrainingKeys
+from dmtsim.scenario.schema.modem import LoadingKeys, TrainingKeys
 from dmtsim.scenario.schema.plugins import Options
 from dmtsim.scenario.schema.section import Section, Shape, dump, is_none, shapes
 from dmtsim.scenario.schema.settings import Settings

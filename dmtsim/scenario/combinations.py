@@ -12,6 +12,7 @@ from typing import NamedTuple
 from dmtsim.coding.gain import TARGET_BER
 from dmtsim.link.notes import Note
 from dmtsim.link.plan import Showtime, StartUp
+from dmtsim.modem.soft_detector import LLR_RULES
 from dmtsim.nature import Kind
 from dmtsim.scenario.problems import KeyProblem
 from dmtsim.scenario.schema.settings import Settings
@@ -20,6 +21,7 @@ IMPORTANCE = "`estimator: importance`"
 OPEN_LOOP = "`transmit` or `signals`"
 _IDEAL = "`training: ideal`"
 _HIGH_BER = "a `loading.ber` above 1e-7"
+_UNMODELLED = "`coding.code` or a detector of your own"
 _DRIFTING = "a clock that drifts away uncorrected, without a `timeline`"
 
 Features = Mapping[
@@ -75,6 +77,14 @@ CONFLICTS = (
         Outcome.COUNTED,
         "The method works out an error's probability from the noise in that symbol alone. With {parts}, the "
         "error also depends on all earlier noise.",
+    ),
+    Conflict(
+        "estimate-needs-known-errors",
+        IMPORTANCE,
+        _UNMODELLED,
+        Outcome.COUNTED,
+        "The method steers the noise towards the likeliest errors of the slicer or the Viterbi decoder. It "
+        "does not know the likeliest errors of {parts}.",
     ),
     Conflict(
         "ideal-needs-linear-stages",
@@ -166,6 +176,15 @@ CONFLICTS = (
         "mapping",
     ),
     Conflict(
+        "trellis-gives-hard-decisions",
+        "`coding.trellis`",
+        _UNMODELLED,
+        Outcome.NOTED,
+        "The Viterbi decoder takes points and gives hard decisions. So a block code gets no soft decisions "
+        "from it, and a detector's LLRs reach it only as the points of their hard decisions. Both cost 2 dB "
+        "or more. A detector that returns corrected points loses nothing.",
+    ),
+    Conflict(
         "echo-needs-loop",
         "`echo`",
         "a channel that is no loop",
@@ -214,7 +233,13 @@ def chosen_features(settings: Settings, has_loop: bool, has_pilot: bool) -> dict
         "`noise.ebn0`": settings.noise.ebn0 is not None,
         "adaptive loading": loading.bits is None,
     }
-    return {feature: [feature] for feature, applies in chosen.items() if applies}
+    unmodelled = {
+        "a block code": settings.coding and settings.coding.code,
+        "a detector of your own": settings.detector and settings.detector.type not in LLR_RULES,
+    }
+    features = {feature: [feature] for feature, applies in chosen.items() if applies}
+    names = [name for name, applies in unmodelled.items() if applies]
+    return features | ({_UNMODELLED: names} if names else {})
 
 
 def kinds_of_stages(start_up: StartUp, showtime: Showtime) -> dict[str, list[str]]:

@@ -20,7 +20,7 @@ _LIMITS = {"stop", "find", "expect", "draws"}  # they decide only which points r
 # that depend on other keys, so the value in force is hashed.
 _HASHED_APART = {"timeline": ("duration",), "noise": ("awgn",), "profile": ("base",)}
 # Training never meets these. A key that is missing here only costs a sweep some shared trainings.
-_AFTER_TRAINING = {"preset", "packets", "clock", "timeline", "estimator"}
+_AFTER_TRAINING = {"preset", "packets", "clock", "timeline", "estimator", "detector"}
 _NOISE_AFTER_TRAINING = ("boost", "impulses")
 
 

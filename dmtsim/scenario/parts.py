@@ -10,6 +10,7 @@ from dmtsim.channel.crosstalk import Crosstalker
 from dmtsim.channel.impulses import ImpulseNoise
 from dmtsim.channel.loops import Loop
 from dmtsim.channel.radio import RadioIngress
+from dmtsim.coding.block_code import BlockCode
 from dmtsim.coding.packets import Packets
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.display import modem_rate_unit
@@ -22,12 +23,15 @@ from dmtsim.modem.bit_table import LoadingGoal, highest_rate_bps
 from dmtsim.modem.error_target import ErrorTarget
 from dmtsim.modem.front_end import EdgeFilter
 from dmtsim.modem.profile import Profile
+from dmtsim.modem.soft_detector import Detection
 from dmtsim.modem.timing import EqualizerChoice
 from dmtsim.modem.training import TrainingPlan
 from dmtsim.plugins.adapters import OwnLoading, OwnTransform
+from dmtsim.plugins.decoding import OwnCode, OwnDetector
 from dmtsim.plugins.trial import Role
 from dmtsim.scenario.beyond_dsl import check_beyond_dsl, notes_beyond_dsl
 from dmtsim.scenario.combinations import OPEN_LOOP, Outcome, chosen_features, conflicts, kinds_of_stages
+from dmtsim.scenario.decoders import block_code, detection_of, margin_count, with_guessed_gain
 from dmtsim.scenario.framing import coding_plan, packets_of
 from dmtsim.scenario.identity import identities, trains_in_float
 from dmtsim.scenario.impairments import crosstalk_of, direction_notes, filters_of, impulses_of, radio_of
@@ -36,7 +40,7 @@ from dmtsim.scenario.measured import Measured, modem_profile, read_measured
 from dmtsim.scenario.plugins import Plugged, loading_rule, plugged, transform_of
 from dmtsim.scenario.problems import KeyProblem
 from dmtsim.scenario.profiles import DEFAULT_PROFILE, resolve_profile, with_default_channel
-from dmtsim.scenario.schema.modem import CodingKeys
+from dmtsim.scenario.schema.coding import CodingKeys
 from dmtsim.scenario.schema.noise import DEFAULT_AWGN_DBM_HZ
 from dmtsim.scenario.schema.section import dump
 from dmtsim.scenario.schema.settings import Settings
@@ -67,6 +71,8 @@ class Parts:
     timeline: TimelinePlan | None
     receive_filter: EdgeFilter | None
     packets: Packets | None
+    code: BlockCode | None
+    detection: Detection | None
     identity: str
     training_identity: str
     preset_notes: tuple[str, ...] = ()
@@ -75,6 +81,7 @@ class Parts:
     def plugin_roles(self) -> tuple[Role, ...]:
         """The user's own algorithms in this link."""
         own, profile, rule = self.plugged, self.profile, self.goal.rule
+        detector = self.detection and self.detection.own
         return (
             *(
                 [Role(own.equalizer.call, profile, taps=self.settings.equalizer.taps)]
@@ -86,6 +93,12 @@ class Parts:
             *(Role(each.call, profile) for each in own.receive_stages),
             *(Role(each.call, profile, transmits=True) for each in own.transmit_stages),
             *([Role(self.transform, profile)] if isinstance(self.transform, OwnTransform) else []),
+            *([Role(self.code.call, profile)] if isinstance(self.code, OwnCode) else []),
+            *(
+                [Role(detector.call, profile, bits=self.goal.bits, mapping=self.settings.mapping)]
+                if isinstance(detector, OwnDetector)
+                else []
+            ),
         )
 
     @property
@@ -186,6 +199,9 @@ class Parts:
             preset=settings.preset,
             clock=self.clock,
             timeline=self.timeline,
+            code=self.code,
+            detection=self.detection,
+            margin_count=margin_count(settings, self.code, self.detection),
         )
         chosen = chosen_features(settings, has_loop=bool(self.loop), has_pilot=self.profile.pilot is not None)
         found = list(conflicts(chosen | kinds_of_stages(self.start_up(), showtime)))
@@ -240,7 +256,8 @@ def resolve_parts(settings: Settings, library: Library) -> Parts:
         or noise.psd is not None
         or settings.channel.modem
     )
-    plan = coding_plan(settings.coding or CodingKeys(), profile)
+    code, frame = block_code(settings, library)
+    plan = coding_plan(settings.coding or CodingKeys(), profile, frame)
     awgn_dbm_hz = noise.awgn if has_other_floor else DEFAULT_AWGN_DBM_HZ
     parts = Parts(
         settings,
@@ -261,6 +278,8 @@ def resolve_parts(settings: Settings, library: Library) -> Parts:
         timeline_plan(settings, profile, loop, library),
         next(iter(filters_of(settings, profile, library, "receive_filter")), None),
         packets_of(settings.packets, profile),
+        code,
+        detection_of(settings, bool(code), library),
         *identities(settings, awgn_dbm_hz, library),  # last, once all files have been read
     )
     parts.showtime()  # so that a conflict is refused now, and not when the point's turn comes
@@ -283,7 +302,7 @@ def _goal(settings: Settings, profile: Profile, plan: CodingPlan, library: Libra
     target = ErrorTarget(keys.ber, settings.mapping) if keys.ber else ErrorTarget()
     gap_db = target.gap_db if keys.ber else keys.gap
     goal = LoadingGoal(bits, keys.rate, keys.margin or 0.0, gap_db, gain_db, even_sizes, rule, keys.max_rate)
-    return replace(goal, gains=gains, target=target)
+    return with_guessed_gain(replace(goal, gains=gains, target=target), profile, plan)
 
 
 def _at_most(rate_bps: float) -> str:

@@ -9,7 +9,7 @@ from dmtsim.modem.profile import Profile
 from dmtsim.plugins.adapters import OwnEqualizer, OwnLoading, OwnNoise, OwnStage, OwnTransform
 from dmtsim.plugins.calling import Call, guarded, option_parameters
 from dmtsim.plugins.files import files_read
-from dmtsim.plugins.registry import BUILT_IN, EQUALIZER, LOADING, NOISE, STAGE, plugins_of
+from dmtsim.plugins.registry import BUILT_IN, CODE, EQUALIZER, LDPC, LOADING, NOISE, STAGE, plugins_of
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.problems import KeyPath, KeyProblem, at_key
 from dmtsim.scenario.schema.plugins import StagesKeys
@@ -29,11 +29,13 @@ class Plugged:
 
 def plugged(settings: Settings, profile: Profile, library: Library) -> Plugged:
     def calls(kind: str, path: KeyPath, entries: list[Any]) -> list[Call]:
-        found = (_call(kind, each.type, each.options, (*path, n), library) for n, each in enumerate(entries))
+        found = (
+            call_of(kind, each.type, each.options, (*path, n), library) for n, each in enumerate(entries)
+        )
         return [call for call in found if call]
 
     keys, stages = settings.equalizer, settings.stages or StagesKeys(transmit=[], receive=[])
-    equalizer = _call(EQUALIZER, keys.type, keys.options, ("equalizer",), library)
+    equalizer = call_of(EQUALIZER, keys.type, keys.options, ("equalizer",), library)
     if equalizer and equalizer.plugin.per_tone:
         settings.check_per_tone_training()
     noise = [
@@ -51,7 +53,7 @@ def plugged(settings: Settings, profile: Profile, library: Library) -> Plugged:
 
 def loading_rule(settings: Settings, library: Library) -> OwnLoading | None:
     keys = settings.loading
-    call = _call(LOADING, keys.mode, keys.options, ("loading",), library)
+    call = call_of(LOADING, keys.mode, keys.options, ("loading",), library)
     return OwnLoading(call, keys.margin or 0.0, settings.mapping == "gray") if call else None
 
 
@@ -70,13 +72,14 @@ def transform_of(settings: Settings, library: Library) -> Transform:
         return library.once(keys, build)
 
 
-def _call(
+def call_of(
     kind: str, name: str, options: dict[str, Any] | None, path: KeyPath, library: Library
 ) -> Call | None:
     """None for what is built in. An option may be any plugin's, so that one sweep can compare several."""
     options = options or {}
     if options:
-        known = [key for plugin in plugins_of(kind).values() for key in option_parameters(plugin)]
+        offered = [*plugins_of(kind).values(), *[LDPC] * (kind == CODE)]
+        known = [key for plugin in offered for key in option_parameters(plugin)]
         for key in sorted(options.keys() - set(known)):
             advice = suggestion(key, dict.fromkeys(known)) if known else "remove it"
             raise KeyProblem((*path, "options", key), f"no {kind} takes this option; {advice}")

@@ -50,6 +50,12 @@ FEATURES = ON_THE_LINE | {
     "trellis": {"coding.trellis": True},
     "Reed-Solomon": {"coding.reed_solomon": {"n": 60, "r": 6}, "coding.interleaver_depth": 8},
     "inp": {"coding.inp": 1, "coding.max_delay": 16e-3},
+    "LDPC": {
+        "coding.code": {"type": "ldpc", "options": {"matrix": "wimax-960-720"}},
+        "loading.test_bits": 1e6,
+    },
+    "own code": {"coding.code": "pair-test-code"},
+    "own detector": {"detector": "pair-test-detector"},
     "preset": {"preset": "typical"},
     "rate": {"loading.rate": 256e3},
     "bits": {"loading.bits": 2},
@@ -60,6 +66,7 @@ FEATURES = ON_THE_LINE | {
 ALTERNATIVES = [
     {"own transform", "fixed point"},
     {"Reed-Solomon", "inp"},
+    {"LDPC", "own code"},
     {"rate", "bits", "ebn0", "own loading"},
     {"ebn0", "ebn0 alone", "bits"},
 ]
@@ -80,6 +87,32 @@ class DoubleRounding(NumpyTransform):
         return super().ifft(tones).astype(np.float32).astype(float)
 
 
+class ParityCheck:
+    """Wagner's decoder: if the check fails, the least certain bit is changed."""
+
+    n, k = 11, 10
+
+    def encode(self, bits):
+        return np.column_stack([bits, bits.sum(axis=1) % 2])
+
+    def decode(self, llrs):
+        bits = llrs < 0
+        bits[np.arange(len(bits)), np.abs(llrs).argmin(axis=1)] ^= bits.sum(axis=1) % 2 == 1
+        return bits[:, :-1]
+
+
+class Scaling:
+    """It needs its training: an untrained object gives back zeros."""
+
+    gain = 0.0
+
+    def train(self, received, sent):
+        self.gain = np.median(np.abs(sent)) / np.median(np.abs(received)) > 0.5
+
+    def __call__(self, points):
+        return self.gain * points
+
+
 @pytest.fixture(autouse=True)
 def plugins(monkeypatch):
     monkeypatch.setattr(registry, "_plugins", {})
@@ -88,6 +121,8 @@ def plugins(monkeypatch):
     dmtsim.register_stage("pair-test-gain", lambda samples: 0.9 * samples)
     dmtsim.register_loading("pair-test-loading", lambda snr_db: 2 * (snr_db > 25))
     dmtsim.register_transform("pair-test-transform", DoubleRounding)
+    dmtsim.register_code("pair-test-code", ParityCheck)
+    dmtsim.register_detector("pair-test-detector", Scaling)
 
 
 def scenario(*names):
@@ -125,9 +160,11 @@ def conflicts_of(*names):
     link, [point] = dmtsim.build_link(loaded), dmtsim.run(loaded, workers=1, progress=False).points
     said = {getattr(note, "code", "") for note in (*link.summary()["notes"], *link.open_loop_notes)}
     rows = [row for row in CONFLICTS if row.code in said]
-    assert link.summary()["margin_db"] > 3
+    margin_db = link.summary()["margin_db"] or link.summary()["assumed_margin_db"]
+    is_sought = not ("own code" in names and {"bits", "ebn0"} & set(names))
+    assert margin_db > 3 if is_sought else margin_db is None
     if "find" in names:
-        assert point["found"]["value"] > link.summary()["margin_db"] - 1
+        assert point["found"]["value"] > (margin_db or 0) - 1
     else:
         assert point["ber"] < 1e-7
     if "importance" in names and not any(row.outcome == Outcome.COUNTED for row in rows):
@@ -165,6 +202,8 @@ EXAMPLES = {
     "estimate-needs-linear-stages": ("importance", "own transmit stage"),
     "estimate-needs-exact-transform": ("importance", "fixed point"),
     "estimate-needs-independent-symbols": ("importance", "clock"),
+    "estimate-needs-known-errors": ("importance", "own code"),
+    "trellis-gives-hard-decisions": ("trellis", "own detector"),
     "ideal-needs-linear-stages": ("ideal", "own receive stage"),
     "ideal-leaves-out-rounding": ("ideal", "fixed point"),
     "ideal-leaves-out-clipping": ("ideal", "DAC"),

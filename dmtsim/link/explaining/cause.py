@@ -50,7 +50,10 @@ class Promise:
 
     @classmethod
     def of(cls, trained: TrainedChannel, showtime: Showtime, table: Allocation) -> "Promise":
-        is_given, target = showtime.goal.coding_gain_db is not None, showtime.goal.target
+        is_given, target = (
+            showtime.goal.coding_gain_db is not None and not table.plan.code,
+            showtime.goal.target,
+        )
         return cls(
             target.gap_db - showtime.goal.gap_db,
             table.coding_gain_db - target.gain_db(table.plan, table.bits) if is_given else 0.0,

@@ -117,7 +117,7 @@ def build_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> 
     receiver = Receiver(demodulator, fft, tones, trained.feq.scaled(used, 1 / transmitter.grid_unit_v))
     plan = table.plan if showtime.plan.request else showtime.plan
     framing = profile.symbol_rate_hz, profile.superframe_symbols
-    codec = Codec(plan, bits, *framing) if plan != CodingPlan() else None
+    codec = Codec(plan, bits, *framing, showtime.code) if plan != CodingPlan() else None
     detector = Detector(mapper, mapper.energy / (loaded.snr[used] * gains), codec.trellis if codec else None)
     # The symbols on both sides of a chunk are computed again for each chunk. A chunk is made about eight
     # times as long as those, or longer.

@@ -112,7 +112,7 @@ def lock_clock(trained: TrainedChannel, showtime: Showtime) -> ClockLock:
     clock, plan = showtime.clock, showtime.plan
     if clock is None or not clock.recovery.has_loop:
         return ClockLock(clock, trained, trained)
-    weight = _WEIGHT_WITH_CODES if plan.trellis or plan.reed_solomon or plan.request else _WEIGHT
+    weight = _WEIGHT_WITH_CODES if plan.trellis or plan.reed_solomon or plan.request or plan.code else _WEIGHT
     if (clock, weight) not in trained.cache:
         trained.cache[clock, weight] = _lock(trained, clock, weight)
     return trained.cache[clock, weight]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dmtsim.coding.framing import spilt_bits
 from dmtsim.link.plan import Showtime
 from dmtsim.link.start_up.training import TrainedChannel
 
@@ -18,7 +19,9 @@ def protecting(trained: TrainedChannel, showtime: Showtime) -> Showtime:
     if not (plan.request and plan.promised_inp):
         return showtime
     samples = _exposed_samples(trained, plan.promised_inp) + demodulator.taps - 1
-    request = replace(plan.request, struck_symbols=-(-samples // trained.profile.symbol_samples))
+    struck = -(-samples // trained.profile.symbol_samples)
+    spilt = spilt_bits(plan.code, struck) if plan.code else 0
+    request = replace(plan.request, struck_symbols=struck, spilt_bits=spilt)
     return replace(showtime, plan=replace(plan, request=request))
 
 

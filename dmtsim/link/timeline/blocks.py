@@ -15,7 +15,7 @@ import numpy as np
 
 from dmtsim.arrays import ByteArray, FloatArray, IntArray
 from dmtsim.coding.gain import TARGET_BER
-from dmtsim.coding.plan import CodingPlan, ReedSolomonSize
+from dmtsim.coding.plan import CodingPlan, FrameSize, ReedSolomonSize
 from dmtsim.errors import InputError
 from dmtsim.link.chain import Chain, ClockState, Passage
 from dmtsim.link.counting import BlockCounts, Blocks, count, whole_steps
@@ -242,8 +242,9 @@ def _saved_table(table: Allocation, snr: FloatArray) -> dict[str, Any]:
 
 
 def _table_from(saved: dict[str, Any]) -> Allocation:
-    size = saved["plan"]["reed_solomon"]
-    plan = CodingPlan(**saved["plan"] | {"reed_solomon": size and ReedSolomonSize(**size)})
+    size, code = saved["plan"]["reed_solomon"], saved["plan"].get("code")
+    sizes = {"reed_solomon": size and ReedSolomonSize(**size), "code": code and FrameSize(**code)}
+    plan = CodingPlan(**saved["plan"] | sizes)
     bits, gains = np.array(saved["bits"]), np.array(saved["gains"])
     figures = saved["margin_db"], saved["coding_gain_db"], saved["payload_bits"]
     return Allocation(bits, gains, *figures, plan, saved.get("target_ber", TARGET_BER))

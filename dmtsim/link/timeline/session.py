@@ -13,10 +13,12 @@ from dmtsim.channel.noise import StationaryNoise, behind
 from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.chain import Chain
+from dmtsim.link.detecting import with_detector
 from dmtsim.link.plan import NoiseEvent, NoisePlan, Showtime, StartUp
 from dmtsim.link.start_up.assembling import Assembly
 from dmtsim.link.start_up.choosing import train_channel
-from dmtsim.link.start_up.loading import Loaded, build_chain, load, ranged
+from dmtsim.link.start_up.counted_margin import load_and_count
+from dmtsim.link.start_up.loading import Loaded, build_chain, ranged
 from dmtsim.link.start_up.locking import ClockLock, lock_clock
 from dmtsim.link.start_up.margin_test import MarginTest
 from dmtsim.link.start_up.protection import protecting
@@ -61,9 +63,12 @@ class Session:
     def chain(self, table: Allocation, snr: FloatArray) -> Chain:
         """The chain with this table, whose detector and loops weigh the tones by this SNR."""
         loaded = replace(self.loaded, table=table, snr=snr)
-        if table is not self.loaded.table:
+        if not (is_first := table is self.loaded.table):
             loaded = ranged(self.lock.trained, self.showtime, loaded)[0]
-        chain = build_chain(self.lock.trained, self.showtime, loaded).but(noise=self.noise)
+        chain = build_chain(self.lock.trained, self.showtime, loaded)
+        # Training has not met the boost, but the SNR of a later table was measured with it.
+        variance = chain.transmitter.mapper.energy / chain.snr if is_first else chain.detector.variance
+        chain = with_detector(chain, self.showtime, variance).but(noise=self.noise)
         return self.lock.tracked(chain, (snr * table.gains)[table.bits > 0], watches=True)
 
     def rise_db(self, table: Allocation, noise: FloatArray) -> float:
@@ -158,7 +163,8 @@ def train_at(plan: StartUp, showtime: Showtime, time_s: float) -> TrainedChannel
 def session_of(trained: TrainedChannel, showtime: Showtime) -> Session:
     assert showtime.timeline
     lock = lock_clock(trained, showtime)
-    loaded, events = load(lock.cautious, showtime), showtime.timeline.events
+    events = showtime.timeline.events
+    showtime, loaded, _ = load_and_count(lock, showtime)
     boosts = _boosts(events)
     spells = [(source, Spell()) for source in Assembly(trained.plan).noise(trained.profile)]
     for event in events:

@@ -6,21 +6,24 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dmtsim.arrays import ByteArray, ComplexArray, FloatArray, LabelArray
+from dmtsim.arrays import ByteArray, ComplexArray, FloatArray
+from dmtsim.coding.block_code import Detected
 from dmtsim.coding.erasures import slicer_errors
 from dmtsim.coding.viterbi import LANES
 from dmtsim.dsp.levels import to_db
 from dmtsim.dsp.streams import pieces
 from dmtsim.modem.decisions import steady_noise
 from dmtsim.modem.detector import Detector
-from dmtsim.modem.receiver import Demodulator, Receiver
+from dmtsim.modem.receiver import Demodulator, Feq, Receiver
 from dmtsim.modem.recording.hearing import Hearing
 from dmtsim.modem.recording.resampling import SteeredClock
+from dmtsim.modem.recording.settings import Listener
 from dmtsim.modem.recording.start_up import Equalized
+from dmtsim.modem.soft_detector import Detection, SoftDetector
 from dmtsim.modem.timing_loop import WIDEST
 from dmtsim.modem.tracker import Recovery, Tracker, Tracking
+from dmtsim.modem.transmitter import Transmitter
 from dmtsim.modem.waveform.header import Header
-from dmtsim.transforms.protocol import Transform
 from dmtsim.transforms.registry import get_transform
 
 _CHUNK_SAMPLES = 2**15  # decoded at a time, but at least _CHUNK_SYMBOLS; round sizes
@@ -92,21 +95,23 @@ class Decoded:
 
 
 def decode(
-    found: Transmission, equalized: Equalized, transform: Transform, write: Callable[[ByteArray], object]
+    found: Transmission, equalized: Equalized, listener: Listener, write: Callable[[ByteArray], object]
 ) -> Decoded:
     """Pass the data's bytes to `write`, still whitened."""
     header, hearing, zero = found.header, found.hearing, found.zero
     profile, mapper, demodulator = header.profile, header.mapper, equalized.demodulator
-    fft = replace(hearing, transform=transform).fft_for(demodulator)
-    grid_unit_v = header.transmitter(get_transform("mdct")).grid_unit_v
-    feq = equalized.feq.scaled(np.arange(mapper.bits.size), 1 / grid_unit_v)
+    fft = replace(hearing, transform=listener.transform).fft_for(demodulator)
+    transmitter = header.transmitter(get_transform("mdct"))
+    feq = equalized.feq.scaled(np.arange(mapper.bits.size), 1 / transmitter.grid_unit_v)
     variance = mapper.energy / equalized.snr
     tracking = _tracking(header, Receiver(demodulator, fft, profile.data_tones, feq), variance)
+    if header.plan.code and np.median(variance) > MEASURABLE_VARIANCE:
+        tracking = _without_decisions(tracking, hearing, equalized.snr)
     tracker = Tracker(tracking, mapper, 0.0, 0.0, np.ones(mapper.bits.size, complex))
     if tracker.gain_loop:
         tracker.gain_loop.frequency = hearing.signal.log_gain.slope_at(zero) * profile.symbol_period
     clock = SteeredClock(hearing.signal, zero, profile.symbol_samples, demodulator.delay, demodulator.span)
-    detector, decoded = Detector(mapper, variance, header.codec.trellis), Decoded()
+    detector, decoded = _detector(header, transmitter, variance, listener.detection), Decoded()
     step = max(LANES, 8, tracking.interval)
     chunk_symbols = step * -(-max(_CHUNK_SAMPLES // profile.symbol_samples, _CHUNK_SYMBOLS) // step)
     least = max(_LEAST_STEP_SYMBOLS, len(header.data_symbols) // _MOST_STEPS)
@@ -125,22 +130,57 @@ def decode(
             )
         return points
 
-    def chunks() -> Iterator[tuple[LabelArray, FloatArray]]:
+    def chunks() -> Iterator[tuple[Detected, FloatArray]]:
         for symbols in pieces(header.data_symbols, chunk_symbols):
             start = clock.instant
             points = np.vstack([tracked(part) for part in pieces(symbols, step_symbols)])
-            labels = detector.decide(points)
+            labels = (detected := detector.detect(points)).labels
             if detector.trellis:
-                decoded.counters["points_corrected"] += int(np.count_nonzero(labels != mapper.slice(points)))
+                decoded.counters["points_corrected"] += int(np.count_nonzero(labels != detected.sliced))
             if symbols.start * variance.size < _KEPT_POINTS:
                 decoded.points.append(points.astype(np.complex64))
             squares = np.abs(points - mapper.points(labels)) ** 2
             _watch(decoded, squares, tracking.variance, np.linspace(start, clock.instant, len(symbols) + 1))
-            yield labels, slicer_errors(points)
+            yield detected, slicer_errors(points)
 
     for piece in header.codec.decode_data(chunks(), header.data_bytes, decoded.counters):
         write(piece)
     return decoded
+
+
+def _detector(
+    header: Header, sent: Transmitter, variance: FloatArray, detection: Detection | None
+) -> Detector:
+    detection, trellis = detection or Detection(), header.codec.trellis
+    own = detection.own
+    step = own.for_table(sent, header.mapping, variance, None) if own and not own.trains else None
+    if not (step or header.plan.code):
+        return Detector(header.mapper, variance, trellis)
+    return SoftDetector(header.mapper, variance, trellis, header.mapping, detection.rule, step)
+
+
+def _without_decisions(tracking: Tracking, hearing: Hearing, snr: FloatArray) -> Tracking:
+    """Loops for a block code that works where the slicer's decisions are too often wrong to steer by.
+
+    The clock follows the pilot. Without a pilot, it keeps the rate that the preamble has shown.
+    """
+    receiver, pilot = tracking.receiver, tracking.profile.pilot
+    tracking = replace(tracking, recovery=None, follows_gain=False)
+    if not pilot:
+        return tracking
+    heard = hearing.spectra(receiver.demodulator, hearing.lines, receiver.transform)[0][hearing.kept, pilot]
+    gain, feq = 1 / heard.mean(), receiver.feq
+    feq = Feq(np.append(feq.gains, gain), np.pad(feq.weights, ((0, 0), (0, 1))))
+    phase_variance = float(np.var(np.angle(heard * gain))) + 1e-12
+    # A loop of bandwidth B turns a tone by a variance of 2 B times the pilot's, scaled by their frequencies.
+    weights = snr * (receiver.tones / pilot) ** 2
+    bandwidth = min(0.99 * WIDEST / tracking.interval, _LOOP_NOISE / (2 * phase_variance * weights.max()))
+    return replace(
+        tracking,
+        receiver=replace(receiver, tones=np.append(receiver.tones, pilot), feq=feq),
+        recovery=Recovery("pilot", bandwidth * tracking.profile.symbol_rate_hz, 0.0),
+        pilot_variance=phase_variance,
+    )
 
 
 def _tracking(header: Header, receiver: Receiver, variance: FloatArray) -> Tracking:

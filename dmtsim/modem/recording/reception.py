@@ -12,7 +12,6 @@ from dmtsim.arrays import ByteArray, FloatArray
 from dmtsim.display import with_unit
 from dmtsim.dsp.recordings import Recording
 from dmtsim.errors import InputError
-from dmtsim.modem.profile import Profile
 from dmtsim.modem.recording import diagnosis
 from dmtsim.modem.recording.acquisition import Acquired, read_announcement, read_header
 from dmtsim.modem.recording.decoding import MEASURABLE_VARIANCE, Decoded, Transmission, decode
@@ -20,9 +19,15 @@ from dmtsim.modem.recording.format_one import transmissions_of_format_one
 from dmtsim.modem.recording.locating import NoSignal, locate, resamplers_of
 from dmtsim.modem.recording.settings import Choice, Listener
 from dmtsim.modem.recording.start_up import Equalized, best_sampled, tone_gains, train
+from dmtsim.modem.waveform.named_code import matching_code
 from dmtsim.modem.waveform.preamble import FORMAT
 from dmtsim.modem.waveform.sending import Whitening
 from dmtsim.transforms.registry import get_transform
+
+_UNTRAINED = (
+    "The built-in detector was used. Yours needs training on known symbols with the data's constellations, "
+    "and a recording has none."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +53,10 @@ class Received:
         )
 
     @property
-    def margin_db(self) -> float:
-        """That of the worst tone, as a link's summary states it."""
-        return float(self.transmission.header.margins_db(self.snr).min())
+    def margin_db(self) -> float | None:
+        """That of the worst tone, as a link's summary states it. A block code's margin is unknown."""
+        header = self.transmission.header
+        return None if header.plan.code else float(header.margins_db(self.snr).min())
 
     @property
     def clock_offset(self) -> float:
@@ -69,7 +75,9 @@ def receive(
     profile = listener.profile
     resamplers = resamplers_of(recording, profile, choice.channel)
     try:
-        found, notes = locate(resamplers, profile, choice.transmission, partial(_read, profile))
+        found, notes = locate(resamplers, profile, choice.transmission, partial(_read, listener))
+        if listener.detection and listener.detection.own and listener.detection.own.trains:
+            notes = [*notes, _UNTRAINED]
         return replace(_receive(found, _train(found, listener), listener, write), notes=tuple(notes))
     except NoSignal:
         pass
@@ -87,13 +95,16 @@ def receive(
     return _receive(found, equalized, listener, write)
 
 
-def _read(own: Profile, acquired: Acquired, next_start: float) -> Transmission:
+def _read(listener: Listener, acquired: Acquired, next_start: float) -> Transmission:
+    own = listener.profile
     if not (announced := read_announcement(acquired)):
         raise InputError(diagnosis.no_header(acquired, None))
     if not announced.header_bytes:
         raise InputError("this signal is a probe, which carries no data; give it to `dmtsim train`")
     if not (header := read_header(acquired, announced, own)):
         raise InputError(diagnosis.no_header(acquired, announced))
+    if header.plan.code:
+        header = replace(header, code=matching_code(header.plan.code, header.code_crc, listener.code))
     known = acquired.knowing(header.profile, announced, header.to_bytes())
     hearing = best_sampled(known.hearing, known.demodulator)
     zero, start = (lines * own.symbol_samples for lines in (len(hearing.lines), -header.guard_symbols))
@@ -119,7 +130,7 @@ def _receive(
         crc = zlib.crc32(data, crc)
         write(data)
 
-    decoded = decode(found, equalized, listener.transform, restore)
+    decoded = decode(found, equalized, listener, restore)
     damage = None if crc == found.header.data_crc else diagnosis.damage(found, equalized, decoded)
     return Received(
         found, equalized, decoded, damage, np.abs(tone_gains(found.hearing, found.demodulator)) ** 2

@@ -8,16 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from dmtsim.arrays import FloatArray, IntArray
+from dmtsim.coding.block_code import BlockCode
 from dmtsim.coding.codec import Codec
 from dmtsim.coding.gain import UNCODED_GAP_DB, table_gain_db
 from dmtsim.coding.plan import CodingPlan, ReedSolomonSize
 from dmtsim.dsp.levels import TabulatedPsd, to_db
-from dmtsim.modem.bit_table import needed_snr
+from dmtsim.modem.bit_table import GUESSED_CODE_LOSS_DB, ideal_gain_db, needed_snr
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.modem.front_end import Stage
 from dmtsim.modem.mapper import ToneMapper
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.transmitter import Transmitter
+from dmtsim.modem.waveform import named_code
 from dmtsim.transforms.protocol import Transform
 
 _FIELDS = struct.Struct("<QIBBBHBIHHHHhH")  # in the order of `Header.to_bytes`
@@ -40,6 +42,8 @@ class Header:
     data_crc: int
     is_whitened: bool
     guard_symbols: int  # before the preamble, and again after the data
+    code_crc: int = 0  # the fingerprint of the plan's block code
+    code: BlockCode | None = None  # that code itself, which the header's bytes cannot hold
 
     @cached_property
     def mapper(self) -> ToneMapper:
@@ -47,7 +51,9 @@ class Header:
 
     @cached_property
     def codec(self) -> Codec:
-        return Codec(self.plan, self.bits, self.profile.symbol_rate_hz, self.profile.superframe_symbols)
+        return Codec(
+            self.plan, self.bits, self.profile.symbol_rate_hz, self.profile.superframe_symbols, self.code
+        )
 
     @property
     def data_symbols(self) -> range:
@@ -55,8 +61,15 @@ class Header:
         return range(self.codec.symbols_for_data(self.data_bytes))
 
     def margins_db(self, snr: FloatArray) -> FloatArray:
-        """How far each tone's noise may rise before its BER reaches 1e-7, if it arrives with this SNR."""
-        return to_db(snr / needed_snr(self.bits)) - UNCODED_GAP_DB + table_gain_db(self.plan, self.bits)
+        """How far each tone's noise may rise before its BER reaches 1e-7, if it arrives with this SNR.
+
+        With a block code this is a guess, which serves only to explain a failure.
+        """
+        if self.plan.code:
+            gain_db = ideal_gain_db(self.bits, self.plan, UNCODED_GAP_DB) - GUESSED_CODE_LOSS_DB
+        else:
+            gain_db = table_gain_db(self.plan, self.bits)
+        return to_db(snr / needed_snr(self.bits)) - UNCODED_GAP_DB + gain_db
 
     def transmitter(self, transform: Transform, stages: tuple[Stage, ...] = ()) -> Transmitter:
         tones = self.profile.data_tones
@@ -79,6 +92,7 @@ class Header:
         )
         table = np.concatenate([np.ravel(bands), sizes + 16 * (steps.max() - steps)])
         message = fields + table.astype("<u2").tobytes()
+        message += named_code.packed(plan.code, self.code_crc) if plan.code else b""
         return message + _CHECK.pack(zlib.crc32(message))
 
     @classmethod
@@ -92,15 +106,18 @@ class Header:
         whitened, crc, scrambler, ordering, trellis, erasures, gray, up = (
             bool(flags >> place & 1) for place in range(8)
         )
-        bands, entries = np.split(np.frombuffer(message[_FIELDS.size :], "<u2").astype(int), [2 * band_count])
+        bands = np.frombuffer(message, "<u2", 2 * band_count, _FIELDS.size).astype(int)
         tones = np.concatenate([np.arange(first, last + 1) for first, last in bands.reshape(-1, 2)])
+        entries = np.frombuffer(message, "<u2", tones.size, _FIELDS.size + 2 * bands.size).astype(int)
+        more = message[_FIELDS.size + 2 * (bands.size + tones.size) :]
+        frame, code_crc = named_code.unpacked(more) if more else (None, 0)
         symbols = replace(own, suffix=suffix, transmit_window=window, pilot=pilot or None)
         symbols = replace(symbols, sync_interval=sync_interval or None, sync_sequence="up" if up else "down")
         profile = profile_as_sent(symbols, tones, (top_steps - entries // 16) / _STEPS_A_DB)
         size = ReedSolomonSize(n, r) if n else None
-        plan = CodingPlan(crc, scrambler, size, depth, ordering, trellis, overhead, erasures)
+        plan = CodingPlan(crc, scrambler, size, depth, ordering, trellis, overhead, erasures, code=frame)
         bits, mapping = entries[tones != pilot] % 16, "gray" if gray else "adsl"
-        return cls(profile, bits, mapping, plan, data_bytes, data_crc, whitened, guard)
+        return cls(profile, bits, mapping, plan, data_bytes, data_crc, whitened, guard, code_crc)
 
 
 def profile_as_sent(profile: Profile, tones: IntArray, levels_dbm_hz: FloatArray) -> Profile:

@@ -12,7 +12,6 @@ import numpy as np
 
 from dmtsim.arrays import ByteArray, ComplexArray, LabelArray
 from dmtsim.coding.codec import Codec
-from dmtsim.coding.plan import CodingPlan
 from dmtsim.dsp.levels import LINE_OHM, from_db, to_dbm
 from dmtsim.dsp.streams import Stream, overlap, recorded, rows_of, widened
 from dmtsim.kernels.counters import GAMMA, splitmix64, stream_key
@@ -20,6 +19,7 @@ from dmtsim.modem.payload import RandomLabels
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.transmitter import Transmitter
 from dmtsim.modem.waveform.header import Header, profile_as_sent
+from dmtsim.modem.waveform.named_code import fingerprint
 from dmtsim.modem.waveform.preamble import FORMAT, Announcement, Preamble
 from dmtsim.transforms.registry import get_transform
 
@@ -43,15 +43,16 @@ class Waveform:
         self,
         loaded: Transmitter,
         mapping: str,
-        plan: CodingPlan,
+        codec: Codec,
         channel_taps: int,
         data: ByteArray,
         whiten: bool,
     ) -> None:
         profile, guard = _with_gains(loaded), _guard_symbols(loaded.profile, channel_taps)
         facts = data.size, zlib.crc32(data.data), bool(whiten), guard
+        plan, code = replace(codec.plan, request=None), codec.code
         self.header = header = Header(
-            profile, loaded.mapper.bits, mapping, replace(plan, request=None), *facts
+            profile, loaded.mapper.bits, mapping, plan, *facts, fingerprint(code) if code else 0, code
         )
         self._transmitter = header.transmitter(loaded.transform, loaded.stages)
         self._symbols, self._data, packed = widened(header.data_symbols, 0, guard), data, header.to_bytes()

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from dmtsim.link.gamma_interval import gamma_interval
 from dmtsim.link.importance.patterns import ber_from_rates
-from dmtsim.runner.statistics.interval import gamma_interval, student_factor
+from dmtsim.runner.statistics.interval import student_factor
 from dmtsim.runner.statistics.tally import Tally
 
 _FEWEST_GROUPS = 4  # with fewer, Student's factor on the variance is 4.8 or more

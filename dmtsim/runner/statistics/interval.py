@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from scipy.special import chdtri, gammaincinv, ndtri, stdtrit
+from scipy.special import betaincinv, chdtri, ndtri, stdtrit
 
 from dmtsim.link.bursts import Bursts
+from dmtsim.link.gamma_interval import TAIL, gamma_interval
 from dmtsim.runner.statistics.tally import Tally
 
-_TAIL = 0.025
-UNSEEN_FAILURES = -math.log(_TAIL)  # the upper 95% limit on the mean of a Poisson count of zero: 3.69
+UNSEEN_FAILURES = -math.log(TAIL)  # the upper 95% limit on the mean of a Poisson count of zero: 3.69
 _BURST_TEST_LEVEL = 0.001
 _FEWEST_GROUPS = 3
 _FEWEST_IMPULSE_LENGTHS = 16
@@ -44,20 +44,35 @@ def ber_interval(tally: Tally, bursts: Bursts) -> tuple[float, float]:
     return low / tally.bits, min(high / tally.bits, 1.0)
 
 
-def gamma_interval(total: float, variance: float, next_event: float) -> tuple[float, float]:
-    """For a sum of independent events of unequal sizes. The upper limit allows for one more."""
-    return _gamma_quantile(total, variance, _TAIL), _gamma_quantile(
-        total + next_event, variance + next_event**2, 1 - _TAIL
-    )
+def frame_error_figures(counters: dict[str, int], symbols: int, bursts: Bursts) -> dict[str, float | None]:
+    """The frame error ratio of a block code and its limits. The counters that serve only this are removed.
+
+    The limits are Clopper and Pearson's. If frames fail together, the counts are first divided by the factor
+    by which that raises their variance.
+
+    >>> counters = {"frames": 500, "frame_errors": 212, "frame_groups": 500, "frame_error_squares": 212}
+    >>> [round(each, 3) for each in frame_error_figures(counters, 500, Bursts()).values()]
+    [0.424, 0.38, 0.469]
+    """
+    frames, lost = counters["frames"], counters["frame_errors"]
+    groups, squares = counters.pop("frame_groups"), counters.pop("frame_error_squares")
+    if not frames:
+        return dict.fromkeys(("fer", "fer_low", "fer_high"))
+    if 0 < lost < frames:
+        together = (squares - lost**2 / groups) / (lost * (1 - lost / frames))
+    else:  # nothing shows how frames fail, but an impulse would take all those in the symbols that it strikes
+        together = bool(bursts.impulse_symbols) * (bursts.impulse_symbols + 1) * frames / symbols
+    wrong, right = (each / max(together, 1) for each in (lost, frames - lost))
+    return {
+        "fer": lost / frames,
+        "fer_low": float(betaincinv(wrong, right + 1, TAIL)) if wrong else 0.0,
+        "fer_high": float(betaincinv(wrong + 1, right, 1 - TAIL)) if right else 1.0,
+    }
 
 
 def student_factor(freedom: float) -> float:
     """On a variance that comes from few groups."""
-    return float(stdtrit(freedom, _TAIL) / ndtri(_TAIL)) ** 2
-
-
-def _gamma_quantile(mean: float, variance: float, probability: float) -> float:
-    return float(gammaincinv(mean**2 / variance, probability)) * variance / mean
+    return float(stdtrit(freedom, TAIL) / ndtri(TAIL)) ** 2
 
 
 def _variance(tally: Tally) -> float:

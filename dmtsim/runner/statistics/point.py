@@ -16,7 +16,7 @@ from dmtsim.runner.statistics.blocks import (
     BlockSource,
 )
 from dmtsim.runner.statistics.estimate import clipping_ber, estimate_interval, model_factors
-from dmtsim.runner.statistics.interval import UNSEEN_FAILURES, ber_interval
+from dmtsim.runner.statistics.interval import UNSEEN_FAILURES, ber_interval, frame_error_figures
 from dmtsim.runner.statistics.tally import RATE_GROUPS, Limits, Tally
 from dmtsim.runner.statistics.verdict import UNDECIDED, judged
 from dmtsim.runner.strict_json import Tones, plain
@@ -168,6 +168,8 @@ class PointState:
             }
         if tally.tone_errors:
             summary["tones"] = summary["tones"].with_column("errors", list(tally.tone_errors))
+        if "frames" in counters:
+            summary |= frame_error_figures(counters, tally.symbols, self.bursts)
         if counters:
             summary["coding"] = (summary.get("coding") or {}) | counters
         summary |= reported(summary, tally.record)

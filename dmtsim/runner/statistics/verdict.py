@@ -42,6 +42,8 @@ def judged(
         margin_db = min([-math.inf if margin_db is None else margin_db, *measured])
     elif margin_db is None:  # infinite on a link without noise
         margin_db = -math.inf if point["no_link_reason"] else math.inf
+    # With a block code or a user's detector, only a count can show whether a margin or a rate holds.
+    is_unknown = "assumed_margin_db" in point
     checks: dict[str, dict[str, Any]] = {}
     if expected.ber is not None:
         low, high = ber_limits
@@ -59,9 +61,13 @@ def judged(
         is_carried = has_margin or expected.ber is not None or expected.margin is not None
         holds = is_carried and rate_bps >= _SAME_RATE * expected.net_rate
         checks["net_rate_bps"] = _at_least(expected.net_rate, rate_bps, holds)
+        if is_unknown and rate_bps >= _SAME_RATE * expected.net_rate and expected.ber is None:
+            checks["net_rate_bps"]["verdict"] = UNDECIDED
     if expected.margin is not None:
         holds = round(margin_db, _MARGIN_DIGITS) >= expected.margin and not point.get("margin_refuted")
         checks["margin_db"] = _at_least(expected.margin, margin_db, holds)
+        if is_unknown:
+            checks["margin_db"]["verdict"] = UNDECIDED
     verdicts = {each["verdict"] for each in checks.values()}
     if is_cut_short:
         verdicts.add(UNDECIDED)

@@ -5,8 +5,6 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from dmtsim.coding.gain import UNCODED_GAP_DB
-from dmtsim.coding.limits import MAX_CHECK_BYTES, MAX_CODEWORD_BYTES
-from dmtsim.coding.packets import ATM_HEADER_BYTES, TRANSPORTS
 from dmtsim.modem.bit_table import DEFAULT_MARGIN_DB
 from dmtsim.modem.constellations import MAX_BITS
 from dmtsim.modem.equalizers import MAX_TAPS
@@ -15,7 +13,7 @@ from dmtsim.scenario.problems import KeyProblem, folded
 from dmtsim.scenario.schema.noise import Frequency
 from dmtsim.scenario.schema.plugins import Named, OptionKeys
 from dmtsim.scenario.schema.section import Section, is_none
-from dmtsim.scenario.schema.values import Choice, Count, Quantity, Switch
+from dmtsim.scenario.schema.values import Count, Quantity, Switch
 
 OnOff = Annotated[bool, Switch()]
 _Gain = Annotated[float, Quantity("dB", -100, 100)]
@@ -86,6 +84,10 @@ class LoadingKeys(Section):
     ber: Annotated[float, Quantity("", 1e-15, 0.05)] | None = None
     """In place of `gap`: the BER to load for. The payload, after any codes, has just under this BER when the
     margin is used up. With this key the default margin is 0 dB, so the link runs at this BER.
+    """
+    test_bits: Annotated[int, Count(1e4, 1e12, "bits")] | None = None
+    """With `coding.code` or a detector of your own: the most bits in each count by which start-up
+    [measures the gain and confirms the margin](soft-decisions.md#loading-and-the-margin).
     """
     options: OptionKeys | None = None
     """The values of the parameters of your own loading rule, by their names."""
@@ -193,118 +195,6 @@ class TrainingKeys(Section):
 
     def dump(self, typed_only: bool = False) -> Any:
         return "ideal" if self.ideal else super().dump(typed_only)
-
-
-class ReedSolomonKeys(Section):
-    n: Annotated[int, Count(1, MAX_CODEWORD_BYTES)] = 255
-    """The number of bytes in a codeword, including the check bytes."""
-    r: Annotated[int, Count(0, MAX_CHECK_BYTES)] = 16
-    """The number of check bytes in a codeword. The code corrects half as many wrong bytes."""
-
-    @classmethod
-    def expand(cls, value: Any) -> dict[str, Any]:
-        return defaults_for_true(value, super().expand)
-
-
-class CodingKeys(Section):
-    """These keys switch on the error-correcting codes and the steps around them, alone or in any combination.
-
-    The framing (codeword size, check bytes and interleaver depth) can be set in two ways. Either give it
-    yourself, by `reed_solomon` and `interleaver_depth`, or let the modem choose it, by giving `inp` or
-    `max_delay`. [Coding](coding.md) explains both ways.
-    """
-
-    inp: Annotated[float, Quantity("symbols", 0, 64)] | None = None
-    """The impulse noise protection: the modem chooses a framing that can correct this many completely
-    destroyed symbols in a row. If you give only `max_delay`, `inp` is 0.
-    """
-    max_delay: Annotated[float, Quantity("s", 0, 1e4, (0, 0.256))] | None = None
-    """The longest delay that the interleaver may add when the modem chooses the framing. If you give only
-    `inp`, the limit is 16 ms, or 64 symbols with a generic profile.
-    """
-    crc: OnOff = False
-    """If true, each data symbol gives up one byte of payload for overhead. Once in each superframe, that byte
-    carries a checksum (CRC) with which the receiver detects errors. The CRC is always on when the modem
-    chooses the framing.
-    """
-    scrambler: OnOff = False
-    """If true, the data passes through ADSL's scrambler, which makes it look random. The descrambler turns
-    each wrong bit into three wrong bits.
-    """
-    reed_solomon: ReedSolomonKeys | None = None
-    """Switches on the Reed-Solomon code, with the sizes below. `reed_solomon: true` uses their defaults."""
-    interleaver_depth: Annotated[int, Count(1, 4096)] = 1
-    """The depth D of the interleaver. Neighbouring bytes of a codeword are sent D bytes apart, so that a
-    burst of errors is spread over many codewords. A depth of 1 means no interleaving.
-    """
-    tone_ordering: OnOff = False
-    """If true, the tones take their bits from the data stream in order of their constellation size, starting
-    with the tones that carry the fewest bits. Otherwise they take them in order of frequency.
-    """
-    trellis: OnOff = False
-    """If true, the QAM points are protected by ADSL's trellis code, which is Wei's 16-state code on pairs of
-    tones.
-    """
-    gain: Annotated[float, Quantity("dB", -10, 20)] | None = None
-    """The coding gain that loading assumes: it lowers `loading.gap` by this much, and so loads more bits. By
-    default, the gain is computed from a model of the codes that are switched on.
-    """
-    erasures: OnOff | None = None
-    """If true, the receiver detects the symbols that an impulse has destroyed, and marks their bytes as
-    erasures. Reed-Solomon can repair twice as many erasures as unmarked errors. The default is true if `inp`
-    is above 0.
-    """
-    inp_with_erasures: OnOff | None = None
-    """If true, the modem relies on erasures to meet `inp`. It then needs only half as many check bytes, so
-    the rate is higher. By default the framing meets `inp` without erasures, and erasures are a reserve.
-    """
-
-    @property
-    def asks_for_framing(self) -> bool:
-        return self.inp is not None or self.max_delay is not None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.asks_for_framing and (self.reed_solomon or self.interleaver_depth > 1):
-            raise KeyProblem(
-                ("reed_solomon" if self.reed_solomon else "interleaver_depth",),
-                "is chosen by the modem when `inp` or `max_delay` is given; remove this key, "
-                "or remove `inp` and `max_delay`",
-            )
-        if self.erasures and not (self.asks_for_framing or self.reed_solomon):
-            raise KeyProblem(
-                ("erasures",),
-                "need a Reed-Solomon code to repair the erased bytes; add `reed_solomon` or `inp`",
-            )
-        if self.inp_with_erasures and (self.erasures is False or not self.asks_for_framing):
-            raise KeyProblem(("inp_with_erasures",), "needs `inp`, and cannot be used with `erasures: false`")
-        return self
-
-
-class PacketKeys(Section):
-    """These keys say how IP packets are wrapped for the line.
-
-    They affect only the result `ip_rate_bps`, which is the net rate less the bytes that the wrapping adds.
-    That rate is computed by a formula; no packets are simulated. A generic profile has that result only if
-    you give this key.
-    """
-
-    short_key = "encapsulation"
-
-    transport: Annotated[str, Choice(*TRANSPORTS)] | None = None
-    """`atm` cuts each packet into cells of 53 bytes, of which 48 carry data. `ptm` (packet transfer mode)
-    adds one byte to every 64. The default is `atm` for ADSL and `ptm` otherwise.
-    """
-    encapsulation: Annotated[str, Choice(*ATM_HEADER_BYTES)] = "pppoe"
-    """The protocol whose headers are added to each IP packet. `pppoe` is the Point-to-Point Protocol (PPP)
-    over Ethernet, `pppoa` is PPP over ATM, `bridged` is plain Ethernet, and `routed` is IP directly over ATM.
-    """
-    llc: OnOff = True
-    """For ATM only. If true, each packet has a logical link control (LLC) header of a few bytes, which names
-    the packet's protocol. False leaves that header out, which modems call VC multiplexing.
-    """
-    size: Annotated[int, Count(20, 65535)] | None = None
-    """The number of bytes in each IP packet. The default is 1492 with `pppoe`, and 1500 otherwise."""
 
 
 class FilterKeys(Section):

@@ -10,13 +10,12 @@ from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.scenario.limits import MAX_POINTS
 from dmtsim.scenario.problems import KeyProblem, folded, shown
 from dmtsim.scenario.schema.channel import ChannelKeys
+from dmtsim.scenario.schema.coding import CodingKeys, DetectorKeys, PacketKeys
 from dmtsim.scenario.schema.modem import (
     RATE,
-    CodingKeys,
     EqualizerKeys,
     FrontendKeys,
     LoadingKeys,
-    PacketKeys,
     TrainingKeys,
 )
 from dmtsim.scenario.schema.noise import NoiseKeys
@@ -68,7 +67,9 @@ class StopKeys(Section):
     """
 
     errors: _Limit | None = None
-    """The number of DMT symbols that had an error. With Reed-Solomon, the number of wrong codewords."""
+    """The number of DMT symbols that had an error. With Reed-Solomon, the number of wrong codewords.
+    Otherwise, with `coding.code`, the number of wrong frames, unless a symbol holds more than 16 frames.
+    """
     bits: Annotated[int, Count(1, 1e18, "bits")] | None = None
     """The number of payload bits sent."""
     symbols: Annotated[int, Count(0, 1e18)] | None = None
@@ -199,6 +200,7 @@ class Settings(Section):
     labels, which allows only an even number of bits on a tone."""
     equalizer: EqualizerKeys = Field(_EMPTY, validate_default=True)
     training: TrainingKeys = Field(_EMPTY, validate_default=True)
+    detector: DetectorKeys | None = None
     coding: CodingKeys | None = None
     packets: PacketKeys | None = None
     clock: ClockKeys | None = None
