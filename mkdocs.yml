@@ -35,6 +35,7 @@ nav:
   - Background:
       - models.md
       - coding.md
+      - ldpc.md
       - algorithm.md
       - standards.md
       - validation.md

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-SPEED = ("transform", "link", "fixed_point", "startup", "explorer", "scaling", "cluster")
+SPEED = ("transform", "link", "ldpc", "fixed_point", "startup", "explorer", "scaling", "cluster")
 
 if __name__ == "__main__":
     # Each in its own process, so that none inherits another's memory or threads.

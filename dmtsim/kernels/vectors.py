@@ -253,6 +253,12 @@ def joined(pieces: Sequence[Value]) -> Value:
     return Value(_shuffle(low, high, list(range(2 * low.type.count))))
 
 
+def split(value: Value, count: int) -> list[Value]:
+    """The reverse of `joined`: a vector as `count` equal pieces."""
+    pieces = np.arange(value.register.type.count).reshape(count, -1).tolist()
+    return [Value(_shuffle(value.register, value.register, lanes)) for lanes in pieces]
+
+
 def transpose(rows: Sequence[Value]) -> list[Value]:
     """A square matrix's columns, by swapping its off-diagonal blocks of 1, 2, 4... lanes."""
     rows, size = list(rows), len(rows)

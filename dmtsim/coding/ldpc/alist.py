@@ -40,6 +40,7 @@ class _Side(NamedTuple):
     other_name: str
     length: int
     weights: IntArray
+    weight_lines: IntArray
 
     @property
     def owners(self) -> IntArray:
@@ -117,6 +118,8 @@ def _matrix(numbers: _Numbers) -> Checks:
     if len(halves) == 2:
         _check_agreement(*halves[0], *halves[1])
     side, half = halves[0]
+    for other in (each for each in sides if each is not side):
+        _check_weights(other, half)
     ones = (side.owners, half.values - 1) if side.name == "row" else (half.values - 1, side.owners)
     return Checks.from_ones(*ones, (min(sizes), max(sizes)))
 
@@ -139,7 +142,7 @@ def _side(numbers: _Numbers, which: int, name: str, other_name: str) -> _Side:
             lines[at],
             f"{name} {at + 1} has the weight {weights[at]}, but the header allows at most {largest}",
         )
-    return _Side(name, other_name, int(length), weights)
+    return _Side(name, other_name, int(length), weights, lines)
 
 
 def _is_line_by_line(lists: _Numbers, weights: IntArray) -> bool:
@@ -184,6 +187,17 @@ def _check_positions(side: _Side, half: _Numbers) -> None:
                 half.lines[at],
                 f"{side.name} {owners[at] + 1} lists {side.other_name} {half.values[at]}{cause}",
             )
+
+
+def _check_weights(side: _Side, other_half: _Numbers) -> None:
+    counts = np.bincount(other_half.values - 1, minlength=len(side.weights))
+    if (wrong := counts != side.weights).any():
+        at = wrong.argmax()
+        raise _Fault(
+            side.weight_lines[at],
+            f"{side.name} {at + 1} has the weight {side.weights[at]}, "
+            f"but the {side.other_name}s list it {counts[at]} times",
+        )
 
 
 def _check_agreement(first: _Side, first_half: _Numbers, second: _Side, second_half: _Numbers) -> None:

@@ -17,7 +17,6 @@ CERTAIN = 2.0**112
 _LARGEST_EXPONENT = 80.0
 _SIGN_BIT = -(2**31)
 _MANTISSA_BITS = 23
-_ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 
 class MinSum:
@@ -30,9 +29,12 @@ class MinSum:
 
     def take(self, llr: Value, notes: Pointer) -> None:
         """`notes` is room for two vectors, which `reply` gets again for the same bit."""
-        size = _magnitude(llr)
-        self._second[0] = vectors.minimum(vectors.maximum(size, self._least[0]), self._second[0])
-        self._least[0] = vectors.minimum(size, self._least[0])
+        # Magnitudes have the same order as their bits, and processors compare integers faster than floats.
+        size, least, second = (
+            each.reinterpreted() for each in (_magnitude(llr), self._least[0], self._second[0])
+        )
+        self._second[0] = vectors.minimum(vectors.maximum(size, least), second).reinterpreted()
+        self._least[0] = vectors.minimum(size, least).reinterpreted()
         self._signs[0] = (self._signs[0].reinterpreted() ^ llr.reinterpreted()).reinterpreted()
 
     def reply(self, llr: Value, notes: Pointer) -> Value:
@@ -63,7 +65,7 @@ class SumProduct(MinSum):
         wrong = vectors.maximum(_exactly_one(self._after[0], notes[1]), math.exp(-_LARGEST_EXPONENT))
         self._after[0] = _exactly_one(self._after[0], notes[0])
         # If all other LLRs were clipped, the reply grows with the least of them, as the exact rule's does.
-        return _log((1.0 - wrong) / wrong) + vectors.maximum(least_other - _LARGEST_EXPONENT, 0.0)
+        return _log_ratio(1.0 - wrong, wrong) + vectors.maximum(least_other - _LARGEST_EXPONENT, 0.0)
 
 
 def _magnitude(value: Value) -> Value:
@@ -87,12 +89,21 @@ def _exp(x: Value) -> Value:
     """e^x = 2^i e^r, with Taylor's series for |r| < 0.35. The relative error is below 1e-5."""
     whole = vectors.rint(x * math.log2(math.e))
     series = _polynomial(whole * -math.log(2) + x, [1 / math.factorial(power) for power in range(6)])
-    return (series.reinterpreted() + (whole.converted(np.int32) << _MANTISSA_BITS)).reinterpreted()
+    return _times_power_of_two(series, whole.converted(np.int32))
 
 
-def _log(x: Value) -> Value:
-    """ln(2^i r) for r from 0.71 to 1.41, with the series of ln r = 2 atanh(z). The error is below 1e-5."""
-    whole = (x.reinterpreted() - _ROOT_HALF_BITS).signed_shift_right(_MANTISSA_BITS)
-    rest = (x.reinterpreted() - (whole << _MANTISSA_BITS)).reinterpreted()
-    z = (rest - 1.0) / (rest + 1.0)
+def _log_ratio(a: Value, b: Value) -> Value:
+    """ln(a / b) = i ln 2 + 2 atanh(z), by the series of atanh. The error is below 1e-5.
+
+    A float's bits, read as an integer, are nearly its logarithm. They give the i that keeps |z| within 0.2.
+    """
+    whole = (a.reinterpreted() - b.reinterpreted() + 2 ** (_MANTISSA_BITS - 1)).signed_shift_right(
+        _MANTISSA_BITS
+    )
+    near_a = _times_power_of_two(b, whole)
+    z = (a - near_a) / (a + near_a)
     return z * _polynomial((z * z).unfused(), [2.0, 2 / 3, 2 / 5]) + whole.converted(np.float32) * math.log(2)
+
+
+def _times_power_of_two(x: Value, exponent: Value) -> Value:
+    return (x.reinterpreted() + (exponent << _MANTISSA_BITS)).reinterpreted()

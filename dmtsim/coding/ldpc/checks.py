@@ -12,6 +12,7 @@ IndexArray = NDArray[np.int32]
 # the matrix, so these limits keep it near 1 GiB.
 MAX_SIDE = 2**20
 MAX_ONES = 2**24
+CACHED_MATRICES = 16  # enough for the codes of a sweep, at a few megabytes for the longest
 
 
 @dataclass(frozen=True)

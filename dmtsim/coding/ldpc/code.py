@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from dmtsim.arrays import ByteArray, IntArray
 from dmtsim.coding.ldpc import decoder
 from dmtsim.coding.ldpc.encoder import encoder_for
+from dmtsim.coding.ldpc.layers import layers_for
 from dmtsim.coding.ldpc.matrices import parity_checks
 from dmtsim.errors import InputError
 from dmtsim.inputs import InputFile
@@ -55,7 +56,7 @@ class Ldpc:
             raise InputError(f"the scale of min-sum must be above 0 and at most 1, not {shown(scale)}")
         self.scale = float(scale)
         self.checks = parity_checks(matrix)
-        self._encoder = encoder_for(self.checks)
+        self._encoder, self._layers = encoder_for(self.checks), layers_for(self.checks)
         self.n, self.k = self.checks.n, len(self._encoder.message_positions)
         if self.k == 0:
             raise InputError(
@@ -87,5 +88,5 @@ class Ldpc:
         settings = decoder.Settings(
             self.iterations, self.algorithm == "sum-product", self.schedule == "layered", self.scale
         )
-        decided = decoder.decode(self.checks, self._encoder.message_positions, rows, settings)
+        decided = decoder.decode(self._layers, self._encoder.message_positions, rows, settings)
         return decided.reshape(*array.shape[:-1], self.k)

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dmtsim.arrays import ByteArray
+from dmtsim.arrays import ByteArray, IntArray
 from dmtsim.cancelling import stop_if_cancelled
 from dmtsim.coding.ldpc.check_rules import CERTAIN, MinSum, SumProduct
-from dmtsim.coding.ldpc.checks import Checks, IndexArray
+from dmtsim.coding.ldpc.checks import IndexArray
+from dmtsim.coding.ldpc.layers import LAYER_CHECKS, Layers
 from dmtsim.kernels import vectors
 from dmtsim.kernels.buffers import scratch
 from dmtsim.kernels.compiling import compiled
@@ -38,23 +39,24 @@ class _Work(NamedTuple):
     totals: LlrArray  # for each bit, the channel's LLR plus the replies of the bit's checks
     next_totals: LlrArray  # where the flooding schedule adds up the new replies
     replies: LlrArray  # for each one in the matrix, the latest message from the check to the bit
-    notes: LlrArray  # three vectors for each bit of the current check
+    notes: LlrArray  # three values for each one in the current layer
     decisions: NDArray[np.int8]  # -1 for a one
     failing: NDArray[np.int8]  # whether any check fails
     ages: IndexArray  # the iterations done
 
 
-def decode(checks: Checks, positions: IndexArray, llrs: np.ndarray, settings: Settings) -> ByteArray:
-    """Contiguous (frames, n) LLRs without NaN -> the decided bits at `positions`, which must ascend."""
-    # An odd number of vectors in a row keeps the rows of `channel` from competing for the same cache sets.
-    padded = (-(-checks.n // BATCH) | 1) * BATCH
+def decode(layers: Layers, positions: IndexArray, llrs: np.ndarray, settings: Settings) -> ByteArray:
+    """Contiguous (frames, n) LLRs without NaN -> the decided bits at `positions`."""
+    # Room for the spare bit, and an odd number of vectors, so that rows do not compete for cache sets.
+    length = (llrs.shape[1] // BATCH + 1 | 1) * BATCH
+    weight = int(np.diff(layers.starts).max(initial=1))
     work = _Work(
-        scratch("ldpc channel", (BATCH, padded), np.float32),
-        scratch("ldpc totals", (padded, BATCH), np.float32),
-        scratch("ldpc next totals", (padded, BATCH), np.float32),
-        scratch("ldpc replies", (len(checks.bits) + 1, BATCH), np.float32),
-        scratch("ldpc notes", (3 * int(np.diff(checks.starts).max()) + 1, BATCH), np.float32),
-        scratch("ldpc decisions", (padded, BATCH), np.int8),
+        scratch("ldpc channel", (BATCH, length), np.float32),
+        scratch("ldpc totals", (length, BATCH), np.float32),
+        scratch("ldpc next totals", (length, BATCH), np.float32),
+        scratch("ldpc replies", (layers.bits.size + 1, BATCH), np.float32),
+        scratch("ldpc notes", (3 * weight * LAYER_CHECKS, BATCH), np.float32),
+        scratch("ldpc decisions", (length, BATCH), np.int8),
         np.empty(BATCH, np.int8),
         np.empty(BATCH, np.int32),
     )
@@ -62,16 +64,16 @@ def decode(checks: Checks, positions: IndexArray, llrs: np.ndarray, settings: Se
     step = max(_MESSAGES_BETWEEN_STOPS // (len(work.replies) * settings.iterations), BATCH)
     for first in range(0, len(llrs), step):
         stop_if_cancelled()
-        work.channel.fill(0)  # Idle lanes compute too, and leftover subnormal numbers would slow them down.
+        work.channel.fill(0)  # for the spare bit, and for lanes that get no frame
         part = slice(first, first + step)
-        _decode(llrs[part], checks.starts, checks.bits, positions, settings, work, decided[part])
+        _decode(llrs[part], *layers, positions, settings, work, decided[part])
     return decided
 
 
 @compiled
 def _decode(
     llrs: np.ndarray,
-    starts: IndexArray,
+    starts: IntArray,
     bits: IndexArray,
     positions: IndexArray,
     settings: Settings,
@@ -79,6 +81,8 @@ def _decode(
     decided: ByteArray,
 ) -> None:
     channel, totals, next_totals, replies, notes, decisions, failing, ages = work
+    count, length, scale = len(starts) - 1, len(totals), np.float32(settings.scale)
+    layered, sum_product = int(settings.layered), int(settings.sum_product)
     frames = np.empty(BATCH, np.int64)
     for lane in range(BATCH):
         frames[lane], ages[lane] = _IDLE, 0
@@ -91,16 +95,11 @@ def _decode(
                     channel[lane, bit] = min(max(llr, np.float32(-CERTAIN)), np.float32(CERTAIN))
                 frames[lane] = started
                 started += 1
-        m, scale = len(starts) - 1, np.float32(settings.scale)
-        _start_iteration(channel, len(totals), ages, totals, next_totals, int(settings.layered))
-        if settings.layered:
-            _layered(starts, bits, m, ages, totals, replies, notes, int(settings.sum_product), scale)
-        else:
-            _flooding(
-                starts, bits, m, ages, totals, next_totals, replies, notes, int(settings.sum_product), scale
-            )
+        _start_iteration(channel, length, ages, totals, next_totals, layered)
+        _iterate(starts, bits, count, ages, totals, next_totals, replies, notes, layered, sum_product, scale)
+        if not layered:
             totals, next_totals = next_totals, totals
-        _test_checks(starts, bits, m, totals, len(totals), decisions, failing)
+        _test_checks(starts, bits, count, totals, length, decisions, failing)
         for lane in range(BATCH):
             if frames[lane] == _IDLE:
                 continue
@@ -131,77 +130,53 @@ def _start_iteration(
 
 
 @vectors.traced
-def _flooding(
+def _iterate(
     starts: Pointer,
     bits: Pointer,
-    m: Value,
+    count: Value,
     ages: Pointer,
     totals: Pointer,
     next_totals: Pointer,
     replies: Pointer,
     notes: Pointer,
+    layered: Value,
     sum_product: Value,
     scale: Value,
 ) -> None:
-    _update_checks(starts, bits, m, ages, totals, next_totals, replies, notes, sum_product, scale)
+    """Update all `count` layers. A layer's checks lie end to end in one long vector."""
+    totals, next_totals = totals.with_lanes(BATCH), next_totals.with_lanes(BATCH)
+    replies, notes = replies.with_lanes(LAYER_CHECKS * BATCH), notes.with_lanes(LAYER_CHECKS * BATCH)
+    has_replies = vectors.joined([ages.with_lanes(BATCH)[0]] * LAYER_CHECKS) > 0
 
+    def update(rule: MinSum, first: Value, weight: Value) -> None:
+        own_replies = replies + first
+        for i in vectors.loop(0, weight):
+            total = vectors.joined([totals[bit] for bit in _bits_at(bits, i + first)])
+            notes[3 * i] = llr = total - vectors.where(has_replies, own_replies[i], 0.0)
+            rule.take(llr, notes + 3 * i + 1)
+        for step in vectors.loop(1 - weight, 1):
+            i = -step
+            own_bits, llr = _bits_at(bits, i + first), notes[3 * i]
+            own_replies[i] = reply = rule.reply(llr, notes + 3 * i + 1)
+            with vectors.when(layered > 0):
+                for bit, total in zip(own_bits, vectors.split(llr + reply, LAYER_CHECKS), strict=True):
+                    totals[bit] = total
+            with vectors.when(layered < 1):
+                for bit, part in zip(own_bits, vectors.split(reply, LAYER_CHECKS), strict=True):
+                    next_totals[bit] += part
 
-@vectors.traced
-def _layered(
-    starts: Pointer,
-    bits: Pointer,
-    m: Value,
-    ages: Pointer,
-    totals: Pointer,
-    replies: Pointer,
-    notes: Pointer,
-    sum_product: Value,
-    scale: Value,
-) -> None:
-    _update_checks(starts, bits, m, ages, totals, None, replies, notes, sum_product, scale)
-
-
-def _update_checks(
-    starts: Pointer,
-    bits: Pointer,
-    m: Value,
-    ages: Pointer,
-    totals: Pointer,
-    next_totals: Pointer | None,
-    replies: Pointer,
-    notes: Pointer,
-    sum_product: Value,
-    scale: Value,
-) -> None:
-    """One iteration. Without `next_totals`, each reply changes the totals at once: the layered schedule."""
-    totals, replies, notes = (each.with_lanes(BATCH) for each in (totals, replies, notes))
-    has_replies = ages.with_lanes(BATCH)[0] > 0
     for rule_type, chosen in ((SumProduct, sum_product > 0), (MinSum, sum_product < 1)):
         with vectors.when(chosen):
-            for check in vectors.loop(0, m):
-                first = starts.scalar(check)
-                weight = starts.scalar(check + 1) - first
-                own_bits, own_replies = bits.shifted(first), replies + first
-                rule = rule_type(notes, scale)
-                for i in vectors.loop(0, weight):
-                    llr = totals[own_bits.scalar(i)] - vectors.where(has_replies, own_replies[i], 0.0)
-                    notes[3 * i] = llr
-                    rule.take(llr, notes + 3 * i + 1)
-                for step in vectors.loop(1 - weight, 1):
-                    i = -step
-                    llr, bit = notes[3 * i], own_bits.scalar(i)
-                    own_replies[i] = reply = rule.reply(llr, notes + 3 * i + 1)
-                    if next_totals is None:
-                        totals[bit] = llr + reply
-                    else:
-                        next_totals.with_lanes(BATCH)[bit] += reply
+            for layer in vectors.loop(0, count):
+                first = starts.scalar(layer)
+                update(rule_type(notes, scale), first, starts.scalar(layer + 1) - first)
 
 
 @vectors.traced
 def _test_checks(
     starts: Pointer,
     bits: Pointer,
-    m: Value,
+    count: Value,
     totals: Pointer,
     length: Value,
     decisions: Pointer,
@@ -211,9 +186,16 @@ def _test_checks(
     for bit in vectors.loop(0, length):
         decisions[bit] = (totals[bit] < 0.0).converted(np.int8)
     any_odd = failing.variable()
-    for check in vectors.loop(0, m):
-        odd = failing.variable()
-        for edge in vectors.loop(starts.scalar(check), starts.scalar(check + 1)):
-            odd[0] ^= decisions[bits.scalar(edge)]
-        any_odd[0] |= odd[0]
+    for layer in vectors.loop(0, count):
+        sums = [failing.variable() for _ in range(LAYER_CHECKS)]
+        for row in vectors.loop(starts.scalar(layer), starts.scalar(layer + 1)):
+            for odd, bit in zip(sums, _bits_at(bits, row), strict=True):
+                odd[0] ^= decisions[bit]
+        for odd in sums:
+            any_odd[0] |= odd[0]
     failing[0] = any_odd[0]
+
+
+def _bits_at(bits: Pointer, row: Value) -> list[Value]:
+    """One bit of each check of a layer."""
+    return [bits.scalar(row * LAYER_CHECKS + check) for check in range(LAYER_CHECKS)]

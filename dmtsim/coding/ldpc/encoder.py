@@ -5,9 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from dmtsim.arrays import ByteArray
-from dmtsim.coding.ldpc.checks import Checks, IndexArray
+from dmtsim.coding.ldpc.checks import CACHED_MATRICES, Checks, IndexArray
 from dmtsim.coding.ldpc.elimination import WORD_BITS, WordArray, solve
-from dmtsim.coding.ldpc.matrices import CACHED_MATRICES
 from dmtsim.kernels.compiling import compiled, inlined
 
 

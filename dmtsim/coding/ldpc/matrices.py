@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import re
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from dmtsim.coding.ldpc.alist import MAX_FILE_BYTES, read_alist
-from dmtsim.coding.ldpc.checks import MAX_ONES, MAX_SIDE, Checks
+from dmtsim.coding.ldpc.checks import CACHED_MATRICES, MAX_ONES, MAX_SIDE, Checks
+from dmtsim.coding.ldpc.ira import ira_checks
 from dmtsim.errors import InputError
 from dmtsim.inputs import InputFile
 from dmtsim.kernels.arguments import as_whole, folded, shown
@@ -21,19 +23,19 @@ BUNDLED = {
     "gallager-96-48": "gallager/96.33.964.txt",
     "gallager-96-50": "gallager/96.3.963.txt",
 }
-CACHED_MATRICES = 16  # enough for the codes of a sweep, at a few megabytes for the longest
 
 _FILES = {folded(name): file for name, file in BUNDLED.items()}
+_IRA_NAME = re.compile(r"\s*ira[-_ ]?(\d{1,18})[-_ ](\d{1,18})\s*", re.IGNORECASE)
 _read_alist = lru_cache(CACHED_MATRICES)(read_alist)
 
 
 def is_matrix_name(text: str) -> bool:
     """Whether the text names a matrix, and so is not the path of a file.
 
-    >>> is_matrix_name("wimax-1440-720"), is_matrix_name("codes/mine.alist")
+    >>> is_matrix_name("ira-8000-6400"), is_matrix_name("codes/mine.alist")
     (True, False)
     """
-    return folded(text) in _FILES
+    return folded(text) in _FILES or bool(_IRA_NAME.fullmatch(text))
 
 
 def parity_checks(matrix: Any) -> Checks:
@@ -43,7 +45,8 @@ def parity_checks(matrix: Any) -> Checks:
     if isinstance(matrix, str) and not (matrix and os.path.exists(matrix)):  # noqa: PTH110 (Path's can raise)
         raise InputError(
             f"the matrix {shown(matrix)} is neither a file nor a known name; "
-            f"give the path of an alist file, or one of: {', '.join(BUNDLED)}, ira-N-K"
+            f"give the path of an alist file, one of {', '.join(BUNDLED)}, "
+            "or ira-N-K with the numbers of bits in a codeword and in a message, such as ira-8000-6400"
         )
     if isinstance(matrix, str | Path):
         matrix = InputFile.read(matrix, MAX_FILE_BYTES)
@@ -52,6 +55,8 @@ def parity_checks(matrix: Any) -> Checks:
 
 @lru_cache(CACHED_MATRICES)
 def _named(name: str) -> Checks:
+    if size := _IRA_NAME.fullmatch(name):
+        return ira_checks(int(size[1]), int(size[2]))
     # Importing CommPy takes seconds, so only its folder is looked up.
     package = importlib.util.find_spec("commpy")
     if package is None or package.origin is None:
