@@ -34,6 +34,30 @@ class Results(RunRecord):
         """The BER with its 95% intervals and theory."""
         return self._plot("ber", others, x=x, point=point)
 
+    def plot_fer(self, *others: "Results", x: str | None = None, point: "PointChoice" = None) -> "Figure":
+        """The frame error ratio of a block code, with its 95% intervals.
+
+        >>> import dmtsim
+        >>> keys = {"channel": "flat", "loading": {"bits": 2}, "coding": {"code": "ldpc"}}
+        >>> keys |= {"training": "ideal", "sweep": {"noise.ebn0": [0, 1]}, "stop": {"symbols": 20}}
+        >>> dmtsim.run(keys, progress=False).plot_fer().axes[0].get_ylabel()
+        'FER (95% interval)'
+        """
+        return self._plot("fer", others, x=x, point=point)
+
+    def plot_information(
+        self, *others: "Results", x: str | None = None, point: "PointChoice" = None
+    ) -> "Figure":
+        """The information rate of the detector's LLRs, between the net rate and the capacity.
+
+        >>> import dmtsim
+        >>> keys = {"channel": "flat", "loading": {"bits": 4}, "detector": "exact", "training": "ideal"}
+        >>> keys |= {"sweep": {"noise.snr": [5, 10]}, "stop": {"symbols": 1}}
+        >>> dmtsim.run(keys, progress=False).plot_information().get_suptitle()
+        'scenario: information rate'
+        """
+        return self._plot("information", others, x=x, point=point)
+
     def plot_rate(self, *others: "Results", x: str | None = None, point: "PointChoice" = None) -> "Figure":
         """The net rate."""
         return self._plot("rate", others, x=x, point=point)

@@ -53,7 +53,10 @@ def test_the_blocks_arguments_keep_their_names():
         "Link.plot_constellation": "tone symbols",
         "Link.plot_errors": "symbols",
         **{f"Link.plot_{kind}": "" for kind in ("tones", "loss", "equalizer", "papr", "spectrum")},
-        **{f"Results.plot_{kind}": "others x point" for kind in ("ber", "rate", "margin")},
+        **{
+            f"Results.plot_{kind}": "others x point"
+            for kind in ("ber", "fer", "rate", "information", "margin")
+        },
         **{
             f"Results.plot_{kind}": "others point"
             for kind in ("tones", "loss", "errors", "equalizer", "papr", "timing", "timeline")

@@ -5,18 +5,43 @@ import json
 from dmtsim.cli.console import printable
 from dmtsim.cli.run import PluginOption, ScenarioArgument, SetOption
 
+_MATRIX_FAMILIES = {"wimax": "A code of WiMAX (IEEE 802.16e)", "gallager": "A short, regular Gallager code"}
+_DETECTORS = {
+    "max-log": "The default: each LLR from the nearest point with a 0 and the nearest with a 1.",
+    "exact": "Each LLR from the sum over all points.",
+    "hard": "Only the slicer's decisions, as LLRs that all have the same magnitude.",
+}
+
 
 def list_bundled(_plugins: PluginOption = None) -> None:
-    """List the bundled scenarios, profiles, loops and more, and the plugins."""
+    """List the bundled scenarios, profiles, loops, codes and more, and the plugins."""
     from dmtsim.plugins.registry import plugin_catalog
     from dmtsim.scenario.sources import catalog
 
-    for kind, entries in (catalog() | plugin_catalog()).items():
+    for kind, entries in (catalog() | _codes_and_detectors() | plugin_catalog()).items():
         print(f"{kind}:")
         width = max(map(len, entries), default=0)
         for name, description in entries.items():
             print(printable(f"  {name:{width}}  {description}".rstrip()))
         print()
+
+
+def _codes_and_detectors() -> dict[str, dict[str, str]]:
+    """By kind and name, a line on each built-in choice for `coding.code` and `detector`."""
+    from dmtsim.coding.ldpc.matrices import BUNDLED
+
+    matrices = {}
+    for name in BUNDLED:
+        family, n, k = name.rsplit("-", 2)
+        kind = _MATRIX_FAMILIES.get(family, "An LDPC code")
+        matrices[name] = f"{kind}, with {k} message bits in a frame of {n}."
+    return {
+        "codes": {
+            "ldpc": "A low-density parity-check code. Its option `matrix` is an alist file, or a name below."
+        },
+        "LDPC matrices": matrices,
+        "detectors": _DETECTORS,
+    }
 
 
 def check(source: ScenarioArgument, overrides: SetOption = None, _plugins: PluginOption = None) -> None:
@@ -39,7 +64,15 @@ def check(source: ScenarioArgument, overrides: SetOption = None, _plugins: Plugi
         )
     for path in scenario.input_digests:
         print(printable(f"  reads {path}"))
-    of_points = dict.fromkeys(note for point in scenario.points() for note in point.parts.showtime().notes)
+    codes: dict[str, None] = {}
+    of_points: dict[str, None] = {}
+    for point in scenario.points():
+        showtime = point.parts.showtime()
+        of_points |= dict.fromkeys(showtime.notes)
+        if code := showtime.plan.code:
+            codes[f"{code.name} (n = {code.n}, k = {code.k})"] = None
+    for text in codes:
+        print(printable(f"  uses the code {text}"))
     for note in (*scenario_notes(scenario), *of_points):
         print(printable(f"Note: {note}"))
 

@@ -78,6 +78,8 @@ def transmit(
             )
         description = f"DMT signal in volts, as {'received' if propagate else 'sent'}, of {size} bytes"
         print(f"The net rate is {with_unit(link.summary()['net_rate_bps'], 'bit/s', '.4g')}.")
+        if (codec := link.chain.codec) and (code := codec.plan.code):
+            print(printable(f"The code is {code.name} (n = {code.n}, k = {code.k})."))
         _write(
             target,
             suffix,

@@ -33,8 +33,8 @@ def plot(
         typer.Option(
             "--kind",
             metavar="KIND",
-            help="Only this plot: ber, rate, margin, found, cdf, tones, budget, loss, errors, equalizer, "
-            "papr, spectrum, constellation, timing or timeline. Repeatable.",
+            help="Only this plot: ber, fer, rate, information, margin, found, cdf, tones, budget, loss, "
+            "errors, equalizer, papr, spectrum, constellation, timing or timeline. Repeatable.",
         ),
     ] = None,
     x: Annotated[
@@ -60,7 +60,7 @@ def plot(
     target = out or (own_folder if len(folders) == 1 else Path("results", "comparison"))
     kinds = kinds or [*["ber"] * (x is not None), *["constellation"] * (tone is not None)]
     if x is not None and not set(kinds) & set(SWEPT_KINDS):
-        raise InputError("--x goes with --kind ber, rate or margin")
+        raise InputError("--x goes with --kind ber, fer, rate, information or margin")
     if tone is not None and "constellation" not in kinds:
         raise InputError("--tone goes with --kind constellation")
     if kinds or point:

@@ -92,7 +92,7 @@ def run(
     else:
         from dmtsim.report.presets import preset_advice
 
-        print_points(results.points)
+        print_points(results.points, results.scenario)
         if advice := preset_advice(results):
             print(advice)
         print(printable(f"{'Partial results' if results.partial else 'Results'}: {folder / 'report.html'}"))

@@ -3,36 +3,37 @@
 import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dmtsim.cli.console import print_table, printable
-from dmtsim.display import Unit
 from dmtsim.runner.point_text import figure_texts, rate_unit, timeline_text
+
+if TYPE_CHECKING:
+    from dmtsim.report.study import Row
 
 _MOST_ROWS = 200
 _MOST_LISTED_LINES = 40  # about a screenful
 _MOST_REMARKS = 20
 _MOST_REMARKS_ON_MANY_LINES = 4
 _MOST_PARAM_CHARACTERS = 40
-_HEADINGS = ("margin (dB)", "BER", "95% interval", "theory", "stop")
 
 ResultPoint = Mapping[str, Any]
 
 
-def print_points(points: Sequence[ResultPoint]) -> None:
-    """Many lines are summed up in sentences, and have no rows of their own."""
+def print_points(points: Sequence[ResultPoint], scenario: Mapping[str, Any] | None = None) -> None:
+    """Many lines are summed up in sentences, and have no rows of their own. `scenario` names the codes."""
     from dmtsim.report.population_text import population_text
     from dmtsim.report.populations import other_rows, populations
     from dmtsim.report.reasons import impulse_sentences, limit_sentence, verdict_sentences
     from dmtsim.report.study import Study
     from dmtsim.runner.storage.record import RunRecord
 
-    rows = Study.of([RunRecord({}, {}, [dict(point) for point in points])]).rows
+    rows = Study.of([RunRecord(dict(scenario or {}), {}, [dict(point) for point in points])]).rows
     many = populations(rows)
-    others = [row.point for row in other_rows(rows, many)]
+    others = other_rows(rows, many)
     is_summed_up = len(points) - len(others) > _MOST_LISTED_LINES
     if others or not is_summed_up:
-        _print_rows(others if is_summed_up else points)
+        _print_rows(others if is_summed_up else rows)
     for population in many[:_MOST_REMARKS]:
         print(printable(population_text(population)))
     if len(many) > _MOST_REMARKS:
@@ -45,11 +46,8 @@ def print_points(points: Sequence[ResultPoint]) -> None:
         print(printable(sentence))
 
 
-def _print_rows(points: Sequence[ResultPoint]) -> None:
-    from dmtsim.report.table import framing_columns
-    from dmtsim.runner.statistics.point import rates_only
-
-    shown = points[:_MOST_ROWS]
+def _print_rows(rows: Sequence["Row"]) -> None:
+    shown = [row.point for row in rows[:_MOST_ROWS]]
     keys = list(dict.fromkeys(key for point in shown for key in point["params"]))
     columns = dict(_column(key, [point["params"].get(key, "") for point in shown]) for key in keys)
     for key in dict.fromkeys(point["found"]["key"] for point in shown if point.get("found")):
@@ -59,19 +57,45 @@ def _print_rows(points: Sequence[ResultPoint]) -> None:
         columns[f"found {key}"] = [found_text(each) if each.get("key") == key else "" for each in founds]
     if any(point.get("verdict") for point in shown):
         columns["verdict"] = [point.get("verdict") or "" for point in shown]
-    unit = rate_unit(shown)
-    headings = f"net rate ({unit.name})", *_HEADINGS
-    figures = slice(headings.index("BER") if rates_only(shown) else None)
-    rows = [
-        [cells[row] for cells in columns.values()] + _figures(point, unit)[figures]
-        for row, point in enumerate(shown)
-    ]
-    framing = framing_columns(shown, "-")
-    for number, cells in enumerate(rows):
-        cells += [column[number] for column in framing.values()]
-    print_table([*columns, *headings[figures], *framing], rows, text_columns=len(columns))
-    if len(points) > len(shown):
-        print(f"... and {len(points) - len(shown)} more points, in points.csv")
+    figures = _figure_columns(rows[:_MOST_ROWS])
+    cells = zip(*columns.values(), *figures.values(), strict=True)
+    print_table([*columns, *figures], cells, text_columns=len(columns))
+    if len(rows) > len(shown):
+        print(f"... and {len(rows) - len(shown)} more points, in points.csv")
+
+
+def _figure_columns(rows: Sequence["Row"]) -> dict[str, list[str]]:
+    """By heading. The FER's interval and the capacity are left to the report, which has more room."""
+    from dmtsim.report import block_codes
+    from dmtsim.report.table import framing_columns
+    from dmtsim.runner.statistics.point import rates_only
+
+    points = [row.point for row in rows]
+    unit = rate_unit(points)
+    texts = [figure_texts(point, "-", unit) for point in points]
+
+    def cells(name: str) -> list[str]:
+        return [each[name] for each in texts]
+
+    columns = {f"net rate ({unit.name})": cells("rate"), "margin (dB)": cells("margin")}
+    if not rates_only(points):
+        columns |= {"BER": cells("ber"), "95% interval": cells("interval")}
+        if set(cells("theory")) != {"-"} or not any(map(block_codes.lacks_error_model, points)):
+            columns["theory"] = cells("theory")
+        if fers := block_codes.frame_error_columns(rows, "-"):
+            columns["FER"] = fers[block_codes.FER_HEADING]
+        columns["stop"] = [point["stop_reason"] for point in points]
+    information, codes = block_codes.information_columns(rows, "-"), block_codes.code_columns(rows, "-")
+    return (
+        columns
+        | {
+            heading[0].lower() + heading[1:]: each
+            for heading, each in information.items()
+            if not heading.startswith(block_codes.CAPACITY_HEADING)
+        }
+        | framing_columns(points, "-")
+        | {heading.lower(): each for heading, each in codes.items()}
+    )
 
 
 def _column(key: str, values: Sequence[Any]) -> tuple[str, list[str]]:
@@ -86,10 +110,6 @@ def _column(key: str, values: Sequence[Any]) -> tuple[str, list[str]]:
     scale, unit = scaled_unit(unit_of(key) if numbers else "", numbers)
     cells = [_param(value / scale if is_number(value) and scale != 1 else value) for value in values]
     return f"{key} ({unit})" if unit and not key.endswith(unit) else key, cells
-
-
-def _figures(point: ResultPoint, unit: Unit) -> list[str]:
-    return [*figure_texts(point, "-", unit).values(), point["stop_reason"]]
 
 
 def _param(value: Any) -> str:

@@ -4,18 +4,20 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
-from dmtsim.report.labels import CASE, RUN, params_text, value_text
+from dmtsim.report.block_codes import code_text, theory_name
+from dmtsim.report.labels import CASE, RUN, params_text, rate_text, value_text
 from dmtsim.report.measures import MARGIN, RATE, outcome_text
 from dmtsim.report.plots.ber import TARGET_BER, target_ber
 from dmtsim.report.plots.curves import Curve, Panel, families, grouped, panels, shared_params
 from dmtsim.report.plots.found import found_text, is_estimated, sought_text
+from dmtsim.report.plots.information import INFORMATION
 from dmtsim.report.plots.over_time import timeline_rows
 from dmtsim.report.plots.selection import ber_leads
 from dmtsim.report.population_text import population_text
 from dmtsim.report.populations import Population, other_rows, populations
 from dmtsim.report.reasons import impulse_sentences, limit_sentence, verdict_sentences
 from dmtsim.report.study import Row, Study
-from dmtsim.runner.point_text import figure_texts, timeline_text
+from dmtsim.runner.point_text import error_ratio_texts, figure_texts, timeline_text
 
 _FEWEST_ERRORS = 10  # on each side of a crossing
 _MOST_FAMILIES = 8
@@ -39,7 +41,7 @@ def headlines(study: Study) -> list[str]:
 def _population_paragraph(study: Study, population: Population) -> str:
     rows = population.rows
     why = [*verdict_sentences(rows), *impulse_sentences(rows), limit_sentence([row.point for row in rows])]
-    return " ".join(filter(None, [population_text(population, study.holds_rate), *why]))
+    return " ".join(filter(None, [population_text(population, study.holds_rate), _code_sentence(rows), *why]))
 
 
 def _family_text(study: Study, family: Sequence[Row]) -> str:
@@ -52,7 +54,10 @@ def _family_text(study: Study, family: Sequence[Row]) -> str:
         sentences = list(_found_sentences(searched))
     elif linked:
         rate, ber = _rate_sentences(linked), _ber_sentences([row for row in linked if row.point["bits"]])
-        sentences = [*ber, *rate] if ber_leads(study, panels(rows)[0]) else [*rate, *ber]
+        errors = [*ber, *_fer_sentences(linked)]
+        sentences = [*errors, *rate] if ber_leads(study, panels(rows)[0]) else [*rate, *errors]
+        if informed := [row for row in linked if row.point.get(INFORMATION) is not None]:
+            sentences.append(f"Information rate {_span(informed, INFORMATION, _information_text)}.")
         sentences += _timeline_sentences(linked)
         if refuted := sum(bool(row.point.get("margin_refuted")) for row in linked):
             where = f" at {refuted} of {len(rows)} points" if len(rows) > 1 else ""
@@ -64,7 +69,7 @@ def _family_text(study: Study, family: Sequence[Row]) -> str:
     else:
         sentences = [f"No link: {rows[0].point.get('no_link_reason')}."]
     why = [*impulse_sentences(rows), limit_sentence([row.point for row in rows])]
-    text = " ".join(filter(None, [*verdict_sentences(rows), *sentences, *why]))
+    text = " ".join(filter(None, [*verdict_sentences(rows), *sentences, _code_sentence(family), *why]))
     return ": ".join(filter(None, [params_text(shared), text]))
 
 
@@ -87,14 +92,38 @@ def _found_sentences(rows: Sequence[Row]) -> Iterator[str]:
 
 
 def _rate_sentences(rows: Sequence[Row]) -> Iterator[str]:
+    unknown = sum(map(MARGIN.is_unknown, rows))
     if RATE.varies(rows):
         yield f"Net rate {_span(rows, RATE.field, RATE.text)}."
+    elif unknown:
+        yield f"Net rate {RATE.text(rows[0])}."
+        if any(MARGIN.of(row) is not None for row in rows):
+            yield f"Margin {_span(rows, MARGIN.field, MARGIN.text)}."
     elif not MARGIN.varies(rows):
         yield f"Net rate {outcome_text(rows[0])}."
     elif {"noise.snr", "noise.ebn0"} & set(rows[0].params) and any(row.point["bit_errors"] for row in rows):
         yield f"Net rate {RATE.text(rows[0])}."
     else:
         yield f"Net rate {RATE.text(rows[0])}, with a margin {_span(rows, MARGIN.field, MARGIN.text)}."
+    if unknown:
+        where = f" at {unknown} of {len(rows)} points with a link" if unknown < len(rows) else ""
+        yield f"The margin is unknown{where}; the notes say why."
+
+
+def _code_sentence(rows: Sequence[Row]) -> str:
+    codes = list(dict.fromkeys(filter(None, map(code_text, rows))))
+    if len(codes) > _MOST_NAMED:
+        return f"The table names the {len(codes)} block codes."
+    return f"Block code{'s' * (len(codes) > 1)}: {', '.join(codes)}." if codes else ""
+
+
+def _fer_sentences(rows: Sequence[Row]) -> Iterator[str]:
+    if lost := [row for row in rows if row.point.get("fer")]:
+        yield f"FER {_span(lost, 'fer', lambda row: error_ratio_texts(row.point, 'fer', '')[0])}."
+
+
+def _information_text(row: Row) -> str:
+    return rate_text(row.point[INFORMATION])
 
 
 def _timeline_sentences(rows: Sequence[Row]) -> list[str]:
@@ -147,7 +176,9 @@ def _ber_sentences(rows: Sequence[Row]) -> Iterator[str]:
         yield f"It crosses {target:.2g} near {', '.join(crossings)}."
     if points := [row.point for row in wrong if row.point["ber_theory"] is not None]:
         inside = sum(point["ber_low"] <= point["ber_theory"] <= point["ber_high"] for point in points)
-        yield f"Theory lies in the 95% interval at {inside} of {len(points)} points with errors."
+        theory = theory_name(rows).capitalize()
+        which = "points with errors" if theory == "Theory" else "points with errors to which it applies"
+        yield f"{theory} lies in the 95% interval at {inside} of {len(points)} {which}."
 
 
 def _crossing(panel: Panel, curve: Curve, target: float) -> str | None:

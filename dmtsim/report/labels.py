@@ -12,6 +12,9 @@ CASE, RUN = "case", "run"
 NOISE_KEYS = ("noise.boost", "noise.snr", "noise.ebn0")
 
 _VAGUE = re.compile(r"(on|off|none|auto|\[.*)$")
+_DETECTOR_KEYS = ("detector", "detector.type")
+# Users name these options themselves. Their `n` is not Reed-Solomon's, nor is their `order` a filter's.
+_OWN_OPTION = re.compile(r"(?:coding\.code|detector)\.options\.(.+)")
 _unit_of = lru_cache(reference.unit_of)
 # Keys without their list indices. Any other key stands for itself.
 _TITLES = {
@@ -26,7 +29,18 @@ _TITLES = {
     "echo.balance": "Balance of the hybrid",
     "echo.canceller": "Echo canceller taps",
     "coding": "Coding",
+    "coding.code": "Code",
+    "coding.code.type": "Code",
+    "coding.code.interleave": "Bit interleaver",
+    "coding.code.options.algorithm": "Decoding algorithm",
+    "coding.code.options.iterations": "Decoder iterations",
+    "coding.code.options.matrix": "Matrix",
+    "coding.code.options.schedule": "Decoding schedule",
     "coding.trellis": "Trellis code",
+    "detector": "Detector",
+    "detector.type": "Detector",
+    "detector.training_symbols": "Detector's training symbols",
+    "loading.test_bits": "Bits in a count of start-up",
     "timeline.bit_swap": "Bit swap",
     "timeline.rate_adaptation": "Rate adaptation",
     "equalizer": "Equalizer",
@@ -85,6 +99,7 @@ _SHORT_NAMES = {
     "dac_bits": "DAC",
     "cyclic_prefix": "prefix",
     "ebn0": "Eb/N0",
+    "interleave": "bit interleaver",
     "interleaver_depth": "depth",
     "n": "RS n",
     "order": "filter order",
@@ -96,6 +111,11 @@ _PHRASES: dict[tuple[str, float | str], str] = {
     ("clock", "none"): "common clock",
     ("clock.recovery", "none"): "no recovery",
     ("coding", "none"): "uncoded",
+    ("coding.code", "none"): "no block code",
+    ("detector", "none"): "default detector",
+    **{(key, "exact"): "exact LLRs" for key in _DETECTOR_KEYS},
+    **{(key, "max-log"): "max-log LLRs" for key in _DETECTOR_KEYS},
+    **{(key, "hard"): "hard decisions" for key in _DETECTOR_KEYS},
     ("echo.canceller", 0): "no canceller",
     ("equalizer", "none"): "no equalizer",
     ("equalizer.type", "none"): "no equalizer",
@@ -108,6 +128,7 @@ _PHRASES: dict[tuple[str, float | str], str] = {
     ("transform.wordlength", "none"): "floating point",
 }
 _COUNTED = {
+    "coding.code.options.iterations": "{} iterations",
     "echo.canceller": "{}-tap canceller",
     "equalizer.taps": "{} taps",
     "frontend.adc_bits": "{}-bit ADC",
@@ -201,5 +222,7 @@ def _phrase(key: str, value: float | str, name: str) -> str:
 
 
 def _short_key(key: str) -> str:
+    if option := _OWN_OPTION.fullmatch(key):
+        return option[1]
     words = [word for word in key.split(".") if not word.isdigit() and word != "type"]
     return _SHORT_NAMES.get(words[-1], words[-1].replace("_", " ")) if words else key

@@ -8,6 +8,7 @@ import numpy as np
 from dmtsim.arrays import FloatArray
 from dmtsim.report.labels import rate_text
 from dmtsim.report.study import Row
+from dmtsim.runner.point_text import is_margin_unknown
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,12 @@ class Measure:
         return row.point[self.field] if row.linked else None
 
     def values(self, rows: Sequence[Row]) -> FloatArray:
-        """NaN where there is no link."""
+        """NaN where there is no link, or the figure is unknown."""
         return np.array([self.of(row) for row in rows], dtype=float)
+
+    def is_unknown(self, row: Row) -> bool:
+        """Whether there is a link, but no count has confirmed this figure."""
+        return self is MARGIN and is_margin_unknown(row.point)
 
     def text(self, row: Row) -> str:
         value = row.point[self.field]
@@ -40,6 +45,11 @@ class Measure:
 
 RATE = Measure("net_rate_bps", "Net rate", "bit/s")
 MARGIN = Measure("margin_db", "Margin", "dB")
+
+
+def has_only_unknown_margins(rows: Sequence[Row]) -> bool:
+    """Whether some of these points have a link, and none of those has a known margin."""
+    return {MARGIN.is_unknown(row) for row in rows if row.linked} == {True}
 
 
 def outcome_text(row: Row) -> str:

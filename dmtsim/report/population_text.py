@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from dmtsim.report.labels import params_text
-from dmtsim.report.measures import RATE
+from dmtsim.report.measures import MARGIN, RATE
 from dmtsim.report.populations import MARGINS, PERCENTILES, Population, Statistic, statistics
 from dmtsim.report.study import Row
 from dmtsim.runner.point_text import figure_texts
@@ -41,6 +41,9 @@ def _distribution(population: Population, statistic: Statistic) -> Iterator[str]
     else:
         yield f"{statistic.title}: no line has a value."
     if statistic.kind != "found":
+        if unknown := sum(map(MARGIN.is_unknown, rows)):
+            left_out = "; the percentiles leave them out" * (statistic is MARGINS)
+            yield f"The margin is unknown on {_share(unknown, len(rows))}{left_out}."
         if population.without_link:
             yield f"No link on {_share(population.without_link, len(rows))}; the percentiles count them."
         return

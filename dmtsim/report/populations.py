@@ -13,7 +13,7 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.report.labels import RUN, is_number, rate_text, value_text
-from dmtsim.report.measures import MARGIN, RATE
+from dmtsim.report.measures import MARGIN, RATE, has_only_unknown_margins
 from dmtsim.report.plots.curves import grouped
 from dmtsim.report.plots.found import found_place, sought_text
 from dmtsim.report.study import Params, Row
@@ -46,6 +46,8 @@ class Statistic:
 
     def values(self, rows: Sequence[Row]) -> FloatArray:
         """Those that are known, in rising order."""
+        if self.kind == "margin" and has_only_unknown_margins(rows):
+            return np.empty(0)  # the lines without a link would pass for all lines
         values = np.array([self.of(row) for row in rows], float)
         return np.sort(values[~np.isnan(values)])
 
@@ -109,6 +111,8 @@ def statistics(found: Sequence[Population], holds_rate: bool = False) -> list[St
     rows = [row for each in found for row in each.rows]
     if searched := [row for row in rows if row.point.get("found")]:
         return [_found_statistic(searched)]
+    if has_only_unknown_margins(rows):
+        return [RATES]
     linked = [some for each in found if (some := [row for row in each.rows if row.linked])]
     margin_varies = any(map(MARGIN.varies, linked))
     if holds_rate or (margin_varies and not any(map(RATE.varies, linked))):

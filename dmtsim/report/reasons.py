@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from dmtsim.link.explaining.parts import part_title
+from dmtsim.report.block_codes import code_size
 from dmtsim.report.labels import params_text
 from dmtsim.report.study import Row
 from dmtsim.runner.statistics.verdict import FAIL, PASS, UNDECIDED
@@ -24,7 +25,7 @@ _RULES = {
 def limit_title(point: Mapping[str, Any]) -> str:
     """What limits the point's rate, in a few words. Empty if the rate is given, or there is no link."""
     cause = (point.get("limit") or {}).get("cause", "given")
-    return "" if cause == "given" else _RULES.get(cause) or part_title(cause)
+    return "" if cause == "given" else _cause_title(point)
 
 
 def limit_sentence(points: Sequence[Mapping[str, Any]]) -> str:
@@ -39,7 +40,7 @@ def limit_sentence(points: Sequence[Mapping[str, Any]]) -> str:
     if all(limit["cause"] == "given" for limit in limits):
         noises = _shares([part_title(limit["noise"]) for limit in limits if limit["noise"]])
         return f"The scenario's `loading` sets the rate, and the margin is limited {noises}."
-    causes = [_RULES.get(each["cause"]) or part_title(each["cause"]) for each in limits]
+    causes = [_cause_title(point) for point in points if point.get("limit")]
     return f"The rate is limited {_shares(causes)}."
 
 
@@ -75,6 +76,13 @@ def clean_impulses_row(rows: Sequence[Row]) -> Row | None:
 def impulse_sentences(rows: Sequence[Row]) -> list[str]:
     row = clean_impulses_row(rows)
     return [_about(row, clean_impulses_text(row.point))] if row else []
+
+
+def _cause_title(point: Mapping[str, Any]) -> str:
+    cause = point["limit"]["cause"]
+    if cause == "framing" and code_size(point) and not point["coding"].get("codeword_bytes"):
+        return "the block code's redundancy"  # there are no Reed-Solomon codewords to lay out
+    return _RULES.get(cause) or part_title(cause)
 
 
 def _about(row: Row, text: str) -> str:

@@ -12,12 +12,15 @@ from dmtsim.arrays import FloatArray
 from dmtsim.errors import InputError
 from dmtsim.link.counting import BlockCounts
 from dmtsim.link.link import Link
+from dmtsim.plugins.registry import LDPC
 from dmtsim.report.labels import CASE, RUN, is_number, params_text
 from dmtsim.runner.statistics.point import Limits, PointState
 from dmtsim.runner.storage.record import RunRecord
 
 Value = float | str
 Params = dict[str, Value]
+
+_NAMED_BY_TYPE = ("coding.code", "detector")  # beside other codes, an option alone would not say whose it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Row:
 
     params: Params
     point: Mapping[str, Any]
+    code_name: str = ""  # of its block code, which the scenario names and the point does not
 
     @property
     def linked(self) -> bool:
@@ -47,9 +51,10 @@ class Study:
         points = [point for record in records for point in record.points]
         runs = [name for name, record in zip(names, records, strict=True) for _ in record.points]
         simple = _simplified([point["params"] for point in points])
+        codes = [_code_name(record.scenario, point) for record in records for point in record.points]
         rows = [
-            Row({RUN: run} | params if len(records) > 1 else params, point)
-            for run, params, point in zip(runs, simple, points, strict=True)
+            Row({RUN: run} | params if len(records) > 1 else params, point, code)
+            for run, params, point, code in zip(runs, simple, points, codes, strict=True)
         ]
         return cls(records, names, rows)
 
@@ -82,18 +87,14 @@ class Study:
     def mapping_of(self, row: Row) -> str | None:
         """The constellations' labels. Points of release 0.1 do not name them, but their scenario does."""
         scenario, params = self.record_of(row).scenario, row.point["params"]
-        also = scenario.get("also")
-        cases = [each for each in also if isinstance(each, dict)] if isinstance(also, list) else []
-        own = [each for each in cases if each.get("name") == params.get(CASE)]
+        own = _own_case(scenario, params)
         named = (each.get("mapping") for each in (row.point, params, *own, scenario))
         return next((each for each in named if isinstance(each, str)), None)
 
     def setting_of(self, row: Row, section: str, key: str) -> str | None:
         """A name that the row ran with, as its profile's or its cable's, whether swept or not."""
         scenario, params = self.record_of(row).scenario, row.point["params"]
-        also = scenario.get("also")
-        cases = [each for each in also if isinstance(each, dict)] if isinstance(also, list) else []
-        own = [each for each in cases if each.get("name") == params.get(CASE)]
+        own = _own_case(scenario, params)
         given = [params.get(f"{section}.{key}"), *(each.get(section) for each in (params, *own, scenario))]
         found = next((each for each in given if each is not None), None)
         found = found.get(key) if isinstance(found, dict) else found
@@ -106,6 +107,25 @@ class Study:
 def column(rows: Sequence[Row], name: str) -> FloatArray:
     """One figure of each row, NaN where it is unknown."""
     return np.array([row.point.get(name) for row in rows], dtype=float)
+
+
+def _own_case(scenario: Mapping[str, Any], params: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The `also` case that has these params, or none."""
+    also = scenario.get("also")
+    cases = [each for each in also if isinstance(each, dict)] if isinstance(also, list) else []
+    return [each for each in cases if each.get("name") == params.get(CASE)]
+
+
+def _code_name(scenario: Mapping[str, Any], point: Mapping[str, Any]) -> str:
+    """Empty if the point has no block code, or if a preset gave the code."""
+    if not (point.get("coding") or {}).get("frame_bits"):
+        return ""
+    params = point["params"]
+    codings = [each.get("coding") for each in (params, *_own_case(scenario, params), scenario)]
+    given = [params.get("coding.code.type"), params.get("coding.code")]
+    given += [each.get("code") for each in codings if isinstance(each, dict)]
+    code = next((each for each in given if each is not None), "")
+    return str(code.get("type", LDPC.name) if isinstance(code, dict) else code)
 
 
 def _simplified(all_params: Sequence[Mapping[str, Any]]) -> list[Params]:
@@ -125,6 +145,8 @@ def _plain_values(key: str, values: Sequence[Any]) -> dict[str, tuple[str, Value
         if one_leaf:
             (plain[text],) = leaves.items()
         else:
+            if key in _NAMED_BY_TYPE and isinstance(value, dict) and "type" in value:
+                leaves = {f"{key}.type": _word(value["type"])} | leaves
             plain[text] = key, params_text(leaves or dict(_leaves(key, value)))
     uses = Counter(plain.values())
     return {text: pair if uses[pair] == 1 else (key, text) for text, pair in plain.items()}

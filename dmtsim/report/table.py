@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from dmtsim.display import Unit
+from dmtsim.report.block_codes import code_columns, frame_error_columns, information_columns
 from dmtsim.report.choosing import PointChoice, chosen_rows
 from dmtsim.report.labels import params_text, value_text
 from dmtsim.report.plots.found import found_text
@@ -29,7 +30,9 @@ def table_columns(rows: Sequence[Row]) -> tuple[dict[str, list[str]], dict[str, 
     figures = {heading: [each[heading] for each in texts] for heading in (texts[0] if texts else ())}
     if rates_only(row.point for row in rows):
         del figures["Theory"], figures["Stopped by"]
-    figures |= framing_columns([row.point for row in rows], _UNKNOWN)
+    figures = _inserted(figures, "95% interval", frame_error_columns(rows, _UNKNOWN))
+    figures |= information_columns(rows, _UNKNOWN)
+    figures |= framing_columns([row.point for row in rows], _UNKNOWN) | code_columns(rows, _UNKNOWN)
     return swept, {heading: cells for heading, cells in figures.items() if set(cells) - BLANKS}
 
 
@@ -77,6 +80,12 @@ def tone_csv(record: RunRecord, choice: PointChoice) -> Iterator[str]:
     study = Study.of([record])
     chosen = set(chosen_rows(study, choice))
     return tone_csv_lines({number: row.point for number, row in enumerate(study.rows) if row in chosen})
+
+
+def _inserted(columns: dict[str, list[str]], after: str, more: dict[str, list[str]]) -> dict[str, list[str]]:
+    items = list(columns.items())
+    place = list(columns).index(after) + 1 if more else 0
+    return dict([*items[:place], *more.items(), *items[place:]])
 
 
 def _figures(row: Row, unit: Unit) -> dict[str, str]:

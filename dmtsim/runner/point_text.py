@@ -20,22 +20,44 @@ def rate_unit(points: Iterable[Mapping[str, Any]]) -> Unit:
     return table_rate_unit(max((point["net_rate_bps"] or 0 for point in points), default=0))
 
 
+def is_margin_unknown(point: Mapping[str, Any]) -> bool:
+    """Whether the link has a margin that no count has confirmed.
+
+    `margin_db` cannot tell, since it is also None without a link, and without noise.
+
+    >>> is_margin_unknown({"margin_db": None, "assumed_margin_db": None})
+    True
+    """
+    return "assumed_margin_db" in point
+
+
+def error_ratio_texts(point: Mapping[str, Any], name: str, unknown: str) -> tuple[str, str]:
+    """The point's "ber" or "fer", and its interval.
+
+    >>> error_ratio_texts({"fer": 0.0, "fer_low": 0.0, "fer_high": 0.003}, "fer", "-")
+    ('no errors', 'below 3.0e-03')
+    """
+    if (ratio := point.get(name)) is None:
+        return unknown, unknown
+    low, high = point[f"{name}_low"], point[f"{name}_high"]
+    return (f"{ratio:.2e}", f"{low:.1e} to {high:.1e}") if ratio else ("no errors", f"below {high:.1e}")
+
+
 def figure_texts(point: Mapping[str, Any], unknown: str, unit: Unit | None = None) -> dict[str, str]:
     """Keyed by rate (net, in `unit` or else in the point's own), margin, ber, interval and theory."""
 
     def number(value: float | None, style: str) -> str:
         return unknown if value is None else format(value, style)
 
-    ber, theory, rate_bps = point["ber"], point["ber_theory"], point["net_rate_bps"]
+    theory, rate_bps = point["ber_theory"], point["net_rate_bps"]
     is_negligible = theory is not None and theory < _LEAST_THEORY
-    interval = unknown if ber is None else f"{point['ber_low']:.1e} to {point['ber_high']:.1e}"
+    ber, interval = error_ratio_texts(point, "ber", unknown)
+    margin = "unknown" if is_margin_unknown(point) else number(point["margin_db"], ".1f")
     return {
         "rate": number(rate_bps / (unit or rate_unit([point])).size if rate_bps else None, ".3f"),
-        "margin": number(point["margin_db"], ".1f") + (" (refuted)" if point.get("margin_refuted") else ""),
-        "ber": "no errors"
-        if ber == 0
-        else number(ber, ".2e") + " (estimate)" * (point.get("estimator") == "importance"),
-        "interval": f"below {point['ber_high']:.1e}" if ber == 0 else interval,
+        "margin": margin + (" (refuted)" if point.get("margin_refuted") else ""),
+        "ber": ber + " (estimate)" * (point["ber"] != 0 and point.get("estimator") == "importance"),
+        "interval": interval,
         "theory": f"< {_LEAST_THEORY:g}" if is_negligible else number(theory, ".2e"),
     }
 

@@ -9,6 +9,13 @@ from dmtsim.display import table_rate_unit
 Point = Mapping[str, Any]
 
 _TIME_UNITS = ((86400.0, "days"), (3600.0, "hours"), (60.0, "minutes"))
+# A rate or a margin is undecided only where the margin is unknown.
+_UNDECIDED = {
+    "net_rate_bps": "The {figure} reaches the {target}, but the margin is unknown, so only a count can show "
+    "that the link carries this rate; add `ber` to `expect`.",
+    "margin_db": "The margin cannot be held against the {target}, because no count has confirmed a margin; "
+    "the notes say why.",
+}
 
 
 def verdict_text(point: Point) -> str:
@@ -28,6 +35,10 @@ def verdict_text(point: Point) -> str:
     ):
         if check := checks.get(name):
             value = "" if check["value"] is None else f" of {round(check['value'] / scale, digits):g} {unit}"
+            target = f"{check['target'] / scale:g} {unit} expected"
+            if check["verdict"] == "undecided":
+                sentences.append(_UNDECIDED[name].format(figure=f"{lowest}{title}{value}", target=target))
+                continue
             relation = "meets" if check["verdict"] == "pass" else "is below"
             if (
                 check["verdict"] == "fail"
@@ -40,9 +51,7 @@ def verdict_text(point: Point) -> str:
                     else "has a negative margin"
                 )
                 relation = f"{objection}, so it does not meet"
-            sentences.append(
-                f"The {lowest}{title}{value} {relation} the {check['target'] / scale:g} {unit} expected."
-            )
+            sentences.append(f"The {lowest}{title}{value} {relation} the {target}.")
     if check := checks.get("ber"):
         sentences += [_ber_text(point, check), count_text(point)]
     if point["verdict"] == "undecided" and all(each["verdict"] == "pass" for each in checks.values()):
@@ -61,7 +70,9 @@ def count_text(point: Point) -> str:
     parts = [f"Counted {point['bit_errors']:,} wrong bits in {point['bits']:.1e}"]
     if impulses := point.get("impulses"):
         parts.append(f"{impulses['survived']:,} of {impulses['met']:,} impulses survived")
-    if (coding := point.get("coding") or {}).get("codewords"):
+    if (coding := point.get("coding") or {}).get("frames"):
+        parts.append(f"{coding['frame_errors']:,} of {coding['frames']:,} frames lost")
+    if coding.get("codewords"):
         parts.append(f"{coding['codewords_lost']:,} of {coding['codewords']:,} codewords lost")
     return "; ".join(parts) + "."
 

@@ -1,4 +1,4 @@
-"""BER against a swept key, with intervals and theory."""
+"""The BER or the FER against a swept key, with intervals, and with theory for the BER."""
 
 import math
 from collections.abc import Sequence
@@ -22,6 +22,7 @@ from dmtsim.figures import (
     tidy,
     use_decades,
 )
+from dmtsim.report.block_codes import shared_code, theory_name
 from dmtsim.report.labels import constellation_name, params_text
 from dmtsim.report.plots.curves import Panel, share_text, spread_over
 from dmtsim.report.plots.looks import CurveLooks
@@ -34,21 +35,34 @@ _THIN: dict[str, Any] = {"linewidth": 0.8}
 _DOT: dict[str, Any] = {"marker": "o", "markersize": 2.2, "color": "black", "ls": "none", "zorder": 3.1}
 _BAND_LABEL: dict[str, Any] = {"ha": "right", "va": "center", "fontsize": 8, "linespacing": 0.9}
 _TEXTBOOK_KEYS = {"noise.snr", "noise.ebn0", "loading.bits"}
+_TOP_OF_FER = 1.5  # a FER often reaches 1, where an axis that ends at 1 would cut its markers in half
+_SUBJECTS = {"ber": "bit error ratio", "fer": "frame error ratio"}
 
 TARGET_BER = 1e-7  # the BER to which a DSL margin refers
 
 
 def draw_ber(study: Study, panel: Panel) -> Plot:
+    return _draw_ratio(study, panel, "ber")
+
+
+def draw_fer(study: Study, panel: Panel) -> Plot:
+    return _draw_ratio(study, panel, "fer")
+
+
+def _draw_ratio(study: Study, panel: Panel, ratio: str) -> Plot:
+    """`ratio` is the points' key, "ber" or "fer". Only the BER has theory and a target."""
     every_curve = panel.curves()
     curves = spread_over(every_curve, MOST_CURVES)
     rows = [row for curve in curves for row in curve.rows]
     size, labels = _modulation(study, rows)
-    subject = ", ".join(filter(None, ["bit error ratio", size, labels]))
+    subject = ", ".join(filter(None, [_SUBJECTS[ratio], shared_code(rows), size, labels]))
     figure = new_plot(study.title(subject + share_text(len(curves), len(every_curve), "curves")))
     axes, x_axis = figure.subplots(), XAxis(panel, study.name)
-    use_decades(axes, *_measured_range(rows))
+    use_decades(axes, *_measured_range(rows, ratio))
+    if np.any(column(rows, "fer") > 1 / _TOP_OF_FER) and ratio == "fer":
+        axes.set_ylim(top=_TOP_OF_FER)
     lowest = axes.get_ylim()[0]
-    theories = [column(curve.rows, "ber_theory") for curve in curves]
+    theories = [column(curve.rows, f"{ratio}_theory") for curve in curves]
     one_theory = panel.numeric and all(_same(each, theories[0]) for each in theories)
     entries: list[LegendEntry] = []
     keys: dict[str, Any] = {}
@@ -58,7 +72,7 @@ def draw_ber(study: Study, panel: Panel) -> Plot:
         if not panel.numeric or _follows(theory, curve.rows):
             style["linestyle"] = "none"
         label = curve.label or ("measured" if len(curves) == 1 else study.name)
-        entries.append((_draw_measured(axes, x, curve.rows, style), label))
+        entries.append((_draw_measured(axes, x, _with_interval(curve.rows, ratio), style), label))
         if (estimated := np.array([row.point.get("estimator") == "importance" for row in curve.rows])).any():
             ber = column(curve.rows, "ber")
             dots = axes.plot(x[estimated & (ber > 0)], ber[estimated & (ber > 0)], **_DOT)
@@ -67,14 +81,14 @@ def draw_ber(study: Study, panel: Panel) -> Plot:
                 entries[-1] = entries[-1][0], "estimated" if estimated.all() else "simulated"
         if np.any(theory > lowest):
             line = _draw_theory(axes, x, theory, "black" if one_theory else style["color"], panel.numeric)
-            name = ", ".join(filter(None, ["theory", size, labels if size else ""]))
+            name = ", ".join(filter(None, [theory_name(rows), size, labels if size else ""]))
             keys[name] = Line2D([], [], color="black", **_THIN) if panel.numeric else line
-        if (clean := column(curve.rows, "ber") == 0).any():
+        if (clean := column(curve.rows, ratio) == 0).any():
             error_free.append((x[clean], style))
         if (dead := np.array([not row.linked for row in curve.rows])).any():
             keys["no link"] = mark_no_link(axes, x[dead], style["color"], height=1)[0]
     is_loaded_for_it = all(row.point.get("target_ber") for row in rows)
-    target = target_ber(rows)
+    target = target_ber(rows) if ratio == "ber" else None
     if (
         (panel.keys == ("noise.boost",) or is_loaded_for_it)
         and target
@@ -83,12 +97,17 @@ def draw_ber(study: Study, panel: Panel) -> Plot:
         name = power_of_ten(target) if target == TARGET_BER else ber_text(target)
         keys[f"target, {name}"] = axes.axhline(target, color=GREY, lw=1, ls=":")
     if error_free:
-        bound = max(row.point["ber_high"] for row in rows if row.point["ber"] == 0)
-        keys[f"no errors: BER below {_rounded_up(bound)}"] = _draw_error_free(axes, error_free)
-    tidy(axes, x_axis.label, "BER (95% interval)")
+        bound = max(row.point[f"{ratio}_high"] for row in rows if row.point.get(ratio) == 0)
+        keys[f"no errors: {ratio.upper()} below {_rounded_up(bound)}"] = _draw_error_free(axes, error_free)
+    tidy(axes, x_axis.label, f"{ratio.upper()} (95% interval)")
     x_axis.finish(axes)
     add_legend(figure, looks.legend(entries) + [(handle, label) for label, handle in keys.items()])
     return figure
+
+
+def _with_interval(rows: Sequence[Row], ratio: str) -> list[FloatArray]:
+    """The ratio, and the lower and the upper end of its interval."""
+    return [column(rows, name) for name in (ratio, f"{ratio}_low", f"{ratio}_high")]
 
 
 def _modulation(study: Study, rows: Sequence[Row]) -> tuple[str, str]:
@@ -107,10 +126,12 @@ def _modulation(study: Study, rows: Sequence[Row]) -> tuple[str, str]:
     return constellation_name(sizes.pop()) if len(sizes) == 1 else "", labels
 
 
-def _draw_measured(axes: Axes, x: FloatArray, rows: Sequence[Row], style: dict[str, Any]) -> Line2D:
-    ber, low, high = (column(rows, name) for name in ("ber", "ber_low", "ber_high"))
-    seen, colour = ber > 0, style["color"]
-    (line,) = axes.plot(x, np.where(seen, ber, np.nan), zorder=3, **style)
+def _draw_measured(
+    axes: Axes, x: FloatArray, measured: Sequence[FloatArray], style: dict[str, Any]
+) -> Line2D:
+    ratio, low, high = measured
+    seen, colour = ratio > 0, style["color"]
+    (line,) = axes.plot(x, np.where(seen, ratio, np.nan), zorder=3, **style)
     if seen.sum() > _MOST_INTERVALS:
         axes.fill_between(x, low, high, where=seen.tolist(), color=colour, alpha=0.25, linewidth=0)
     elif seen.any():
@@ -157,17 +178,17 @@ def _same(theory: FloatArray, other: FloatArray) -> bool:
 
 def _follows(theory: FloatArray, rows: Sequence[Row]) -> bool:
     """Whether the line of theory leads the eye through the measurements, so that they need none."""
-    ber, low, high = (column(rows, name) for name in ("ber", "ber_low", "ber_high"))
+    ber, low, high = _with_interval(rows, "ber")
     near = (theory > low / 1.5) & (theory < high * 1.5)
     return bool(np.any(theory > 0) and near[ber > 0].all())
 
 
-def _measured_range(rows: Sequence[Row]) -> tuple[float, float]:
+def _measured_range(rows: Sequence[Row], ratio: str) -> tuple[float, float]:
     """Theory may fall to 1e-300; the axis stays with what was measured, or could have been."""
-    ber, low, high = (column(rows, name) for name in ("ber", "ber_low", "ber_high"))
-    lows = np.maximum(low, ber / 4)[ber > 0]
-    if (ber == 0).any():
-        lows = np.append(lows, high[ber == 0].max())
+    value, low, high = _with_interval(rows, ratio)
+    lows = np.maximum(low, value / 4)[value > 0]
+    if (value == 0).any():
+        lows = np.append(lows, high[value == 0].max())
     return (lows.min(), min(1.0, 1.2 * np.nanmax(high))) if lows.size else (1e-7, 1.0)
 
 

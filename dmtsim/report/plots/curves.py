@@ -38,6 +38,17 @@ class Panel:
             return row.params[self.keys[0]]
         return params_text({key: row.params[key] for key in self.keys if key in row.params})
 
+    def having(self, figure: str) -> "Panel | None":
+        """The part of the panel that has this figure, or None. Its curves keep any points without a link."""
+        kept = {
+            row
+            for curve in self.curves()
+            if any(row.point.get(figure) is not None for row in curve.rows)
+            for row in curve.rows
+            if row.point.get(figure) is not None or not row.linked
+        }
+        return Panel(self.keys, self.numeric, [row for row in self.rows if row in kept]) if kept else None
+
     def curves(self) -> list[Curve]:
         groups = grouped(self.rows, lambda row: _without(row.params, self.keys))
         keys = [RUN, CASE, *varying_keys(rows[0] for rows in groups)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from dmtsim.arrays import FloatArray
 from dmtsim.display import Unit, line_time_unit, table_rate_unit
 from dmtsim.figures import GREY, LegendEntry, Plot, add_legend, curve_style, new_plot, tidy
 from dmtsim.report.labels import params_text
@@ -76,8 +77,17 @@ def _with_outages(row: Row, values: Any) -> tuple[Any, Any]:
     """The timing curve, broken wherever the link was down."""
     time_s, timeline = np.array(row.point["clock"]["time_s"]), row.point.get("timeline") or {}
     ends_s = np.array(timeline.get("time_s", []), float)
-    places = np.searchsorted(time_s, ends_s[np.isnan(np.array(timeline.get("margin_db", []), float))])
+    places = np.searchsorted(time_s, ends_s[np.isnan(_margins_db(timeline))])
     return np.insert(time_s, places, np.nan), np.insert(values, places, np.nan)
+
+
+def _is_assumed(timeline: dict[str, Any]) -> bool:
+    return timeline.get("assumed_margin_db") is not None
+
+
+def _margins_db(timeline: dict[str, Any]) -> FloatArray:
+    """The margins that the receiver worked with, known or assumed. They are NaN while the link is down."""
+    return np.array(timeline.get("assumed_margin_db") or timeline.get("margin_db", []), float)
 
 
 def draw_timeline(study: Study, rows: Sequence[Row]) -> Plot:
@@ -90,11 +100,15 @@ def draw_timeline(study: Study, rows: Sequence[Row]) -> Plot:
     end_s = max(row.point["timeline"]["time_s"][-1] for row in shown)
     time = line_time_unit(end_s)
     rate = table_rate_unit(max(max(row.point["timeline"]["net_rate_bps"]) for row in shown))
+    are_all_assumed = all(_is_assumed(row.point["timeline"]) for row in shown)
     for number, (row, label) in enumerate(zip(shown, _labels(shown, rows), strict=True)):
         timeline, style = row.point["timeline"], curve_style(number) | {"marker": "none"}
         edges = np.array([0, *timeline["time_s"]]) / time.size
         # A margin is measured at a block's end, and a rate holds for all of it.
-        margin_axes.plot(edges, np.array(timeline["margin_db"][:1] + timeline["margin_db"], float), **style)
+        margins_db = _margins_db(timeline)
+        margin_axes.plot(edges, np.append(margins_db[0], margins_db), **style)
+        if _is_assumed(timeline) and not are_all_assumed:
+            label += " (margin only assumed)"
         rates = np.array(timeline["net_rate_bps"], float) / rate.size
         (line,) = rate_axes.plot(np.repeat(edges, 2)[1:-1], np.repeat(rates, 2), **style)
         entries.append((line, label))
@@ -105,7 +119,7 @@ def draw_timeline(study: Study, rows: Sequence[Row]) -> Plot:
     rate_axes.set_ylim(min(low, 0.9 * high), max(high, 1.02 * (low + high) / 2))
     error_axes.set(xlim=(0, end_s / time.size), yticks=[])
     error_axes.set_ylim(0.4 - len(shown), 0.6)
-    tidy(margin_axes, ylabel="Margin (dB)")
+    tidy(margin_axes, ylabel="Assumed margin (dB)" if are_all_assumed else "Margin (dB)")
     tidy(rate_axes, ylabel=f"Net rate ({rate.name})")
     tidy(error_axes, f"Line time ({time.name})", "Errors")
     add_legend(figure, entries + [(handle, label) for label, handle in marks.items()])

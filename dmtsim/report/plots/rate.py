@@ -23,7 +23,7 @@ from dmtsim.report.plots.curves import Curve, Panel, share_text, spread_over, va
 from dmtsim.report.plots.looks import CurveLooks
 from dmtsim.report.plots.published_points import draw_published
 from dmtsim.report.plots.shortfall import close_curves, draw_shortfall
-from dmtsim.report.plots.x_axis import XAxis, mark_no_link
+from dmtsim.report.plots.x_axis import XAxis, mark_no_link, mark_unknown_margin
 from dmtsim.report.study import Row, Study, column
 
 _MOST_CURVES_BEFORE_MAP = 8
@@ -45,6 +45,7 @@ def draw_measure(study: Study, measure: Measure, panel: Panel, levels: Sequence[
     axes, *lower = figure.subplots(1 + bool(close), sharex=True, squeeze=False)[:, 0]
     entries: list[LegendEntry] = []
     no_link: list[LegendEntry] = []
+    unknown: list[LegendEntry] = []
     looks = CurveLooks([curve.params for curve in curves])
     for number, curve in enumerate(curves):
         x, y = x_axis.places(curve.rows, number, len(curves)), measure.values(curve.rows) / scale
@@ -59,8 +60,10 @@ def draw_measure(study: Study, measure: Measure, panel: Panel, levels: Sequence[
             if len(panel.rows) <= _MOST_BAR_LABELS:
                 axes.bar_label(handle, fmt="%.3g", fontsize=8, padding=2)
         entries.append((handle, curve.label or (study.name if len(curves) > 1 else "")))
-        if np.isnan(y).any():
-            no_link = [mark_no_link(axes, x[np.isnan(y)], style["color"], height=0)]
+        if (is_unknown := np.array([measure.is_unknown(row) for row in curve.rows])).any():
+            unknown = [mark_unknown_margin(axes, x[is_unknown], style["color"])]
+        if (dead := np.isnan(y) & ~is_unknown).any():
+            no_link = [mark_no_link(axes, x[dead], style["color"], height=0)]
     entries = looks.legend(entries)
     if measure is RATE and panel.numeric and len(curves) == 1 and not levels:
         entries = _with_waterfilling(axes, x_axis, curves[0], scale, entries)
@@ -84,7 +87,7 @@ def draw_measure(study: Study, measure: Measure, panel: Panel, levels: Sequence[
     else:
         tidy(axes, x_axis.label, label)
     x_axis.finish(figure.axes[-1])
-    add_legend(figure, entries + no_link)
+    add_legend(figure, entries + no_link + unknown)
     return figure
 
 
@@ -134,12 +137,16 @@ def _draw_map(study: Study, measure: Measure, panel: Panel, y_key: str, scale: f
     mesh = axes.pcolormesh(columns, lines, grid, shading="nearest", cmap="cividis", rasterized=True)
     figure.colorbar(mesh, label=label)
     entries: list[LegendEntry] = []
-    if not (dead := np.isnan(values)).all():
+    is_unknown = np.array([measure.is_unknown(row) for row in panel.rows])
+    if not np.isnan(values).all():
         best = np.nanargmax(values)
         top = panel.rows[best]
         (star,) = axes.plot(x[best], y[best], "*", markersize=12, color="white", markeredgecolor="black")
         entries.append((star, f"highest: {measure.text(top)} at {params_text(top.params)}"))
-    if dead.any():
+    if is_unknown.any():
+        (marks,) = axes.plot(x[is_unknown], y[is_unknown], ls="none", marker="$?$", color=GREY, mew=0.4)
+        entries.append((marks, "margin unknown"))
+    if (dead := np.isnan(values) & ~is_unknown).any():
         entries.append((axes.plot(x[dead], y[dead], "x", color=GREY, markersize=4)[0], "no link"))
     tidy(axes, x_axis.label, y_label)
     axes.grid(False)

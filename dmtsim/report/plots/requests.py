@@ -9,13 +9,14 @@ from dmtsim.kernels.arguments import shown, suggestion
 from dmtsim.link.measuring import measure_papr
 from dmtsim.report.choosing import PointChoice, chosen_rows, noisy_row, telling_row
 from dmtsim.report.labels import NOISE_KEYS, is_number
-from dmtsim.report.measures import MARGIN, RATE
-from dmtsim.report.plots.ber import draw_ber
+from dmtsim.report.measures import MARGIN, RATE, has_only_unknown_margins
+from dmtsim.report.plots.ber import draw_ber, draw_fer
 from dmtsim.report.plots.budget import budget_row, draw_budget
 from dmtsim.report.plots.cdf import draw_cdf, draw_scatter, telling_key
 from dmtsim.report.plots.curves import Panel, panel_along, panels, spread_over
 from dmtsim.report.plots.equalizer import draw_equalizer, equalizer_rows, shortening_rows
 from dmtsim.report.plots.found import draw_found, found_rows
+from dmtsim.report.plots.information import INFORMATION, draw_information, information_panels
 from dmtsim.report.plots.over_time import draw_timeline, draw_timing, timeline_rows, timing_rows
 from dmtsim.report.plots.papr import MOST_DISTRIBUTIONS, draw_papr, papr_rows
 from dmtsim.report.plots.per_tone import counted_rows, draw_errors, draw_loss
@@ -40,7 +41,7 @@ from dmtsim.runner.statistics.point import rates_only
 from dmtsim.scenario.draws import split_at_draw
 
 EVERY_KIND = (*KINDS, "spectrum", "constellation", "errors", "loss")
-SWEPT_KINDS = ("ber", "rate", "margin", "found")
+SWEPT_KINDS = ("ber", "fer", "rate", "information", "margin", "found")
 
 _OVER_TIME = {
     "timing": ("clock", timing_rows, draw_timing),
@@ -69,6 +70,10 @@ def requested_plot(study: Study, request: Request) -> Plot:
     if not study.rows:
         raise InputError("nothing to plot: the run was interrupted before its first point")
     rows = chosen_rows(study, request.point)
+    if "margin" in (kind, request.of) and has_only_unknown_margins(rows):
+        raise InputError(
+            "nothing to plot: the margin is unknown at every point here; the run's notes say why"
+        )
     if kind == "cdf":
         many = populations(rows) or populations(rows, fewest_lines=1)
         return draw_cdf(study, _statistic(study, many, request.of), many)
@@ -117,7 +122,7 @@ def _statistic(study: Study, many: Sequence[Population], kind: str | None) -> St
 def _population_plot(study: Study, many: Sequence[Population], kind: str, x: str | None) -> Plot:
     """A dot for each line against a drawn number, or else the usual plot with the lines named by number."""
     drawn = {key: value for row in study.rows for key, value in split_at_draw(row.params)[1].items()}
-    if kind != "ber":
+    if kind not in ("ber", "fer", "information"):
         statistic = _statistic(study, many, kind)
         key = telling_key(statistic, many) if x is None else x
         if key is None:
@@ -135,7 +140,15 @@ def _swept_plot(study: Study, kind: str, x: str | None) -> Plot:
         if x is None or not (found := found_rows(study.rows)):
             raise InputError("nothing to plot: no point here has a value that `find` found")
         return draw_found(study, _panel_against(found, x))
-    panel = _panel_against(study.rows, x) if x is not None else panels(study.rows)[0]
+    candidates = [_panel_against(study.rows, x)] if x is not None else panels(study.rows)
+    if kind == "fer":
+        lack = "has counted the frames of a block code, which needs `coding.code` and a `stop`"
+        return draw_fer(study, _first_having(candidates, "fer", lack))
+    if kind == "information":
+        lack = "has an information rate, which needs `detector` or `coding.code`"
+        changing = [] if x else information_panels(study.rows)
+        return draw_information(study, _first_having([*changing, *candidates], INFORMATION, lack))
+    panel = candidates[0]
     if kind == "ber":
         if rates_only([row.point for row in panel.rows]):
             raise InputError("nothing to plot: this run counted no errors; give `stop`, such as {bits: 1e7}")
@@ -143,6 +156,13 @@ def _swept_plot(study: Study, kind: str, x: str | None) -> Plot:
     measure = RATE if kind == "rate" else MARGIN
     telling = [] if x else measure_plots(study, kind, measure)
     return telling[0].draw() if telling else draw_measure(study, measure, panel)
+
+
+def _first_having(candidates: Sequence[Panel], figure: str, lack: str) -> Panel:
+    for each in candidates:
+        if panel := each.having(figure):
+            return panel
+    raise InputError(f"nothing to plot: no point here {lack}")
 
 
 def _panel_against(rows: Sequence[Row], x: str) -> Panel:

@@ -8,12 +8,13 @@ from typing import Any
 from dmtsim.figures import Plot
 from dmtsim.report.labels import CASE, NOISE_KEYS
 from dmtsim.report.measures import MARGIN, RATE, Measure
-from dmtsim.report.plots.ber import draw_ber
+from dmtsim.report.plots.ber import draw_ber, draw_fer
 from dmtsim.report.plots.budget import budget_row, draw_budget
 from dmtsim.report.plots.cdf import draw_cdf, draw_scatter, telling_key
 from dmtsim.report.plots.curves import Panel, panels, spread_over, without_idle_keys
 from dmtsim.report.plots.equalizer import draw_equalizer, equalizer_rows
 from dmtsim.report.plots.found import draw_found, found_rows
+from dmtsim.report.plots.information import draw_information, information_panels
 from dmtsim.report.plots.over_time import draw_timeline, draw_timing, timeline_rows, timing_rows
 from dmtsim.report.plots.papr import draw_papr, papr_rows
 from dmtsim.report.plots.probes import draw_probes, probed_rows
@@ -41,6 +42,8 @@ KINDS = (
     "timing",
     "budget",
     "cdf",
+    "fer",
+    "information",
 )
 MOST_OF_A_KIND = 3
 
@@ -69,12 +72,23 @@ def planned_plots(study: Study) -> list[PlannedPlot]:
     errors_first = ber_leads(study, main)
     ber_panels = [each for each in every_panel if _has_errors(each) or (each is main and errors_first)]
     ber = [PlannedPlot("ber", partial(draw_ber, study, each)) for each in ber_panels[:MOST_OF_A_KIND]]
+    # Reed-Solomon may repair all that the block code loses, and then only the FER shows any errors.
+    coded = [
+        panel
+        for each in every_panel
+        if (panel := each.having("fer")) and (each in ber_panels or _has_lost_frames(panel))
+    ]
+    ber += [PlannedPlot("fer", partial(draw_fer, study, each)) for each in coded[:MOST_OF_A_KIND]]
     rate, margin = measure_plots(study, "rate", RATE), measure_plots(study, "margin", MARGIN)
     if errors_first:
         # Along the BER's own axis, the margin would tell the same story again.
         swept = [*ber, *rate, *(margin if main.keys == ("noise.boost",) and not rate else [])]
     else:
         swept = [*rate, *ber] if _changes_along(main, RATE) else [*margin, *rate, *ber]
+    swept += [
+        PlannedPlot("information", partial(draw_information, study, each))
+        for each in information_panels(study.rows)[:MOST_OF_A_KIND]
+    ]
     links = _link_plots(study, alone=not swept or len(study.rows) == len(study.records))
     timelines = timeline_rows(study.rows)
     first = [PlannedPlot("timeline", partial(draw_timeline, study, timelines))] if timelines else []
@@ -93,6 +107,8 @@ def _population_plots(study: Study, many: list[Population]) -> list[PlannedPlot]
         plots.append(PlannedPlot(varying[0].kind, partial(draw_scatter, study, varying[0], many, key)))
     if _has_errors(panel := panels(numbered_rows(many))[0]) and not found_rows(study.rows):
         plots.append(PlannedPlot("ber", partial(draw_ber, study, panel)))
+        if coded := panel.having("fer"):
+            plots.append(PlannedPlot("fer", partial(draw_fer, study, coded)))
     rest = other_rows(study.rows, many)
     examples = replace(study, rows=typical_rows(many))
     if timelines := timeline_rows(examples.rows):
@@ -141,6 +157,10 @@ def _has_errors(panel: Panel) -> bool:
     return any(row.point["bit_errors"] for row in panel.rows)
 
 
+def _has_lost_frames(panel: Panel) -> bool:
+    return any(row.point.get("fer") for row in panel.rows)
+
+
 def _changes_along(panel: Panel, measure: Measure) -> bool:
     return panel.keys not in _ECHOED_KEYS[measure] and any(
         measure.varies(curve.rows) for curve in panel.curves()
@@ -151,7 +171,7 @@ def measure_plots(study: Study, kind: str, measure: Measure) -> list[PlannedPlot
     found = panels(without_idle_keys(study.rows, measure.of), favourites=())
     levels: list[Row] = []
     if len(found) > 1 and not found[-1].numeric and len(found[-1].rows) <= _MOST_LEVELS:
-        levels = [row for row in found.pop().rows if row.linked]
+        levels = [row for row in found.pop().rows if row.linked and not measure.is_unknown(row)]
     telling = [panel for panel in found if _changes_along(panel, measure) and not _is_lone_case(panel)]
     return [
         PlannedPlot(kind, partial(draw_measure, study, measure, panel, levels if panel is found[0] else ()))

@@ -115,7 +115,8 @@ def with_gaps(index: IntArray, values: FloatArray) -> FloatArray:
 
 def _signature(row: Row) -> Hashable:
     """Tells tables apart without reading them, which would be slow for a long sweep."""
-    return tuple(map(row.point.get, ("net_rate_bps", "margin_db", "waterfilling_rate_bps", "no_link_reason")))
+    figures = "net_rate_bps", "margin_db", "assumed_margin_db", "waterfilling_rate_bps", "no_link_reason"
+    return tuple(map(row.point.get, figures))
 
 
 def _comparable(rows: Sequence[Row]) -> list[Row]:

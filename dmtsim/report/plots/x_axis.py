@@ -21,6 +21,7 @@ _GROUP_WIDTH = 0.8
 _UPRIGHT: dict[str, Any] = {"rotation": 0, "ha": "center"}
 _SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
 _CROSS: dict[str, Any] = {"marker": "x", "ms": 7, "mew": 1.6, "ls": "none", "clip_on": False, "zorder": 4}
+_QUESTION_MARK: dict[str, Any] = _CROSS | {"marker": "$?$", "ms": 8, "mew": 0.4}
 
 
 class XAxis:
@@ -64,6 +65,14 @@ def mark_no_link(axes: Axes, places: FloatArray, colour: str, height: float) -> 
     heights = np.full(places.size, height)
     axes.plot(places, heights, transform=axes.get_xaxis_transform(), color=colour, **_CROSS)
     return Line2D([], [], color=GREY, **_CROSS), "no link"  # grey, since it stands for all curves
+
+
+def mark_unknown_margin(axes: Axes, places: FloatArray, colour: str) -> LegendEntry:
+    """Question marks along the bottom of the axes. Along the top they would pass for a huge margin."""
+    axes.plot(
+        places, np.zeros(places.size), transform=axes.get_xaxis_transform(), color=colour, **_QUESTION_MARK
+    )
+    return Line2D([], [], color=GREY, **_QUESTION_MARK), "margin unknown"
 
 
 def _number_ticks(axes: Axes, places: FloatArray) -> None:

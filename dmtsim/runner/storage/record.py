@@ -29,6 +29,9 @@ _NEW_COLUMNS = (
     *("found.end.", "likely_cause", "estimate.rounding_error", "estimate.clipping_ber"),
     *("found.net_rate_bps", "found.outcome", "found.rate_loss", "found.reference_"),
     *("limit.", "impulses.", "verdict", "expect."),
+    *("fer", "information_rate_bps", "capacity_bps", "llr_scale", "assumed_margin_db", "margin_test."),
+    *("coding.frame", "coding.message_bits", "coding.gain_source"),
+    *("coding.before_code_", "coding.after_code_", "coding.symbols_marked"),
 )
 # What a spreadsheet takes for the start of a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")

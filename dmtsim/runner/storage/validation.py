@@ -179,6 +179,7 @@ class _Timeline(_Part):
     final_net_rate_bps: _Amount | None
     time_s: list[Annotated[_Amount, Field(gt=0)]]
     margin_db: list[_Number | None]
+    assumed_margin_db: list[_Number | None] | None = None
     net_rate_bps: list[_Amount]
     errored_at_s: list[_Place]
     severely_errored_at_s: list[_Place]
@@ -188,6 +189,23 @@ class _Timeline(_Part):
     def _one_value_a_time(self) -> Self:
         if not len(self.time_s) == len(self.margin_db) == len(self.net_rate_bps):
             raise ValueError("'time_s', 'margin_db' and 'net_rate_bps' differ in length")
+        if self.assumed_margin_db is not None and len(self.assumed_margin_db) != len(self.time_s):
+            raise ValueError("'time_s' and 'assumed_margin_db' differ in length")
+        return self
+
+
+class _Coding(_Part):
+    frame_bits: _Count | None = None
+    message_bits: _Count | None = None
+    frame_delay_s: _Amount | None = None
+    frames: _Count | None = None
+    frame_errors: _Count | None = None
+
+    @model_validator(mode="after")
+    def _in_pairs(self) -> Self:
+        for first, second in (("frame_bits", "message_bits"), ("frames", "frame_errors")):
+            if (getattr(self, first) is None) != (getattr(self, second) is None):
+                raise ValueError(f"only one of {first!r} and {second!r} is known")
         return self
 
 
@@ -261,6 +279,24 @@ class _Point(_Part):
     clock: _Clock | None = None
     timeline: _Timeline | None = None
     found: _Found | None = None
+    coding: _Coding | None = None
+    fer: _Ratio | None = None
+    fer_low: _Ratio | None = None
+    fer_high: _Ratio | None = None
+    information_rate_bps: _Amount | None = None
+    capacity_bps: _Amount | None = None
+    assumed_margin_db: _Number | None = None
+
+    @model_validator(mode="after")
+    def _fits_a_block_code(self) -> Self:
+        if self.fer is not None:
+            if self.fer_low is None or self.fer_high is None:
+                raise ValueError("'fer_low' or 'fer_high' is unknown although 'fer' is known")
+            if min(self.fer_high, self.fer or 1) < 1e-300:
+                raise ValueError("'fer' or 'fer_high' is too small")
+        if "assumed_margin_db" in self.model_fields_set and self.margin_db is not None:
+            raise ValueError("'margin_db' is given although 'assumed_margin_db' says that it is unknown")
+        return self
 
     @model_validator(mode="after")
     def _ber_fits_the_counts(self) -> Self:
