@@ -25,6 +25,11 @@ def code_text(row: Row) -> str:
     return f"{row.code_name} {size}".lstrip() if (size := code_size(row.point)) else ""
 
 
+def is_only_code(point: Mapping[str, Any]) -> bool:
+    """Whether the point has a block code, and no Reed-Solomon check bytes outside it."""
+    return bool(code_size(point)) and not point["coding"].get("check_bytes")
+
+
 def shared_code(rows: Sequence[Row]) -> str:
     """For a plot's title: the block code's size, if all links have a code of one size."""
     sizes = {code_size(row.point) for row in rows if row.linked}

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from dmtsim.link.explaining.parts import part_title
-from dmtsim.report.block_codes import code_size
+from dmtsim.report.block_codes import is_only_code
 from dmtsim.report.labels import params_text
 from dmtsim.report.study import Row
 from dmtsim.runner.statistics.verdict import FAIL, PASS, UNDECIDED
@@ -80,7 +80,7 @@ def impulse_sentences(rows: Sequence[Row]) -> list[str]:
 
 def _cause_title(point: Mapping[str, Any]) -> str:
     cause = point["limit"]["cause"]
-    if cause == "framing" and code_size(point) and not point["coding"].get("codeword_bytes"):
+    if cause == "framing" and is_only_code(point):
         return "the block code's redundancy"  # there are no Reed-Solomon codewords to lay out
     return _RULES.get(cause) or part_title(cause)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from dmtsim.display import Unit
-from dmtsim.report.block_codes import code_columns, frame_error_columns, information_columns
+from dmtsim.report.block_codes import code_columns, frame_error_columns, information_columns, is_only_code
 from dmtsim.report.choosing import PointChoice, chosen_rows
 from dmtsim.report.labels import params_text, value_text
 from dmtsim.report.plots.found import found_text
@@ -50,12 +50,14 @@ def framing_columns(points: Sequence[Mapping[str, Any]], unknown: str) -> dict[s
     names = "codeword_bytes", "check_bytes", "interleaver_depth"
     unit, ip_rates = rate_unit(points), [point.get("ip_rate_bps") for point in points]
     ip_cells = [f"{bps / unit.size:.3f}" if bps else unknown for bps in ip_rates]
-    return ({f"IP ({unit.name})": ip_cells} if any(ip_rates) else {}) | {
-        "N, R, D": [
-            ", ".join(str(coding.get(name)) for name in names) if coding.get(names[0]) else unknown
-            for coding in codings
-        ],
-    }
+    columns = {f"IP ({unit.name})": ip_cells} if any(ip_rates) else {}
+    framings = [
+        ", ".join(str(coding.get(name)) for name in names)
+        if coding.get(names[0]) and not is_only_code(point)
+        else unknown
+        for point, coding in zip(points, codings, strict=True)
+    ]
+    return columns | ({"N, R, D": framings} if set(framings) != {unknown} else {})
 
 
 def remarks(rows: Sequence[Row]) -> list[str]:

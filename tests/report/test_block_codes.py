@@ -138,6 +138,16 @@ def test_a_block_codes_redundancy_is_not_called_framing(point, coded, results):
     assert causes == ["the block code's redundancy", "the framing"]
 
 
+@pytest.mark.parametrize(("check_bytes", "cells"), [(0, None), (8, ["161, 8, 1"])])
+def test_a_framing_is_shown_beside_a_block_code_only_if_it_has_check_bytes(
+    coded, results, check_bytes, cells
+):
+    chosen = coded({})
+    chosen["coding"] |= {"is_chosen": True, "codeword_bytes": 161, "interleaver_depth": 1}
+    chosen["coding"]["check_bytes"] = check_bytes
+    assert table_columns(Study.of([results([chosen])]).rows)[1].get("N, R, D") == cells
+
+
 def test_an_undecided_verdict_says_why(waterfall):
     text = verdict_text(waterfall.points[-1])
     assert text.startswith("Undecided. The net rate of 0.888 Mbit/s reaches the 0.5 Mbit/s expected, but")
