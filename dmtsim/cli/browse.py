@@ -35,6 +35,9 @@ def _codes_and_detectors() -> dict[str, dict[str, str]]:
         family, n, k = name.rsplit("-", 2)
         kind = _MATRIX_FAMILIES.get(family, "An LDPC code")
         matrices[name] = f"{kind}, with {k} message bits in a frame of {n}."
+    matrices["ira-N-K"] = (
+        "An irregular repeat-accumulate code of the size that you name, as in ira-8000-6400."
+    )
     return {
         "codes": {
             "ldpc": "A low-density parity-check code. Its option `matrix` is an alist file, or a name below."
