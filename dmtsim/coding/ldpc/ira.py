@@ -24,18 +24,18 @@ _HEAVY = 10  # the weight of the heaviest columns
 _FEW_CHECKS = 160  # With 100 checks, weight 4 gave an error floor near 1e-7, and with 200 checks near 1e-8.
 
 # Checks i and j are joined by |i - j| parity bits. So two message bits whose checks lie close together form a
-# short cycle, and often a light codeword. These are the costs of distances from -2 to 2 at one end of such a
-# cycle. Each parity bit in the cycle makes the cost four times less.
-_NEARNESS = (1, 4, 16, 4, 1)
+# short cycle, and often a light codeword. These are the costs of distances from -7 to 7 at one end of such a
+# cycle, and the costs of the two ends multiply. With -2 to 2, short codes of rate 1/3 had a floor near 1e-7.
+_NEARNESS = (1, 2, 3, 4, 6, 10, 24, 64, 24, 10, 6, 4, 3, 2, 1)
 _REACH = len(_NEARNESS) // 2
 _CANDIDATES = (
     32  # Comparing so many checks for each one of the matrix keeps the checks' weights nearly equal.
 )
-_LOAD_COST = 32  # for each one that a check has already: half as much as a cycle with one parity bit
+_LOAD_COST = 768  # for each one that a check has already: half as much as a cycle with one parity bit
 _OWN_DISTANCE = 32  # If a message bit's own checks lie so far apart, the bit alone makes no light codeword.
-_CROWDING_COST = 64  # for each step by which they lie closer: as much as a cycle with one parity bit
-_FOUR_CYCLE_COST = 2**24  # more than any sum of the costs above
-_TAKEN_COST = 2**48  # for a check that the bit has already: more than any sum of the costs above
+_CROWDING_COST = 1536  # for each step by which they lie closer: as much as a cycle with one parity bit
+_FOUR_CYCLE_COST = 2**30  # more than any sum of the costs above
+_TAKEN_COST = 2**54  # for a check that the bit has already: more than any sum of the costs above
 
 
 def column_weights(n: int, k: int) -> IntArray:
