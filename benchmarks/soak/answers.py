@@ -36,7 +36,7 @@ def budget_errors_db(subject: Subject) -> tuple[float, float] | None:
     is_rare = keys.get("frontend", {}).get("clipping", 0) > _COMMON_CLIPPING_DB
     steady = without(keys, "clock", *["frontend.clipping"] * is_rare)
     bits = DATA_LIKE_BITS if subject.parts.settings.transform.wordlength else 2
-    uniform = dmtsim.build_link(steady | {"loading": {"bits": bits}, "coding": "none"})
+    uniform = dmtsim.build_link(steady | {"loading": {"bits": bits}, "coding": "none", "detector": "none"})
     errors_db, symbols = [], max(_DATA_SYMBOLS, _DATA_SAMPLES // subject.parts.profile.symbol_samples)
     for link in (trained, uniform):
         snr_db = link.summary()["tones"]["snr_db"]

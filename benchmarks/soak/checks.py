@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Callable, Iterable
 
 from benchmarks.soak.answers import budget, verdict
+from benchmarks.soak.decoders import decoders, register
 from benchmarks.soak.errors import impulses, margin
 from benchmarks.soak.other_ways import estimate, own_data, real_channel
 from benchmarks.soak.rates import delay, length, taps, training
@@ -28,6 +29,7 @@ CHECKS: dict[str, Callable[[Subject], Finding | None]] = {
         estimate,
         budget,
         verdict,
+        decoders,
     )
 }
 
@@ -35,6 +37,7 @@ CHECKS: dict[str, Callable[[Subject], Finding | None]] = {
 @shared_trainings()
 def examine(number: int, names: Iterable[str] = tuple(CHECKS)) -> dict[str, Finding]:
     """The findings on the scenario with this number. A refusal or a crash is a failure."""
+    register()
     subject, findings = Subject(draw(number)), {}
     for name in names:
         try:

@@ -8,7 +8,7 @@ errors on what is left. They never read a result's notes, nor its verdict on its
 import math
 
 from benchmarks.soak.scenarios import Keys
-from benchmarks.soak.subject import Finding, Subject, run, without
+from benchmarks.soak.subject import Finding, Subject, run, without, working_margin_db
 
 PROMISED_BER = 1e-7
 # A coded link's BER grows tenfold in about so much, so a test further inside the margin proves little.
@@ -38,7 +38,7 @@ def impulses(subject: Subject) -> Finding | None:
     if not subject.parts.impulses:
         return None
     stated, calm = subject.summary(keys), without(keys, "noise.impulses")
-    if (stated["margin_db"] or 0) < CLOSE_UP_DB or not is_protected(subject, stated):
+    if working_margin_db(stated) < CLOSE_UP_DB or not is_protected(subject, stated):
         return None
     if (stated["tones"]["bits"] != subject.summary(calm)["tones"]["bits"]).any():
         return Finding(False, None, "the bit table differs from that without impulses")
@@ -62,7 +62,7 @@ def is_protected(subject: Subject, stated: Keys) -> bool:
     # The receiver reads so many samples for each symbol, and is struck if the impulse falls on any of them.
     read = profile.fft_size + stated["equalizer"]["taps"] - 1 + profile.receive_window
     touched = (source.duration + read - 2) // profile.symbol_samples + 1
-    span_s = coding["delay_s"] + (touched + 1) / profile.symbol_rate_hz
+    span_s = coding["delay_s"] + 2 * coding.get("frame_delay_s", 0) + (touched + 1) / profile.symbol_rate_hz
     if source.timing == "rein" and source.spacing / profile.sample_rate_hz < span_s:
         return False
     promises_inp = (asked.inp or 0) >= 1 and asked.erasures is not False and not asked.inp_with_erasures

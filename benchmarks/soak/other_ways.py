@@ -4,7 +4,7 @@ import numpy as np
 
 import dmtsim
 from benchmarks.soak.errors import unexcused
-from benchmarks.soak.subject import Finding, Subject, run, without
+from benchmarks.soak.subject import Finding, Subject, run, without, working_margin_db
 from dmtsim.arrays import FloatArray
 from dmtsim.link.link import Link
 
@@ -22,7 +22,7 @@ _ROOM = 1.5
 def own_data(subject: Subject) -> Finding | None:
     """Bytes arrive whole, by `send` and through a recording, with the link's clock, echo and timeline."""
     link = dmtsim.build_link(without(unexcused(subject.keys), "noise.impulses", "loading.ber"))
-    if (link.summary()["margin_db"] or 0) < _LEAST_MARGIN_DB:
+    if working_margin_db(link.summary()) < _LEAST_MARGIN_DB:
         return None
     data = _random_bytes(link)
     if link.send(data) != data:
@@ -38,12 +38,14 @@ def real_channel(subject: Subject) -> Finding | None:
     if subject.parts.profile.back_off:
         keys["profile"]["back_off"] = "none"
     bench = dmtsim.build_link(keys)
-    if (bench.summary()["margin_db"] or 0) < _LEAST_MARGIN_DB:
+    if working_margin_db(bench.summary()) < _LEAST_MARGIN_DB:
         return None
     # Rare clipping acts like clicks, which the model leaves out. So such a bench gets train's own codes.
     modem = without(
         keys, "loading", *(["coding", "preset"] if "clipping" in keys.get("frontend", {}) else [])
     )
+    if subject.parts.code:  # it is the trained link's own loading that measures the code's gain
+        modem["loading"] = {"test_bits": keys["loading"]["test_bits"]}
     heard, adc = bench.propagate(dmtsim.probe(modem)), bench.chain.path.front_ends.adc
     # The ADC was ranged on the bench's own bit table, which may have far less power than the probe.
     if adc and np.mean(np.abs(heard) > 0.99 * adc.full_scale_v) > _OVERDRIVEN_SHARE:

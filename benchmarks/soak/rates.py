@@ -80,7 +80,11 @@ def length(subject: Subject) -> Finding | None:
 
 
 def _adaptive(subject: Subject) -> Keys | None:
-    """The keys of a full-length start-up on a common clock. None if the scenario fixes the rate."""
-    if not subject.parts.goal.follows_snr:
+    """The keys of a full-length start-up on a common clock. None if the scenario fixes the rate.
+
+    None also if start-up measures a gain, since the scatter of its short counts would hide a loss of 3%.
+    """
+    counts = subject.parts.showtime().margin_count
+    if not subject.parts.goal.follows_snr or counts:
         return None
     return without(subject.keys, "clock", "timeline", "noise.impulses", "training")

@@ -36,6 +36,9 @@ _PREFIXES = {
 _SYMBOL_S = 250e-6  # of all profiles but 30a, whose symbols are half as long
 # Every tenth scenario is generic, but none of these, from which the manual's figures on DSL were measured.
 _ONLY_DSL = range(1000, 41_000)
+# From this number on, every fourth scenario has a block code or a user's detector. The earlier ones stay as
+# they are, since the manual and the tests name some of them.
+FIRST_WITH_DECODERS = 44_000
 
 
 class Dice:
@@ -59,6 +62,29 @@ class Dice:
 def draw(number: int) -> Keys:
     """The scenario with this number."""
     dice = Dice(number)
+    keys = _link(dice, number)
+    return _with_decoders(dice, keys) if number >= FIRST_WITH_DECODERS and number % 4 == 3 else keys
+
+
+def _with_decoders(dice: Dice, keys: Keys) -> Keys:
+    matrix = dice.pick(["wimax-1440-720", "wimax-960-720", "wimax-960-720", "ira-4000-3500"])
+    ldpc = {"matrix": matrix, "algorithm": dice.pick(["min-sum", "sum-product"])}
+    parity = {"type": "soak-parity", "options": {"k": dice.pick([3, 10, 37])}}
+    code = dice.pick([{"type": "ldpc", "options": ldpc}] * 3 + [parity, parity, None])
+    own = ["soak-turning", "soak-llrs"]
+    keys |= dice.some({"detector": (0.5 if code else 1, dice.pick(own + ["exact", "hard"] * bool(code)))})
+    if code:
+        coding = keys["coding"] = keys.get("coding", {}) | {"code": code | {"interleave": dice.chance(0.8)}}
+        coding["trellis"] = coding.get("trellis", False) and dice.chance(0.3)
+    keys["loading"]["test_bits"] = 2e6
+    if dice.chance(0.5) and "gap" not in keys["loading"]:
+        keys["loading"]["ber"] = dice.pick([1e-3, 2e-4])
+        if "timeline" in keys:
+            keys["timeline"]["retrain"] = False
+    return keys
+
+
+def _link(dice: Dice, number: int) -> Keys:
     if number % 10 == 3 and number not in _ONLY_DSL:
         return _generic(dice) | {"seed": number}
     name = dice.pick(_PROFILES)

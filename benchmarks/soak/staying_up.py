@@ -32,7 +32,7 @@ def staying_up(subject: Subject) -> Finding | None:
     if point != counted(symbols):
         return Finding(False, None, "other counts after a checkpoint")
     is_quieter = any("at" not in each and each.get("boost", 0) < 0 for each in timeline.get("events", ()))
-    if is_quieter or not subject.parts.goal.follows_snr:
+    if is_quieter or subject.parts.showtime().margin_count or not subject.parts.goal.follows_snr:
         return Finding(True)
     if "echo" in keys:
         # Echo turns the gain control down, and so can add rate where the receiver would otherwise clip.

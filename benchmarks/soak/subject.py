@@ -59,6 +59,11 @@ def without(keys: Keys, *paths: str) -> Keys:
     return keys
 
 
+def working_margin_db(summary: Keys) -> float:
+    """The stated margin, or else the one that loading has assumed. It is 0 if there is neither."""
+    return float(summary["margin_db"] or summary.get("assumed_margin_db") or 0)
+
+
 def run(keys: Keys, out: str | None = None) -> list[Keys]:
     return [dict(point) for point in dmtsim.run(keys, out=out, workers=1, progress=False).points]
 
