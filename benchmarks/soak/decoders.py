@@ -1,4 +1,4 @@
-"""Links with a block code or a user's detector: the plugins that are drawn, and what their results must obey."""
+"""Links with a block code or a user's detector: the plugins that are drawn, and their own check."""
 
 import numpy as np
 
@@ -70,4 +70,6 @@ def decoders(subject: Subject) -> Finding | None:
     boost = {"noise": keys.get("noise", {}) | {"boost": min(margin_db - _SAFE_MARGIN_DB, 100)}}
     [point] = run(keys | boost | {"stop": {"symbols": _SYMBOLS}})
     remark = f"BER {point['ber']:.1e}, {_SAFE_MARGIN_DB} dB inside {margin_db:.1f} dB; rates {rates}"
-    return Finding(point["ber_low"] <= promised_ber(subject) and rates[0] <= rates[1] * _SCATTER, None, remark)
+    return Finding(
+        point["ber_low"] <= promised_ber(subject) and rates[0] <= rates[1] * _SCATTER, None, remark
+    )

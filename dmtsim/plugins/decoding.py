@@ -1,6 +1,7 @@
 """Users' codes and detectors in the form in which the link uses them, with their results checked."""
 
 import operator
+import pickle
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,7 @@ from dmtsim.modem.soft_detector import Known, Verdict
 from dmtsim.modem.transmitter import Transmitter
 from dmtsim.plugins.adapters import symbol_facts
 from dmtsim.plugins.calling import LARGEST, Call, as_array, checked, described, guarded
+from dmtsim.plugins.pickling import pickled_by_value
 
 MAX_FRAME_BITS = 2**20  # a round limit, 16 times the longest frame of DVB-S2
 
@@ -118,6 +120,14 @@ class _TableDetector:
                 variances=self._variances(result[1], points)
             )
         return self._verdict(result, points.shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A cluster's worker has none of the user's files, so a trained object takes its code along."""
+        package = type(self.trained).__module__.partition(".")[0]
+        return vars(self) | {"trained": pickled_by_value(self.trained, {package} - {"builtins"})}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, trained=pickle.loads(state["trained"]))
 
     def _verdict(self, result: Any, shape: tuple[int, ...]) -> Verdict:
         """The result's type and shape say what it is."""

@@ -121,7 +121,9 @@ def test_the_fers_interval_is_clopper_and_pearsons_unless_frames_fail_together()
         return list(frame_error_figures(counters, 4000, Bursts()).values())[1:]
 
     assert limits(200) == pytest.approx([beta.ppf(0.025, 160, 3841), beta.ppf(0.975, 161, 3840)])
-    assert limits(1600) == pytest.approx([beta.ppf(0.025, 16, 385), beta.ppf(0.975, 17, 384)])  # all ten or none
+    assert limits(1600) == pytest.approx(
+        [beta.ppf(0.025, 16, 385), beta.ppf(0.975, 17, 384)]
+    )  # all ten or none
 
 
 def test_the_fers_interval_holds_under_impulses():
@@ -144,7 +146,9 @@ def test_the_fers_interval_holds_under_impulses():
 def test_any_frames_cross_any_table_from_any_symbol(table, k, extra, switches, first, piece):
     crc, scrambler, outer, ordering, trellis, interleaves = switches
     size, bits = FrameSize(k + min(extra, k), k, interleaves), np.array([4] * 8 + table)
-    plan = CodingPlan(crc, scrambler, ReedSolomonSize(31, 4) if outer else None, 1 + 3 * outer, ordering, trellis, code=size)
+    plan = CodingPlan(
+        crc, scrambler, ReedSolomonSize(31, 4) if outer else None, 1 + 3 * outer, ordering, trellis, code=size
+    )
     codec = Codec(plan, bits, 4000, 68, Padded(size.n, k))
     sent = codec.encode(1, first, 136)
 
@@ -155,7 +159,12 @@ def test_any_frames_cross_any_table_from_any_symbol(table, k, extra, switches, f
         return codec.decode(sent, labels, labels, None, np.concatenate(stream))
 
     result = decoded(sent.labels)
-    assert result.unit_errors.sum() == result.counters["frame_errors"] == result.counters.get("crc_errors", 0) == 0
+    assert (
+        result.unit_errors.sum()
+        == result.counters["frame_errors"]
+        == result.counters.get("crc_errors", 0)
+        == 0
+    )
     assert abs(result.bits - 136 * codec.payload_bits_per_symbol) <= k + 8 * 31 + 16
     assert decoded(sent.labels ^ 5).unit_errors.any()
 
@@ -183,7 +192,12 @@ def test_inp_covers_the_frames_at_an_impulses_ends():
         "profile": "adsl2-up",
         "channel": "flat",
         "noise": {"snr": 40, "impulses": [{"type": "rein", "rate": 23.7, "duration": 250e-6, "psd": -10}]},
-        "coding": {"code": {"type": "ldpc", "options": {"matrix": "ira-400-300"}}, "inp": 1, "gain": 5, "max_delay": 0.03},
+        "coding": {
+            "code": {"type": "ldpc", "options": {"matrix": "ira-400-300"}},
+            "inp": 1,
+            "gain": 5,
+            "max_delay": 0.03,
+        },
     }
     point = run(keys, stop__symbols=20_000)
     assert point["coding"]["frame_errors"] > 100
@@ -200,7 +214,9 @@ def test_a_given_rate_is_reached_and_a_cap_is_kept(loading, framing):
     assert 0 <= (beyond_bps if "rate" in loading else -beyond_bps) < 12e3
 
 
-@pytest.mark.parametrize("outer", [{}, {"crc": True, "scrambler": True, "reed_solomon": True, "interleaver_depth": 8}])
+@pytest.mark.parametrize(
+    "outer", [{}, {"crc": True, "scrambler": True, "reed_solomon": True, "interleaver_depth": 8}]
+)
 def test_own_data_crosses_the_code_and_a_receiver_finds_a_built_in_one(outer):
     link = dmtsim.build_link(WHITE | {"noise": {"snr": 5}, "coding": {"code": "ldpc", **outer}})
     data = np.random.default_rng(0).bytes(300_000 if outer else 3000)  # the first is decoded in two blocks
@@ -243,7 +259,9 @@ def test_a_matrix_file_counts_by_its_content(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("ebn0_db", "lost", "frames", "ber"), [(1.0, 212, 500, 3.0e-2), (1.5, 161, 4000, 2.3e-3)])
+@pytest.mark.parametrize(
+    ("ebn0_db", "lost", "frames", "ber"), [(1.0, 212, 500, 3.0e-2), (1.5, 161, 4000, 2.3e-3)]
+)
 def test_the_wimax_code_loses_as_many_frames_as_in_an_independent_simulation(ebn0_db, lost, frames, ber):
     """The reference had BPSK in white noise, sum-product decoding and 50 flooding iterations."""
     code = {"type": "ldpc", "options": {"matrix": "wimax-1440-720", "iterations": 50}}

@@ -42,7 +42,11 @@ def signed_llrs(keys, symbols):
     "keys",
     [
         {"channel": "csa4", "noise": {"boost": 16}},
-        {"channel": "csa6", "mapping": "gray", "noise": {"boost": 17, "crosstalk": {"type": "next", "disturber": "hdsl", "count": 10}}},
+        {
+            "channel": "csa6",
+            "mapping": "gray",
+            "noise": {"boost": 17, "crosstalk": {"type": "next", "disturber": "hdsl", "count": 10}},
+        },
     ],
 )
 def test_llrs_on_a_real_loop_are_calibrated(keys):
@@ -75,7 +79,9 @@ def test_steady_noise_marks_no_symbol(bits, variance, tones):
 def test_a_long_frame_survives_destroyed_symbols():
     code = {"type": "ldpc", "options": {"matrix": "ira-8000-4000"}}
     impulses = [{"type": "rein", "rate": 100, "duration": 250e-6, "psd": -10}]
-    point = run(WHITE | {"coding": {"code": code}}, noise__snr=6, noise__impulses=impulses, stop__symbols=2000)
+    point = run(
+        WHITE | {"coding": {"code": code}}, noise__snr=6, noise__impulses=impulses, stop__symbols=2000
+    )
     assert point["coding"]["symbols_marked"] >= point["impulses"]["met"] > 40
     assert point["bit_errors"] == 0
 
@@ -83,18 +89,25 @@ def test_a_long_frame_survives_destroyed_symbols():
 @pytest.mark.parametrize("snr_db", [-3, 0.19, 6])
 def test_the_information_rate_of_4_qam_is_that_of_theory(snr_db):
     snr = 10 ** (snr_db / 10)
-    soft = 1 - quad(lambda x: norm.pdf(x) * np.logaddexp(0, -2 * snr - 2 * snr**0.5 * x), -9, 9)[0] / np.log(2)
+    soft = 1 - quad(lambda x: norm.pdf(x) * np.logaddexp(0, -2 * snr - 2 * snr**0.5 * x), -9, 9)[0] / np.log(
+        2
+    )
     hard = 1 - (entr(ndtr(-(snr**0.5))) + entr(ndtr(snr**0.5))) / np.log(2)
     for detector, share in (("exact", soft), ("hard", hard)):
         stated = dmtsim.build_link(WHITE | {"noise": {"snr": snr_db}, "detector": detector}).summary()
         assert stated["information_rate_bps"] / stated["line_rate_bps"] == pytest.approx(share, abs=0.003)
-        assert stated["capacity_bps"] / stated["line_rate_bps"] == pytest.approx(np.log2(1 + snr) / 2, rel=0.005)
+        assert stated["capacity_bps"] / stated["line_rate_bps"] == pytest.approx(
+            np.log2(1 + snr) / 2, rel=0.005
+        )
         assert stated["llr_scale"] == pytest.approx(1, abs=0.03)
 
 
 def test_the_information_rate_does_not_depend_on_the_llrs_unit():
     dmtsim.register_detector("tiny", lambda points, mapper: 1e-4 * mapper.llr(points, 1.0))
-    own, built_in = (dmtsim.build_link(WHITE | {"noise": {"snr": 0}, "detector": each}).summary() for each in ("tiny", "exact"))
+    own, built_in = (
+        dmtsim.build_link(WHITE | {"noise": {"snr": 0}, "detector": each}).summary()
+        for each in ("tiny", "exact")
+    )
     assert own["information_rate_bps"] == pytest.approx(built_in["information_rate_bps"], rel=0.003)
     assert own["llr_scale"] == pytest.approx(1e4, rel=0.03)
 
@@ -141,14 +154,23 @@ def test_a_decoder_with_a_floor_gets_no_margin():
 
 def test_an_unknown_margin_passes_no_test():
     keys = WHITE | {"noise": {"snr": 20}, "coding": {"code": "repetition"}}
-    assert run(keys, expect={"margin": 1})["verdict"] == run(keys, expect={"net_rate": 1e5})["verdict"] == "undecided"
+    assert (
+        run(keys, expect={"margin": 1})["verdict"]
+        == run(keys, expect={"net_rate": 1e5})["verdict"]
+        == "undecided"
+    )
     assert run(keys, expect={"net_rate": 1e5, "ber": 1e-4})["verdict"] == "pass"
     assert run(keys, expect={"net_rate": 1e7})["verdict"] == "fail"
 
 
 @pytest.mark.slow
 def test_ldpcs_confirmed_margin_holds_and_is_not_far_too_low():
-    keys = {"channel": "csa6", "mapping": "gray", "loading": {"ber": 1e-4, "margin": 3}, "coding": {"code": MIN_SUM}}
+    keys = {
+        "channel": "csa6",
+        "mapping": "gray",
+        "loading": {"ber": 1e-4, "margin": 3},
+        "coding": {"code": MIN_SUM},
+    }
     margin_db = dmtsim.build_link(keys).summary()["margin_db"]
     assert margin_db == pytest.approx(3, abs=0.3)
     assert run(keys, noise__boost=margin_db, stop__errors=200)["ber_high"] < 1e-4
@@ -157,9 +179,19 @@ def test_ldpcs_confirmed_margin_holds_and_is_not_far_too_low():
 
 @pytest.mark.slow
 def test_rate_adaptation_allows_for_the_smaller_gain_of_a_smaller_table():
-    timeline = {"duration": 4, "events": [{"at": 0.2, "boost": 18}], "rate_adaptation": {"down_after": 0.3}, "retrain": False}
+    timeline = {
+        "duration": 4,
+        "events": [{"at": 0.2, "boost": 18}],
+        "rate_adaptation": {"down_after": 0.3},
+        "retrain": False,
+    }
     code = MIN_SUM | {"options": {"matrix": "wimax-1440-720", "algorithm": "min-sum"}}
-    keys = {"channel": {"length": 4000}, "mapping": "gray", "loading": {"margin": 3, "test_bits": 4e6}, "coding": {"code": code}}
+    keys = {
+        "channel": {"length": 4000},
+        "mapping": "gray",
+        "loading": {"margin": 3, "test_bits": 4e6},
+        "coding": {"code": code},
+    }
     over_time = run(keys | {"timeline": timeline})["timeline"]
     assert over_time["final_net_rate_bps"] < 0.7 * over_time["net_rate_bps"][0]
     assert sum(over_time["bit_errors"][-5:]) == 0

@@ -81,7 +81,9 @@ def test_training_gets_known_symbols_of_the_link_itself():
     seen = {}
 
     class Spy:
-        def train(self, received, sent, sent_bits, sent_labels, noise_variance, mapper, bits, tone_rms_v, tones):
+        def train(
+            self, received, sent, sent_bits, sent_labels, noise_variance, mapper, bits, tone_rms_v, tones
+        ):
             seen.update(locals())
 
         def __call__(self, points):
@@ -137,9 +139,18 @@ def test_a_code_may_be_a_class_an_object_or_a_function_that_makes_one():
     [
         ({"k": 4}, "n = 3 and k = 4"),
         ({"n": 2.5}, "whole numbers"),
-        ({"encode": lambda self, bits: bits}, r"`encode` of the code 'mine' returned int64 of shape \(\d+, 1\)"),
-        ({"encode": lambda self, bits: 1 - 2 * bits.repeat(3, axis=1)}, "returned -1, but must return only zeros"),
-        ({"decode": lambda self, llrs: llrs.sum(axis=1) < 0}, "`decode` of the code 'mine' returned bool of shape"),
+        (
+            {"encode": lambda self, bits: bits},
+            r"`encode` of the code 'mine' returned int64 of shape \(\d+, 1\)",
+        ),
+        (
+            {"encode": lambda self, bits: 1 - 2 * bits.repeat(3, axis=1)},
+            "returned -1, but must return only zeros",
+        ),
+        (
+            {"decode": lambda self, llrs: llrs.sum(axis=1) < 0},
+            "`decode` of the code 'mine' returned bool of shape",
+        ),
         ({"decode": lambda self, llrs: 1 / 0}, r"'mine' raised ZeroDivisionError.*test_decoding.py, line"),
     ],
 )
