@@ -43,6 +43,11 @@ def no_link_reason(trained: TrainedChannel, loaded: Loaded, goal: LoadingGoal) -
         return None
     if (request := table.plan.request) and bits:
         remedy = ", or load fewer bits" if is_given else ""
+        if table.plan.code and request.inp:
+            lost_bytes = -(-2 * table.plan.code.k // 8)
+            return note(
+                "frames-too-long", standard=request.limits.name, inp=request.inp, lost_bytes=lost_bytes
+            )
         return note(
             "no-framing", standard=request.limits.name, bits=bits, inp=request.inp, or_fewer_bits=remedy
         )

@@ -205,6 +205,11 @@ def test_inp_covers_the_frames_at_an_impulses_ends():
     assert point["coding"]["protected_symbols"] >= 2
 
 
+def test_frames_too_long_for_any_interleaver_are_named_as_the_reason():
+    keys = {"profile": "adsl2-up", "coding": {"code": "ldpc", "inp": 1}}
+    assert "180 bytes more" in dmtsim.build_link(keys).no_link_reason
+
+
 @pytest.mark.parametrize("loading", [{"rate": 1e6}, {"max_rate": 1e6}])
 @pytest.mark.parametrize("framing", [{}, {"max_delay": 8e-3}])
 def test_a_given_rate_is_reached_and_a_cap_is_kept(loading, framing):

@@ -51,7 +51,7 @@ FEATURES = ON_THE_LINE | {
     "Reed-Solomon": {"coding.reed_solomon": {"n": 60, "r": 6}, "coding.interleaver_depth": 8},
     "inp": {"coding.inp": 1, "coding.max_delay": 16e-3},
     "LDPC": {
-        "coding.code": {"type": "ldpc", "options": {"matrix": "wimax-960-720"}},
+        "coding.code": {"type": "ldpc", "options": {"matrix": "ira-240-160"}},
         "loading.test_bits": 1e6,
     },
     "own code": {"coding.code": "pair-test-code"},
