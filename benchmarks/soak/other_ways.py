@@ -44,8 +44,8 @@ def real_channel(subject: Subject) -> Finding | None:
     modem = without(
         keys, "loading", *(["coding", "preset"] if "clipping" in keys.get("frontend", {}) else [])
     )
-    if subject.parts.code:  # it is the trained link's own loading that measures the code's gain
-        modem["loading"] = {"test_bits": keys["loading"]["test_bits"]}
+    if test_bits := keys["loading"].get("test_bits"):
+        modem["loading"] = {"test_bits": test_bits}
     heard, adc = bench.propagate(dmtsim.probe(modem)), bench.chain.path.front_ends.adc
     # The ADC was ranged on the bench's own bit table, which may have far less power than the probe.
     if adc and np.mean(np.abs(heard) > 0.99 * adc.full_scale_v) > _OVERDRIVEN_SHARE:

@@ -76,7 +76,8 @@ def _with_decoders(dice: Dice, keys: Keys) -> Keys:
     if code:
         coding = keys["coding"] = keys.get("coding", {}) | {"code": code | {"interleave": dice.chance(0.8)}}
         coding["trellis"] = coding.get("trellis", False) and dice.chance(0.3)
-    keys["loading"]["test_bits"] = 2e6
+    if not keys["profile"]["base"].startswith("vdsl"):  # VDSL2 may need too many samples for so many bits
+        keys["loading"]["test_bits"] = 2e6
     if dice.chance(0.5) and "gap" not in keys["loading"]:
         keys["loading"]["ber"] = dice.pick([1e-3, 2e-4])
         if "timeline" in keys:

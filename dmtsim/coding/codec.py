@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil, gcd, lcm
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +105,7 @@ class Codec:
         rounding_bits = 8 * (self._size.k + self.plan.crc) + self._framing.frame.k - 1
         return ceil((bits + rounding_bits) / self.payload_bits_per_symbol)
 
-    def summary(self, steady_bytes: int = 0, marks_reliably: bool = True) -> dict[str, float | int | None]:
+    def summary(self, steady_bytes: int = 0, marks_reliably: bool = True) -> dict[str, Any]:
         """`steady_bytes` of each codeword may be wrong already, which lessens the protection.
 
         Erasures add to the protection only if the receiver `marks_reliably`.
@@ -116,6 +117,7 @@ class Codec:
         if self.plan.code:
             straddled_bits = spilt_bits(self.plan.code, 0)
         frames = {
+            "code": framing.frame.name,
             "frame_bits": framing.frame.n,
             "message_bits": framing.frame.k,
             "frame_delay_s": framing.frame_delay_s,

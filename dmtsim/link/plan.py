@@ -134,6 +134,7 @@ class MarginCount:
     """How start-up counts errors, to learn the margin of a code or a detector of which it has no model."""
 
     most_bits: int  # in any one count
+    most_samples: float  # likewise; a link of few bits in a symbol meets this limit first
     measures_gain: bool
     is_gain_given: bool
 

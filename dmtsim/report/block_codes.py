@@ -22,7 +22,11 @@ def code_size(point: Mapping[str, Any]) -> str:
 
 def code_text(row: Row) -> str:
     """The block code's name, n and k. Empty if the point has no block code, or no link."""
-    return f"{row.code_name} {size}".lstrip() if (size := code_size(row.point)) else ""
+    if not (size := code_size(row.point)):
+        return ""
+    # The name of a built-in matrix would only repeat the size.
+    name = row.point["coding"].get("code", "")
+    return f"{'ldpc' if name.startswith('ldpc ') else name} {size}".lstrip()
 
 
 def is_only_code(point: Mapping[str, Any]) -> bool:

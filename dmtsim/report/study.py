@@ -12,7 +12,6 @@ from dmtsim.arrays import FloatArray
 from dmtsim.errors import InputError
 from dmtsim.link.counting import BlockCounts
 from dmtsim.link.link import Link
-from dmtsim.plugins.registry import LDPC
 from dmtsim.report.labels import CASE, RUN, is_number, params_text
 from dmtsim.runner.statistics.point import Limits, PointState
 from dmtsim.runner.storage.record import RunRecord
@@ -29,7 +28,6 @@ class Row:
 
     params: Params
     point: Mapping[str, Any]
-    code_name: str = ""  # of its block code, which the scenario names and the point does not
 
     @property
     def linked(self) -> bool:
@@ -51,10 +49,9 @@ class Study:
         points = [point for record in records for point in record.points]
         runs = [name for name, record in zip(names, records, strict=True) for _ in record.points]
         simple = _simplified([point["params"] for point in points])
-        codes = [_code_name(record.scenario, point) for record in records for point in record.points]
         rows = [
-            Row({RUN: run} | params if len(records) > 1 else params, point, code)
-            for run, params, point, code in zip(runs, simple, points, codes, strict=True)
+            Row({RUN: run} | params if len(records) > 1 else params, point)
+            for run, params, point in zip(runs, simple, points, strict=True)
         ]
         return cls(records, names, rows)
 
@@ -114,18 +111,6 @@ def _own_case(scenario: Mapping[str, Any], params: Mapping[str, Any]) -> list[di
     also = scenario.get("also")
     cases = [each for each in also if isinstance(each, dict)] if isinstance(also, list) else []
     return [each for each in cases if each.get("name") == params.get(CASE)]
-
-
-def _code_name(scenario: Mapping[str, Any], point: Mapping[str, Any]) -> str:
-    """Empty if the point has no block code, or if a preset gave the code."""
-    if not (point.get("coding") or {}).get("frame_bits"):
-        return ""
-    params = point["params"]
-    codings = [each.get("coding") for each in (params, *_own_case(scenario, params), scenario)]
-    given = [params.get("coding.code.type"), params.get("coding.code")]
-    given += [each.get("code") for each in codings if isinstance(each, dict)]
-    code = next((each for each in given if each is not None), "")
-    return str(code.get("type", LDPC.name) if isinstance(code, dict) else code)
 
 
 def _simplified(all_params: Sequence[Mapping[str, Any]]) -> list[Params]:

@@ -1,6 +1,7 @@
 """From the keys `coding.code` and `detector` to a link's block code and detector."""
 
 import json
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +25,7 @@ from dmtsim.scenario.schema.settings import Settings
 # The most bits in one of start-up's counts. Each takes about a second: with a fast code, with one written in
 # NumPy, and with a user's detector alone.
 _FAST_BITS, _SLOW_BITS, _DETECTOR_BITS = 20_000_000, 200_000, 2_000_000
+_SAMPLES = 4e7  # the most samples in such a count, which also take about a second
 # A `loading.ber` is confirmed by a count that would meet so many wrong bits, if that takes at most so many
 # times the usual bits. Round choices.
 _CONFIRMING_ERRORS, _MOST_TIMES = 3000, 15
@@ -78,11 +80,12 @@ def margin_count(
         return None
     keys, is_given = settings.loading, bool(settings.coding and settings.coding.gain is not None)
     bits = _DETECTOR_BITS if not code else _FAST_BITS if code.fast else _SLOW_BITS
-    if keys.ber and bits < _CONFIRMING_ERRORS / keys.ber <= _MOST_TIMES * bits:
-        bits = round(_CONFIRMING_ERRORS / keys.ber)
+    times = _CONFIRMING_ERRORS / (keys.ber * bits) if keys.ber else 1
+    times = times if 1 < times <= _MOST_TIMES else 1
+    limits = (keys.test_bits, math.inf) if keys.test_bits else (round(times * bits), times * _SAMPLES)
     # A given table needs no gain, and beside a user's detector the built-in codes have their model's.
     is_needed = bool(keys.ber or keys.test_bits or (code and keys.bits is None))
-    return MarginCount(keys.test_bits or bits, is_needed and not is_given, is_given)
+    return MarginCount(*limits, is_needed and not is_given, is_given)
 
 
 def _ldpc(options: dict[str, Any], library: Library) -> Ldpc:

@@ -152,6 +152,19 @@ def test_a_decoder_with_a_floor_gets_no_margin():
     assert "gain-not-found" in {each.code for each in stated["notes"]}
 
 
+def test_a_line_that_only_the_codes_true_gain_can_use_gets_a_link():
+    """The code has a BER of 1e-2 at an SNR of 1.3 dB. By its guessed gain, it would need 4 dB."""
+    keys = {"channel": "flat", "noise": {"snr": 0}, "loading": {"ber": 1e-2}, "coding": {"code": "ldpc"}}
+    stated = dmtsim.build_link(keys, {"loading.test_bits": 1e6}).summary()
+    assert stated["net_rate_bps"] > 0
+    assert stated["margin_db"] is not None
+
+
+def test_a_code_that_costs_more_than_it_gains_is_named_as_the_limit():
+    keys = {"channel": "csa6", "coding": {"code": "repetition", "gain": 3}}
+    assert dmtsim.build_link(keys).summary()["limit"]["text"].code == "limit-code"
+
+
 def test_an_unknown_margin_passes_no_test():
     keys = WHITE | {"noise": {"snr": 20}, "coding": {"code": "repetition"}}
     assert (

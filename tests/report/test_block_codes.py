@@ -51,7 +51,12 @@ def coded(point):
             "fer_high": 2 * fer or 1e-4,
             "information_rate_bps": 8e6,
             "capacity_bps": 9e6,
-            "coding": {"frame_bits": 1440, "message_bits": 720, "frame_delay_s": 2e-4},
+            "coding": {
+                "code": "ldpc wimax-1440-720",
+                "frame_bits": 1440,
+                "message_bits": 720,
+                "frame_delay_s": 2e-4,
+            },
             **more,
         }
 
@@ -113,22 +118,6 @@ def test_the_report_never_gives_the_assumed_margin(point, coded, results):
 def test_a_known_margin_does_not_speak_for_an_unknown_one(point, coded, results):
     (text,) = headlines(Study.of([results([point({"coding": None}), coded({"coding": LDPC})])]))
     assert "Margin 6.0 dB (uncoded). The margin is unknown at 1 of 2 points" in text
-
-
-@pytest.mark.parametrize(
-    ("params", "name"),
-    [
-        ({}, "base"),
-        ({"case": "other"}, "of_case"),
-        ({"coding.code.type": "swept"}, "swept"),
-        ({"coding.code": {"options": {"iterations": 3}}}, "ldpc"),
-        ({"coding": {"code": "short"}}, "short"),
-    ],
-)
-def test_the_code_has_the_name_with_which_its_point_ran(coded, results, params, name):
-    also = [{"name": "other", "coding": {"code": {"type": "of_case"}}}]
-    study = Study.of([results([coded(params)], coding={"code": {"type": "base"}}, also=also)])
-    assert table_columns(study.rows)[1]["Code (n, k)"] == [f"{name} (1440, 720)"]
 
 
 def test_a_block_codes_redundancy_is_not_called_framing(point, coded, results):

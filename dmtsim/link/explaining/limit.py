@@ -74,6 +74,8 @@ def rate_limit(budget: Budget, lock: ClockLock, showtime: Showtime, loaded: Load
         tones = _tones_where_largest(cause, measured)
         code = "limit-noise" if 2 * tones > _tones_where_largest(cause, parts) else "limit-peaks"
         text = note(code, noise=part_title(cause), tones=tones, all_tones=table.bits.size)
+    elif cause == "framing" and table.plan.code and not table.plan.codeword.r:
+        text = note("limit-code")
     else:
         text = note(f"limit-{cause}", **figures)
     return {"cause": cause, "noise": noise if has_noise else None, "text": text}

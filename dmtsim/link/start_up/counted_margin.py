@@ -7,7 +7,6 @@ The counts run on the whole chain, with the noise raised by the table's margin. 
 """
 
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -74,10 +73,10 @@ class Evidence:
         }
 
     def _reasons(self, margin_db: float) -> Iterator[str]:
-        """The notes that say why no margin is stated."""
+        """Why no margin is stated. The figures are rough, so that a sweep's points can share a note."""
         ber = ber_text(self.target_ber)
         if self.lowest_ber and self.lowest_ber > self.target_ber:
-            yield note("gain-extrapolated", counted=self.lowest_ber, ber=ber)
+            yield note("gain-extrapolated", counted=f"1e{round(math.log10(self.lowest_ber))}", ber=ber)
         if self.has_failed:
             yield note("gain-not-found")
         elif self.test:
@@ -89,9 +88,7 @@ class Evidence:
             yield note("margin-not-sought")
         else:
             bits = 2 * _TELLING_FAILURES[0] * self.failure_bits / self.target_ber
-            yield note(
-                "margin-not-tested", margin_db=margin_db, ber=ber, bits=re.sub(r"\+0?", "", f"{bits:.0e}")
-            )
+            yield note("margin-not-tested", ber=ber, bits=f"1e{math.ceil(math.log10(bits))}")
 
 
 def load_and_count(lock: ClockLock, showtime: Showtime) -> tuple[Showtime, Loaded, Evidence | None]:
@@ -117,6 +114,10 @@ class _Search:
     def run(self) -> tuple[LoadingGoal, Evidence]:
         source = "given" if self._count.is_gain_given else "guessed" if self._asked.code else "model"
         evidence = Evidence(source, self._ber, changes=bool(self._asked.timeline))
+        if self._loaded.table.payload_bits <= 0 and self._count.measures_gain and self._goal.code_loss_db:
+            # The guessed gain may be too low for a long line, so the search starts from Shannon's limit.
+            most_db = (self._goal.coding_gain_db or 0) + self._goal.code_loss_db
+            self._goal = replace(self._goal, coding_gain_db=most_db, code_loss_db=0.0)
         if self._loaded.table.payload_bits <= 0:
             return self._goal, evidence
         codec = build_chain(self._lock.trained, self._asked, self._loaded).codec
@@ -156,7 +157,7 @@ class _Search:
             is_last = searches == _ROUGH_SEARCHES or (searches and abs(spare_db) < _ROUGH_DB)
             if not (counter := self._counter()):
                 break
-            bits = self._count.most_bits * (1 if is_last else _ROUGH_SHARE)
+            bits = self._most_bits * (1 if is_last else _ROUGH_SHARE)
             if not (found := find_threshold(counter, self._aimed_ber, bits)):
                 self._goal = first_goal
                 break
@@ -177,9 +178,14 @@ class _Search:
         return counter.count(0.0, bits, enough_failures=2 * _TELLING_FAILURES[1]) if counter else None
 
     @property
+    def _most_bits(self) -> float:
+        symbols = self._count.most_samples / self._lock.trained.profile.symbol_samples
+        return min(self._count.most_bits, symbols * max(self._loaded.table.payload_bits, 1))
+
+    @property
     def _test_failures(self) -> float:
         """How many failures the count at the margin would meet at the target BER."""
-        return min(self._count.most_bits * self._ber / self._failure_bits, _TELLING_FAILURES[1])
+        return min(self._most_bits * self._ber / self._failure_bits, _TELLING_FAILURES[1])
 
     @property
     def _aimed_ber(self) -> float:

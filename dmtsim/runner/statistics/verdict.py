@@ -66,7 +66,7 @@ def judged(
     if expected.margin is not None:
         holds = round(margin_db, _MARGIN_DIGITS) >= expected.margin and not point.get("margin_refuted")
         checks["margin_db"] = _at_least(expected.margin, margin_db, holds)
-        if is_unknown:
+        if is_unknown and None not in (timeline or {}).get("assumed_margin_db", ()):  # or the link was down
             checks["margin_db"]["verdict"] = UNDECIDED
     verdicts = {each["verdict"] for each in checks.values()}
     if is_cut_short:

@@ -195,6 +195,7 @@ class _Timeline(_Part):
 
 
 class _Coding(_Part):
+    code: str = ""
     frame_bits: _Count | None = None
     message_bits: _Count | None = None
     frame_delay_s: _Amount | None = None
