@@ -17,10 +17,10 @@ def matrix_of(code):
 @pytest.mark.parametrize(
     ("name", "digest"),
     [
-        ("ira-200-190", "1e39e1da890ca212"),
-        ("ira-2000-1500", "49f6fde95751e0cf"),
-        ("ira-8000-7200", "0a53033788befcb0"),
-        ("ira-32000-16000", "dd7e68928806e6e0"),
+        ("ira-200-190", "f4e281ecb3345569"),
+        ("ira-2000-1500", "7de6eb542f6ee0ab"),
+        ("ira-8000-7200", "a2e749ef255d41b6"),
+        ("ira-32000-16000", "e146fd3ab3d1acaa"),
     ],
 )
 def test_a_name_gives_the_same_matrix_in_every_release(name, digest):
@@ -44,10 +44,22 @@ def test_the_matrix_is_the_stated_columns_and_an_accumulator(n, k):
     assert (matrix[:, :k].sum(0) == ira.column_weights(n, k)).all() and (
         matrix @ matrix.T
     ).diagonal().min() > 2
-    assert (matrix[:, k:] != sparse.eye_array(n - k) + sparse.eye_array(n - k, k=-1)).nnz == 0
+    order = np.argsort(matrix[:, k:].argmax(axis=0))  # by each parity bit's first check
+    assert (matrix[:, k + order] != sparse.eye_array(n - k) + sparse.eye_array(n - k, k=-1)).nnz == 0
     messages = np.random.default_rng(1).integers(0, 2, (3, k))
     parity = np.cumsum(matrix[:, :k] @ messages.T, axis=0).T % 2
-    assert (code.encode(messages) == np.hstack((messages, parity))).all()
+    assert (
+        code.encode(messages)[:, np.append(np.arange(k), k + order)] == np.hstack((messages, parity))
+    ).all()
+
+
+@pytest.mark.parametrize("first", [0, 1750, 3000, 3600])
+def test_any_tenth_of_a_frame_may_be_erased(first):
+    code = Ldpc("ira-4000-2000")
+    messages = np.random.default_rng(1).integers(0, 2, (20, code.k))
+    llrs = 10 * (1 - 2.0 * code.encode(messages))
+    llrs[:, first : first + 400] = 0
+    assert (code.decode(llrs) == messages).all()
 
 
 @pytest.mark.parametrize(

@@ -189,9 +189,9 @@ def test_reed_solomon_stands_outside_the_code():
 
 def test_inp_covers_the_frames_at_an_impulses_ends():
     keys = {
-        "profile": "adsl2-up",
+        "profile": "adsl2-down",
         "channel": "flat",
-        "noise": {"snr": 40, "impulses": [{"type": "rein", "rate": 23.7, "duration": 250e-6, "psd": -10}]},
+        "noise": {"snr": 30, "impulses": [{"type": "rein", "rate": 23.7, "duration": 250e-6, "psd": -10}]},
         "coding": {
             "code": {"type": "ldpc", "options": {"matrix": "ira-400-300"}},
             "inp": 1,

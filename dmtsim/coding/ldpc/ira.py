@@ -1,13 +1,15 @@
 """Irregular repeat-accumulate codes of any length and rate.
 
-The matrix is [A | B]. B is the accumulator: parity bit i lies in checks i and i + 1. The ones of A are placed
-one by one, each where it closes the fewest short cycles, much as in progressive edge growth.
+The matrix is [A | B]. B is the accumulator, with its columns shuffled: parity bit i lies in checks i and i +
+1. The ones of A are placed one by one, each where it closes the fewest short cycles, much as in progressive
+edge growth.
 
 A name must give the same matrix on every machine and in every release, because stored waveforms depend on it.
 So the construction uses only integers and dmtsim's own random numbers, and its constants must not change.
 """
 
 import math
+from itertools import count
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from dmtsim.kernels.counters import GAMMA, splitmix64, stream_key
 # The lengths and rates for which the column weights were chosen, by simulation.
 _LENGTHS = (192, 65536)
 _RATES_PERCENT = (30, 96)
+_STRIDE_PER_MILLE = 382  # of the parity bits; steps of this golden section spread most evenly
 _HEAVY = 10  # the weight of the heaviest columns
 _FEW_CHECKS = 160  # With 100 checks, weight 4 gave an error floor near 1e-7, and with 200 checks near 1e-8.
 
@@ -28,9 +31,8 @@ _FEW_CHECKS = 160  # With 100 checks, weight 4 gave an error floor near 1e-7, an
 # cycle, and the costs of the two ends multiply. With -2 to 2, short codes of rate 1/3 had a floor near 1e-7.
 _NEARNESS = (1, 2, 3, 4, 6, 10, 24, 64, 24, 10, 6, 4, 3, 2, 1)
 _REACH = len(_NEARNESS) // 2
-_CANDIDATES = (
-    32  # Comparing so many checks for each one of the matrix keeps the checks' weights nearly equal.
-)
+# Comparing so many checks for each one of the matrix keeps the checks' weights nearly equal.
+_CANDIDATES = 32
 _LOAD_COST = 768  # for each one that a check has already: half as much as a cycle with one parity bit
 _OWN_DISTANCE = 32  # If a message bit's own checks lie so far apart, the bit alone makes no light codeword.
 _CROWDING_COST = 1536  # for each step by which they lie closer: as much as a cycle with one parity bit
@@ -71,10 +73,14 @@ def ira_checks(n: int, k: int) -> Checks:
     counters = np.arange(m + weights.sum(), dtype=np.uint64)
     draws = (splitmix64(counters * GAMMA + stream_key("ira", n, k)) >> 1).astype(np.int64)
     rows = _place_ones(np.append(0, np.cumsum(weights)), np.argsort(draws[:m], kind="stable"), draws[m:] % m)
+    # An impulse destroys neighbouring bits of a frame. A long gap in the accumulator cannot be repaired, so
+    # the parity bits are sent in a scattered order.
     parity = np.arange(m)
+    stride = next(each for each in count(m * _STRIDE_PER_MILLE // 1000) if math.gcd(each, m) == 1)
+    places = k + parity * stride % m
     return Checks.from_ones(
         np.concatenate((rows, parity, parity[1:])),
-        np.concatenate((np.repeat(np.arange(k), weights), k + parity, k + parity[:-1])),
+        np.concatenate((np.repeat(np.arange(k), weights), places, places[:-1])),
         (m, n),
     )
 
