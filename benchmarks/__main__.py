@@ -3,7 +3,18 @@
 import subprocess
 import sys
 
-SPEED = ("transform", "link", "ldpc", "fixed_point", "startup", "explorer", "scaling", "cluster")
+SPEED = (
+    "transform",
+    "link",
+    "llr",
+    "ldpc",
+    "ldpc_link",
+    "fixed_point",
+    "startup",
+    "explorer",
+    "scaling",
+    "cluster",
+)
 
 if __name__ == "__main__":
     # Each in its own process, so that none inherits another's memory or threads.

@@ -133,6 +133,19 @@ def undo_trellis(labels):
     return bits
 
 
+def undo_block_code(rows, n, k, interleaved, fingerprint, name):
+    """The page cannot describe the code itself. The built-in ones send their message first."""
+    encode = dmtsim.coding.Ldpc(name.decode().removeprefix("ldpc ")).encode
+    messages = (words(4, np.arange(-(-256 // k) * k)) & 1).astype(np.uint8).reshape(-1, k)
+    assert zlib.crc32(encode(messages).tobytes()) == fingerprint
+    bits = rows.copy()
+    if interleaved:
+        bits[:, np.argsort(words(3, np.arange(rows.shape[1])))] = rows
+    frames = bits.ravel()[: bits.size // n * n].reshape(-1, n)
+    assert np.array_equal(encode(frames[:, :k]), frames)
+    return pack(frames[:, :k].ravel())
+
+
 def decode(samples, rate, size, prefix):
     spectra, values, tones, guard, suffix, length, count = read_preamble(samples, size, prefix)
     header = read_header(values[:count], tones, length)
@@ -143,7 +156,7 @@ def decode(samples, rate, size, prefix):
     edges = struct.iter_unpack("<HH", header[34 : 34 + 4 * bands])
     sent = np.concatenate([np.arange(first, last + 1) for first, last in edges])
     table = np.zeros(size // 2, int)
-    table[sent] = np.frombuffer(header[34 + 4 * bands :], "<u2")
+    table[sent] = np.frombuffer(header, "<u2", sent.size, 34 + 4 * bands)
     sizes, amplitude = table % 16, np.zeros(size // 2)
     amplitude[sent] = np.sqrt(50 * 1e-3 * 10 ** ((highest - table[sent] // 16) / 160) * size * rate)
     assert np.array_equal(np.flatnonzero(sizes), tones)
@@ -164,14 +177,17 @@ def decode(samples, rate, size, prefix):
     turns = tones[np.argsort(sizes[tones], kind="stable")] if ordering else tones
     labels = zip(*(read_labels(data[:, k] / amplitude[k], sizes[k], gray) for k in turns), strict=True)
     rows = [undo_trellis(row) if trellis else [bit for label in row for bit in label] for row in labels]
-    stream = pack(np.ravel(rows))
+    stream, frame, message_bits = pack(np.ravel(rows)), 1, 1
+    if more := header[34 + 4 * bands + 2 * sent.size :]:
+        frame, message_bits, interleaved, fingerprint = struct.unpack("<IIBI", more[:13])
+        stream = undo_block_code(np.array(rows), frame, message_bits, interleaved, fingerprint, more[13:])
 
     n = n or (255 if depth > 1 else 1)
     p = depth * np.arange(1, n + 1)
     offsets = p - p // (n + 1) - 1 if np.gcd(n, depth) > 1 else p - depth
     payload = np.arange(stream.size)
     if crc:
-        payload = np.setdiff1d(payload, payload * len(rows[0]) * (n - r) // (h * n))
+        payload = np.setdiff1d(payload, payload * len(rows[0]) * message_bits * (n - r) // (h * n * frame))
     payload = payload[:total]
     # The filling after the last codeword with data need not have valid check bytes.
     codewords = stream[n * np.arange(payload[-1] // (n - r) + 1)[:, None] + offsets]
@@ -216,6 +232,16 @@ SCENARIOS = {
         EVERY_SIZE,
         dict.fromkeys(["crc", "scrambler", "tone_ordering", "trellis"], True)
         | {"reed_solomon": {"n": 60, "r": 8}, "interleaver_depth": 8},
+    ),
+    "block-code": scenario(EVERY_SIZE, {"code": {"options": {"matrix": "ira-201-131"}}}),
+    "block-code-inside": scenario(
+        EVERY_SIZE,
+        {
+            "code": {"interleave": False},
+            "crc": True,
+            "tone_ordering": True,
+            "reed_solomon": {"n": 60, "r": 8},
+        },
     ),
     "adsl-inp": scenario(2, {"inp": 1, "trellis": True}, overhead=13, **ADSL),
 }
