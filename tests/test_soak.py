@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.soak.answers import budget, verdict
 from benchmarks.soak.checks import CHECKS, examine
+from benchmarks.soak.decoders import decoders
 from benchmarks.soak.errors import impulses, margin
 from benchmarks.soak.other_ways import estimate, own_data, real_channel
 from benchmarks.soak.rates import delay, reaches
@@ -38,7 +39,9 @@ def hide_noise(monkeypatch, hidden_db):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", range(2, 32))
+@pytest.mark.parametrize(
+    "number", [*range(2, 32), *range(44003, 44020, 4)]
+)  # the last have block codes or detectors
 def test_what_must_always_be_true(number):
     # An estimate beside a count takes longer than all other checks together.
     findings = examine(number, [name for name in CHECKS if name != "estimate" or number % 6 == 0])
@@ -49,6 +52,13 @@ def test_what_must_always_be_true(number):
 def test_hidden_noise_fails_the_margin_whatever_the_notes_say(monkeypatch, hidden_db):
     hide_noise(monkeypatch, hidden_db)
     assert margin(Subject(TYPICAL)).passed == (hidden_db == 0)
+
+
+@pytest.mark.parametrize("hidden_db", [0, 4])
+def test_hidden_noise_fails_an_assumed_margin(monkeypatch, hidden_db):
+    hide_noise(monkeypatch, hidden_db)
+    keys = {"channel": {"length": 4000}, "loading": {"test_bits": 1e6}, "coding": {"code": "ldpc"}}
+    assert decoders(Subject(keys)).passed == (hidden_db == 0)
 
 
 def test_a_part_that_the_budget_lacks_is_found(monkeypatch):

@@ -16,7 +16,8 @@ from dmtsim.modem.soft_detector import Known, SoftDetector
 
 # The information rate is measured on about so many bits, which give it to about 0.1% of the line rate.
 _INFORMATION_BITS = 2_000_000
-_INFORMATION_SYMBOLS = (64, 8192)  # the least and the most; the latter limits the time on a few tones
+_INFORMATION_SAMPLES = 5_000_000  # the most, which limits the time on a link of few bits in a symbol
+_LEAST_SYMBOLS = 64  # they show a disturbance that all tones share
 
 
 def with_detector(chain: Chain, showtime: Showtime, variance: FloatArray | None = None) -> Chain:
@@ -46,10 +47,8 @@ def describe_information(chain: Chain) -> dict[str, Any]:
         return {}
     mapper, counts, rate_hz = detector.mapper, LlrCounts(), chain.profile.symbol_rate_hz
     bits = int(mapper.bits.sum())
-    symbols, noise = (
-        int(np.clip(_INFORMATION_BITS // bits, *_INFORMATION_SYMBOLS)),
-        np.full(mapper.bits.size, 1e-30),
-    )
+    symbols = min(_INFORMATION_BITS // bits, _INFORMATION_SAMPLES // chain.profile.symbol_samples)
+    symbols, noise = max(symbols, _LEAST_SYMBOLS), np.full(mapper.bits.size, 1e-30)
     for labels, points in _known_symbols(chain.but(impulses=()), "information", symbols):
         counts.add(detector.llrs(points), bits_of_fields(labels, mapper.bits))
         noise += np.sum(np.abs(points - mapper.points(labels)) ** 2, axis=0) / symbols

@@ -191,9 +191,9 @@ def test_inp_covers_the_frames_at_an_impulses_ends():
     keys = {
         "profile": "adsl2-down",
         "channel": "flat",
-        "noise": {"snr": 30, "impulses": [{"type": "rein", "rate": 23.7, "duration": 250e-6, "psd": -10}]},
+        "noise": {"snr": 15, "impulses": [{"type": "rein", "rate": 23.7, "duration": 250e-6, "psd": -10}]},
         "coding": {
-            "code": {"type": "ldpc", "options": {"matrix": "ira-400-300"}},
+            "code": {"type": "ldpc", "options": {"matrix": "wimax-960-720"}},
             "inp": 1,
             "gain": 5,
             "max_delay": 0.03,
@@ -244,7 +244,7 @@ def test_a_receiver_refuses_another_code_of_the_same_size():
 
 def test_a_recording_follows_the_pilot_where_the_slicer_is_of_no_use():
     keys = WHITE | {"mapping": "gray", "coding": {"code": "ldpc"}, "clock": {"offset": 60, "drift": 0.05}}
-    link = dmtsim.build_link(keys, {"loading.bits": 8, "noise.snr": 19})
+    link = dmtsim.build_link(keys, {"loading.bits": 10, "noise.snr": 21})
     data = np.random.default_rng(0).bytes(600_000)
     assert link.summary()["coding"]["slicer_ber_theory"] > 0.06
     assert link.receive(link.propagate(link.transmit(data))) == data

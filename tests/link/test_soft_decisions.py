@@ -194,15 +194,15 @@ def test_ldpcs_confirmed_margin_holds_and_is_not_far_too_low():
 def test_rate_adaptation_allows_for_the_smaller_gain_of_a_smaller_table():
     timeline = {
         "duration": 4,
-        "events": [{"at": 0.2, "boost": 18}],
+        "events": [{"at": 0.2, "boost": 25}],
         "rate_adaptation": {"down_after": 0.3},
         "retrain": False,
     }
     code = MIN_SUM | {"options": {"matrix": "wimax-1440-720", "algorithm": "min-sum"}}
     keys = {
-        "channel": {"length": 4000},
+        "channel": {"length": 3300},
         "mapping": "gray",
-        "loading": {"margin": 3, "test_bits": 4e6},
+        "loading": {"margin": 1, "test_bits": 4e6},
         "coding": {"code": code},
     }
     over_time = run(keys | {"timeline": timeline})["timeline"]
