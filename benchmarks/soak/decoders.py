@@ -63,7 +63,9 @@ def decoders(subject: Subject) -> Finding | None:
     if rates[1] > _SCATTER * rates[2]:
         return Finding(False, None, f"net rate, information rate and capacity: {rates}")
     is_soft = subject.parts.detection.rule != "hard" and rates[1] < _TELLING_LOSS * stated["line_rate_bps"]
-    if is_soft and not _CALIBRATED[0] < stated["llr_scale"] < _CALIBRATED[1]:
+    # Interference is weak in most symbols and strong in a few, so its mean power makes the LLRs too cautious.
+    highest = np.inf if stated["limit"]["noise"] == "isi" else _CALIBRATED[1]
+    if is_soft and not _CALIBRATED[0] < stated["llr_scale"] < highest:
         return Finding(False, None, f"the LLRs are best with a factor of {stated['llr_scale']:.2f}")
     if (margin_db := working_margin_db(stated)) < _SAFE_MARGIN_DB:
         return Finding(True)

@@ -135,8 +135,9 @@ def train(
     measurements = {name: keys.pop(name) for name in ("channel", "noise")}
     keys |= {"equalizer": equalizer, "loading": given, **measurements}
     keys |= {"coding": _framed(keys["coding"], loaded)} if "coding" in keys else {}
-    if loaded.chain.byte_codec.code:  # a link with given bits does not measure its code's gain again
-        keys["coding"] |= {"gain": round(loaded.summary()["coding"]["gain_db"], 2)}
+    # A link with given bits does not measure its code's gain again.
+    if loaded.chain.byte_codec.code and (gain_db := loaded.summary()["coding"]["gain_db"]) is not None:
+        keys["coding"] |= {"gain": round(gain_db, 2)}
     link = build_link(keys)
     final = link.summary()["tones"]
     tones = {name: final[name] for name in ("index", "bits", "gain_db")}

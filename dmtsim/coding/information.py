@@ -6,8 +6,11 @@ from dmtsim.arrays import ByteArray, FloatArray, IntArray, LlrArray
 
 # The LLRs are counted in bins, by the upper half of their 32 bits. A bin is less than 1% wide.
 _DROPPED_BITS = 16
-_SCALE_RANGE = (1e-9, 1e9)  # the factors on the LLRs that are searched; a detector's own unit may be anything
-_HALVINGS = 24  # of a search's range; far more exact than any count
+_SCALE_RANGE = (
+    1e-35,
+    1e35,
+)  # the factors on the LLRs that are searched; a detector's own unit may be anything
+_HALVINGS = 26  # of a search's range; far more exact than any count
 
 
 class LlrCounts:
@@ -21,11 +24,15 @@ class LlrCounts:
         bins = upper ^ sent_bits.astype(np.uint32) << 31 - _DROPPED_BITS
         self._counts += np.bincount(bins.ravel(), minlength=self._counts.size)
 
+    @property
+    def wrong_share(self) -> float:
+        return float(self._counts[self._counts.size // 2 :].sum() / self._counts.sum())
+
     def information(self) -> tuple[float, float | None]:
         """The generalised mutual information per bit, and the factor s on the LLRs that attains it.
 
         It is the largest 1 - mean(log2(1 + exp(-s L))). Calibrated LLRs have s = 1. The factor is None if no
-        decision was wrong, since a larger factor is then always better.
+        decision was wrong, since a larger factor is then always better, and also if the LLRs tell nothing.
 
         >>> counts = LlrCounts()  # hard decisions, 11% wrong: the binary symmetric channel
         >>> counts.add(np.ones(100), np.arange(100) < 11)
@@ -43,7 +50,7 @@ class LlrCounts:
         if values.min() > 0:
             scale = _SCALE_RANGE[1]
         loss = shares @ np.logaddexp(0, -scale * values) / np.log(2)
-        return max(float(1 - loss), 0.0), float(scale) if values.min() < 0 else None
+        return max(float(1 - loss), 0.0), float(scale) if values.min() < 0 and loss < 1 - 1e-9 else None
 
 
 def shannon_reserve_db(snr: FloatArray, tones: IntArray, bits: float) -> float:

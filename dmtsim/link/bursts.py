@@ -7,7 +7,9 @@ from functools import cache
 
 import numpy as np
 
+from dmtsim.arrays import FloatArray
 from dmtsim.channel.impulses import ImpulseNoise
+from dmtsim.link.chain import Chain
 from dmtsim.link.start_up.loading import Loaded
 from dmtsim.modem.profile import Profile
 
@@ -21,6 +23,10 @@ _OWN_NOISE_TRIAL_S = 10.0  # nothing is known of when a user's noise strikes; a 
 # The share of a symbol's bits that a clipped peak spoils, where it causes errors at all. Counts with 10 and
 # 14 bits on every tone gave 9% to 16%, and smaller constellations lose fewer.
 _SPOILED_BY_CLIPPING = 1 / 8
+# A timing error of so many standard deviations is notable if it adds this share to the noise, which is 1 dB.
+_PEAK_SIGMAS, _NOTABLE_RISE = 4.0, 0.25
+_PEAK_SHARE = 0.01  # of the time, for which a Gaussian timing error lies beyond 2.6 standard deviations
+_SPOILED_BY_TIMING = 0.05  # of the bits during such a peak: those of frames that LDPC cannot decode
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,23 @@ def with_own_noise(bursts: Bursts, profile: Profile, payload_bits: float) -> Bur
     trial_symbols = max(bursts.trial_symbols, profile.symbols_like(_OWN_NOISE_TRIAL_S))
     return replace(
         bursts, bits=max(bursts.bits, payload_bits), trial_symbols=trial_symbols, bits_once_tried=None
+    )
+
+
+def with_timing_error(bursts: Bursts, tracked: Chain, rms_turns: FloatArray, payload_bits: float) -> Bursts:
+    """A peak of the timing loop's error counts as a long random impulse, if it raises the noise notably.
+
+    Such a peak can take a block code over the edge of its waterfall for as long as the loop takes to react.
+    """
+    if not tracked.tracking or _PEAK_SIGMAS**2 * np.mean(rms_turns**2 * tracked.snr) < _NOTABLE_RISE:
+        return bursts
+    symbols = 1 / (2 * tracked.tracking.bandwidth)
+    return replace(
+        bursts,
+        bits=max(bursts.bits, _SPOILED_BY_TIMING * symbols * payload_bits),
+        impulse_symbols=max(bursts.impulse_symbols, symbols),
+        impulses_per_symbol=min(bursts.impulses_per_symbol or math.inf, _PEAK_SHARE / symbols),
+        bits_once_tried=None,
     )
 
 

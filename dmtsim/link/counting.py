@@ -118,11 +118,16 @@ def whole_steps(chain: Chain, symbols: float) -> int:
 
 
 def count(
-    passage: Passage, symbols: range, data: ByteArray | None = None, relief_db: float = 0.0
+    passage: Passage,
+    symbols: range,
+    data: ByteArray | None = None,
+    relief_db: float = 0.0,
+    turns: FloatArray | None = None,
 ) -> BlockCounts:
     """Send a payload in these symbols and count its errors. The payload is random after any `data`.
 
-    `relief_db` moves every received point towards the sent one, as so much more SNR would.
+    `relief_db` moves every received point towards the sent one, as so much more SNR would. Before that,
+    `turns` turns each tone's points by an angle, as a timing error would.
     """
     chain, mapper = passage.chain, passage.chain.transmitter.mapper
     codec = chain.codec if data is None else chain.byte_codec
@@ -149,6 +154,8 @@ def count(
     distances = np.empty(len(sent)) if codec and codec.plan.erasures else None
     for chunk, points in chunks():
         rows = rows_of(chunk, with_tail)
+        if turns is not None:
+            points *= np.exp(1j * turns)
         if relief_db:
             points += (1 - from_db(-relief_db / 2)) * (mapper.points(sent[rows]) - points)
         if distances is not None:

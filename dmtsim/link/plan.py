@@ -135,6 +135,7 @@ class MarginCount:
 
     most_bits: int  # in any one count
     most_samples: float  # likewise; a link of few bits in a symbol meets this limit first
+    fewest_failures: int  # a margin is put to the test if the count would meet so many at the target BER
     measures_gain: bool
     is_gain_given: bool
 

@@ -3,10 +3,10 @@
 import hashlib
 from typing import TypeVar
 
-from dmtsim.link.bursts import bursts_of, clipping_burst_bits, with_own_noise
+from dmtsim.link.bursts import bursts_of, clipping_burst_bits, with_own_noise, with_timing_error
 from dmtsim.link.counting import Blocks, block_length
 from dmtsim.link.describing import describe_chain, describe_channel, no_link_reason
-from dmtsim.link.detecting import describe_information, with_detector
+from dmtsim.link.detecting import describe_decoding, with_detector
 from dmtsim.link.explaining.budget import noise_budget
 from dmtsim.link.explaining.cause import Promise
 from dmtsim.link.explaining.limit import rate_limit
@@ -24,6 +24,7 @@ from dmtsim.link.timeline.session import first_training, session_of
 from dmtsim.modem.recording.settings import Listener
 
 _BITS_PER_SYMBOL_ERROR = 3.0  # a cautious guess at the wrong bits of an uncoded symbol that has an error
+_INSIDE_DB = 1.0  # a round choice
 
 LinkT = TypeVar("LinkT", bound=Link)
 
@@ -57,8 +58,9 @@ def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> Li
         except NotEstimable as refusal:
             blocks.facts, blocks.notes = refusal.facts, refusal.notes
     clock_facts, clock_notes = describe_clock(lock, blocks.chain)
-    summary |= clock_facts | blocks.facts | {"notes": [*summary["notes"], *clock_notes, *blocks.notes]}
-    summary |= describe_information(blocks.chain)
+    decoding_facts, decoding_notes = describe_decoding(blocks.chain)
+    notes = [*summary["notes"], *clock_notes, *blocks.notes, *decoding_notes]
+    summary |= clock_facts | blocks.facts | decoding_facts | {"notes": notes}
     if evidence:
         summary = evidence.stated_in(summary)
 
@@ -67,6 +69,12 @@ def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> Li
     bursts = bursts_of(failure_bits, showtime.impulses, chain.profile, table.payload_bits)
     if showtime.other_noise:
         bursts = with_own_noise(bursts, chain.profile, table.payload_bits)
+    # A measured gain allows for the timing error's peaks, so they do no harm well inside the margin.
+    if evidence and not (
+        evidence.gain_source == "measured" and showtime.boost_db < table.margin_db - _INSIDE_DB
+    ):
+        tracked = lock.for_data(chain)
+        bursts = with_timing_error(bursts, tracked, lock.turns(tracked)[1], table.payload_bits)
     promise = Promise.of(lock.trained, showtime, table)
     decoders = showtime.plan, showtime.code, showtime.detection
     listener = Listener(

@@ -28,6 +28,10 @@ _BAND_TONES = 16
 # the median. Steady noise does so in one band of 4000, and dropping those lowers the measured noise by 0.03%.
 _STRUCK_SIGMAS = 3.5
 _QUARTILES_APART = 1.349  # the interquartile range of a Gaussian, in standard deviations
+# Up to this noise variance on the grid of odd integers, the slicer's decisions are trusted. Wrong decisions
+# then make the measured variance 0.5 dB too low, and the bias grows quickly with more noise. Even with
+# ADSL's strongest codes, a link that has a margin stays below it.
+TRUSTED_VARIANCE = 0.4
 
 
 @dataclass(frozen=True, eq=False)

@@ -182,7 +182,8 @@ CONFLICTS = (
         Outcome.NOTED,
         "The Viterbi decoder takes points and gives hard decisions. So a block code gets no soft decisions "
         "from it, and a detector's LLRs reach it only as the points of their hard decisions. Both cost 2 dB "
-        "or more. A detector that returns corrected points loses nothing.",
+        "or more. A detector that returns corrected points loses nothing. `coding.trellis: false` removes "
+        "the trellis code.",
     ),
     Conflict(
         "echo-needs-loop",

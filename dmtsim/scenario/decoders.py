@@ -10,7 +10,9 @@ import numpy as np
 from dmtsim.coding.block_code import BlockCode
 from dmtsim.coding.ldpc import Ldpc, is_matrix_name
 from dmtsim.coding.plan import CodingPlan, FrameSize
+from dmtsim.errors import InputError
 from dmtsim.link.plan import MarginCount
+from dmtsim.link.start_up.counted_margin import FEWEST_FAILURES
 from dmtsim.modem.bit_table import GUESSED_CODE_LOSS_DB, LoadingGoal, ideal_gain_db
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.soft_detector import MAX_LOG, Detection
@@ -19,13 +21,16 @@ from dmtsim.plugins.decoding import OwnCode, OwnDetector
 from dmtsim.plugins.registry import CODE, DETECTOR, LDPC
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.plugins import call_of
-from dmtsim.scenario.problems import KeyProblem, at_key
+from dmtsim.scenario.problems import at_key
 from dmtsim.scenario.schema.settings import Settings
 
 # The most bits in one of start-up's counts. Each takes about a second: with a fast code, with one written in
 # NumPy, and with a user's detector alone.
 _FAST_BITS, _SLOW_BITS, _DETECTOR_BITS = 20_000_000, 200_000, 2_000_000
 _SAMPLES = 4e7  # the most samples in such a count, which also take about a second
+# To pass a short count, a link must be loaded for a BER far below its target. Unless the user has set the
+# count's length, that is done only if it would meet so many failures, and the BER can stay above a quarter.
+_AMPLE_FAILURES = 30
 # A `loading.ber` is confirmed by a count that would meet so many wrong bits, if that takes at most so many
 # times the usual bits. Round choices.
 _CONFIRMING_ERRORS, _MOST_TIMES = 3000, 15
@@ -44,9 +49,7 @@ def block_code(settings: Settings, library: Library) -> tuple[BlockCode, FrameSi
             options = chosen_options(LDPC, keys.options or {})
             matrix = options.get("matrix", option_parameters(LDPC)["matrix"].default)
             if not isinstance(matrix, str):
-                raise KeyProblem(
-                    ("options", "matrix"), "expected a matrix's name, or the path of an alist file"
-                )
+                raise InputError("the option `matrix` must be a matrix's name, or the path of an alist file")
             name += f" {matrix}" * is_matrix_name(matrix)
             code = library.once(
                 (CODE, json.dumps(options)), lambda: _ldpc(options | {"matrix": matrix}, library)
@@ -85,7 +88,9 @@ def margin_count(
     limits = (keys.test_bits, math.inf) if keys.test_bits else (round(times * bits), times * _SAMPLES)
     # A given table needs no gain, and beside a user's detector the built-in codes have their model's.
     is_needed = bool(keys.ber or keys.test_bits or (code and keys.bits is None))
-    return MarginCount(*limits, is_needed and not is_given, is_given)
+    return MarginCount(
+        *limits, FEWEST_FAILURES if keys.test_bits else _AMPLE_FAILURES, is_needed and not is_given, is_given
+    )
 
 
 def _ldpc(options: dict[str, Any], library: Library) -> Ldpc:

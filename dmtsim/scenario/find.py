@@ -89,6 +89,7 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
     start = (lowest + highest) / 2 if keys.between else _start(parts, path, quantity)
     lowest, highest = min(lowest, start), max(highest, start)
     in_db, is_whole = quantity.unit.startswith("dB"), isinstance(quantity, Count)
+    is_whole = is_whole or ("options" in path and not _takes(with_key, path, round(start) + 0.5))
     step = (highest - lowest) / 6 if keys.between else _STEP_DB if in_db else _STEP_SHARE * abs(start)
     # A time is as many symbols as it would be in DSL.
     pace = profile.symbols_like(1.0) / profile.symbol_rate_hz if quantity.unit == "s" else 1.0
@@ -121,6 +122,15 @@ def find_of(parts: Parts, fixed: list[KeyPath], with_key: Callable[[Assignment],
         ),
         parts_at,
     )
+
+
+def _takes(with_key: Callable[[Assignment], Parts], path: KeyPath, value: float) -> bool:
+    """Only a plugin itself knows whether its option, such as a number of iterations, must be whole."""
+    try:
+        with_key(Assignment(path, value, ""))
+    except InputError:
+        return False
+    return True
 
 
 def _check_target(keys: FindKeys, path: KeyPath, settings: Settings) -> None:

@@ -137,7 +137,11 @@ def _applicable(
     if str(own.get("mapping")).lower() == "gray":
         notes += _left_out(preset, "coding", {"trellis"}, name, "Gray QAM cannot carry the trellis code")
         preset = _without(preset, "coding", {"trellis"})
-    elif settings.coding and settings.coding.code and "trellis" not in settings.coding.model_fields_set:
+    elif (
+        isinstance(coding := own.get("coding"), dict)
+        and not is_none(coding.get("code"))
+        and "trellis" not in coding
+    ):
         notes += _left_out(preset, "coding", {"trellis"}, name, "The scenario gives `coding.code`")
         preset = _without(preset, "coding", {"trellis"})
     return preset, tuple(notes)

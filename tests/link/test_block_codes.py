@@ -17,6 +17,7 @@ from dmtsim.coding.plan import CodingPlan, FrameSize, ReedSolomonSize
 from dmtsim.link.bursts import Bursts
 from dmtsim.plugins import registry
 from dmtsim.runner.statistics.interval import frame_error_figures
+from dmtsim.runner.statistics.tally import Tally
 
 WHITE = {"channel": "flat", "loading": {"bits": 2}, "training": "ideal"}
 
@@ -118,7 +119,7 @@ def test_frames_are_lost_as_often_as_theory_says():
 def test_the_fers_interval_is_clopper_and_pearsons_unless_frames_fail_together():
     def limits(squares):
         counters = {"frames": 4000, "frame_errors": 160, "frame_groups": 400, "frame_error_squares": squares}
-        return list(frame_error_figures(counters, 4000, Bursts()).values())[1:]
+        return list(frame_error_figures(counters, Tally(), Bursts()).values())[1:]
 
     assert limits(200) == pytest.approx([beta.ppf(0.025, 160, 3841), beta.ppf(0.975, 161, 3840)])
     assert limits(1600) == pytest.approx(
@@ -248,6 +249,13 @@ def test_a_recording_follows_the_pilot_where_the_slicer_is_of_no_use():
     data = np.random.default_rng(0).bytes(600_000)
     assert link.summary()["coding"]["slicer_ber_theory"] > 0.06
     assert link.receive(link.propagate(link.transmit(data))) == data
+
+
+def test_a_search_for_the_iterations_tries_whole_numbers():
+    keys = WHITE | {"noise": {"ebn0": 3.5}, "coding": {"code": {"options": {"iterations": 4}}}}
+    found = run(keys, find={"key": "coding.code.options.iterations", "ber": 1e-2})["found"]
+    bers = [run(keys, coding__code__options__iterations=each, stop__bits=2e5)["ber"] for each in range(1, 6)]
+    assert abs(found["value"] - 1 - sum(ber > 1e-2 for ber in bers)) <= 1
 
 
 def test_a_matrix_file_counts_by_its_content(tmp_path):

@@ -165,6 +165,69 @@ def test_a_code_that_costs_more_than_it_gains_is_named_as_the_limit():
     assert dmtsim.build_link(keys).summary()["limit"]["text"].code == "limit-code"
 
 
+def test_a_preset_gives_up_its_trellis_code_for_a_block_code():
+    def has_trellis(**coding):
+        return next(dmtsim.load_scenario({"preset": "typical", "coding": coding}).points()).parts.plan.trellis
+
+    assert [has_trellis(code=code) for code in ("ldpc", "wimax-960-720", True, "none")] == [
+        False,
+        False,
+        False,
+        True,
+    ]
+    assert has_trellis(code="ldpc", trellis=True)
+
+
+def test_notes_name_the_usual_mistakes():
+    def codes(**keys):
+        stated = dmtsim.build_link(WHITE | {"noise": {"snr": 7}} | keys).summary()
+        return {each.code for each in stated["notes"]} - {"margin-not-sought", "margin-not-tested"}
+
+    dmtsim.register_code("deaf", Repetition, soft=False)
+    dmtsim.register_detector("floats", lambda points, mapper: 1.0 * mapper.demap(points))
+    dmtsim.register_detector("right", lambda points, mapper: mapper.demap(points))
+    assert codes(coding={"code": "deaf"}) == {"code-fails-without-noise"}
+    assert codes(detector="floats") == {"detector-worse-than-slicer"}
+    assert codes(coding={"code": "padded"}, noise={"snr": 0}) == {"beyond-the-information"}
+    assert codes(coding={"code": "repetition"}, detector="right") == set()
+
+
+def test_infinite_llrs_are_worth_as_much_as_hard_decisions():
+    dmtsim.register_detector("sure", lambda points, mapper: np.where(mapper.demap(points), -np.inf, np.inf))
+    own, hard = (
+        dmtsim.build_link(WHITE | {"noise": {"snr": 7}, "detector": each}).summary()
+        for each in ("sure", "hard")
+    )
+    assert own["information_rate_bps"] == pytest.approx(hard["information_rate_bps"], rel=1e-3)
+
+
+WANDERING = {"channel": {"length": 3000}, "clock": {"wander": 15e-9}, "loading": {"ber": 1e-4, "margin": 3}}
+
+
+def test_a_short_count_passes_no_link_that_rare_timing_errors_spoil():
+    """A count of 6e8 bits gives this link a BER of 7e-4, all from a few peaks of the timing error."""
+    keys = WANDERING | {"noise": {"boost": 3}, "coding": {"code": MIN_SUM, "gain": 11.26}}
+    for seed in (1, 5):
+        point = run(keys, loading__test_bits=1e4, stop__bits=1e7, seed=seed)
+        assert point["ber_high"] > 7e-4
+        assert point["fer_high"] > 1e-2
+
+
+@pytest.mark.slow
+def test_a_confirmed_margin_holds_under_rare_timing_errors():
+    keys = WANDERING | {"coding": {"code": MIN_SUM}, "seed": 3}
+    margin_db = dmtsim.build_link(keys).summary()["margin_db"]
+    assert run(keys, noise__boost=margin_db, stop__bits=4e8)["ber"] < 1e-4
+    assert run(keys, noise__boost=margin_db + 3, stop__bits=1e8)["ber"] > 1e-4
+
+
+def test_loops_that_steer_by_wrong_decisions_get_no_margin():
+    keys = {"channel": {"length": 3000}, "loading": {"ber": 1e-2}, "coding": {"code": MIN_SUM}}
+    stated = dmtsim.build_link(keys | {"clock": {"recovery": "decisions"}}).summary()
+    assert stated["margin_db"] is None
+    assert "margin-unknown-with-decisions" in {each.code for each in stated["notes"]}
+
+
 def test_an_unknown_margin_passes_no_test():
     keys = WHITE | {"noise": {"snr": 20}, "coding": {"code": "repetition"}}
     assert (

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from dmtsim.display import ber_text
 from dmtsim.kernels.counters import stream_key
@@ -22,17 +23,20 @@ from dmtsim.link.start_up.loading import Loaded, build_chain, load
 from dmtsim.link.start_up.locking import ClockLock
 from dmtsim.link.start_up.threshold import Counted, Counter, Threshold, find_threshold
 from dmtsim.modem.bit_table import LoadingGoal, ideal_gain_db
+from dmtsim.modem.decisions import TRUSTED_VARIANCE
 
 # The gain and the table depend on each other. Up to this many rough searches, each with this share of the
 # bits, bring the two within so many dB of agreeing. One search with all the bits follows. Round choices.
 _ROUGH_SEARCHES, _ROUGH_SHARE, _ROUGH_DB = 5, 1 / 8, 0.5
-# A margin is put to the test if the count would meet the first number of failures at the target BER. The
-# count ends at the second. With fewer than the first, even a count without errors would hardly prove
-# anything.
-_TELLING_FAILURES = (6, 200)
+# The count at the margin is at most so long that it would meet the first number of failures at the target
+# BER. With fewer than the second, even a count without errors would hardly prove anything.
+_MOST_FAILURES, FEWEST_FAILURES = 200, 6
 # The search aims so many of the count's standard deviations below the target BER, so that the count can pass,
 # but within these shares of the target.
 _AIM_SIGMAS, _AIM_SHARES = 4.0, (0.05, 0.6)
+_NOTABLE_AIM_SHARE = 0.25  # a lower aim gets a note, since it costs a weak code half a dB
+_LONG_COUNT_BITS = 5e7  # a count of more bits takes seconds even with a fast code
+_NOTABLE_TIMING_SHARE = 0.1  # of the noise, that a peak of the timing error adds; a round choice
 _RETREATS_DB = (0.1, 0.2, 0.4, 0.8)  # the steps by which a measured gain is lowered until a count passes
 _BOOST_RANGE_DB = (-30.0, 100.0)  # that of `loading.margin`
 # Notes that speak of the margin as if it were known.
@@ -50,6 +54,10 @@ class Evidence:
     failure_bits: float = 1.0
     changes: bool = False  # whether a timeline changes the noise and the table
     has_failed: bool = False  # whether the search for the gain found none
+    # Whether the receiver's loops steer by decisions that are often wrong. They may then lose the signal at
+    # any time, and no short count shows how often.
+    is_blind: bool = False
+    aimed_ber: float | None = None  # the BER that the search aimed at, so that the count could pass
 
     @property
     def holds(self) -> bool:
@@ -60,11 +68,14 @@ class Evidence:
         stated, notes, is_guessed = dict(summary), summary["notes"], self.gain_source == "guessed"
         if "coding" in summary:
             stated["coding"] = summary["coding"] | {"gain_source": self.gain_source}
+            stated["coding"] |= {"gain_db": None} if is_guessed else {}
         if test := self.test:
             high = test.limits(self.failure_bits)[1]
             stated["margin_test"] = {"bits": test.bits, "bit_errors": test.errors, "ber_high": high}
+        if self.aimed_ber and self.aimed_ber < _NOTABLE_AIM_SHARE * self.target_ber:
+            notes = [*notes, note("aimed-lower", ber=ber_text(self.target_ber))]
         if self.holds:
-            return stated
+            return stated | {"notes": notes}
         notes = [each for each in notes if getattr(each, "code", "") not in _NOTES_ON_THE_MARGIN]
         return stated | {
             "margin_db": None,
@@ -79,6 +90,8 @@ class Evidence:
             yield note("gain-extrapolated", counted=f"1e{round(math.log10(self.lowest_ber))}", ber=ber)
         if self.has_failed:
             yield note("gain-not-found")
+        elif self.is_blind:
+            yield note("margin-unknown-with-decisions")
         elif self.test:
             counted = self.test.errors / self.test.bits
             yield note("margin-not-confirmed", margin_db=margin_db, counted=counted, ber=ber)
@@ -87,7 +100,7 @@ class Evidence:
         elif self.gain_source == "guessed":
             yield note("margin-not-sought")
         else:
-            bits = 2 * _TELLING_FAILURES[0] * self.failure_bits / self.target_ber
+            bits = 2 * FEWEST_FAILURES * self.failure_bits / self.target_ber
             yield note("margin-not-tested", ber=ber, bits=f"1e{math.ceil(math.log10(bits))}")
 
 
@@ -109,7 +122,7 @@ class _Search:
         assert showtime.margin_count
         self._lock, self._asked, self._count = lock, showtime, showtime.margin_count
         self._goal, self._ber = showtime.goal, showtime.goal.target.promised_ber
-        self._failure_bits, self._chains = 1.0, 0
+        self._failure_bits, self._chains, self._is_blind = 1.0, 0, False
 
     def run(self) -> tuple[LoadingGoal, Evidence]:
         source = "given" if self._count.is_gain_given else "guessed" if self._asked.code else "model"
@@ -125,17 +138,15 @@ class _Search:
         if self._count.measures_gain:
             if not (found := self._measure_gain()):
                 return self._goal, replace(evidence, has_failed=True)
-            evidence = replace(evidence, gain_source="measured", lowest_ber=found.last.ber)
+            evidence = replace(
+                evidence, gain_source="measured", lowest_ber=found.last.ber, aimed_ber=self._aimed_ber
+            )
         evidence = replace(evidence, failure_bits=self._failure_bits)
-        if (
-            evidence.gain_source != "guessed"
-            and not evidence.changes
-            and self._test_failures >= _TELLING_FAILURES[0]
-        ):
+        if evidence.gain_source != "guessed" and not evidence.changes and self._test_failures:
             for retreat_db in (0.0, *_RETREATS_DB) if evidence.gain_source == "measured" else [0.0]:
                 if retreat_db:
                     self._change_gain(-retreat_db)
-                evidence = replace(evidence, test=self._test())
+                evidence = replace(evidence, test=self._test(), is_blind=self._is_blind)
                 if evidence.holds or not evidence.test:
                     break
         table = self._loaded.table
@@ -157,7 +168,10 @@ class _Search:
             is_last = searches == _ROUGH_SEARCHES or (searches and abs(spare_db) < _ROUGH_DB)
             if not (counter := self._counter()):
                 break
-            bits = self._most_bits * (1 if is_last else _ROUGH_SHARE)
+            # If the margin is put to the test, the search may stop short of the target, and leave it to that.
+            is_short = not is_last or (self._test_failures and self._most_bits > _LONG_COUNT_BITS)
+            bits = self._most_bits * (_ROUGH_SHARE if is_short else 1)
+            bits = bits if is_last else min(bits, _ROUGH_SHARE * _LONG_COUNT_BITS)
             if not (found := find_threshold(counter, self._aimed_ber, bits)):
                 self._goal = first_goal
                 break
@@ -175,7 +189,7 @@ class _Search:
     def _test(self) -> Counted | None:
         bits = self._test_failures * self._failure_bits / self._ber
         counter = self._counter()
-        return counter.count(0.0, bits, enough_failures=2 * _TELLING_FAILURES[1]) if counter else None
+        return counter.count(0.0, bits, 2 * _MOST_FAILURES) if counter and not self._is_blind else None
 
     @property
     def _most_bits(self) -> float:
@@ -184,12 +198,13 @@ class _Search:
 
     @property
     def _test_failures(self) -> float:
-        """How many failures the count at the margin would meet at the target BER."""
-        return min(self._most_bits * self._ber / self._failure_bits, _TELLING_FAILURES[1])
+        """How many failures the count at the margin would meet at the target BER; 0 if too few to try."""
+        failures = self._most_bits * self._ber / self._failure_bits
+        return min(failures, _MOST_FAILURES) if failures >= self._count.fewest_failures else 0
 
     @property
     def _aimed_ber(self) -> float:
-        if (failures := self._test_failures) < _TELLING_FAILURES[0]:
+        if not (failures := self._test_failures):
             return self._ber
         return self._ber * float(np.clip(1 - _AIM_SIGMAS / math.sqrt(failures), *_AIM_SHARES))
 
@@ -214,7 +229,19 @@ class _Search:
             other_noise=(),
             boost_db=float(np.clip(loaded.table.margin_db, *_BOOST_RANGE_DB)),
         )
-        chain = build_chain(lock.trained, showtime, loaded)
+        common = build_chain(lock.trained, showtime, loaded)
         # Like any margin, this one takes a clock that is not recovered to be perfect.
-        chain = lock.for_data(chain) if lock.clock and lock.clock.recovery.has_loop else chain
-        return Counter(with_detector(chain, showtime), loaded.table.payload_bits)
+        if not (lock.clock and lock.clock.recovery.has_loop):
+            return Counter(with_detector(common, showtime), loaded.table.payload_bits, None)
+        chain, recovery = with_detector(lock.for_data(common), showtime), lock.clock.recovery
+        if recovery.method == "decisions" or recovery.feq_step:
+            self._is_blind = bool(np.median(chain.detector.variance) > TRUSTED_VARIANCE)
+        # The timing error changes too slowly for a count to meet its rare peaks. So the count gets a constant
+        # error, which the real one exceeds only for a share of the time equal to the target BER.
+        lags, spreads = lock.turns(chain)
+        turns = -ndtri(self._ber / 2) * spreads
+        if np.mean(turns**2 * chain.snr) > _NOTABLE_TIMING_SHARE and not recovery.feq_step:
+            # The loop's own error would come on top, and a few of its peaks would decide the count.
+            chain = replace(common.perfectly_locked(lock.clock.oscillator), detector=chain.detector)
+            turns += lags
+        return Counter(chain, loaded.table.payload_bits, turns)

@@ -66,6 +66,16 @@ class ClockLock:
     pilot: Feq | None = None
     acquired_offset: float | None = None
     pilot_variance: float = 0.0  # the variance of the pilot's phase, as measured in training
+    timing_variance: float = 0.0  # that of the timing error in training, in square samples
+
+    def turns(self, tracked: Chain) -> tuple[FloatArray, FloatArray]:
+        """The angle by which the timing loop's error turns each loaded tone: its mean, and its deviation.
+
+        `tracked` is a chain that `for_data` has made.
+        """
+        radians = 2 * np.pi * tracked.transmitter.tones / tracked.profile.fft_size
+        lag, variance = _loop_theory(tracked) if tracked.settling_symbols else (0.0, 0.0)
+        return abs(lag) * radians, math.sqrt(max(variance, self.timing_variance)) * radians
 
     def for_data(self, chain: Chain) -> Chain:
         """The chain on this clock, with its loops set for the noise that the loaded signal meets."""
@@ -183,7 +193,8 @@ def _lock(trained: TrainedChannel, clock: ClockPlan, weight: float) -> ClockLock
         notes += (note("drift-lag", lag_ns=1e9 * lag_s, lag=with_unit(float(f"{lag_s:.2g}"), "s")),)
     measured = _with_noise(replace(trained, oscillator=clock.oscillator, notes=notes), added, by_loop)
     cautious = _with_noise(measured, *[(weight - 1) * expected * turn] * 2)
-    return replace(lock, trained=measured, cautious=cautious, state=replace(passage.state, feq=[]))
+    state = replace(passage.state, feq=[])
+    return replace(lock, trained=measured, cautious=cautious, state=state, timing_variance=expected - lag**2)
 
 
 def _run_loop(

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dmtsim.arrays import FloatArray
 from dmtsim.link.chain import Chain, Passage
 from dmtsim.link.counting import count
 from dmtsim.link.gamma_interval import gamma_interval
@@ -50,9 +51,10 @@ class Counted:
 
 
 class Counter:
-    """Counts errors on one chain. Each count meets fresh payload and fresh noise."""
+    """Counts errors on one chain, each time on fresh payload and noise. `turns` are those of `count`."""
 
-    def __init__(self, chain: Chain, payload_bits: float) -> None:
+    def __init__(self, chain: Chain, payload_bits: float, turns: FloatArray | None) -> None:
+        self._turns = turns
         self._passage, self._payload_bits, self._next_symbol = Passage(chain, chain.start), payload_bits, 0
         # A count shorter than its tail would mostly carry the tail.
         self._least_symbols = max(chain.codec.tail_symbols if chain.codec else 1, 1)
@@ -66,7 +68,10 @@ class Counter:
             bits = min(max(total.bits, _LEAST_BITS), most_bits - total.bits)
             size = int(np.clip(math.ceil(bits / self._payload_bits), self._least_symbols, self._most_symbols))
             symbols = range(self._next_symbol, self._next_symbol + size)
-            counts, self._next_symbol = count(self._passage, symbols, relief_db=-rise_db), symbols.stop
+            counts, self._next_symbol = (
+                count(self._passage, symbols, None, -rise_db, self._turns),
+                symbols.stop,
+            )
             errors = counts.unit_errors
             groups = np.bincount(
                 np.arange(errors.size) * size // max(errors.size * _GROUP_SYMBOLS, 1), errors

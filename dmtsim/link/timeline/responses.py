@@ -9,7 +9,7 @@ from dmtsim.arrays import FloatArray
 from dmtsim.dsp.levels import to_db
 from dmtsim.link.plan import Showtime
 from dmtsim.modem.bit_table import MARGIN_SLACK_DB, Allocation, Reloader, allocate
-from dmtsim.modem.decisions import SnrMonitor, steady_noise
+from dmtsim.modem.decisions import TRUSTED_VARIANCE, SnrMonitor, steady_noise
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.tracker import Watched
 
@@ -18,10 +18,6 @@ from dmtsim.modem.tracker import Watched
 _DOUBT_DB = 3.0
 _MOST_PROPOSALS = 4  # the tables that are tried for one response; a round choice
 _SYNC_MEMORY = 256  # the noise on sync symbols is averaged over this many: about four seconds of ADSL
-# Up to this noise variance on the grid of odd integers, the slicer's decisions are trusted. Wrong decisions
-# then make the measured variance 0.5 dB too low, and the bias grows quickly with more noise. Even with the
-# strongest codes, a link that has a margin stays below it.
-_TRUSTED_VARIANCE = 0.4
 
 
 class Monitors:
@@ -53,7 +49,7 @@ class Monitors:
         self._decided.learn(noise, symbols)
         is_doubtful = np.zeros(used.size, bool)
         # The two points of a one-bit tone lie on a diagonal, at twice the squared distance.
-        is_doubtful[used] = on_grid > _TRUSTED_VARIANCE * np.where(table.bits[used] == 1, 2, 1)
+        is_doubtful[used] = on_grid > TRUSTED_VARIANCE * np.where(table.bits[used] == 1, 2, 1)
         if watched.sync:
             on_grid, symbols = steady_noise(np.concatenate(watched.sync))
             noise[used] = on_grid * table.gains[used] / energy

@@ -30,7 +30,7 @@ def ber_interval(tally: Tally, bursts: Bursts) -> tuple[float, float]:
     errors = tally.bit_errors
     if not errors:
         return 0.0, min(UNSEEN_FAILURES * max(bursts.bits, 1) / tally.bits, 1.0)
-    variance = _variance(tally)
+    variance = _variances(tally)[0]
     if tally.symbols < _FEWEST_IMPULSE_LENGTHS * bursts.impulse_symbols:
         # So short a run cannot show how its errors cluster. It holds one event an impulse length at most.
         variance = max(variance, errors**2 * min(bursts.impulse_symbols / tally.symbols, 1))
@@ -38,36 +38,43 @@ def ber_interval(tally: Tally, bursts: Bursts) -> tuple[float, float]:
     if bursts.impulses_per_symbol is None:
         doubt = 1 / (1 + errors**2 / variance)
     else:
-        doubt = math.exp(-bursts.impulses_per_symbol * tally.symbols / _TELLING_IMPULSES)
+        doubt = _impulse_doubt(tally, bursts)
     next_bits = max(variance / errors, doubt * bursts.bits, 1)
     low, high = gamma_interval(errors, variance, next_bits)
     return low / tally.bits, min(high / tally.bits, 1.0)
 
 
-def frame_error_figures(counters: dict[str, int], symbols: int, bursts: Bursts) -> dict[str, float | None]:
+def frame_error_figures(counters: dict[str, int], tally: Tally, bursts: Bursts) -> dict[str, float | None]:
     """The frame error ratio of a block code and its limits. The counters that serve only this are removed.
 
     The limits are Clopper and Pearson's. If frames fail together, the counts are first divided by the factor
     by which that raises their variance.
 
     >>> counters = {"frames": 500, "frame_errors": 212, "frame_groups": 500, "frame_error_squares": 212}
-    >>> [round(each, 3) for each in frame_error_figures(counters, 500, Bursts()).values()]
+    >>> [round(each, 3) for each in frame_error_figures(counters, Tally(), Bursts()).values()]
     [0.424, 0.38, 0.469]
     """
     frames, lost = counters["frames"], counters["frame_errors"]
     groups, squares = counters.pop("frame_groups"), counters.pop("frame_error_squares")
     if not frames:
         return dict.fromkeys(("fer", "fer_low", "fer_high"))
-    if 0 < lost < frames:
-        together = (squares - lost**2 / groups) / (lost * (1 - lost / frames))
-    else:  # nothing shows how frames fail, but an impulse would take all those in the symbols that it strikes
-        together = bool(bursts.impulse_symbols) * (bursts.impulse_symbols + 1) * frames / symbols
+    together = (squares - lost**2 / groups) / (lost * (1 - lost / frames)) if 0 < lost < frames else 1
+    if tally.bit_errors:  # the payload's errors also show clusters that are longer than a group of frames
+        variance, independent = _variances(tally)
+        together = max(together, variance / independent)
     wrong, right = (each / max(together, 1) for each in (lost, frames - lost))
-    return {
-        "fer": lost / frames,
-        "fer_low": float(betaincinv(wrong, right + 1, TAIL)) if wrong else 0.0,
-        "fer_high": float(betaincinv(wrong + 1, right, 1 - TAIL)) if right else 1.0,
-    }
+    high = float(betaincinv(wrong + 1, right, 1 - TAIL)) if right else 1.0
+    if bursts.impulse_symbols:  # an impulse that is yet to come takes all the frames in its symbols
+        unseen = (
+            UNSEEN_FAILURES * _impulse_doubt(tally, bursts) * (bursts.impulse_symbols + 1) / tally.symbols
+        )
+        high = max(high, min(lost / frames + unseen, 1.0))
+    low = float(betaincinv(wrong, right + 1, TAIL)) if wrong else 0.0
+    return {"fer": lost / frames, "fer_low": low, "fer_high": high}
+
+
+def _impulse_doubt(tally: Tally, bursts: Bursts) -> float:
+    return math.exp(-(bursts.impulses_per_symbol or 0) * tally.symbols / _TELLING_IMPULSES)
 
 
 def student_factor(freedom: float) -> float:
@@ -75,12 +82,12 @@ def student_factor(freedom: float) -> float:
     return float(stdtrit(freedom, TAIL) / ndtri(TAIL)) ** 2
 
 
-def _variance(tally: Tally) -> float:
-    """The variance of the error count: that of independent units, unless groups of them vary more."""
+def _variances(tally: Tally) -> tuple[float, float]:
+    """The variance of the error count, and that of independent units. Groups of units may vary more."""
     binomial = max(tally.bit_errors * (1 - tally.bit_errors / tally.bits), 1 / tally.bits)
     estimates = list(_variance_by_scale(tally))
     if not estimates:  # a unit or two: they may each be a single event
-        return float(max(binomial, tally.unit_moments[0].xx))
+        return (float(max(binomial, tally.unit_moments[0].xx)),) * 2
     independent = max(binomial, estimates[0][0])
     bursty = [
         (variance, freedom)
@@ -88,7 +95,7 @@ def _variance(tally: Tally) -> float:
         if variance > independent * chdtri(freedom, _BURST_TEST_LEVEL) / freedom
     ]
     variance, freedom = max([(independent, estimates[0][1]), *bursty])
-    return variance * student_factor(freedom)
+    return variance * student_factor(freedom), independent
 
 
 def _variance_by_scale(tally: Tally) -> Iterator[tuple[float, float]]:

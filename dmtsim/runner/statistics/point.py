@@ -169,7 +169,7 @@ class PointState:
         if tally.tone_errors:
             summary["tones"] = summary["tones"].with_column("errors", list(tally.tone_errors))
         if "frames" in counters:
-            summary |= frame_error_figures(counters, tally.symbols, self.bursts)
+            summary |= frame_error_figures(counters, tally, self.bursts)
         if counters:
             summary["coding"] = (summary.get("coding") or {}) | counters
         summary |= reported(summary, tally.record)

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
+from dmtsim.coding.ldpc import is_matrix_name
 from dmtsim.coding.limits import MAX_CHECK_BYTES, MAX_CODEWORD_BYTES
 from dmtsim.coding.packets import ATM_HEADER_BYTES, TRANSPORTS
 from dmtsim.plugins.registry import CODE, DETECTOR
@@ -37,7 +38,9 @@ class DetectorKeys(Section):
 class CodeKeys(Section):
     """A block code, which stands between the interleaver and the tones.
 
-    `code: ldpc` is short for `code: {type: ldpc}`. See [Soft decisions and block codes](soft-decisions.md).
+    `code: ldpc` is short for `code: {type: ldpc}`, and the name of a built-in matrix alone, as in `code:
+    wimax-960-720`, for the LDPC code with that matrix. See [Soft decisions and block
+    codes](soft-decisions.md).
     """
 
     short_key = "type"
@@ -50,6 +53,12 @@ class CodeKeys(Section):
     """
     options: OptionKeys | None = None
     """The values of the code's parameters, by their names."""
+
+    @classmethod
+    def expand(cls, value: Any) -> dict[str, Any]:
+        if isinstance(value, str) and is_matrix_name(value):
+            return {"type": "ldpc", "options": {"matrix": value}}
+        return defaults_for_true(value, super().expand)
 
 
 class ReedSolomonKeys(Section):
