@@ -76,6 +76,8 @@ def _with_decoders(dice: Dice, keys: Keys) -> Keys:
     if code:
         coding = keys["coding"] = keys.get("coding", {}) | {"code": code | {"interleave": dice.chance(0.8)}}
         coding["trellis"] = coding.get("trellis", False) and dice.chance(0.3)
+        if "rate" in keys["loading"] and "inp" in coding:  # or the frames may leave no framing for that rate
+            coding["inp"] = 0
     if not keys["profile"]["base"].startswith("vdsl"):  # VDSL2 may need too many samples for so many bits
         keys["loading"]["test_bits"] = 2e6
     if dice.chance(0.5) and "gap" not in keys["loading"]:

@@ -8,8 +8,9 @@ from dmtsim.dsp.levels import from_db
 from dmtsim.dsp.units import as_quantity
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_bit_table, as_finite, as_numbers
-from dmtsim.modem.bit_table import BitTable, load_bits, worst_margin_db
+from dmtsim.modem.bit_table import worst_margin_db
 from dmtsim.modem.constellations import MAX_BITS
+from dmtsim.modem.loading_block import BitTable, load_bits
 
 
 def swap_bits(

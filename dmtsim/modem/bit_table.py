@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.coding.choice import choose_framing
@@ -15,9 +14,6 @@ from dmtsim.coding.gain import TARGET_BER, UNCODED_GAP_DB
 from dmtsim.coding.information import shannon_reserve_db
 from dmtsim.coding.plan import CodingPlan
 from dmtsim.dsp.levels import from_db, to_db
-from dmtsim.errors import InputError
-from dmtsim.kernels.arguments import as_count, as_finite, as_numbers
-from dmtsim.modem.constellations import MAX_BITS
 from dmtsim.modem.error_target import ErrorTarget, needed_snr
 from dmtsim.modem.framed_loading import SAME_GAIN_DB, FramedLoader, frame_loaded_table
 from dmtsim.modem.loading import Loader, Loading, water_fill
@@ -31,21 +27,6 @@ MARGIN_SLACK_DB = 0.3
 # built-in LDPC codes on Gray QAM come within about that.
 GUESSED_CODE_LOSS_DB = 4.0
 _LEAST_RAISE_DB = 0.1  # of the margin, in the search for reliable marking; a round choice
-
-
-@dataclass(frozen=True, eq=False)
-class BitTable:
-    """What `load_bits` returns: for each tone its `bits`, and its `gains` as power over the nominal power.
-
-    `margin_db` is how far the noise may then rise. It is minus infinity if no tone is loaded.
-
-    >>> load_bits([40.0, 10.0]).bits
-    array([8, 0])
-    """
-
-    bits: IntArray
-    gains: FloatArray
-    margin_db: float | FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,60 +83,6 @@ class LoadingGoal:
     def follows_snr(self) -> bool:
         """Whether a worse line gets fewer bits."""
         return self.bits is None and self.rate_bps is None
-
-
-def load_bits(
-    snr_db: ArrayLike,
-    margin_db: float = DEFAULT_MARGIN_DB,
-    *,
-    total_bits: int | None = None,
-    gap_db: float = UNCODED_GAP_DB,
-    min_bits: int = 2,
-    max_bits: int = MAX_BITS,
-    min_gain_db: float = -14.5,
-    max_gain_db: float = 2.5,
-) -> BitTable:
-    """Levin-Campello loading: the most bits at a margin, or the largest margin with `total_bits` a symbol.
-
-    A tone with b bits and a power gain g needs g SNR >= gap (2^b - 1) margin, with 1.5 in place of 1 for one
-    bit and 9 in place of 7 for three, whose constellations pack worse. The gains average at most one.
-
-    Args:
-        snr_db: (..., tones): each tone's Es/N0 at equal, nominal power. NaN marks a tone that is not used.
-        margin_db: How far the noise may rise. It is not used with `total_bits`.
-        total_bits: The bits that a symbol must carry. One more is loaded where that is cheaper.
-        gap_db: 9.8 dB stands for uncoded QAM at an error rate of 1e-7; subtract a code's gain.
-        min_bits: The smallest constellation.
-        max_bits: The largest.
-        min_gain_db: The least gain of a loaded tone.
-        max_gain_db: The greatest.
-
-    Returns:
-        `bits` and `gains` of the shape of `snr_db`, and `margin_db` of its leading shape.
-
-    >>> table = load_bits([45.0, 30.0, 22.0, 10.0], margin_db=6)
-    >>> table.bits, bool(table.margin_db >= 6)
-    (array([10,  5,  2,  0]), True)
-    """
-    levels_db = as_numbers(snr_db, "snr_db", real=True).astype(float)
-    snr = from_db(np.clip(np.nan_to_num(levels_db, nan=-300), -300, 300) - _level_db(gap_db, "gap_db"))
-    least = as_count(min_bits, "min_bits", 1, MAX_BITS)
-    sizes = np.arange(least, as_count(max_bits, "max_bits", least, MAX_BITS) + 1)
-    gains_db = _level_db(min_gain_db, "min_gain_db"), _level_db(max_gain_db, "max_gain_db")
-    if not gains_db[0] <= 0 <= gains_db[1]:
-        raise InputError("min_gain_db must be 0 dB or less, and max_gain_db must be 0 dB or more")
-    if not (tones := snr.shape[-1]):
-        raise InputError("snr_db is empty; give the SNR of at least one tone")
-    bits, gains, margins_db = np.zeros(snr.shape, np.int64), np.zeros(snr.shape), np.zeros(snr.shape[:-1])
-    for index in np.ndindex(margins_db.shape):
-        usable = int(np.count_nonzero(~np.isnan(levels_db[index])))
-        loader = _loader(snr[index], np.ones(tones), sizes, usable, [from_db(each) for each in gains_db])
-        if total_bits is None:
-            loading = loader.max_rate(_level_db(margin_db, "margin_db"))
-        else:
-            loading = loader.max_margin(as_count(total_bits, "total_bits", 1, usable * int(sizes[-1])))
-        bits[index], gains[index], margins_db[index] = loading.bits, loading.energy, loading.margin_db
-    return BitTable(bits, gains, margins_db if margins_db.ndim else float(margins_db))
 
 
 def worst_margin_db(bits: IntArray, over_gap: FloatArray) -> float:
@@ -353,23 +280,16 @@ def _framed_loader(
     sizes = np.arange(profile.min_bits, profile.max_bits + 1)
     sizes = sizes[sizes % 2 == 0] if goal.even_sizes else sizes
     gains = from_db(profile.min_gain_db), profile.max_gains
-    loader = _loader(over_gap, _nominal_w(profile), sizes, goal.power_share * profile.data_power_w, gains)
+    loader = loader_for(over_gap, _nominal_w(profile), sizes, goal.power_share * profile.data_power_w, gains)
     return FramedLoader(loader, plan, np.full(over_gap.size, sizes[-1]), 1 + goal.even_sizes, goal.target)
 
 
-def _loader(
+def loader_for(
     over_gap: FloatArray, nominal: FloatArray, sizes: IntArray, budget: float, gains: Sequence[FloatArray]
 ) -> Loader:
     """`gains` are the least and the greatest, as power ratios."""
     floor, cap = (nominal * each for each in gains)
     return Loader(sizes, np.outer(nominal / over_gap, needed_snr(sizes)), budget, floor, cap)
-
-
-def _level_db(value: float, name: str) -> float:
-    level = as_finite(value, name, real=True, min_axes=0)
-    if level.ndim or abs(level) > 200:
-        raise InputError(f"{name} must be one number from -200 to 200")
-    return float(level)
 
 
 def _water_filled_bits(snr: FloatArray, profile: Profile) -> float:

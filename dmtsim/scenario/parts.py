@@ -290,7 +290,9 @@ def _goal(settings: Settings, profile: Profile, plan: CodingPlan, library: Libra
     keys, even_sizes = settings.loading, settings.mapping == "gray"
     if even_sizes and profile.max_bits < 2:
         raise KeyProblem(("mapping",), "Gray QAM needs at least 2 bits a tone; raise profile.max_bits")
-    if keys.rate is not None and keys.rate > (highest := highest_rate_bps(profile, plan, even_sizes)):
+    highest = highest_rate_bps(profile, plan, even_sizes) if keys.rate else 0.0
+    # If a block code's frames fit no framing at all, the result "no link" gives that reason.
+    if (keys.rate or 0) > highest and (highest or not plan.code):
         message = f"is more than this profile carries on any line; ask for at most {_at_most(highest)}"
         raise KeyProblem(("loading", "rate"), message)
     gain_db = settings.coding.gain if settings.coding else None

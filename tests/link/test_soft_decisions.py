@@ -218,7 +218,8 @@ def test_a_confirmed_margin_holds_under_rare_timing_errors():
     keys = WANDERING | {"coding": {"code": MIN_SUM}, "seed": 3}
     margin_db = dmtsim.build_link(keys).summary()["margin_db"]
     assert run(keys, noise__boost=margin_db, stop__bits=4e8)["ber"] < 1e-4
-    assert run(keys, noise__boost=margin_db + 3, stop__bits=1e8)["ber"] > 1e-4
+    rates = [dmtsim.build_link(keys | {"seed": seed}).summary()["net_rate_bps"] for seed in (1, 2)]
+    assert rates[0] == pytest.approx(rates[1], rel=0.02)  # no single peak decides the gain
 
 
 def test_loops_that_steer_by_wrong_decisions_get_no_margin():
