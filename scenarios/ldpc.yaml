@@ -6,7 +6,8 @@ channel: {length: 3.5 km}
 noise:
   crosstalk: [{type: fext, disturber: self, count: 10}]
   boost: 6 dB
-loading: {ber: 1e-5, margin: 6 dB}    # start-up confirms an LDPC link's margin by counting, which is slow at 1e-7
+# Start-up confirms an LDPC link's margin by counting `test_bits` bits. At a BER of 1e-7 that would take too long.
+loading: {ber: 1e-5, margin: 6 dB, test_bits: 3e8}
 detector: max-log                     # so that every link reports its information rate and its capacity
 coding: {trellis: true}
 sweep:

@@ -35,7 +35,7 @@ _MOST_FAILURES, FEWEST_FAILURES = 200, 6
 # but within these shares of the target.
 _AIM_SIGMAS, _AIM_SHARES = 4.0, (0.05, 0.6)
 _NOTABLE_AIM_SHARE = 0.25  # a lower aim gets a note, since it costs a weak code half a dB
-_LONG_COUNT_BITS = 5e7  # a count of more bits takes seconds even with a fast code
+_MOST_ROUGH_BITS = 1e7  # a rough search takes no more, however long the last one is; a round choice
 _NOTABLE_TIMING_SHARE = 0.1  # of the noise, that a peak of the timing error adds; a round choice
 _RETREATS_DB = (0.1, 0.2, 0.4, 0.8)  # the steps by which a measured gain is lowered until a count passes
 _BOOST_RANGE_DB = (-30.0, 100.0)  # that of `loading.margin`
@@ -168,10 +168,7 @@ class _Search:
             is_last = searches == _ROUGH_SEARCHES or (searches and abs(spare_db) < _ROUGH_DB)
             if not (counter := self._counter()):
                 break
-            # If the margin is put to the test, the search may stop short of the target, and leave it to that.
-            is_short = not is_last or (self._test_failures and self._most_bits > _LONG_COUNT_BITS)
-            bits = self._most_bits * (_ROUGH_SHARE if is_short else 1)
-            bits = bits if is_last else min(bits, _ROUGH_SHARE * _LONG_COUNT_BITS)
+            bits = self._most_bits if is_last else min(_ROUGH_SHARE * self._most_bits, _MOST_ROUGH_BITS)
             if not (found := find_threshold(counter, self._aimed_ber, bits)):
                 self._goal = first_goal
                 break
