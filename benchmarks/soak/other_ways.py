@@ -44,7 +44,7 @@ def real_channel(subject: Subject) -> Finding | None:
     modem = without(
         keys, "loading", *(["coding", "preset"] if "clipping" in keys.get("frontend", {}) else [])
     )
-    if test_bits := keys["loading"].get("test_bits"):
+    if test_bits := keys.get("loading", {}).get("test_bits"):
         modem["loading"] = {"test_bits": test_bits}
     heard, adc = bench.propagate(dmtsim.probe(modem)), bench.chain.path.front_ends.adc
     # The ADC was ranged on the bench's own bit table, which may have far less power than the probe.

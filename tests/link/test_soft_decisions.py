@@ -145,6 +145,16 @@ def test_a_given_gain_is_used_and_its_margin_is_put_to_the_test(gain_db, is_stat
     assert (stated["margin_db"] is not None) == is_stated == (stated["margin_test"]["ber_high"] < 1e-3)
 
 
+def test_the_count_meets_the_rounding_that_ideal_training_leaves_out():
+    keys = WHITE | {
+        "noise": {"snr": 40},
+        "coding": {"code": "repetition", "gain": 0},
+        "loading": {"bits": 8, "ber": 1e-3},
+    }
+    assert dmtsim.build_link(keys).summary()["margin_db"] > 10
+    assert dmtsim.build_link(keys | {"transform": {"wordlength": 8}}).summary()["margin_db"] is None
+
+
 def test_a_decoder_with_a_floor_gets_no_margin():
     keys = WHITE | {"noise": {"snr": 20}, "coding": {"code": "floored"}}
     stated = dmtsim.build_link(keys, {"loading.ber": 1e-3}).summary()

@@ -150,7 +150,12 @@ class _Search:
                 if evidence.holds or not evidence.test:
                     break
         table = self._loaded.table
-        if evidence.gain_source == "measured" and self._asked.code and table.payload_bits > 0:
+        if (
+            evidence.gain_source == "measured"
+            and self._asked.code
+            and evidence.changes
+            and table.payload_bits > 0
+        ):
             loss_db = ideal_gain_db(table.bits, table.plan, self._goal.gap_db) - table.coding_gain_db
             self._goal = replace(self._goal, code_loss_db=loss_db)  # for the later tables of a timeline
         return self._goal, evidence
@@ -218,9 +223,11 @@ class _Search:
         lock, loaded, self._chains = self._lock, self._loaded, self._chains + 1
         if loaded.table.payload_bits <= 0:
             return None
+        # Exact transforms share one training, and so one count. Ideal training leaves the others out.
+        is_inexact = getattr(self._asked.transform, "nature", None)
         showtime = replace(
             self._asked,
-            transform=lock.trained.plan.transform,
+            transform=self._asked.transform if is_inexact else lock.trained.plan.transform,
             key=stream_key(lock.trained.plan.training.key, "counted margin", self._chains),
             impulses=(),
             other_noise=(),
