@@ -116,7 +116,7 @@ def describe_chain(
     facts: dict[str, Any] = channel_facts | {"ber_theory": None if showtime.margin_count else theory}
     if chain.codec:
         plan, gap_db = chain.codec.plan, showtime.goal.gap_db
-        # There is no model of a block code's errors. Within its margin they are far too rare to count here.
+        # There is no model of a block code's errors. Start-up counts them instead.
         steady_bytes = 0 if plan.code else steady_wrong_bytes(plan, table.noise_level_db(gap_db), bits)
         facts["coding"] = chain.codec.summary(steady_bytes, table.marking_reserve_db(gap_db) >= 0) | {
             "is_chosen": showtime.plan.request is not None,

@@ -206,6 +206,28 @@ def test_inp_covers_the_frames_at_an_impulses_ends():
     assert point["coding"]["protected_symbols"] >= 2
 
 
+def test_a_measured_gain_leaves_the_check_bytes_to_impulses():
+    """Interference limits this line, so it makes as many steady errors without a boost as with one."""
+    keys = {
+        "profile": {"base": "adsl2-up", "cyclic_prefix": 8},
+        "channel": {"cable": "0.4mm", "length": 911},
+        "noise": {"impulses": [{"type": "rein", "rate": 23.7, "duration": 125e-6, "psd": -72}]},
+        "frontend": {"splitter": True},
+        "equalizer": {"taps": 3},
+        "loading": {"test_bits": 1e6},
+        "coding": {"code": {"type": "padded", "options": {"n": 9, "k": 8}}, "inp": 1},
+    }
+    point = run(keys, stop__symbols=30_000)
+    assert point["coding"]["protected_symbols"] >= 2
+    assert point["bit_errors"] == 0
+
+
+def test_no_protection_is_stated_if_steady_errors_take_the_check_bytes():
+    keys = WHITE | {"coding": {"code": "repetition", "reed_solomon": True, "interleaver_depth": 64}}
+    links = (dmtsim.build_link(keys, {"noise.snr": snr_db}) for snr_db in (5, 15))
+    assert [link.summary()["coding"]["protected_symbols"] > 0 for link in links] == [False, True]
+
+
 def test_frames_too_long_for_any_interleaver_are_named_as_the_reason():
     keys = {"profile": "adsl2-up", "coding": {"code": "ldpc", "inp": 1}}
     assert "180 bytes more" in dmtsim.build_link(keys).no_link_reason

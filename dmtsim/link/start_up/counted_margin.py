@@ -37,6 +37,7 @@ _AIM_SIGMAS, _AIM_SHARES = 4.0, (0.05, 0.6)
 _NOTABLE_AIM_SHARE = 0.25  # a lower aim gets a note, since it costs a weak code half a dB
 _MOST_ROUGH_BITS = 1e7  # a rough search takes no more, however long the last one is; a round choice
 _NOTABLE_TIMING_SHARE = 0.1  # of the noise, that a peak of the timing error adds; a round choice
+_CALM_BITS = 2e6  # of the count for errors without a boost: a thousand codewords or more
 _RETREATS_DB = (0.1, 0.2, 0.4, 0.8)  # the steps by which a measured gain is lowered until a count passes
 _BOOST_RANGE_DB = (-30.0, 100.0)  # that of `loading.margin`
 # Notes that speak of the margin as if it were known.
@@ -58,6 +59,7 @@ class Evidence:
     # any time, and no short count shows how often.
     is_blind: bool = False
     aimed_ber: float | None = None  # the BER that the search aimed at, so that the count could pass
+    has_steady_errors: bool = False  # that the block code leaves to Reed-Solomon even without a boost
 
     @property
     def holds(self) -> bool:
@@ -69,6 +71,9 @@ class Evidence:
         if "coding" in summary:
             stated["coding"] = summary["coding"] | {"gain_source": self.gain_source}
             stated["coding"] |= {"gain_db": None} if is_guessed else {}
+        if self.has_steady_errors and summary["coding"]["protected_symbols"]:
+            stated["coding"] |= {"protected_symbols": 0}
+            notes = [*notes, note("frame-errors-take-check-bytes")]
         if test := self.test:
             high = test.limits(self.failure_bits)[1]
             stated["margin_test"] = {"bits": test.bits, "bit_errors": test.errors, "ber_high": high}
@@ -149,7 +154,7 @@ class _Search:
                 evidence = replace(evidence, test=self._test(), is_blind=self._is_blind)
                 if evidence.holds or not evidence.test:
                     break
-        table = self._loaded.table
+        table, evidence = self._loaded.table, replace(evidence, has_steady_errors=self._has_steady_errors())
         if (
             evidence.gain_source == "measured"
             and self._asked.code
@@ -218,20 +223,36 @@ class _Search:
         gain_db = self._loaded.table.coding_gain_db + change_db
         self._goal = replace(self._goal, coding_gain_db=gain_db, code_loss_db=None)
 
-    def _counter(self) -> Counter | None:
-        """On the present table, in steady noise that is raised by its margin. None if it has no payload."""
+    def _has_steady_errors(self) -> bool:
+        """Whether a short count without a boost finds errors that Reed-Solomon would have to repair."""
+        if not (self._asked.code and self._loaded.table.plan.codeword.r):
+            return False
+        counter = self._counter(is_calm=True)
+        return bool(counter and counter.count(0.0, min(self._most_bits, _CALM_BITS), 1).errors)
+
+    def _counter(self, is_calm: bool = False) -> Counter | None:
+        """On the present table, in steady noise that is raised by its margin. None if it has no payload.
+
+        A calm count has neither that boost nor Reed-Solomon.
+        """
         lock, loaded, self._chains = self._lock, self._loaded, self._chains + 1
         if loaded.table.payload_bits <= 0:
             return None
+        plan = self._asked.plan
+        # Check bytes cannot serve twice. If they are promised to impulses, the block code must do without
+        # them.
+        if plan.code and (is_calm or plan.promised_inp):
+            plan = replace(plan, reed_solomon=None, interleaver_depth=1, erasures=False, request=None)
         # Exact transforms share one training, and so one count. Ideal training leaves the others out.
         is_inexact = getattr(self._asked.transform, "nature", None)
         showtime = replace(
             self._asked,
+            plan=plan,
             transform=self._asked.transform if is_inexact else lock.trained.plan.transform,
             key=stream_key(lock.trained.plan.training.key, "counted margin", self._chains),
             impulses=(),
             other_noise=(),
-            boost_db=float(np.clip(loaded.table.margin_db, *_BOOST_RANGE_DB)),
+            boost_db=0.0 if is_calm else float(np.clip(loaded.table.margin_db, *_BOOST_RANGE_DB)),
         )
         common = build_chain(lock.trained, showtime, loaded)
         # Like any margin, this one takes a clock that is not recovered to be perfect.
