@@ -38,6 +38,9 @@ _NOTABLE_AIM_SHARE = 0.25  # a lower aim gets a note, since it costs a weak code
 _MOST_ROUGH_BITS = 1e7  # a rough search takes no more, however long the last one is; a round choice
 _NOTABLE_TIMING_SHARE = 0.1  # of the noise, that a peak of the timing error adds; a round choice
 _CALM_BITS = 2e6  # of the count for errors without a boost: a thousand codewords or more
+# With a promised protection, so much of the margin applies to every disturbance, and not to the noise alone.
+# That is about the margin at which ADSL's own codes are free of steady errors.
+_RESERVE_FOR_IMPULSES_DB = 3.0
 _RETREATS_DB = (0.1, 0.2, 0.4, 0.8)  # the steps by which a measured gain is lowered until a count passes
 _BOOST_RANGE_DB = (-30.0, 100.0)  # that of `loading.margin`
 # Notes that speak of the margin as if it were known.
@@ -243,6 +246,8 @@ class _Search:
         # them.
         if plan.code and (is_calm or plan.promised_inp):
             plan = replace(plan, reed_solomon=None, interleaver_depth=1, erasures=False, request=None)
+        # A boost does not raise interference, so a margin alone would leave its errors at their target.
+        reserve_db = _RESERVE_FOR_IMPULSES_DB * bool(self._asked.plan.promised_inp and not is_calm)
         # Exact transforms share one training, and so one count. Ideal training leaves the others out.
         is_inexact = getattr(self._asked.transform, "nature", None)
         showtime = replace(
@@ -252,12 +257,14 @@ class _Search:
             key=stream_key(lock.trained.plan.training.key, "counted margin", self._chains),
             impulses=(),
             other_noise=(),
-            boost_db=0.0 if is_calm else float(np.clip(loaded.table.margin_db, *_BOOST_RANGE_DB)),
+            boost_db=0.0
+            if is_calm
+            else float(np.clip(loaded.table.margin_db, *_BOOST_RANGE_DB)) - reserve_db,
         )
         common = build_chain(lock.trained, showtime, loaded)
         # Like any margin, this one takes a clock that is not recovered to be perfect.
         if not (lock.clock and lock.clock.recovery.has_loop):
-            return Counter(with_detector(common, showtime), loaded.table.payload_bits, None)
+            return Counter(with_detector(common, showtime), loaded.table.payload_bits, None, reserve_db)
         chain, recovery = with_detector(lock.for_data(common), showtime), lock.clock.recovery
         if recovery.method == "decisions" or recovery.feq_step:
             self._is_blind = bool(np.median(chain.detector.variance) > TRUSTED_VARIANCE)
@@ -269,4 +276,4 @@ class _Search:
             # The loop's own error would come on top, and a few of its peaks would decide the count.
             chain = replace(common.perfectly_locked(lock.clock.oscillator), detector=chain.detector)
             turns += lags
-        return Counter(chain, loaded.table.payload_bits, turns)
+        return Counter(chain, loaded.table.payload_bits, turns, reserve_db)

@@ -51,10 +51,15 @@ class Counted:
 
 
 class Counter:
-    """Counts errors on one chain, each time on fresh payload and noise. `turns` are those of `count`."""
+    """Counts errors on one chain, each time on fresh payload and noise.
 
-    def __init__(self, chain: Chain, payload_bits: float, turns: FloatArray | None) -> None:
-        self._turns = turns
+    `turns` are those of `count`. Every count's errors are raised by `reserve_db` more than it is asked to.
+    """
+
+    def __init__(
+        self, chain: Chain, payload_bits: float, turns: FloatArray | None, reserve_db: float
+    ) -> None:
+        self._turns, self._reserve_db = turns, reserve_db
         self._passage, self._payload_bits, self._next_symbol = Passage(chain, chain.start), payload_bits, 0
         # A count shorter than its tail would mostly carry the tail.
         self._least_symbols = max(chain.codec.tail_symbols if chain.codec else 1, 1)
@@ -69,7 +74,7 @@ class Counter:
             size = int(np.clip(math.ceil(bits / self._payload_bits), self._least_symbols, self._most_symbols))
             symbols = range(self._next_symbol, self._next_symbol + size)
             counts, self._next_symbol = (
-                count(self._passage, symbols, None, -rise_db, self._turns),
+                count(self._passage, symbols, None, -rise_db - self._reserve_db, self._turns),
                 symbols.stop,
             )
             errors = counts.unit_errors
