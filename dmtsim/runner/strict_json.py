@@ -4,6 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -78,12 +79,21 @@ class Tones(Mapping[str, NDArray[Any]]):
         return _object_text(self._texts)
 
 
+@dataclass(frozen=True)
+class Formatted:
+    """JSON that `to_json` has already made. It can stand in a list of lines."""
+
+    text: str
+
+
 def to_json(value: Any) -> str:
     """One line of strict JSON."""
     if isinstance(value, Tones):
         return value.to_json()
+    if isinstance(value, Formatted):
+        return value.text
     if isinstance(value, dict) and any(isinstance(item, dict | Tones) for item in value.values()):
-        return _object_text({str(key): to_json(item) for key, item in value.items()})
+        return _object_text({str(key): _member_text(key, item) for key, item in value.items()})
     return json.dumps(plain(value))
 
 
@@ -93,6 +103,13 @@ def from_json(text: str | bytes) -> Any:
         return json.loads(text, object_hook=_with_compact_tones, parse_constant=lambda _: None)
     except RecursionError:
         raise ValueError("nested too deeply") from None
+
+
+def _member_text(key: Any, value: Any) -> str:
+    """A binder's `lines` are the only list that holds `Tones`. Other lists are formatted in one go."""
+    if key == "lines" and isinstance(value, list):
+        return f"[{', '.join(map(to_json, value))}]"
+    return to_json(value)
 
 
 def _with_compact_tones(mapping: dict[str, Any]) -> dict[str, Any]:

@@ -18,12 +18,14 @@ from dmtsim.errors import OUT_OF_MEMORY, InputError, RunError
 from dmtsim.runner.execution.progress import Progress, visible_progress
 from dmtsim.runner.execution.sweep import Entry, Sweep
 from dmtsim.runner.execution.workers import MOST_SET_UPS, Workers, usable_cores
-from dmtsim.runner.statistics.blocks import BlockRows, BlockSource, SweepPoint, Task
+from dmtsim.runner.statistics.blocks import BlockRows, BlockSource, SweepPoint, Task, lines_of
 from dmtsim.runner.statistics.point import PointState, best_start
 from dmtsim.runner.statistics.point_run import PointRun
 
 _POLL_S = 0.05
 MOST_THREADS = 1024
+# Finding a cause repeats the line's worst blocks many times, so only a binder's worst lines get one.
+_MOST_EXPLAINED_LINES = 4
 
 
 @dataclass(eq=False)
@@ -132,12 +134,12 @@ class Engine:
 
     def _update(self, active: _Active) -> None:
         state = active.run.state
-        if state.stop_reason and state.contradicts_margin():
+        if state.stop_reason and any(each.contradicts_margin() for each in state.line_states() or [state]):
             # The point counts as unfinished until the cause is known, in case the run is interrupted first.
             self._explaining += 1
-            measure = partial(active.link.cause_of_errors, state.tally.wrong_blocks)
-            cause = self._workers.set_up_pool.submit(cancellable, self._cancel_set_ups, measure)
-            self._when_done(cause, partial(self._explained, active.entry, state))
+            measure = partial(_with_causes, state, active.link)
+            explained = self._workers.set_up_pool.submit(cancellable, self._cancel_set_ups, measure)
+            self._when_done(explained, partial(self._explained, active.entry))
             self._sweep.update(active.entry, replace(state, tally=state.restart, stop_reason=None))
         else:
             self._sweep.update(active.entry, state)
@@ -148,9 +150,23 @@ class Engine:
             while active.futures:
                 active.futures.pop().cancel()
 
-    def _explained(self, entry: Entry, state: PointState, cause: Future[str]) -> None:
+    def _explained(self, entry: Entry, state: Future[PointState]) -> None:
         self._explaining -= 1
-        self._sweep.update(entry, replace(state, cause=cause.result()))
+        self._sweep.update(entry, state.result())
+
+
+def _with_causes(state: PointState, link: BlockSource) -> PointState:
+    """The state with the measured cause of the errors that contradict a margin."""
+    if not state.lines:
+        return replace(state, cause=link.cause_of_errors(state.tally.wrong_blocks))
+    lines = state.line_states()
+    refuted = [place for place, line in enumerate(lines) if line.contradicts_margin()]
+    refuted.sort(key=lambda place: -lines[place].interval(lines[place].tally)[0])
+    causes = {
+        place: lines_of(link)[place].cause_of_errors(lines[place].tally.wrong_blocks)
+        for place in refuted[:_MOST_EXPLAINED_LINES]
+    }
+    return replace(state, line_causes=tuple(map(causes.get, range(len(lines)))))
 
 
 def start_workers(threads: int | None, scheduler: Any = None) -> Workers:

@@ -14,6 +14,9 @@ from dmtsim.link.record import Record, WrongBlock
 SCALE_STEP = 4
 UNIT_SCALES = 4  # groups of 1, 4, 16 and 64 units
 
+# What a block leaves for the next one, where blocks run in order. A binder has one state for each line.
+State = dict[str, Any] | list[dict[str, Any] | None] | None
+
 
 class Counts(Protocol):
     @property
@@ -111,7 +114,7 @@ class Task:
     blocks: int
     symbol_limit: int | None = None  # of the whole point; it shortens the last block
     enough_failures: int | None = None  # the point ends within this task if it finds as many
-    state: dict[str, Any] | None = None  # that the block before left, where blocks run in order
+    state: State = None  # that the block before left
 
 
 @dataclass(frozen=True)
@@ -129,6 +132,8 @@ class BlockRows:
     rates: FloatArray  # (blocks, sums) under importance sampling
     seconds: float
     records: tuple[Record, ...] = ()  # of a link with a clock or a timeline
+    # In a binder the rows above are the leading line's. These are each line's, or None without a link.
+    lines: tuple["BlockRows | None", ...] = ()
 
     def __len__(self) -> int:
         return len(self.symbols)
@@ -136,7 +141,27 @@ class BlockRows:
     def after(self, blocks: int) -> "BlockRows":
         columns = {name: each[blocks:] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         counters = {name: column[blocks:] for name, column in self.counters.items()}
-        return BlockRows(**columns, counters=counters, seconds=self.seconds, records=self.records[blocks:])
+        lines = tuple(line and line.after(blocks) for line in self.lines)
+        return BlockRows(
+            **columns, counters=counters, seconds=self.seconds, records=self.records[blocks:], lines=lines
+        )
+
+
+def lines_of(whole: BlockSource | Counts) -> tuple[Any, ...]:
+    """The lines of a binder's link or of its counts. Anything else has none."""
+    return getattr(whole, "lines", ())
+
+
+def next_state(record: Record | None, line_records: Sequence[Record | None]) -> State:
+    """The state for the next block, from the records of the block before it.
+
+    >>> next_state(Record(state={"late": 1}), [Record(state={"late": 1}), None])
+    [{'late': 1}, None]
+    """
+    if not line_records:
+        return record.state if record else None
+    states = [each.state if each else None for each in line_records]
+    return states if any(each is not None for each in states) else None
 
 
 def run_task(link: BlockSource, task: Task) -> BlockRows:
@@ -148,14 +173,15 @@ def run_task(link: BlockSource, task: Task) -> BlockRows:
         if task.symbol_limit is not None:
             symbols = min(symbols, task.symbol_limit - index * symbols)
         blocks.append(link.run_block(index, symbols, state))
-        state = record.state if (record := blocks[-1].record) else None
+        state = next_state(blocks[-1].record, [line and line.record for line in lines_of(blocks[-1])])
         failures += int(np.count_nonzero(blocks[-1].unit_errors))
         if task.enough_failures is not None and failures >= task.enough_failures:
             break
     return _tabulate(blocks, started)
 
 
-def _tabulate(blocks: list[Counts], started: float) -> BlockRows:
+def _tabulate(blocks: Sequence[Counts], started: float) -> BlockRows:
+    lines = tuple(line[0] and _tabulate(line, started) for line in zip(*map(lines_of, blocks), strict=True))
     units = np.array([len(block.unit_errors) for block in blocks], np.int64)
     present = np.arange(units.max()) < units[:, None]
     errors = np.zeros(present.shape, np.int64)
@@ -173,4 +199,5 @@ def _tabulate(blocks: list[Counts], started: float) -> BlockRows:
         rates=np.array([block.rates for block in blocks]),
         seconds=time.perf_counter() - started,
         records=tuple(block.record for block in blocks if block.record),
+        lines=lines,
     )

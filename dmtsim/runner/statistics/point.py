@@ -3,7 +3,8 @@
 import hashlib
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field, is_dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
+from itertools import zip_longest
 from typing import Any
 
 from dmtsim.coding.gain import TARGET_BER
@@ -12,14 +13,13 @@ from dmtsim.link.bursts import Bursts
 from dmtsim.link.importance.validity import BOUND
 from dmtsim.link.notes import note
 from dmtsim.link.record import reported
-from dmtsim.runner.statistics.blocks import (
-    BlockSource,
-)
+from dmtsim.runner.statistics.blocks import BlockSource, lines_of
 from dmtsim.runner.statistics.estimate import clipping_ber, estimate_interval, model_factors
 from dmtsim.runner.statistics.interval import UNSEEN_FAILURES, ber_interval, frame_error_figures
+from dmtsim.runner.statistics.lines import Line, binder_point, described
 from dmtsim.runner.statistics.tally import RATE_GROUPS, Limits, Tally
 from dmtsim.runner.statistics.verdict import UNDECIDED, judged
-from dmtsim.runner.strict_json import Tones, plain
+from dmtsim.runner.strict_json import plain
 from dmtsim.scenario.schema.settings import ExpectKeys
 from dmtsim.version import SIMULATION_VERSION
 
@@ -49,28 +49,55 @@ class PointState:
     seconds: float = 0.0
     stop_reason: str | None = None
     cause: str | None = None  # of errors that contradict the margin
+    # In a binder, `summary` and `bursts` are the leading line's, and the lines' counts are in `tally.lines`.
+    lines: tuple[Line, ...] = ()
+    line_causes: tuple[str | None, ...] = ()
 
     @classmethod
     def fresh(cls, identity: str, limits: Limits, link: BlockSource) -> "PointState":
-        summary = dict(link.summary())
-        tones = Tones(summary.pop("tones", {}))
-        summary = plain(summary) | {"no_link_reason": link.no_link_reason, "tones": tones}
+        summary, bursts = described(link)
+        lines = tuple(Line(*described(line)) for line in lines_of(link))
         if link.no_link_reason:
-            return cls(identity, limits, "", summary, stop_reason=NO_LINK)
-        bursts = Bursts(**plain(asdict(link.bursts)))
+            return cls(identity, limits, "", summary, stop_reason=NO_LINK, lines=lines)
         stop_reason = RATES_ONLY if limits.symbols == 0 else None
-        return cls(identity, limits, link.fingerprint, summary, bursts, stop_reason=stop_reason)
+        return cls(identity, limits, link.fingerprint, summary, bursts, stop_reason=stop_reason, lines=lines)
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            name: asdict(value) if is_dataclass(type(value)) else value for name, value in vars(self).items()
-        }
+        fields = vars(self) | {"limits": asdict(self.limits), "bursts": asdict(self.bursts)}
+        fields |= {"tally": self.tally.to_dict(), "restart": self.restart.to_dict()}
+        if self.lines:
+            return fields | {"lines": [line.stored for line in self.lines]}
+        del fields["lines"], fields["line_causes"]
+        return fields
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "PointState":
         tallies = {name: Tally.from_dict(fields[name]) for name in ("tally", "restart")}
         settings = {"limits": Limits(**fields["limits"]), "bursts": Bursts(**fields["bursts"])}
-        return cls(**{**fields, **tallies, **settings})
+        lines = {
+            "lines": tuple(
+                Line(each["summary"], Bursts(**each["bursts"])) for each in fields.get("lines", ())
+            ),
+            "line_causes": tuple(fields.get("line_causes", ())),
+        }
+        return cls(**{**fields, **tallies, **settings, **lines})
+
+    def line_states(self) -> list["PointState"]:
+        """Each line of a binder, as if it were a point of its own."""
+        return [
+            PointState(
+                self.identity,
+                self.limits,
+                self.fingerprint,
+                line.summary,
+                line.bursts,
+                tally or Tally(),
+                seconds=self.seconds,
+                stop_reason=NO_LINK if line.summary["no_link_reason"] else self.stop_reason,
+                cause=cause,
+            )
+            for line, tally, cause in zip_longest(self.lines, self.tally.lines, self.line_causes)
+        ]
 
     def interval(self, tally: Tally) -> tuple[float, float, float]:
         """The BER of a tally of this point, and its limits."""
@@ -118,12 +145,22 @@ class PointState:
 
     def checked(self, tally: Tally) -> Tally:
         """With its precision, and with the limits for a verdict."""
-        if self._is_too_short(tally):
-            return tally
-        above, below = self.verdict_limits(tally)
+        if self.lines:
+            # Each line is judged afresh, so that the run ends only where all of them pass at the same check.
+            lines = tuple(
+                counts and line.checked(replace(counts, known_above=0.0, known_below=1.0))
+                for line, counts in zip(self.line_states(), tally.lines, strict=True)
+            )
+            tally = replace(tally, lines=lines)
+            above = max(line.known_above for line in lines if line)
+            below = max(line.known_below for line in lines if line)
+        else:
+            above, below = self.verdict_limits(tally)
         tally = replace(
             tally, known_above=max(above, tally.known_above), known_below=min(below, tally.known_below)
         )
+        if self._is_too_short(tally):
+            return tally
         if "ber_bound" in self.summary and not tally.bit_errors:
             return replace(tally, precision=_EXACT)
         if "estimate" not in self.summary and tally.failures < _FEWEST_FAILURES:
@@ -151,6 +188,11 @@ class PointState:
         self, params: Mapping[str, Any], expected: ExpectKeys | None = None, timeline_symbols: int = 0
     ) -> dict[str, Any]:
         """The point's entry in results.json."""
+        if self.lines:
+            lines = [line.result(params, expected, timeline_symbols) for line in self.line_states()]
+            of_lines = {each for line in self.lines for each in line.summary.get("notes", ())}
+            notes = [each for each in self.summary.get("notes", ()) if each not in of_lines]
+            return binder_point(lines, self.summary["binder"], notes)
         tally, summary, counters = self.tally, dict(self.summary), dict(self.tally.counters)
         points, point_errors = counters.pop("points", 0), counters.pop("point_errors", 0)
         clipped = {
@@ -254,9 +296,9 @@ def best_start(saved: Iterable[PointState], limits: Limits) -> PointState | None
         if state.stop_reason == NO_LINK or (state.stop_reason and state.limits == limits):
             return state
         if limits.symbols == 0:
-            return PointState(
-                state.identity, limits, state.fingerprint, state.summary, state.bursts, stop_reason=RATES_ONLY
-            )
+            kept = state.fingerprint, state.summary, state.bursts
+            return PointState(state.identity, limits, *kept, stop_reason=RATES_ONLY, lines=state.lines)
         if not limits.reached(state.restart, state.seconds):
-            starts.append(replace(state, limits=limits, tally=state.restart, stop_reason=None, cause=None))
+            unexplained = replace(state, cause=None, line_causes=())
+            starts.append(replace(unexplained, limits=limits, tally=state.restart, stop_reason=None))
     return max(starts, key=lambda state: state.tally.blocks, default=None)

@@ -50,7 +50,7 @@ class PointRun:
         by_time = task_seconds / self._block_seconds if self._block_seconds else 1
         blocks = max(1, math.ceil(min(by_time, ahead / workers, unassigned, _MOST_BLOCKS_PER_TASK)))
         enough = None if limits.errors is None else limits.errors - tally.failures
-        task = Task(self._next_block, blocks, self._symbol_limit, enough, tally.record.state)
+        task = Task(self._next_block, blocks, self._symbol_limit, enough, tally.state)
         self._next_block += blocks
         return task
 

@@ -1,8 +1,9 @@
 """A point's running totals, whose size does not grow with the run, and the limits at which they suffice."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import reduce
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,12 @@ from dmtsim.runner.statistics.blocks import (
     BlockRows,
     BlockSource,
     ErrorSums,
+    State,
     add_moments,
     group_moments,
+    next_state,
 )
+from dmtsim.runner.strict_json import Tones
 
 BLOCK_SCALES = 3  # groups of 1, 4 and 16 blocks
 _WIDEST_GROUP = SCALE_STEP ** (BLOCK_SCALES - 1)
@@ -50,6 +54,9 @@ class Tally:
     known_above: float = 0.0
     known_below: float = 1.0
     wrong_blocks: tuple[WrongBlock, ...] = ()  # the worst, in falling order, and then the earliest
+    # In a binder the counts above are the leading line's, and the limits for a verdict are those on the
+    # highest BER of all lines. Each line's own tally follows here, with the limits of the latest check.
+    lines: tuple["Tally | None", ...] = ()
 
     def plus(self, rows: BlockRows, blocks: int) -> "Tally":
         """This tally continued by the first `blocks` of the rows."""
@@ -80,15 +87,37 @@ class Tally:
             known_above=self.known_above,
             known_below=self.known_below,
             wrong_blocks=self._wrong_blocks_with(rows, blocks),
+            lines=tuple(
+                (line or Tally()).plus(more, blocks) if more else None
+                for line, more in zip_longest(self.lines, rows.lines)
+            ),
         )
+
+    @property
+    def state(self) -> State:
+        """What the next block starts from."""
+        return next_state(self.record, [line.record if line else None for line in self.lines])
 
     def moments(self) -> tuple[ErrorSums, ...]:
         """At every scale, from single units to 16 blocks."""
         return self.unit_moments + self._block_moments_with(self._open_pairs())
 
+    def to_dict(self) -> dict[str, Any]:
+        fields = asdict(replace(self, lines=()))
+        del fields["lines"]
+        return fields | ({"lines": [line and line._as_line() for line in self.lines]} if self.lines else {})
+
+    def _as_line(self) -> dict[str, Any]:
+        """`asdict` would take most of a second for the tones of a large binder. `Tones` is far quicker."""
+        errors = Tones({"errors": list(self.tone_errors)})
+        return replace(self, tone_errors=()).to_dict() | {"tones": errors}
+
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Tally":
-        """The inverse of dataclasses.asdict, after a trip through JSON."""
+        """The inverse of `to_dict`, after a trip through JSON."""
+        if "tones" in fields:
+            fields = dict(fields)
+            fields["tone_errors"] = fields.pop("tones")["errors"].tolist()
         tuples = {
             "unit_moments": tuple(map(ErrorSums._make, fields["unit_moments"])),
             "block_moments": tuple(map(ErrorSums._make, fields["block_moments"])),
@@ -97,6 +126,7 @@ class Tally:
             "rate_groups": tuple(map(tuple, fields.get("rate_groups", ()))),
             "record": Record(**fields.get("record", {})),
             "wrong_blocks": tuple(map(WrongBlock._make, fields.get("wrong_blocks", ()))),
+            "lines": tuple(line and cls.from_dict(line) for line in fields.get("lines", ())),
         }
         return cls(**{**fields, **tuples})
 
@@ -174,7 +204,7 @@ class Limits:
                 max((self.ber or 0) / tally.known_below, tally.known_above / (self.ber or 1)),
                 self.ber and 1,
             ),
-            "precision": ((tally.precision or math.inf) ** -2, limits.precision and limits.precision**-2),
+            "precision": (self._precision(tally) ** -2, limits.precision and limits.precision**-2),
             "errors": (tally.failures, limits.errors),
             "symbols": (tally.symbols, self.symbols),
             "bits": (tally.bits, self.bits),
@@ -184,3 +214,8 @@ class Limits:
 
     def reached(self, tally: Tally, seconds: float) -> str | None:
         return next((name for name, used in self.fractions(tally, seconds).items() if used >= 1), None)
+
+    def _precision(self, tally: Tally) -> float:
+        """A verdict on a binder waits for every line that has not passed, however precise the others are."""
+        undecided = [line for line in tally.lines if line and self.ber and line.known_below > self.ber]
+        return max(each.precision or math.inf for each in undecided or [tally])

@@ -5,7 +5,7 @@ The BER passes once its upper 95% limit lies below the target, and fails once it
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dmtsim.scenario.schema.settings import ExpectKeys
@@ -71,7 +71,15 @@ def judged(
     verdicts = {each["verdict"] for each in checks.values()}
     if is_cut_short:
         verdicts.add(UNDECIDED)
-    return {"verdict": next(each for each in (FAIL, UNDECIDED, PASS) if each in verdicts), "expect": checks}
+    return {"verdict": worst_verdict(verdicts), "expect": checks}
+
+
+def worst_verdict(verdicts: Iterable[str]) -> str:
+    """
+    >>> worst_verdict(["pass", "undecided", "pass"])
+    'undecided'
+    """
+    return min(verdicts, key=(FAIL, UNDECIDED, PASS).index)
 
 
 def _at_least(target: float, value: float, holds: bool) -> dict[str, Any]:

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from dmtsim.display import notify
 from dmtsim.errors import InputError
 from dmtsim.outputs import OutputFolder, output_folder
 from dmtsim.plugins.identity import Examiner
 from dmtsim.runner.storage.checkpoints import Checkpoints
-from dmtsim.runner.storage.record import RESULTS_FILE, TABLE_FILE, RunRecord
+from dmtsim.runner.storage.record import LINES_FILE, RESULTS_FILE, TABLE_FILE, RunRecord
 from dmtsim.runner.strict_json import plain
 
 _CHECKPOINTS = "checkpoints"
@@ -54,7 +55,8 @@ class ResultsFolder:
         if what := _how_they_differ(self._earlier, record):
             # The table first, which a spreadsheet may hold open. results.json last: as long as it is in
             # place, a run that was killed here moves the rest.
-            names = [TABLE_FILE, *(path.name for path in earlier_report), RESULTS_FILE]
+            tables = [TABLE_FILE, *[LINES_FILE] * self._files.holds_output(LINES_FILE)]
+            names = [*tables, *(path.name for path in earlier_report), RESULTS_FILE]
             self._files.move_aside(names, f"those results are {what}")
         record.save(self.path)
 
@@ -65,10 +67,10 @@ class ResultsFolder:
         try:
             record = RunRecord.load(self.path)
             # Without the tables of tones, which would take much memory for the length of the run.
-            return replace(
-                record,
-                points=[{key: point.get(key) for key in ("identity", "symbols")} for point in record.points],
-            )
+            kept = [
+                {"identity": point.get("identity"), "symbols": _symbols(point)} for point in record.points
+            ]
+            return replace(record, points=kept)
         except InputError:
             return None
 
@@ -104,5 +106,9 @@ def _how_they_differ(earlier: RunRecord | None, record: RunRecord) -> str | None
 
 
 def _symbols_by_identity(record: RunRecord) -> dict[str, int]:
-    by_length = sorted(record.points, key=lambda point: point["symbols"])
-    return {str(point.get("identity")): point["symbols"] for point in by_length}
+    return {str(point.get("identity")): _symbols(point) for point in sorted(record.points, key=_symbols)}
+
+
+def _symbols(point: dict[str, Any]) -> int:
+    """The length of a point's run. A binder's first line carried no symbols if it has no link."""
+    return max(line["symbols"] for line in point.get("lines") or [point])

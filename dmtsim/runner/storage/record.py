@@ -1,4 +1,4 @@
-"""What a run found, and its files results.json and points.csv."""
+"""What a run found, and its files results.json, points.csv and lines.csv."""
 
 import csv
 import io
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 from dmtsim.errors import InputError
 from dmtsim.link.explaining.parts import is_budget_column
 from dmtsim.outputs import output_folder
+from dmtsim.runner.statistics.lines import every_line, own_line_number
 from dmtsim.runner.storage.validation import check_results
 from dmtsim.runner.strict_json import from_json, plain, to_json
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 RESULTS_FILE = "results.json"
 TABLE_FILE = "points.csv"
+LINES_FILE = "lines.csv"
 TONES_FILE = "tones.csv"
 
 # Scripts read points.csv by position, so a column that is new since release 0.1.0 goes behind all others.
@@ -65,19 +67,24 @@ class RunRecord:
         """results.json as plain lists and dicts."""
         return json.loads("".join(json_pieces(self)))
 
-    def to_frame(self) -> "pandas.DataFrame":
-        """One row a point, with the columns of points.csv."""
+    def to_frame(self, *, lines: bool = False) -> "pandas.DataFrame":
+        """One row a point, as in points.csv. With `lines`, a row for each line of each point: lines.csv."""
         try:
             import pandas
         except ImportError:
             raise ImportError("to_frame needs pandas: pip install 'dmtsim[notebook]'") from None
-        return pandas.DataFrame([flat_row(point) for point in self.points], columns=column_names(self.points))
+        rows = line_rows(self.points) if lines else self.points
+        return pandas.DataFrame([flat_row(row) for row in rows], columns=column_names(rows))
 
     def save(self, folder: str | Path) -> None:
-        """Write results.json and points.csv, replacing dmtsim's own. Others move to earlier/."""
+        """Write results.json, points.csv and a binder's lines.csv. Files of others move to earlier/."""
         with output_folder(folder) as files:
             files.write(RESULTS_FILE, json_pieces(self))
             files.write(TABLE_FILE, csv_lines(self.points))
+            if any(point.get("lines") for point in self.points):
+                files.write(LINES_FILE, csv_lines(line_rows(self.points)))
+            else:
+                files.discard(LINES_FILE)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -118,7 +125,8 @@ def _check(content: Any, path: Path) -> None:
     if content["format"] > FORMAT:
         raise InputError(f"{path}: format {content['format']} is from a later release; upgrade dmtsim")
     check_results(content)
-    for point in content["points"]:  # null stands for unknown, and so for nothing to show
+    lines = [line for point in content["points"] for line in point.get("lines") or ()]
+    for point in (*content["points"], *lines):  # null stands for unknown, and so for nothing to show
         if point.get("notes", []) is None:
             point["notes"] = []
         if point.get("equalizer", {}) is None:
@@ -144,6 +152,15 @@ def flat_row(point: Mapping[str, Any]) -> dict[str, Any]:
     return row
 
 
+def line_rows(points: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Every line as a point, with the numbers of its point and of itself in front of the swept keys."""
+    return [
+        line | {"params": {"point": number, "line": own_line_number(line)} | line["params"]}
+        for number, point in enumerate(points)
+        for line in every_line(point)
+    ]
+
+
 def column_names(points: Sequence[Mapping[str, Any]]) -> list[str]:
     """Those of points.csv, in its order."""
     names = dict.fromkeys(name for point in points for name in flat_row(point))
@@ -159,13 +176,16 @@ def csv_lines(points: Sequence[Mapping[str, Any]]) -> Iterator[str]:
 
 
 def tone_csv_lines(points: Mapping[int, Mapping[str, Any]]) -> Iterator[str]:
-    """One row for each tone of each of these points, which are keyed by their number."""
+    """One row for each tone of each line of these points, which are keyed by their number."""
+    lines = [(number, line) for number, point in points.items() for line in every_line(point)]
     keys = list(dict.fromkeys(key for point in points.values() for key in point["params"]))
-    every = dict.fromkeys(name for point in points.values() for name in point["tones"] if name != "index")
+    keys += ["line"] * any("binder" in point for point in points.values())
+    every = dict.fromkeys(name for _, line in lines for name in line["tones"] if name != "index")
     names = sorted(every, key=is_budget_column)  # scripts read the older columns by position
     yield _csv_line(["point", *keys, "tone", "frequency_hz", *names])
-    for number, point in points.items():
-        params, tones = flat_row({"params": point["params"]}), point["tones"]
+    for number, point in lines:
+        params = flat_row({"params": point["params"]}) | {"line": own_line_number(point)}
+        tones = point["tones"]
         lead, index = [number, *map(params.get, keys)], tones["index"]
         columns = [index, index * point["tone_spacing_hz"], *(tones.get(name, ()) for name in names)]
         for cells in zip_longest(*map(plain, columns)):

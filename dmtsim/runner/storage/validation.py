@@ -18,7 +18,7 @@ from dmtsim.runner.strict_json import Tones
 _LARGEST = 1e30  # beyond any result, and its square is still a float
 _DEEPEST = 64
 _PLOTTED_COLUMNS = ("index", "bits", "snr_db", "channel_db", "noise_dbm_hz")
-_OPTIONAL_COLUMNS = ("errors", "gain_db", "psd_dbm_hz")
+_OPTIONAL_COLUMNS = ("errors", "gain_db", "psd_dbm_hz", "sent_dbm_hz")
 
 _Number = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)]
 _Amount = Annotated[float, Field(ge=0, le=_LARGEST)]
@@ -42,6 +42,8 @@ def check_results(content: Any) -> None:
         keys, places = first["loc"], []
         if len(keys) > 1 and keys[0] == "points":
             keys, places = keys[2:], [f"point {int(keys[1]) + 1}"]
+        if len(keys) > 1 and keys[0] == "lines":
+            keys, places = keys[2:], [f"line {int(keys[1]) + 1}", *places]
         if keys:
             places.insert(0, repr(".".join(map(str, keys))))
         cause = {"missing": "missing", "model_type": "input should be a valid dictionary"}.get(
@@ -243,7 +245,23 @@ class _Expect(_Part):
     margin_db: _LevelCheck | None = None
 
 
-class _Point(_Part):
+class _Position(_Part):
+    number: Annotated[_Place, Field(ge=1)]
+    start_m: _Amount | None = None
+    length_m: _Amount | None = None
+    target_rate_bps: _Amount | None = None
+    vectored: bool | None = None
+
+
+class _Binder(_Part):
+    line_count: Annotated[_Place, Field(ge=1)]
+    path: str
+    total_net_rate_bps: _Amount
+
+
+class _Figures(_Part):
+    """What a point and each line of a binder have alike."""
+
     params: _Settings
     symbols: _Count
     bits: _Count
@@ -287,6 +305,9 @@ class _Point(_Part):
     information_rate_bps: _Amount | None = None
     capacity_bps: _Amount | None = None
     assumed_margin_db: _Number | None = None
+    transmit_power_dbm: _Number | None = None
+    line: _Position | None = None
+    binder: _Binder | None = None
 
     @model_validator(mode="after")
     def _fits_a_block_code(self) -> Self:
@@ -308,6 +329,29 @@ class _Point(_Part):
                 raise ValueError("'ber', 'bits' and 'bit_errors' contradict each other")
             if min(self.ber_high, self.ber or 1) < 1e-300:
                 raise ValueError("'ber' or 'ber_high' is too small")
+        return self
+
+
+class _Line(_Figures):
+    line: _Position
+    lines: None = None
+
+
+class _Point(_Figures):
+    lines: Annotated[list[_Line], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _has_all_its_lines(self) -> Self:
+        if self.lines is None:
+            return self
+        if self.binder is None:
+            raise ValueError("'binder' is unknown although there are 'lines'")
+        if [each.line.number for each in self.lines] != list(range(1, len(self.lines) + 1)):
+            raise ValueError("'lines' are not numbered from 1 in their order")
+        if len(self.lines) != self.binder.line_count:
+            raise ValueError(f"'lines' has {len(self.lines)} entries for {self.binder.line_count} lines")
+        if any((each.verdict is None) != (self.verdict is None) for each in self.lines):
+            raise ValueError("the point and its 'lines' do not all have a 'verdict'")
         return self
 
 
