@@ -16,11 +16,13 @@ if TYPE_CHECKING:
     from dmtsim.bundled import sample_dump
     from dmtsim.plotted_link import Link, build_link
     from dmtsim.plugins.registry import (
+        register_balancing,
         register_code,
         register_detector,
         register_equalizer,
         register_loading,
         register_noise,
+        register_precoder,
         register_stage,
     )
     from dmtsim.report.explorer import explore
@@ -43,11 +45,13 @@ __all__ = [
     "load_scenario",
     "probe",
     "receive",
+    "register_balancing",
     "register_code",
     "register_detector",
     "register_equalizer",
     "register_loading",
     "register_noise",
+    "register_precoder",
     "register_stage",
     "register_transform",
     "run",
@@ -68,11 +72,13 @@ _HOMES = {
     "load_scenario": "scenario",
     "probe": "bench.training",
     "receive": "bench.receiving",
+    "register_balancing": "plugins.registry",
     "register_code": "plugins.registry",
     "register_detector": "plugins.registry",
     "register_equalizer": "plugins.registry",
     "register_loading": "plugins.registry",
     "register_noise": "plugins.registry",
+    "register_precoder": "plugins.registry",
     "register_stage": "plugins.registry",
     "register_transform": "transforms",
     "run": "api",

@@ -11,10 +11,22 @@ from dmtsim.dsp.units import parse_quantity
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import shown
 from dmtsim.plugins.files import files_read
-from dmtsim.plugins.registry import CODE, DETECTOR, EQUALIZER, LOADING, NOISE, STAGE, Plugin, describe_failure
+from dmtsim.plugins.registry import (
+    BALANCING,
+    CODE,
+    DETECTOR,
+    EQUALIZER,
+    LOADING,
+    NOISE,
+    PRECODER,
+    STAGE,
+    Plugin,
+    describe_failure,
+)
 
 _SYMBOL = ("cyclic_prefix", "fft_size", "sample_rate_hz", "tones")
 _SAMPLES = ("sent_samples", "received_samples")
+_LINE_LIMITS = ("noise_dbm_hz", "mask_dbm_hz", "power_dbm", "gap_db")
 _FACTS = {
     EQUALIZER: ("taps", "delay", "window", "signal_variance", "noise_autocorrelation", *_SAMPLES, *_SYMBOL),
     LOADING: ("margin_db", "gap_db", "min_bits", "max_bits", "tones"),
@@ -22,6 +34,8 @@ _FACTS = {
     STAGE: ("nominal_rms_v", "first_sample", *_SYMBOL),
     CODE: (),
     DETECTOR: ("noise_variance", "mapper", "bits", "tone_rms_v", *_SYMBOL),
+    BALANCING: (*_LINE_LIMITS, "target_bits", "tone_spacing_hz", "min_bits", "max_bits", "tones"),
+    PRECODER: ("snr_db", "direction", "tones"),
 }
 _TRAINING_FACTS = ("sent", "sent_labels", "sent_bits", "rng")  # a detector's method `train` also gets these
 _PER_TONE_FACTS = ("sent", "taps", *_SYMBOL)

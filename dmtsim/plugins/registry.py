@@ -23,6 +23,7 @@ from dmtsim.plugins.files import files_read
 ENTRY_POINTS = "dmtsim.plugins"
 EQUALIZER, LOADING, NOISE, STAGE = "equalizer", "loading rule", "noise source", "stage"
 CODE, DETECTOR = "code", "detector"
+BALANCING, PRECODER = "balancing method", "precoder"
 BUILT_IN = {
     EQUALIZER: ("none", "mmse", "mssnr", "min-isi", "per-tone", "given"),
     LOADING: ("max-rate", "max-margin", "fixed"),
@@ -30,6 +31,8 @@ BUILT_IN = {
     STAGE: (),
     CODE: ("ldpc",),
     DETECTOR: LLR_RULES,
+    BALANCING: ("none", "iwf", "isb", "osb", "flat"),
+    PRECODER: ("none", "zf", "thp", "partial"),
 }
 _WORDS_FOR_NOTHING = ("none", "null", "off", "no", "false")
 
@@ -163,6 +166,42 @@ def register_detector(name: str, detector: Callable[..., Any]) -> None:
     >>> register_detector("cautious", cautious)
     """
     _register(Plugin(DETECTOR, name, detector))
+
+
+def register_balancing(name: str, method: Callable[..., Any]) -> None:
+    """Make `binder: {balancing: NAME}` choose the lines' transmit spectra with your method.
+
+    It gets `gains`, the (tones, victim, disturber) power gains, with each line's own on the diagonal. It
+    returns (tones, lines) PSDs in dBm/Hz, with -inf for silence, or an object that has them as `psd_dbm_hz`.
+    They must keep each line's mask and power.
+
+    It may ask for `noise_dbm_hz` and `mask_dbm_hz`, both (tones, lines); for `power_dbm` and `gap_db`, one
+    for each line; for `target_bits`, a list of bits per symbol with None for a line that has no target; and
+    for `tone_spacing_hz`, `min_bits`, `max_bits` and `tones`.
+
+    >>> import numpy as np
+    >>> def equal_arrival(gains, mask_dbm_hz):
+    ...     own_db = 10 * np.log10(np.diagonal(gains, axis1=1, axis2=2))
+    ...     return mask_dbm_hz - (own_db - own_db.min(axis=1, keepdims=True))
+    >>> register_balancing("equal-arrival", equal_arrival)
+    """
+    _register(Plugin(BALANCING, name, method))
+
+
+def register_precoder(name: str, design: Callable[..., Any]) -> None:
+    """Make `binder: {vectoring: NAME}` cancel crosstalk with your matrices.
+
+    It gets `coupling`, the modems' complex (tones, victim, disturber) estimate, with ones on the diagonal. It
+    returns (tones, lines, lines): downstream the precoder, which dmtsim scales to keep each line's PSD, and
+    upstream the canceller. It may ask for `snr_db`, the (tones, lines) SNRs without crosstalk, for
+    `direction`, which is "down" or "up", and for `tones`.
+
+    >>> import numpy as np
+    >>> def first_order(coupling):
+    ...     return 2 * np.eye(coupling.shape[1]) - coupling
+    >>> register_precoder("first-order", first_order)
+    """
+    _register(Plugin(PRECODER, name, design))
 
 
 def plugins_of(kind: str) -> dict[str, Plugin]:

@@ -18,9 +18,19 @@ from dmtsim.modem.profile import Profile
 from dmtsim.modem.soft_detector import Known
 from dmtsim.modem.transmitter import Transmitter
 from dmtsim.plugins.adapters import NOISE_FRAME, OwnTransform, symbol_facts
+from dmtsim.plugins.binder_trial import balancing_calls, precoder_calls
 from dmtsim.plugins.calling import Call
 from dmtsim.plugins.decoding import OwnCode, OwnDetector
-from dmtsim.plugins.registry import CODE, DETECTOR, EQUALIZER, LOADING, NOISE, describe_failure
+from dmtsim.plugins.registry import (
+    BALANCING,
+    CODE,
+    DETECTOR,
+    EQUALIZER,
+    LOADING,
+    NOISE,
+    PRECODER,
+    describe_failure,
+)
 from dmtsim.transforms.registry import get_transform
 
 # Line time, in frames of noise. On ADSL, 1024 frames are half a minute.
@@ -138,6 +148,10 @@ def _calls(role: Role) -> Iterator[Callable[[], Any]]:
         yield from _code_calls(OwnCode.of(call), rng)
     elif call.plugin.kind == DETECTOR:
         yield partial(_detected, OwnDetector(call), profile, role.bits, role.mapping)
+    elif call.plugin.kind == BALANCING:
+        yield from balancing_calls(call, profile, rng)
+    elif call.plugin.kind == PRECODER:
+        yield from precoder_calls(call, profile, rng)
     elif call.plugin.per_tone:
         sent = _points(rng, _SYMBOLS + 2 * role.taps, profile.data_tones.size)  # more equations than weights
         signal = sent[..., None] * _points(rng, sent.shape[1], role.taps)

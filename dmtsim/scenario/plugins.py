@@ -7,11 +7,24 @@ from typing import Any
 from dmtsim.kernels.arguments import suggestion
 from dmtsim.modem.profile import Profile
 from dmtsim.plugins.adapters import OwnEqualizer, OwnLoading, OwnNoise, OwnStage, OwnTransform
+from dmtsim.plugins.binder import OwnBalancing, OwnPrecoder
 from dmtsim.plugins.calling import Call, guarded, option_parameters
 from dmtsim.plugins.files import files_read
-from dmtsim.plugins.registry import BUILT_IN, CODE, EQUALIZER, LDPC, LOADING, NOISE, STAGE, plugins_of
+from dmtsim.plugins.registry import (
+    BALANCING,
+    BUILT_IN,
+    CODE,
+    EQUALIZER,
+    LDPC,
+    LOADING,
+    NOISE,
+    PRECODER,
+    STAGE,
+    plugins_of,
+)
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.problems import KeyPath, KeyProblem, at_key
+from dmtsim.scenario.schema.binder_methods import BalancingKeys, VectoringKeys
 from dmtsim.scenario.schema.plugins import StagesKeys
 from dmtsim.scenario.schema.settings import Settings
 from dmtsim.transforms.protocol import Transform
@@ -55,6 +68,16 @@ def loading_rule(settings: Settings, library: Library) -> OwnLoading | None:
     keys = settings.loading
     call = call_of(LOADING, keys.mode, keys.options, ("loading",), library)
     return OwnLoading(call, keys.margin or 0.0, settings.mapping == "gray") if call else None
+
+
+def own_balancing(keys: BalancingKeys, library: Library) -> OwnBalancing | None:
+    call = call_of(BALANCING, keys.type, keys.options, ("binder", "balancing"), library)
+    return OwnBalancing(call) if call else None
+
+
+def own_precoder(keys: VectoringKeys, library: Library) -> OwnPrecoder | None:
+    call = call_of(PRECODER, keys.type, keys.options, ("binder", "vectoring"), library)
+    return OwnPrecoder(call) if call else None
 
 
 def transform_of(settings: Settings, library: Library) -> Transform:
