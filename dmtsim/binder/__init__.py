@@ -1,3 +1,5 @@
 """Many lines in one cable: their crosstalk, spectrum balancing and vectoring."""
 
-__all__: list[str] = []
+from dmtsim.binder.balancing.block import Balanced, balance
+
+__all__ = ["Balanced", "balance"]
