@@ -3,6 +3,7 @@
 import io
 import math
 import struct
+import zipfile
 import zlib
 from typing import Any
 
@@ -16,6 +17,7 @@ from dmtsim.readers.table import Table
 
 NPY_MAGIC = b"\x93NUMPY"
 MAT_MAGIC = b"MATLAB "
+ZIP_MAGIC = b"PK\x03\x04"
 _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15
 _RATE_NAMES = ("fs", "sample_rate", "sample_rate_hz", "samplerate")
@@ -24,6 +26,38 @@ _AXIS_NAMES = ("t", "time", "time_s", "f", "freq", "frequency", "frequency_hz")
 
 def read_npy(file: InputFile) -> Table:
     """A vector or a matrix saved by numpy.save."""
+    return _table(file.name, npy_array(file))
+
+
+def npy_array(file: InputFile) -> NDArray[Any]:
+    """The array of numbers in a .npy file, whatever its shape."""
+    if (dtype := _npy_type(file)).kind not in "iufc":
+        raise InputError(f"{file.name}: holds {dtype} values; save a plain array of numbers")
+    return np.load(io.BytesIO(file.data), allow_pickle=False)
+
+
+def npz_arrays(file: InputFile, max_bytes: int) -> dict[str, NDArray[Any]]:
+    """The arrays of numbers in a .npz file, by name. `max_bytes` limits what the file may unpack to."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
+            members = [each for each in archive.infolist() if each.filename.endswith(".npy")]
+            if sum(each.file_size for each in members) > max_bytes:
+                raise _too_large(file, max_bytes)
+            files = {
+                each.filename.removesuffix(".npy"): InputFile(file.name, archive.read(each))
+                for each in members
+            }
+    except InputError:
+        raise
+    except Exception as error:  # each kind of compression has errors of its own
+        raise InputError(f"{file.name}: the .npz file is damaged or cut off; save it again") from error
+    if not files:
+        raise InputError(f"{file.name}: a workbook or archive is not read; save the array as .npz or .mat")
+    return {name: npy_array(each) for name, each in files.items() if _npy_type(each).kind in "iufc"}
+
+
+def _npy_type(file: InputFile) -> np.dtype[Any]:
+    """The type of the values. If they are numbers, all of them must be there."""
     stream = io.BytesIO(file.data)
     try:
         first_version = np.lib.format.read_magic(stream) == (1, 0)
@@ -33,16 +67,14 @@ def read_npy(file: InputFile) -> Table:
         shape, _, dtype = read_header(stream)
     except Exception as error:  # NumPy lets its tokenizer's errors through
         raise InputError(f"{file.name}: the .npy header is damaged or cut off; save it again") from error
-    if dtype.kind not in "iufc":
-        raise InputError(f"{file.name}: holds {dtype} values; save a plain array of numbers")
-    if not 0 <= math.prod(shape) * dtype.itemsize <= len(file.data) - stream.tell():
+    if dtype.kind in "iufc" and not 0 <= math.prod(shape) * dtype.itemsize <= len(file.data) - stream.tell():
         raise InputError(f"{file.name}: cut off before the end of its array of shape {shape}; save it again")
-    return _table(file.name, np.load(io.BytesIO(file.data), allow_pickle=False))
+    return dtype
 
 
 def read_mat(file: InputFile, variable: str | None) -> tuple[Table, float | None]:
     """One array of a .mat file, beside its axis `t` or `f`, and the sample rate `fs`, where it has them."""
-    arrays = _numeric_variables(file)
+    arrays = mat_arrays(file, MAX_EXPANDED_BYTES)
     rates = [a.real.item() for name, a in arrays.items() if name.lower() in _RATE_NAMES and a.size == 1]
     axes = [name for name in arrays if name.lower() in _AXIS_NAMES]
     choices = [name for name, array in arrays.items() if array.size > 1 and name not in axes]
@@ -61,14 +93,15 @@ def read_mat(file: InputFile, variable: str | None) -> tuple[Table, float | None
     return table, rates[0] if rates else None
 
 
-def _numeric_variables(file: InputFile) -> dict[str, NDArray[Any]]:
+def mat_arrays(file: InputFile, max_bytes: int) -> dict[str, NDArray[Any]]:
+    """The arrays of numbers in a .mat file, by name. `max_bytes` limits what the file may unpack to."""
     from scipy.io import loadmat, whosmat
 
     if file.data.startswith(MAT_MAGIC + b"7.3"):
         raise InputError(f"{file.name}: version 7.3 (HDF5) is not read; in MATLAB, save it with -v7")
     try:
         if file.data.startswith(MAT_MAGIC):
-            _check_expanded_size(file)
+            _check_expanded_size(file, max_bytes)
         listed = whosmat(io.BytesIO(file.data))
         names = [name for name, _, kind in listed if kind.startswith(("double", "single", "int", "uint"))]
         loaded = loadmat(io.BytesIO(file.data), variable_names=names)
@@ -81,20 +114,24 @@ def _numeric_variables(file: InputFile) -> dict[str, NDArray[Any]]:
         ) from error
 
 
-def _check_expanded_size(file: InputFile) -> None:
+def _check_expanded_size(file: InputFile, max_bytes: int) -> None:
     """Unpack each compressed element up to the limit, before SciPy does so without one."""
     tag = struct.Struct("<II" if file.data[_MAT_HEADER_BYTES - 2 : _MAT_HEADER_BYTES] == b"IM" else ">II")
-    position, room = _MAT_HEADER_BYTES, MAX_EXPANDED_BYTES
+    position, room = _MAT_HEADER_BYTES, max_bytes
     while position < len(file.data):
         kind, size = tag.unpack_from(file.data, position)
         position += tag.size + size
         if kind == _MAT_COMPRESSED:
             room -= len(zlib.decompressobj().decompress(file.data[position - size : position], room + 1))
         if room < 0:
-            raise InputError(
-                f"{file.name}: unpacks to more than the limit of {MAX_EXPANDED_BYTES // 2**20} MiB; save "
-                "only the response, without other variables"
-            )
+            raise _too_large(file, max_bytes)
+
+
+def _too_large(file: InputFile, max_bytes: int) -> InputError:
+    return InputError(
+        f"{file.name}: unpacks to more than the limit of {max_bytes // 2**20} MiB; save only the response, "
+        "without other variables"
+    )
 
 
 def _table(name: str, array: NDArray[Any], header: tuple[str, ...] | None = None) -> Table:

@@ -7,7 +7,7 @@ import numpy as np
 from dmtsim.arrays import FloatArray
 from dmtsim.errors import InputError
 from dmtsim.inputs import InputFile
-from dmtsim.readers.binary import MAT_MAGIC, NPY_MAGIC, read_mat, read_npy
+from dmtsim.readers.binary import MAT_MAGIC, NPY_MAGIC, ZIP_MAGIC, read_mat, read_npy
 from dmtsim.readers.columns import Column, find, named_columns
 from dmtsim.readers.frequency_response import NAME_THE_COLUMNS, frequency_response_taps
 from dmtsim.readers.impulse_response import even_step, impulse_response_taps
@@ -69,7 +69,7 @@ def _load(
         raise InputError(f"{file.name}: only a .mat file has variables; remove `variable`")
     if file.data.startswith(NPY_MAGIC):
         return read_npy(file), None, []
-    if file.data.startswith(b"PK\x03\x04"):
+    if file.data.startswith(ZIP_MAGIC):
         raise InputError(f"{file.name}: a workbook or archive is not read; save the response as CSV or .npy")
     if is_touchstone(file):
         table, notes = read_touchstone(file, ports)

@@ -29,9 +29,17 @@ class Scale:
     @classmethod
     def of(cls, profile: Profile) -> "Scale":
         """The expectations for a link with this profile."""
-        if profile.is_dsl:
-            return cls()
-        spacing_hz, rate_hz = profile.tone_spacing_hz, profile.sample_rate_hz
+        return cls() if profile.is_dsl else cls._beyond_dsl(profile.tone_spacing_hz, profile.sample_rate_hz)
+
+    @classmethod
+    def at(cls, spacing_hz: float, rate_hz: float) -> "Scale":
+        """The expectations without a profile. The tone spacings of ADSL and VDSL2 are taken as DSL."""
+        is_dsl = spacing_hz in (TONE_SPACING_HZ, 2 * TONE_SPACING_HZ)
+        return cls() if is_dsl else cls._beyond_dsl(spacing_hz, rate_hz)
+
+    @classmethod
+    def _beyond_dsl(cls, spacing_hz: float, rate_hz: float) -> "Scale":
+        """The expectations for a link that is not DSL, from its tone spacing and its sample rate."""
         stretch = min(spacing_hz, rate_hz / _LEAST_RESOLVED_SIZE) / TONE_SPACING_HZ
         lowest_top_hz = min(cls.lowest_top_hz, _LOWEST_TOP_TONES * spacing_hz, rate_hz / 4)
         return cls(spacing_hz, stretch, MAX_TAPS / rate_hz, _RATES_HZ, lowest_top_hz)

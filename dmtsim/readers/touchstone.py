@@ -2,6 +2,9 @@
 
 import io
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.dsp.levels import LINE_OHM
 from dmtsim.errors import InputError
 from dmtsim.inputs import InputFile
+from dmtsim.readers.limits import MAX_PORTS
 from dmtsim.readers.pairing import Ports, differential_gain, find_pairing
 from dmtsim.readers.table import Table
 from dmtsim.readers.text import plain_text
@@ -30,23 +34,11 @@ def read_touchstone(file: InputFile, ports: tuple[int, ...] | None = None) -> tu
 
     `ports` count from 1: two balanced ones, from and to, or four single-ended ones, the near pair first.
     """
-    try:
-        import skrf.io.touchstone  # noqa: F401
-    except ImportError:
-        raise InputError(
-            f"{file.name}: Touchstone files need scikit-rf; install it with pip install 'dmtsim[touchstone]'"
-        ) from None
-    checked = check_touchstone(file.name, plain_text(file))
+    checked = checked_text(file, MAX_PORTS)
     used = _ports_in_use(file.name, ports, checked.port_count)
-    try:
-        with np.errstate(all="ignore"):
-            frequency_hz, s, notes = _between_line_terminations(file.name, checked, used)
-    except InputError:
-        raise
-    except Exception as error:  # scikit-rf has no error class of its own
-        raise InputError(
-            f"{file.name}: its values cannot be read as network parameters ({error}); export it again"
-        ) from error
+    network = parse_network(file.name, checked)
+    frequency_hz = network.frequency_hz
+    s, notes = network.between_line_terminations(used, is_single_ended=len(used) == 4)
     if len(used) == 2:
         gain, taken = s[:, 1, 0], f"The channel is S{used[1] + 1}{used[0] + 1}"
         notes.insert(0, f"{taken}, converted to a source and a load of {LINE_OHM:g} ohm.")
@@ -71,35 +63,75 @@ def _ports_in_use(name: str, ports: tuple[int, ...] | None, count: int) -> Ports
     return tuple(port - 1 for port in ports)
 
 
-def _between_line_terminations(
-    name: str, checked: CheckedText, used: Ports
-) -> tuple[FloatArray, ComplexArray, list[str]]:
-    """The frequencies, and the S matrices of the ports in use. Any other port keeps its own termination."""
+def checked_text(file: InputFile, max_ports: int) -> CheckedText:
+    """The file's text, once it is known to be well formed and scikit-rf is there to parse it."""
+    try:
+        import skrf.io.touchstone  # noqa: F401
+    except ImportError:
+        raise InputError(
+            f"{file.name}: Touchstone files need scikit-rf; install it with pip install 'dmtsim[touchstone]'"
+        ) from None
+    return check_touchstone(file.name, plain_text(file), max_ports)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A file's S matrices, (frequencies, ports, ports), at the file's own reference impedances."""
+
+    name: str
+    frequency_hz: FloatArray
+    s: ComplexArray
+    reference_ohm: ComplexArray  # (frequencies, ports)
+    wave_definition: str
+    notes: tuple[str, ...]
+
+    def between_line_terminations(self, used: Ports, is_single_ended: bool) -> tuple[ComplexArray, list[str]]:
+        """The S matrices of the ports in use, and notes. Any other port keeps its own termination."""
+        from skrf.network import renormalize_s
+
+        s, file_ohm = self.s[:, used][:, :, used], self.reference_ohm[:, used]
+        # A pair of wires at 50 ohm each is a differential port at 100 ohm.
+        line_ohm = LINE_OHM / 2 if is_single_ended else LINE_OHM
+        notes = _fill_unmeasured(self.name, s, is_renormalised=bool((file_ohm != line_ohm).any()))
+        with _as_input_errors(self.name):
+            return renormalize_s(s, file_ohm, line_ohm, s_def_old=self.wave_definition), [*self.notes, *notes]
+
+
+def parse_network(name: str, checked: CheckedText) -> Network:
     from skrf import network
     from skrf.io.touchstone import Touchstone
 
     # The bare parser, since skrf.Network(file) first tries to unpickle the file.
     stream = io.StringIO(checked.text)
     stream.name = "line.ts"
-    parsed = Touchstone(stream)
-    frequency_hz, s = parsed.get_sparameter_arrays()
-    if checked.port_count > 2 and set(parsed.port_modes) != {"S"}:
-        raise InputError(f"{name}: holds mixed-mode data; export the differential part as a 2-port file")
-    file_ohm, notes = np.array(parsed.z0), []
-    if checked.parameter != "s":
-        # scikit-rf itself would scale every kind of normalised parameter as it does Z.
-        to_s = getattr(network, f"{checked.parameter}2s")
-        s = to_s(s, np.ones_like(file_ohm) if checked.is_normalised else file_ohm)
-        notes.append(f"The file's {checked.parameter.upper()} parameters were converted to S parameters.")
-    s, file_ohm = s[:, used][:, :, used], file_ohm[:, used]
-    # A pair of wires at 50 ohm each is a differential port at 100 ohm.
-    line_ohm = LINE_OHM if len(used) == 2 else LINE_OHM / 2
-    notes += _fill_unmeasured(name, s, is_renormalised=bool((file_ohm != line_ohm).any()))
-    return (
-        frequency_hz,
-        network.renormalize_s(s, file_ohm, line_ohm, s_def_old=parsed.s_def or "power"),
-        notes,
-    )
+    with _as_input_errors(name):
+        parsed = Touchstone(stream)
+        frequency_hz, s = parsed.get_sparameter_arrays()
+        if checked.port_count > 2 and set(parsed.port_modes) != {"S"}:
+            raise InputError(
+                f"{name}: holds mixed-mode data; export the differential part as a 2-port file, or with two "
+                "ports for each line of a binder"
+            )
+        file_ohm, notes = np.array(parsed.z0), []
+        if checked.parameter != "s":
+            # scikit-rf itself would scale every kind of normalised parameter as it does Z.
+            to_s = getattr(network, f"{checked.parameter}2s")
+            s = to_s(s, np.ones_like(file_ohm) if checked.is_normalised else file_ohm)
+            notes.append(f"The file's {checked.parameter.upper()} parameters were converted to S parameters.")
+    return Network(name, frequency_hz, s, file_ohm, parsed.s_def or "power", tuple(notes))
+
+
+@contextmanager
+def _as_input_errors(name: str) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # scikit-rf has no error class of its own
+        raise InputError(
+            f"{name}: its values cannot be read as network parameters ({error}); export it again"
+        ) from error
 
 
 def _fill_unmeasured(name: str, s: ComplexArray, is_renormalised: bool) -> list[str]:
@@ -123,11 +155,12 @@ def _fill_unmeasured(name: str, s: ComplexArray, is_renormalised: bool) -> list[
     notes: list[str] = []
     if assumed:
         notes.append(f"Part of the matrix was not measured, so symmetry is assumed: {' and '.join(assumed)}.")
-    if reflections.all():
-        s[:, range(len(reflections)), range(len(reflections))] = 0
-        if is_renormalised:
+    if len(reflections) > 2 or reflections.all():
+        s[:, is_blank & is_blank.T] = 0
+        if is_renormalised and reflections.any():
+            lacks = "no reflections (S11, S22)" if reflections.all() else "no reflections for some ports"
             notes.append(
-                "Warning: the file holds no reflections (S11, S22), so the line's impedance is taken to "
+                f"Warning: the file holds {lacks}, so the line's impedance is taken to "
                 f"equal the analyser's. If it differs, the gain between {LINE_OHM:g} ohm terminations may "
                 "be off by a dB or more; measure S11 too."
             )

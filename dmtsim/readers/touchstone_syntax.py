@@ -48,10 +48,10 @@ class _Scan:
         return int(value)
 
 
-def check_touchstone(name: str, text: str) -> CheckedText:
+def check_touchstone(name: str, text: str, max_ports: int = MAX_PORTS) -> CheckedText:
     """InputError, with the line, for whatever is malformed."""
     scan = _scan(name, text)
-    ports = _port_count(scan)
+    ports = _port_count(scan, max_ports)
     shape = scan.value("matrix format", "full")
     order = scan.value("two-port data order", "21_12")
     for keyword, allowed in (("matrix format", "full lower upper"), ("two-port data order", "12_21 21_12")):
@@ -161,7 +161,7 @@ def _numbers(scan: _Scan, number: int, content: str) -> list[str]:
     return cells
 
 
-def _port_count(scan: _Scan) -> int:
+def _port_count(scan: _Scan, max_ports: int) -> int:
     suffix = SUFFIX.search(scan.name)
     ports = scan.count("number of ports")
     if ports is None and not (suffix and suffix[1]):
@@ -169,7 +169,11 @@ def _port_count(scan: _Scan) -> int:
             f"{scan.name}: a Touchstone file's name must give its number of ports; end it in .s2p or .s4p"
         )
     ports = int(suffix[1]) if ports is None and suffix else ports or 0
-    if not 2 <= ports <= MAX_PORTS:
+    if ports > max_ports:
+        raise InputError(
+            f"{scan.name}: has {ports} ports, over the limit of {max_ports}; export only those that you need"
+        )
+    if ports < 2:
         raise InputError(
             f"{scan.name}: has {ports} port(s); a line's gain needs a 2-port or 4-port measurement"
         )
