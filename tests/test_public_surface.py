@@ -18,7 +18,7 @@ PUBLIC = {
     "dmtsim.coding": "crc8 scramble descramble ReedSolomon interleave deinterleave TrellisCode Ldpc",
     "dmtsim.modem": "BitTable design_teq estimate_feq load_bits Mapper hermitian add_prefix remove_prefix "
     "TimingLoop estimate_clock_offset AdaptiveFeq train_echo_canceller SnrMonitor swap_bits",
-    "dmtsim.binder": "balance Balanced",
+    "dmtsim.binder": "balance Balanced design_precoder Precoder",
     "dmtsim.paper": "accuracy_against_cost export_c mdct_matrix mdst_matrix ifft_matrix fft_matrix",
     "dmtsim.line": "analyse_line LineAnalysis export_dump",
 }

@@ -29,13 +29,13 @@ REIN = TYPICAL | {
 
 def hide_noise(monkeypatch, hidden_db):
     """In the counted blocks alone, so that neither training nor the margin test meets it."""
-    honest = counting.count
+    honest = counting.counting
 
     def count(passage, *arguments):
         louder = passage.chain.but(boost_db=passage.chain.path.medium.boost_db + hidden_db)
         return honest(Passage(louder, passage.state), *arguments)
 
-    monkeypatch.setattr(counting, "count", count)
+    monkeypatch.setattr(counting, "counting", count)
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """Many lines in one cable: their crosstalk, spectrum balancing and vectoring."""
 
 from dmtsim.binder.balancing.block import Balanced, balance
+from dmtsim.binder.precoders import Precoder, design_precoder
 
-__all__ = ["Balanced", "balance"]
+__all__ = ["Balanced", "Precoder", "balance", "design_precoder"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.channel.impulses import ImpulseNoise
-from dmtsim.channel.noise import DerivedNoise, NoiseSource, StationaryNoise
+from dmtsim.channel.noise import DerivedNoise, Neighbours, NoiseSource, StationaryNoise
 from dmtsim.dsp.responses import ImpulseResponse
 from dmtsim.dsp.streams import Stream, widened
 from dmtsim.kernels.counters import stream_key
@@ -64,6 +64,7 @@ class Medium:
     boost_db: float = 0.0
     oscillator: Oscillator | None = None  # None: the receiver shares the transmitter's clock
     echo: Echo | None = None  # it runs on the receiver's clock, so it is added after the sampling
+    neighbours: tuple[Neighbours, ...] = ()  # in a binder; like `noise`, they meet training and the boost
 
     def carry(self, sent: Stream, key: int) -> Stream:
         """The signal through the loop, plus the noise for this key, in a `next_stage` buffer."""
@@ -72,6 +73,8 @@ class Medium:
             source.add_to(arrived.samples, arrived.start, stream_key(key, "noise", number), boost)
         for number, bursts in enumerate(self.impulses):
             bursts.add_to(arrived.samples, arrived.start, stream_key(key, "impulses", number), 1.0)
+        for number, lines in enumerate(self.neighbours):
+            lines.add_to(arrived.samples, arrived.start, stream_key(key, "neighbours", number), boost)
         return arrived
 
     def impulses_over(self, span: range, key: int) -> list[range]:

@@ -32,6 +32,26 @@ class StationaryNoise(NoiseSource, Protocol):
         """E[n(t) n(t + m)] in V^2, for m from 0 to lags - 1."""
 
 
+class Neighbours(Protocol):
+    """The crosstalk that one line of a binder receives from the other lines.
+
+    Their symbols keep step with the line's own. So this noise is not stationary, and no autocorrelation says
+    what it does to the receiver.
+    """
+
+    @property
+    def equal_level_w_hz(self) -> FloatArray:
+        """On each data tone, the PSD at the line's own transmitter that would arrive as strong."""
+
+    def add_to(self, samples: FloatArray, first_sample: int, key: int, scale: float) -> None:
+        """As `NoiseSource.add_to`."""
+
+    def scaled(self, amplitude: float) -> "Neighbours": ...
+
+    def probes(self) -> Iterable["Neighbours"]:
+        """Parts whose powers add up to this one's. They send 4-QAM, so a few symbols measure each part."""
+
+
 @dataclass(frozen=True)
 class WhiteNoise:
     variance_v2: float

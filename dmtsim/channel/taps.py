@@ -29,15 +29,21 @@ def sample_response(response: Response, sample_rate_hz: float, check_hz: FloatAr
     while True:
         grid_hz = np.linspace(0, nyquist_hz, 2 * length + 1)
         wanted = response(grid_hz) * np.exp(-1j * turn * grid_hz / nyquist_hz)
-        lead = length // 8
-        taps = np.roll(np.fft.irfft(wanted), lead)[:length] * _taper(length, lead // 2, length // 4)
-        error = np.abs(np.fft.rfft(np.roll(np.pad(taps, (0, 3 * length)), -lead)) - wanted)
+        sampled = tapered_taps(wanted, length)
+        error = np.abs(sampled.at_tones(4 * length) - wanted)
         excess = error - _TOLERANCE * np.abs(wanted) - _FLOOR
         # The slow tail lies below the data tones but leaks into them, so it must be there too.
         tail_is_kept = error[0] <= _TAIL_TOLERANCE * np.abs(wanted).max()
         if length == MAX_TAPS or (tail_is_kept and np.all(np.interp(check_hz, grid_hz, excess) <= 0)):
-            return ImpulseResponse(taps, lead)
+            return sampled
         length *= 2
+
+
+def tapered_taps(gains: ComplexArray, length: int) -> ImpulseResponse:
+    """Taps for gains on an even grid up to half the sample rate. An eighth lie before time zero."""
+    lead = length // 8
+    taps = np.roll(np.fft.irfft(gains), lead)[:length] * _taper(length, lead // 2, length // 4)
+    return ImpulseResponse(taps, lead)
 
 
 def _taper(length: int, rise: int, fall: int) -> FloatArray:

@@ -3,6 +3,8 @@
 import ctypes
 import math
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -41,3 +43,21 @@ def next_stage(source: np.ndarray, shape: int | tuple[int, ...], dtype: DTypeLik
     """
     holds_source = np.may_share_memory(source, _buffers.__dict__.get("ping", _NOTHING)[0])
     return scratch("pong" if holds_source else "ping", shape, dtype)
+
+
+@contextmanager
+def other_stages() -> Iterator[None]:
+    """Give `next_stage` two other buffers for a while, so that one stage can run a second chain of stages."""
+    buffers = _buffers.__dict__
+    spares = buffers.setdefault("spare stages", [])
+
+    def swap(others: dict[str, object]) -> dict[str, object]:
+        in_use: dict[str, object] = {name: buffers.pop(name) for name in ("ping", "pong") if name in buffers}
+        buffers.update(others)
+        return in_use
+
+    outer = swap(spares.pop() if spares else {})
+    try:
+        yield
+    finally:
+        spares.append(swap(outer))

@@ -1,9 +1,9 @@
 """Counting errors, block by block. A block is the unit of work that the runner hands out and saves."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from dmtsim.arrays import ByteArray, ComplexArray, FloatArray, IntArray, LabelAr
 from dmtsim.coding.block_code import FrameReader
 from dmtsim.coding.erasures import slicer_errors
 from dmtsim.dsp.levels import from_db
-from dmtsim.dsp.streams import Stream, rows_of, widened
+from dmtsim.dsp.streams import Stream, pieces, rows_of, widened
 from dmtsim.link.chain import Chain, ClockState, Passage
 from dmtsim.link.impulse_counts import impulse_counters
 from dmtsim.link.own_data import send
 from dmtsim.link.record import Record, timing_record
 from dmtsim.modem.detector import Detector
-from dmtsim.modem.payload import count_errors
+from dmtsim.modem.payload import RandomLabels, count_errors
 from dmtsim.modem.soft_detector import SoftDetector
 
 # A block also carries symbols that it does not count: the tail that empties the interleaver, and the symbols
@@ -47,6 +47,35 @@ class BlockCounts:
     # Only a link with a clock or a timeline has a record. It holds the state for the next block.
     record: Record | None = None
     data: bytes = b""  # a user's own bytes, as they arrived
+    lines: tuple["BlockCounts | None", ...] = ()  # in a binder, the counts of each line that has a link
+
+
+class Sending(NamedTuple):
+    """What a block is about to do: its chain will carry these symbols, and they hold these labels."""
+
+    chain: Chain
+    labels: RandomLabels
+    symbols: range
+
+
+_Result = TypeVar("_Result")
+# A block's work, which pauses before each chunk. The lines of a binder take turns there, since each line
+# needs what all the others send.
+Steps = Generator[Sending, None, _Result]
+Join = Callable[[Passage], Passage]  # puts a line's passage into its binder
+
+
+def alone(passage: Passage) -> Passage:
+    return passage
+
+
+def finished(steps: Steps[_Result]) -> _Result:
+    """Take all the steps, and return their result."""
+    try:
+        while True:
+            next(steps)
+    except StopIteration as end:
+        return end.value
 
 
 class Blocks:
@@ -62,8 +91,11 @@ class Blocks:
         self.notes: list[str] = []
 
     def run(self, symbols: range, state: dict[str, Any] | None = None) -> BlockCounts:
-        passage = self.passage(symbols, state)
-        counts = count(passage, symbols)
+        return finished(self.steps(symbols, state))
+
+    def steps(self, symbols: range, state: dict[str, Any] | None, join: Join = alone) -> Steps[BlockCounts]:
+        passage = join(self.passage(symbols, state))
+        counts = yield from counting(passage, symbols)
         if not passage.sampler.timing_errors:
             return counts
         points = math.ceil(_TRACE_POINTS * min(self.block_symbols / _TRACED_SYMBOLS, 1))
@@ -118,12 +150,19 @@ def whole_steps(chain: Chain, symbols: float) -> int:
 
 
 def count(
+    passage: Passage, symbols: range, relief_db: float = 0.0, turns: FloatArray | None = None
+) -> BlockCounts:
+    """All the steps of `counting` at once, with a random payload."""
+    return finished(counting(passage, symbols, None, relief_db, turns))
+
+
+def counting(
     passage: Passage,
     symbols: range,
     data: ByteArray | None = None,
     relief_db: float = 0.0,
     turns: FloatArray | None = None,
-) -> BlockCounts:
+) -> Steps[BlockCounts]:
     """Send a payload in these symbols and count its errors. The payload is random after any `data`.
 
     `relief_db` moves every received point towards the sent one, as so much more SNR would. Before that,
@@ -152,7 +191,12 @@ def count(
     sliced, stream, marked = np.empty_like(sent), [], np.zeros(len(sent), bool)
     decided = np.empty_like(sent) if chain.detector.trellis else sliced
     distances = np.empty(len(sent)) if codec and codec.plan.erasures else None
-    for chunk, points in chunks():
+    carried = chunks()
+    for chunk in (
+        each for part in (symbols, with_tail[len(symbols) :]) for each in pieces(part, chain.chunk_symbols)
+    ):
+        yield Sending(chain, labels, chunk)
+        _, points = next(carried)
         rows = rows_of(chunk, with_tail)
         if turns is not None:
             points *= np.exp(1j * turns)

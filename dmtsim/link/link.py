@@ -33,7 +33,8 @@ class Link:
 
     The public members are `summary()`, `noise_budget()`, `signals()`, `data_set()`, `no_link_reason`,
     `transmit()`, `propagate()`, `receive()`, `send()`, `sample_rate_hz` and `impulse_response()`. The other
-    members serve the runner.
+    members serve the runner. Under a `binder`, `lines` has a Link for each line, and the members above
+    are those of the first line that came up.
     """
 
     _summary: dict[str, Any]
@@ -44,6 +45,7 @@ class Link:
     open_loop_notes: tuple[str, ...] = ()
     _promise: Promise | None = None
     _listener: Listener | None = None
+    lines: tuple["Link", ...] = ()
 
     def summary(self) -> dict[str, Any]:
         """Rates, margin, the BER of theory and the per-tone tables, named as in results.json."""
@@ -162,9 +164,7 @@ class Link:
         self._announce_open_loop()
         return self.own_data().waveform(as_bytes(data, "the data").reshape(-1), whiten)
 
-    def run_block(
-        self, index: int, symbols: int | None = None, state: dict[str, Any] | None = None
-    ) -> BlockCounts:
+    def run_block(self, index: int, symbols: int | None = None, state: Any = None) -> BlockCounts:
         first = index * self.block_symbols
         return self.blocks.run(range(first, first + (symbols or self.block_symbols)), state)
 
@@ -184,6 +184,9 @@ class Link:
             return f"<Link: no link: {self.no_link_reason}>"
         facts = self._summary
         rate, equalizer = f"{modem_rate_text(facts['net_rate_bps'])} net", facts["equalizer"]["type"]
+        if self.lines:
+            total = modem_rate_text(facts["binder"]["total_net_rate_bps"])
+            return f"<Link: a binder of {len(self.lines)} lines, {total} net in all>"
         return f"<Link: {rate}, margin {margin_text(facts)}, equalizer {equalizer}>"
 
     def _repr_html_(self) -> str:

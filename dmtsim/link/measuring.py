@@ -35,7 +35,7 @@ def measure_spectra(chain: Chain) -> Spectra:
     profile, steady = chain.profile, chain.path.but(impulses=(), stages=())
     sent = chain.example(range(_SPECTRUM_SYMBOLS))
     total = steady.hear_within(sent, chain.key).samples
-    signal = steady.but(noise=(), adc=None, echo=None).hear_within(sent, chain.key).samples
+    signal = steady.but(noise=(), neighbours=(), adc=None, echo=None).hear_within(sent, chain.key).samples
     if dac := steady.front_ends.dac:
         dac.apply(sent.samples)
 

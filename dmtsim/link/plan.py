@@ -10,7 +10,7 @@ from dmtsim.channel.crosstalk import Crosstalker
 from dmtsim.channel.impulses import ImpulseNoise
 from dmtsim.channel.loops import Loop
 from dmtsim.channel.medium import Oscillator
-from dmtsim.channel.noise import NoiseSource, StationaryNoise
+from dmtsim.channel.noise import Neighbours, NoiseSource, StationaryNoise
 from dmtsim.channel.radio import RadioIngress
 from dmtsim.coding.block_code import BlockCode
 from dmtsim.coding.packets import Packets
@@ -40,6 +40,7 @@ class NoisePlan:
     # The rise of the noise that a timeline has caused at the time of training. It applies to the white noise,
     # the crosstalk and the tables. The sources in `others` are scaled already.
     rise_db: float = 0.0
+    neighbours: tuple[Neighbours, ...] = ()  # the other lines of a binder
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ class FrontEndPlan:
         if self.clipping_db is None and not self.dac_bits:
             return None
         peak_db = self.headroom_db if self.clipping_db is None else self.clipping_db
-        return Converter(float(np.sqrt(profile.power_through(np.ones(1)) * from_db(peak_db))), self.dac_bits)
+        mean_square_v2 = profile.unshaped.power_through(np.ones(1))
+        return Converter(float(np.sqrt(mean_square_v2 * from_db(peak_db))), self.dac_bits)
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ from dmtsim.link.importance.estimator import Estimator
 from dmtsim.link.importance.validity import NotEstimable
 from dmtsim.link.link import Link
 from dmtsim.link.plan import Showtime
-from dmtsim.link.start_up.counted_margin import load_and_count
+from dmtsim.link.start_up.finishing import Started, finish_start_up
 from dmtsim.link.start_up.loading import build_chain
-from dmtsim.link.start_up.locking import describe_clock, lock_clock
+from dmtsim.link.start_up.locking import describe_clock
 from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.link.timeline.blocks import Timeline
 from dmtsim.link.timeline.session import first_training, session_of
@@ -31,9 +31,12 @@ LinkT = TypeVar("LinkT", bound=Link)
 
 def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> LinkT:
     """Build the link. `kind` is the class of the result: Link, or its subclass that can draw plots."""
-    trained = first_training(trained, showtime)
-    lock = lock_clock(trained, showtime)
-    asked, (showtime, loaded, evidence) = showtime, load_and_count(lock, showtime)
+    return link_of(finish_start_up(first_training(trained, showtime), showtime), kind)
+
+
+def link_of(started: Started, kind: type[LinkT]) -> LinkT:
+    trained, lock, showtime = started.trained, started.lock, started.showtime
+    loaded, evidence = started.loaded, started.evidence
     table, reason = loaded.table, no_link_reason(lock.trained, loaded, showtime.goal)
     summary = describe_channel(lock.trained, showtime, table, works=reason is None)
     budget = noise_budget(trained, lock.trained, showtime)
@@ -46,7 +49,7 @@ def set_up(trained: TrainedChannel, showtime: Showtime, kind: type[LinkT]) -> Li
 
     blocks: Blocks
     if showtime.timeline:
-        blocks = Timeline(session_of(trained, asked))
+        blocks = Timeline(session_of(started))
     else:
         tracked = with_detector(lock.for_data(chain), showtime)
         blocks = Blocks(tracked, block_length(tracked, chain.chunk_symbols))

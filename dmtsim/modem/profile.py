@@ -22,6 +22,14 @@ _SIDE_LOBE_SHARE = 0.01
 _PROBED_TONES = 64  # those side lobes are computed at this many tones; a round choice
 
 
+@dataclass(frozen=True, eq=False)
+class Shaping:
+    """What a binder's spectrum balancing or precoder allows one line. Both are power ratios per data tone."""
+
+    levels: FloatArray  # the factors on the nominal PSD
+    max_gains: FloatArray  # the most that loading may then raise each tone
+
+
 @dataclass(frozen=True)
 class Profile:
     fft_size: int
@@ -50,6 +58,11 @@ class Profile:
     notches_hz: tuple[tuple[float, float], ...] = ()  # `bands` leaves them out
     notes: tuple[str, ...] = ()
     ceiling_w_hz: float = np.inf  # on the PSD; see link/start_up/leakage.py
+    shaping: Shaping | None = None
+
+    @cached_property
+    def unshaped(self) -> "Profile":
+        return replace(self, shaping=None) if self.shaping else self
 
     @property
     def is_dsl(self) -> bool:
@@ -112,6 +125,8 @@ class Profile:
             levels[~idle] = _cut(mask[~idle], budget_w_hz - levels[idle].sum())
         psd = np.zeros(self.fft_size // 2 + 1)
         psd[self.active_tones] = levels
+        if self.shaping:
+            psd[self.data_tones] *= self.shaping.levels
         return psd
 
     @property
@@ -126,8 +141,16 @@ class Profile:
     @cached_property
     def max_gains(self) -> FloatArray:
         """The largest gain of each data tone, as a power ratio. No gain may exceed the back-off's limit."""
+        if self.shaping:
+            return self.shaping.max_gains
         up_to_back_off = self.backed_off_w_hz(self.data_tones) / self.nominal_psd_w_hz[self.data_tones]
         return np.minimum(from_db(self.max_gain_db), up_to_back_off)
+
+    @property
+    def highest_w_hz(self) -> FloatArray:
+        """The most that each data tone may ever send: the PSD before any cut for power, at the top gain."""
+        tones = self.data_tones
+        return np.minimum(self.mask_w_hz(tones) * from_db(self.max_gain_db), self.backed_off_w_hz(tones))
 
     @cached_property
     def side_lobe_cut(self) -> float:

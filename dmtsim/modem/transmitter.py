@@ -28,6 +28,9 @@ _SYNC_RECURRENCE = {"down": (4, 9), "up": (5, 6)}
 class Transmitter:
     """Sends on `tones`, each with its size in `mapper` and its power `gains` times the nominal."""
 
+    # In a vectored binder: from data symbols to their `spectra`, which then depend on all the lines' labels.
+    precoder: Callable[[range], ComplexArray] | None = None
+
     def __init__(
         self,
         profile: Profile,
@@ -78,7 +81,9 @@ class Transmitter:
 
     def send(self, labels: LabelArray, first_symbol: int) -> Stream:
         """The samples of (symbols, tones) labels, in a `next_stage` buffer."""
-        return self.modulate(self.spectra(labels, first_symbol), self.profile.frames.line(first_symbol))
+        symbols = range(first_symbol, first_symbol + len(labels))
+        spectra = self.precoder(symbols) if self.precoder else self.spectra(labels, first_symbol)
+        return self.modulate(spectra, self.profile.frames.line(first_symbol))
 
     def spectra(self, labels: LabelArray, first_symbol: int) -> ComplexArray:
         """(lines, N): tones 0 to N-1 of these data symbols and of the sync symbols among them."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from dmtsim.coding.gain import TARGET_BER
 from dmtsim.link.notes import Note
 from dmtsim.link.plan import Showtime, StartUp
+from dmtsim.modem.profile import Profile
 from dmtsim.modem.soft_detector import LLR_RULES
 from dmtsim.nature import Kind
 from dmtsim.scenario.problems import KeyProblem
@@ -22,6 +23,7 @@ OPEN_LOOP = "`transmit` or `signals`"
 _IDEAL = "`training: ideal`"
 _HIGH_BER = "a `loading.ber` above 1e-7"
 _UNMODELLED = "`coding.code` or a detector of your own"
+_CANCELLER = "`binder.vectoring` upstream"
 _DRIFTING = "a clock that drifts away uncorrected, without a `timeline`"
 
 Features = Mapping[
@@ -203,12 +205,48 @@ CONFLICTS = (
         "`loading.bits`, or set `noise.snr` or `noise.awgn` and read `ebn0_db` in the results",
         "noise.ebn0",
     ),
+    Conflict(
+        "balancing-needs-free-bits",
+        "`binder.balancing`",
+        "`loading.bits`",
+        Outcome.REFUSED,
+        "balancing moves bits between the tones, and `loading.bits` fixes them; give each line a `rate` "
+        "instead, or remove `balancing`",
+        "binder.balancing",
+    ),
+    Conflict(
+        "thp-needs-joint-transmitters",
+        "`binder.vectoring: thp`",
+        "an upstream profile",
+        Outcome.REFUSED,
+        "Tomlinson-Harashima precoding needs all lines' data in one place, and upstream each customer's "
+        "modem knows only its own; use `zf`",
+        "binder.vectoring",
+    ),
+    Conflict(
+        "canceller-needs-one-clock",
+        _CANCELLER,
+        "`clock`",
+        Outcome.REFUSED,
+        "a canceller combines the receivers' points, so they all run on the cabinet's clock, and the "
+        "customers' modems lock to it; remove `clock`, or study it downstream",
+        "clock",
+    ),
+    Conflict(
+        "open-loop-has-one-line",
+        OPEN_LOOP,
+        "`binder`",
+        Outcome.NOTED,
+        "This signal is that of one line of the binder, without the part that a precoder adds for the "
+        "others. "
+        "Its neighbours send random data, and their crosstalk is what any vectoring leaves.",
+    ),
 )
 
 
-def chosen_features(settings: Settings, has_loop: bool, has_pilot: bool) -> dict[str, list[str]]:
+def chosen_features(settings: Settings, has_loop: bool, profile: Profile) -> dict[str, list[str]]:
     """The features that follow from the keys alone."""
-    clock, loading, timeline = settings.clock, settings.loading, settings.timeline
+    clock, loading, timeline, binder = settings.clock, settings.loading, settings.timeline, settings.binder
     drifts = clock and clock.recovery == "none" and (clock.offset or clock.drift or clock.wander)
     chosen = {
         IMPORTANCE: settings.estimator == "importance",
@@ -221,7 +259,7 @@ def chosen_features(settings: Settings, has_loop: bool, has_pilot: bool) -> dict
         _HIGH_BER: (loading.ber or 0) > TARGET_BER,
         "`loading.rate` or `loading.bits`": loading.rate is not None or loading.bits is not None,
         "`clock.recovery: pilot`": clock and clock.recovery == "pilot",
-        "a profile without a pilot": not has_pilot,
+        "a profile without a pilot": profile.pilot is None,
         "`clock.steer: false`": clock and not clock.steer,
         "`clock.recovery: none`": clock and clock.recovery == "none",
         _DRIFTING: drifts and not settings.timeline,
@@ -233,6 +271,13 @@ def chosen_features(settings: Settings, has_loop: bool, has_pilot: bool) -> dict
         "a channel that is no loop": not has_loop,
         "`noise.ebn0`": settings.noise.ebn0 is not None,
         "adaptive loading": loading.bits is None,
+        "`loading.bits`": loading.bits is not None,
+        "`binder.balancing`": binder and binder.balancing.type != "none",
+        "`binder.vectoring: thp`": binder and binder.vectoring.type == "thp",
+        "an upstream profile": profile.direction == "up",
+        _CANCELLER: binder and binder.is_vectored and profile.direction == "up",
+        "`clock`": clock,
+        "`binder`": binder,
     }
     unmodelled = {
         "a block code": settings.coding and settings.coding.code,

@@ -30,6 +30,7 @@ from dmtsim.plugins.adapters import OwnLoading, OwnTransform
 from dmtsim.plugins.decoding import OwnCode, OwnDetector
 from dmtsim.plugins.trial import Role
 from dmtsim.scenario.beyond_dsl import check_beyond_dsl, notes_beyond_dsl
+from dmtsim.scenario.binder import BinderParts, LineSettings
 from dmtsim.scenario.combinations import OPEN_LOOP, Outcome, chosen_features, conflicts, kinds_of_stages
 from dmtsim.scenario.decoders import block_code, detection_of, margin_count, with_guessed_gain
 from dmtsim.scenario.framing import coding_plan, packets_of
@@ -38,7 +39,7 @@ from dmtsim.scenario.impairments import crosstalk_of, direction_notes, filters_o
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.measured import Measured, modem_profile, read_measured
 from dmtsim.scenario.plugins import Plugged, loading_rule, plugged, transform_of
-from dmtsim.scenario.problems import KeyProblem
+from dmtsim.scenario.problems import KeyPath, KeyProblem
 from dmtsim.scenario.profiles import DEFAULT_PROFILE, resolve_profile, with_default_channel
 from dmtsim.scenario.schema.coding import CodingKeys
 from dmtsim.scenario.schema.noise import DEFAULT_AWGN_DBM_HZ
@@ -73,9 +74,11 @@ class Parts:
     packets: Packets | None
     code: BlockCode | None
     detection: Detection | None
-    identity: str
-    training_identity: str
+    identity: str = ""
+    training_identity: str = ""
     preset_notes: tuple[str, ...] = ()
+    binder: BinderParts | None = None
+    lines: tuple["Parts", ...] = ()  # the binder's
 
     @cached_property
     def plugin_roles(self) -> tuple[Role, ...]:
@@ -99,6 +102,7 @@ class Parts:
                 if isinstance(detector, OwnDetector)
                 else []
             ),
+            *(self.binder.plugin_roles if self.binder else []),
         )
 
     @property
@@ -203,7 +207,7 @@ class Parts:
             detection=self.detection,
             margin_count=margin_count(settings, self.code, self.detection),
         )
-        chosen = chosen_features(settings, has_loop=bool(self.loop), has_pilot=self.profile.pilot is not None)
+        chosen = chosen_features(settings, has_loop=bool(self.loop), profile=self.profile)
         found = list(conflicts(chosen | kinds_of_stages(self.start_up(), showtime)))
         obstacles = [
             name for row, note in found if row.outcome == Outcome.COUNTED for name in note.figures["parts"]
@@ -242,8 +246,36 @@ class Parts:
 
 def resolve_parts(settings: Settings, library: Library) -> Parts:
     """KeyProblem for what only shows when keys meet each other, or their files."""
-    noise, library.used = settings.noise, {}
-    settings = with_default_channel(settings, library)
+    library.used = {}
+    parts = _one_line(with_default_channel(settings, library), library)
+    if keys := settings.binder:
+        binder = BinderParts.of(parts.settings, keys, parts.profile, library)
+        parts = replace(
+            parts, binder=binder, lines=tuple(_line_of(binder, each, library) for each in binder.lines())
+        )
+    point, training = identities(parts.settings, parts.awgn_dbm_hz, library)  # once all files have been read
+    return replace(parts, identity=point, training_identity=training)
+
+
+def _line_of(binder: BinderParts, line: LineSettings, library: Library) -> Parts:
+    try:
+        parts = _one_line(line.settings, library)
+    except KeyProblem as problem:
+        own: dict[KeyPath, Any] = {
+            ("loading", "rate"): line.keys.rate and ("rate",),
+            ("channel", "cable"): line.keys.cable and ("cable",),
+        }
+        if inner := own.get(problem.path) or (
+            line.keys.channel and problem.path[0] == "channel" and problem.path
+        ):
+            raise KeyProblem((*line.place, *inner), str(problem)) from None
+        raise
+    binder.check(line, parts.profile, has_loop=bool(parts.loop))
+    return parts if line.taps is None else replace(parts, measured=replace(parts.measured, taps=line.taps))
+
+
+def _one_line(settings: Settings, library: Library) -> Parts:
+    noise = settings.noise
     profile = resolve_profile(settings.profile, modem_profile(settings.channel, library), library)
     profile = library.once(profile, lambda: profile)  # points share one, with its cached tables
     loop = library.loop(settings.channel)
@@ -280,7 +312,6 @@ def resolve_parts(settings: Settings, library: Library) -> Parts:
         packets_of(settings.packets, profile),
         code,
         detection_of(settings, bool(code), library),
-        *identities(settings, awgn_dbm_hz, library),  # last, once all files have been read
     )
     parts.showtime()  # so that a conflict is refused now, and not when the point's turn comes
     return parts

@@ -6,11 +6,12 @@ import threading
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import yaml
 
+from dmtsim.binder.plan import BinderPlan
 from dmtsim.display import html_card, html_listing, html_table, html_title
 from dmtsim.link.link import Link
 from dmtsim.link.plan import Showtime, StartUp
@@ -24,7 +25,14 @@ from dmtsim.scenario.find import Find
 from dmtsim.scenario.parts import Parts
 from dmtsim.scenario.schema.settings import ExpectKeys, StopKeys
 
+if TYPE_CHECKING:
+    from dmtsim.binder.training import TrainedBinder
+
+Trained: TypeAlias = "TrainedChannel | TrainedBinder"
+
 _MAX_KEPT = 256
+# What a binder keeps for each tone of each two lines: about eight complex matrices in single precision.
+_BYTES_A_COUPLING = 64
 _SECONDS_AT_512_POINTS = 0.1
 _PROBES_A_TRAINING = 100
 
@@ -41,11 +49,11 @@ class Trainings:
 
     def __init__(self) -> None:
         self.users: Counter[str] = Counter()
-        self._kept: dict[str, tuple[TrainedChannel, int]] = {}
+        self._kept: dict[str, tuple[Trained, int]] = {}
         self._locks: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self._guard = threading.Lock()
 
-    def get(self, parts: Parts, elsewhere: Elsewhere) -> TrainedChannel:
+    def get(self, parts: Parts, elsewhere: Elsewhere) -> Trained:
         key = parts.training_identity
         with self._guard:
             lock = self._locks[key]
@@ -53,7 +61,7 @@ class Trainings:
             trained, remaining = (
                 self._kept.pop(key)
                 if key in self._kept
-                else (elsewhere(train_channel, parts.start_up()), self.users[key])
+                else (elsewhere(_train, _plan(parts)), self.users[key])
             )
             if remaining > 1 and len(self._kept) < _MAX_KEPT:
                 self._kept[key] = trained, remaining - 1
@@ -120,7 +128,9 @@ class Point:
 
     @property
     def set_up_bytes(self) -> int:
-        return training_bytes(self.parts.profile, self.parts.equalizer())
+        parts = self.parts
+        couplings = len(parts.lines) ** 2 * parts.profile.data_tones.size
+        return training_bytes(parts.profile, parts.equalizer()) + _BYTES_A_COUPLING * couplings
 
     @property
     def movable_seconds(self) -> float:
@@ -128,19 +138,45 @@ class Point:
         parts = self.parts
         if parts.plugin_roles:
             return 0.0
-        seconds = _SECONDS_AT_512_POINTS * max(1.0, parts.profile.fft_size / 512) ** 0.6
+        seconds = (
+            _SECONDS_AT_512_POINTS * max(1.0, parts.profile.fft_size / 512) ** 0.6 * max(1, len(parts.lines))
+        )
         return seconds / max(1, self.trainings.users[parts.training_identity])
 
     def build_link(self, elsewhere: Elsewhere = here, kind: type[Link] = Link) -> Link:
         parts = self.parts
+        showtimes = [parts.showtime()]
+        if parts.binder:
+            own = (replace(each, preset_notes=parts.preset_notes).showtime() for each in parts.lines)
+            showtimes = [replace(each, open_loop_notes=showtimes[0].open_loop_notes) for each in own]
         if self.trainings.users[parts.training_identity] > 1:
-            return set_up(self.trainings.get(parts, elsewhere), parts.showtime(), kind)
-        link: Link = elsewhere(_whole_link, kind, parts.start_up(), parts.showtime())
+            return _set_up(self.trainings.get(parts, elsewhere), showtimes, kind)
+        link: Link = elsewhere(_whole_link, kind, _plan(parts), showtimes)
         return link
 
 
-def _whole_link(kind: type[Link], start_up: StartUp, showtime: Showtime) -> Link:
-    return set_up(train_channel(start_up), showtime, kind)
+def _plan(parts: Parts) -> StartUp | BinderPlan:
+    return parts.binder.plan([each.start_up() for each in parts.lines]) if parts.binder else parts.start_up()
+
+
+def _train(plan: StartUp | BinderPlan) -> Trained:
+    if isinstance(plan, StartUp):
+        return train_channel(plan)
+    from dmtsim.binder.training import train_binder  # slow to import, and most scenarios have one line
+
+    return train_binder(plan)
+
+
+def _set_up(trained: Trained, showtimes: list[Showtime], kind: type[Link]) -> Link:
+    if isinstance(trained, TrainedChannel):
+        return set_up(trained, showtimes[0], kind)
+    from dmtsim.binder.set_up import set_up_binder
+
+    return set_up_binder(trained, showtimes, kind)
+
+
+def _whole_link(kind: type[Link], plan: StartUp | BinderPlan, showtimes: list[Showtime]) -> Link:
+    return _set_up(_train(plan), showtimes, kind)
 
 
 @contextmanager

@@ -24,6 +24,7 @@ from dmtsim.link.chain import Chain
 from dmtsim.link.explaining.parts import Budget
 from dmtsim.link.plan import Showtime
 from dmtsim.link.start_up.loading import uniform_chain
+from dmtsim.link.start_up.neighbours import neighbour_power_v2
 from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.modem.moments import MAX_SNR, Moments
 from dmtsim.modem.transmitter import DATA_LIKE_BITS
@@ -117,6 +118,9 @@ def _steady_parts(trained: TrainedChannel) -> Budget:
     for source in sources:
         name = _SOURCES.get(source.nature.name, source.nature.name.replace(" ", "_"))
         parts[name] = parts[name] + after_equalizer(source.autocorrelation(demodulator.lags))
+    if neighbours := trained.path.medium.neighbours:
+        power_v2 = neighbour_power_v2(neighbours, demodulator, trained.feq)
+        parts["binder"] = power_v2 / profile.tone_energy_v2(profile.data_tones)
     return dict(parts)
 
 
@@ -144,7 +148,7 @@ class _Errors:
 def _measured_parts(chain: Chain, symbols: int) -> Budget:
     ends = chain.path.front_ends
     if not (ends.adc or ends.stages or _is_inexact(chain.receiver.transform)):
-        chain = chain.but(noise=())  # it would only add to the errors, which saves a run
+        chain = chain.but(noise=(), neighbours=())  # it would only add to the errors, which saves a run
     steps = list(_stripped(chain))
     differences, rest, bare = [_Errors() for _ in steps], _Errors(), _Errors()
     has_stages, quiet = ends.stages or chain.transmitter.stages, steps[-1][1] if steps else chain
@@ -177,8 +181,8 @@ def _stripped(chain: Chain) -> Iterator[tuple[str, Chain]]:
         yield "adc", (chain := chain.but(adc=None))
     if chain.path.medium.echo:
         yield "echo", (chain := chain.but(echo=None, canceller=None))
-    if chain.path.medium.noise:
-        yield "noise", (chain := chain.but(noise=()))
+    if chain.path.medium.noise or chain.path.medium.neighbours:
+        yield "noise", (chain := chain.but(noise=(), neighbours=()))
     if ends.dac:
         yield "clipping", (chain := chain.but(dac=ends.dac.without_clipping()))
     if chain.path.front_ends.dac:

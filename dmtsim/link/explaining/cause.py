@@ -149,6 +149,8 @@ def _suspects(chain: Chain, promise: Promise) -> Iterator[tuple[str, _Removal]]:
         yield part_title("echo"), _but(echo=None, canceller=None)
     for name in dict.fromkeys(each.nature.name for each in medium.noise if each.nature.kind != Kind.GAUSSIAN):
         yield name, _silenced("noise", name)
+    if medium.neighbours:
+        yield part_title("binder"), _but(neighbours=())
     if (mistake_db := _training_mistake_db(chain, promise)) > _MISTAKEN_DB:
         yield "an SNR that training measured too high on some tones", _relieved(mistake_db)
     yield "the steady noise, for which the margin is too optimistic", _but(noise=(), adc=None, dac=None)
@@ -200,6 +202,6 @@ def _equalized_without_stages(chain: Chain) -> Chain:
     bare = _on_common_clock(_Trial(chain.without_stages(), ClockState(), range(0))).chain
     symbols = range(bare.chunk_symbols)
     sent = bare.transmitter.mapper.points(bare.labels(symbols)(symbols))
-    factors = estimate_feq(sent, bare.but(noise=(), impulses=()).points(symbols))
+    factors = estimate_feq(sent, bare.but(noise=(), neighbours=(), impulses=()).points(symbols))
     feq = bare.receiver.feq.scaled(np.arange(factors.size), factors)
     return replace(bare, receiver=replace(bare.receiver, feq=feq))

@@ -16,6 +16,7 @@ _TITLES = {
     "thermal": "thermal noise",
     "next": "NEXT",
     "fext": "FEXT",
+    "binder": "crosstalk from the binder's other lines",
     "measured": "measured noise",
     "timeline": "the timeline's crosstalk",
     "radio": "radio ingress",

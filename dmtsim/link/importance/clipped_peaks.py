@@ -102,7 +102,7 @@ def _pulses_of_peaks(
     is a mean for one symbol of the link.
     """
     frames, length, peaks = chain.profile.frames, chain.profile.symbol_samples, count // _STRIDE
-    silent, symbols = chain.but(noise=(), dac=None, adc=None, echo=None), range(count)
+    silent, symbols = chain.but(noise=(), neighbours=(), dac=None, adc=None, echo=None), range(count)
     for place, stream, full_scale_v in inputs:
         variance, shape = peak_statistics(stream.samples / full_scale_v, length)
         shape, variance = np.concatenate([shape[:0:-1], shape]), variance + 1e-30

@@ -23,7 +23,7 @@ from dmtsim.coding.wei_code import list_entries
 from dmtsim.dsp.streams import widened
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.chain import Chain
-from dmtsim.link.counting import BlockCounts, Blocks
+from dmtsim.link.counting import BlockCounts, Blocks, Join, Sending, Steps, alone
 from dmtsim.link.importance.clipped_peaks import rates_of_clipping
 from dmtsim.link.importance.codewords import byte_chances
 from dmtsim.link.importance.covariance import NoiseCovariance
@@ -191,6 +191,11 @@ class Estimator(Blocks):
         bits = math.ceil(len(symbols) * self.chain.byte_codec.payload_bits_per_symbol)
         rates = self._patterns.rates(wrong, weights, random)
         return BlockCounts(len(symbols), bits, unit_errors, {}, np.zeros(0, np.int64), rates)
+
+    def steps(self, symbols: range, state: dict[str, Any] | None, join: Join = alone) -> Steps[BlockCounts]:
+        """In a binder, the line sends plain random data to the others, and is estimated on its own."""
+        yield Sending(self.chain, self.chain.labels(symbols), range(0))
+        return self.run(symbols)
 
     def warm_up(self) -> None:
         self.run(range(1))

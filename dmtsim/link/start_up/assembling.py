@@ -45,22 +45,25 @@ class Assembly:
         self._plan, profile = plan, plan.profile
         self._tones_hz = profile.frequency_hz(profile.data_tones)
         if isinstance(plan.pair, Loop):
-            self._pair = sample_response(plan.pair.insertion_gain, profile.sample_rate_hz, self._tones_hz)
+            self.pair = sample_response(plan.pair.insertion_gain, profile.sample_rate_hz, self._tones_hz)
         else:
-            self._pair = ImpulseResponse(plan.pair)
-        self._response = self._pair
+            self.pair = ImpulseResponse(plan.pair)
+        self.response = self.pair
         for edge_filter in plan.front_end.filters:
-            self._response = edge_filter.after(self._response, profile.sample_rate_hz)
+            self.response = edge_filter.after(self.response, profile.sample_rate_hz)
         # The power gain on each data tone: of the pair alone, and of the pair with the front end's filters.
         self.pair_gain = self._gain(self._tones_hz)
-        self._filtered_gain = np.abs(self._response.at_tones(profile.fft_size)[profile.data_tones]) ** 2
-        self.profile = profile = with_ceiling(_backed_off(profile, self._gain), plan)
+        self.filtered_gain = np.abs(self.response.at_tones(profile.fft_size)[profile.data_tones]) ** 2
+        self.profile = profile = (
+            profile if profile.shaping else with_ceiling(_backed_off(profile, self._gain), plan)
+        )
         self.receive_filter = None
         if receive_filter := plan.front_end.receive_filter:
-            self._response = receive_filter.after(self._response, profile.sample_rate_hz)
+            self.response = receive_filter.after(self.response, profile.sample_rate_hz)
             self.receive_filter = receive_filter.after(WIRE, profile.sample_rate_hz).filter
         level_dbm_hz = plan.noise.white_dbm_hz
         self._white_w_hz = 0.0 if level_dbm_hz is None else float(from_dbm(level_dbm_hz))
+        profile = profile.unshaped  # the noise does not follow a binder's balancing
         if plan.noise.snr_db is not None:
             self._white_w_hz = float(self.received_w_hz(profile).mean() / from_db(plan.noise.snr_db))
         if plan.noise.ebn0:
@@ -74,7 +77,8 @@ class Assembly:
             for source in self._plan.noise.others
             if source.nature.kind != Kind.BOUNDED
         )
-        return sum(own, self._noise_w_hz(profile, self._tones_hz, self.pair_gain))
+        crosstalk = (each.equal_level_w_hz * self.filtered_gain for each in self._plan.noise.neighbours)
+        return sum(chain(own, crosstalk), self._noise_w_hz(profile, self._tones_hz, self.pair_gain))
 
     def clean_snr(self, profile: Profile) -> FloatArray:
         """Each data tone's SNR from loss and noise alone, which a modem knows early in its start-up."""
@@ -129,11 +133,13 @@ class Assembly:
         reach = max(profile.symbol_samples, _LEAST_STAGE_REACH) if front.receive_stages else 0
         ends = FrontEnds(front.dac_for(profile), stages=front.receive_stages, stage_reach=reach)
         noise = behind(self.receive_filter, self.noise(profile))
-        return AnalogPath(Medium(self._response, noise, echo=echo), ends)
+        return AnalogPath(
+            Medium(self.response, noise, echo=echo, neighbours=self._plan.noise.neighbours), ends
+        )
 
     def received_w_hz(self, profile: Profile) -> FloatArray:
         """The signal's PSD at the receiver on each data tone, when the nominal PSD is sent."""
-        return profile.nominal_psd_w_hz[profile.data_tones] * self._filtered_gain
+        return profile.nominal_psd_w_hz[profile.data_tones] * self.filtered_gain
 
     def _crosstalk_names(self) -> list[str]:
         """`next` and `fext`. Several of one kind get their disturber's name too, and if need be a number."""
@@ -147,14 +153,14 @@ class Assembly:
 
     def _neighbours(self, profile: Profile) -> list[Crosstalker]:
         listed = self._plan.noise.crosstalk
-        return [_like(profile, each) if isinstance(each.psd, Profile) else each for each in listed]
+        return [_like(profile.unshaped, each) if isinstance(each.psd, Profile) else each for each in listed]
 
     def _gain(self, frequency_hz: FloatArray) -> FloatArray:
         if isinstance(self._plan.pair, Loop):
             return np.abs(self._plan.pair.insertion_gain(frequency_hz)) ** 2
         size, rate_hz = self._plan.profile.fft_size, self._plan.profile.sample_rate_hz
         grid_hz = np.linspace(0, rate_hz / 2, size // 2 + 1)
-        return np.interp(frequency_hz, grid_hz, np.abs(self._pair.at_tones(size)) ** 2)
+        return np.interp(frequency_hz, grid_hz, np.abs(self.pair.at_tones(size)) ** 2)
 
     def _noise_w_hz(self, profile: Profile, frequency_hz: FloatArray, gain: FloatArray) -> FloatArray:
         plan = self._plan.noise

@@ -125,9 +125,17 @@ def load_and_count(lock: ClockLock, showtime: Showtime) -> tuple[Showtime, Loade
     return showtime, load(lock.cautious, showtime), evidence
 
 
+def counted_again(evidence: Evidence, lock: ClockLock, showtime: Showtime, loaded: Loaded) -> Evidence:
+    """The evidence for another table with the same gain, whose margin gets a count of its own."""
+    if not evidence.test:
+        return evidence
+    return replace(evidence, test=_Search(lock, showtime, loaded).test_alone(evidence.failure_bits))
+
+
 class _Search:
-    def __init__(self, lock: ClockLock, showtime: Showtime) -> None:
+    def __init__(self, lock: ClockLock, showtime: Showtime, given: Loaded | None = None) -> None:
         assert showtime.margin_count
+        self._given = given
         self._lock, self._asked, self._count = lock, showtime, showtime.margin_count
         self._goal, self._ber = showtime.goal, showtime.goal.target.promised_ber
         self._failure_bits, self._chains, self._is_blind = 1.0, 0, False
@@ -167,6 +175,10 @@ class _Search:
             loss_db = ideal_gain_db(table.bits, table.plan, self._goal.gap_db) - table.coding_gain_db
             self._goal = replace(self._goal, code_loss_db=loss_db)  # for the later tables of a timeline
         return self._goal, evidence
+
+    def test_alone(self, failure_bits: float) -> Counted | None:
+        self._failure_bits = failure_bits
+        return self._test() if self._test_failures else None
 
     def _measure_gain(self) -> Threshold | None:
         """Change the gain until the BER at the table's margin is the one that was aimed at.
@@ -220,7 +232,7 @@ class _Search:
 
     @property
     def _loaded(self) -> Loaded:
-        return load(self._lock.cautious, replace(self._asked, goal=self._goal))
+        return self._given or load(self._lock.cautious, replace(self._asked, goal=self._goal))
 
     def _change_gain(self, change_db: float) -> None:
         gain_db = self._loaded.table.coding_gain_db + change_db

@@ -88,7 +88,7 @@ def echo_of(plan: EchoPlan, profile: Profile) -> Echo:
 
 def echo_alone(path: AnalogPath) -> AnalogPath:
     """A copy of the path that delivers only the residual echo, when the far end sends `SILENCE`."""
-    return path.but(response=WIRE, noise=(), dac=None, adc=None, stages=())
+    return path.but(response=WIRE, noise=(), neighbours=(), dac=None, adc=None, stages=())
 
 
 def trained_canceller(path: AnalogPath, taps: int, key: int) -> ImpulseResponse:

@@ -10,6 +10,7 @@ from dmtsim.dsp.responses import autocorrelation
 from dmtsim.dsp.streams import pieces, recorded
 from dmtsim.link.analog_path import AnalogPath
 from dmtsim.link.start_up.echo import SILENCE, echo_alone
+from dmtsim.link.start_up.neighbours import neighbour_moments
 from dmtsim.modem.estimation import ChannelKnowledge
 from dmtsim.modem.moments import Moments
 from dmtsim.modem.receiver import Demodulator, Feq
@@ -22,10 +23,11 @@ _ECHO_SYMBOLS = 4096
 
 
 def true_channel(path: AnalogPath, lags: int) -> ChannelKnowledge:
-    """The path's response, and the autocorrelation of its noise, rounding and residual echo together."""
+    """The path's response, and the autocorrelation of its noise, rounding, crosstalk and residual echo."""
     disturbance = _steady_autocorrelation(path, lags)
-    if path.medium.echo:
-        left = echo_alone(path).hear(SILENCE, range(CHUNK_SAMPLES), 0).samples
+    if path.medium.echo or path.medium.neighbours:
+        unsteady = echo_alone(path).but(neighbours=path.medium.neighbours)
+        left = unsteady.hear(SILENCE, range(CHUNK_SAMPLES), 0).samples
         disturbance += autocorrelation(left, lags) / left.size
     return ChannelKnowledge(path.medium.response, disturbance)
 
@@ -36,6 +38,8 @@ class IdealTrainer(Trainer):
     def finish(self, finalist: Finalist) -> tuple[Feq, FloatArray]:
         path, demodulator = cast(AnalogPath, self.sounder.line), finalist.demodulator
         moments = Moments.of_noise(_steady_autocorrelation(path, self.lags), demodulator)
+        if path.medium.neighbours:
+            moments += neighbour_moments(path.medium.neighbours, demodulator)
         moments = self._with_signal(moments, AnalogPath(Medium(path.medium.response)), demodulator)
         for part in pieces(range(_ECHO_SYMBOLS if path.medium.echo else 0), self.sounder.chunk_symbols):
             echo = echo_alone(path).hear(SILENCE, demodulator.span(part), 0)

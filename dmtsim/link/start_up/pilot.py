@@ -27,7 +27,8 @@ def train_pilot(chain: Chain) -> Feq:
         heard = _heard(chain)
         centred = heard - heard.mean(axis=0)
         weights -= np.linalg.lstsq(centred[:, 1:], centred[:, 0], rcond=1e-7)[0]
-    exact, own = chain.with_exact_fft().but(noise=(), dac=None, adc=None, echo=None), chain.transmitter
+    exact = chain.with_exact_fft().but(noise=(), neighbours=(), dac=None, adc=None, echo=None)
+    own = chain.transmitter
     ifft, no_gain = exact.receiver.transform, np.zeros(own.tones.size)
     pilot_alone = Transmitter(own.profile, ifft, own.tones, own.mapper, no_gain, own.stages)
     [alone] = _heard(replace(exact, transmitter=pilot_alone), symbols=1)

@@ -74,7 +74,7 @@ class Counter:
             size = int(np.clip(math.ceil(bits / self._payload_bits), self._least_symbols, self._most_symbols))
             symbols = range(self._next_symbol, self._next_symbol + size)
             counts, self._next_symbol = (
-                count(self._passage, symbols, None, -rise_db - self._reserve_db, self._turns),
+                count(self._passage, symbols, -rise_db - self._reserve_db, self._turns),
                 symbols.stop,
             )
             errors = counts.unit_errors

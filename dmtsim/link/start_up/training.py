@@ -17,6 +17,7 @@ from dmtsim.link.plan import StartUp
 from dmtsim.link.start_up.assembling import Assembly
 from dmtsim.link.start_up.echo import trained_canceller
 from dmtsim.link.start_up.ideal import IdealTrainer, true_channel
+from dmtsim.link.start_up.neighbours import neighbour_power_v2
 from dmtsim.modem.gain_control import ranged_adc
 from dmtsim.modem.moments import Moments
 from dmtsim.modem.profile import Profile
@@ -69,20 +70,12 @@ def trained_channels(plan: StartUp, could_win: Callable[[FloatArray], bool]) -> 
     A runner-up is finished only when the caller asks for the next one, and only if `could_win` accepts its
     SNR.
     """
-    assembly, front, key = Assembly(plan), plan.front_end, plan.training.key
+    assembly, key = Assembly(plan), plan.training.key
     profile, aim, is_ideal = assembly.profile, plan.training.aim, plan.training.symbols is None
     if plan.may_idle_tones:
         first_aim = aim.as_margin(assembly.clean_snr(profile), profile)
         profile = fit_spectrum(profile, assembly.clean_snr, first_aim)
-    path, clean_snr = assembly.path(profile), assembly.clean_snr(profile)
-    bits = DATA_LIKE_BITS if plan.training.is_fixed_point else 2
-    transmitter = Transmitter.uniform(profile.without_sync(), plan.transform, bits, front.transmit_stages)
-    if front.adc_bits:
-        path = path.but(adc=ranged_adc(path.up_to_adc(), transmitter, front.adc_bits, front.headroom_db, key))
-    if plan.echo and plan.echo.canceller_taps:
-        heard = path.but(noise=(), adc=None) if is_ideal else path
-        path = path.but(canceller=trained_canceller(heard, plan.echo.canceller_taps, key))
-
+    (transmitter, path), clean_snr = opened_line(plan, assembly, profile), assembly.clean_snr(profile)
     aimed = replace(plan.training, aim=aim.as_margin(clean_snr, profile))
     kind, without_echo = IdealTrainer if is_ideal else Trainer, path.but(echo=None) if plan.echo else None
     trainer = kind(Sounder(transmitter, path, key), aimed, clean_snr, without_echo)
@@ -101,14 +94,28 @@ def trained_channels(plan: StartUp, could_win: Callable[[FloatArray], bool]) -> 
         yield TrainedChannel(plan, profile, path, demodulator, feq, snr, share, *levels, notes, assembly)
 
 
+def opened_line(plan: StartUp, assembly: Assembly, profile: Profile) -> tuple[Transmitter, AnalogPath]:
+    """Training's transmitter, and the path once its ADC is ranged and its echo canceller is trained."""
+    front, key, path = plan.front_end, plan.training.key, assembly.path(profile)
+    bits = DATA_LIKE_BITS if plan.training.is_fixed_point else 2
+    transmitter = Transmitter.uniform(profile.without_sync(), plan.transform, bits, front.transmit_stages)
+    if front.adc_bits:
+        path = path.but(adc=ranged_adc(path.up_to_adc(), transmitter, front.adc_bits, front.headroom_db, key))
+    if plan.echo and plan.echo.canceller_taps:
+        heard = path.but(noise=(), neighbours=(), adc=None) if plan.training.symbols is None else path
+        path = path.but(canceller=trained_canceller(heard, plan.echo.canceller_taps, key))
+    return transmitter, path
+
+
 def _noise_v2(trainer: Trainer, path: AnalogPath, demodulator: Demodulator, feq: Feq) -> FloatArray:
     """The power after the FEQ of the noise that a boost raises. That leaves out the converters' rounding."""
     if not path.front_ends.stages:
-        return Moments.of_noise(path.medium.noise_autocorrelation(trainer.lags), demodulator).power_after(feq)
+        steady = Moments.of_noise(path.medium.noise_autocorrelation(trainer.lags), demodulator)
+        return steady.power_after(feq) + neighbour_power_v2(path.medium.neighbours, demodulator, feq)
     # A stage may amplify or filter the noise. So the training symbols are heard again, once with the noise
     # and once without, and the difference is measured.
     receiver = Receiver(demodulator, get_transform("mdct"), trainer.profile.data_tones, feq)
-    lines = path.but(adc=None), path.but(adc=None, noise=())
+    lines = path.but(adc=None), path.but(adc=None, noise=(), neighbours=())
     sounders, total = [Sounder(trainer.sounder.transmitter, each, trainer.plan.key) for each in lines], 0.0
     for part in pieces(range(trainer.symbols), trainer.sounder.chunk_symbols):
         noisy, quiet = (receiver.receive(each.hear(demodulator.span(part)), part).copy() for each in sounders)

@@ -18,9 +18,10 @@ from dmtsim.coding.gain import TARGET_BER
 from dmtsim.coding.plan import CodingPlan, FrameSize, ReedSolomonSize
 from dmtsim.errors import InputError
 from dmtsim.link.chain import Chain, ClockState, Passage
-from dmtsim.link.counting import BlockCounts, Blocks, count, whole_steps
+from dmtsim.link.counting import BlockCounts, Blocks, Join, Steps, alone, counting, finished, whole_steps
 from dmtsim.link.notes import note
 from dmtsim.link.record import SPANS_A_SECOND, Record, is_severe, timing_record
+from dmtsim.link.start_up.finishing import finish_start_up
 from dmtsim.link.timeline.responses import Monitors, Timers, respond
 from dmtsim.link.timeline.session import Session, session_of, train_at
 from dmtsim.modem.bit_table import Allocation
@@ -84,16 +85,16 @@ class Timeline(Blocks):
         }
         self.in_order, self.notes = True, [note("first-training")]
 
-    def run(
-        self, symbols: range, state: dict[str, Any] | None = None, data: ByteArray | None = None
-    ) -> BlockCounts:
+    def steps(
+        self, symbols: range, state: dict[str, Any] | None, join: Join = alone, data: ByteArray | None = None
+    ) -> Steps[BlockCounts]:
         now, events = _State(**(state or {})), []
         start_s, end_s = symbols.start / self._rate_hz, symbols.stop / self._rate_hz
         if now.down_until_s is not None and start_s >= now.down_until_s:
             now, event = self._retrained(now, start_s)
             events.append(event)
         if now.down_until_s is None:
-            counts, record = self._carry(now, symbols, data)
+            counts, record = yield from self._carry(now, symbols, join, data)
         else:
             no_errors = np.zeros(self.chain.profile.data_tones.size, np.int64)
             counts = BlockCounts(len(symbols), 0, no_errors[:0], {}, no_errors)
@@ -118,7 +119,7 @@ class Timeline(Blocks):
         sent, arrived, symbols, state = Whitening()(data) if whiten else data, bytearray(), range(0), None
         while len(arrived) < sent.size:
             symbols = range(symbols.stop, symbols.stop + self.block_symbols)
-            counts = timeline.run(symbols, state, sent[len(arrived) :])
+            counts = finished(timeline.steps(symbols, state, data=sent[len(arrived) :]))
             assert counts.record
             arrived += counts.data
             state = counts.record.state
@@ -155,15 +156,17 @@ class Timeline(Blocks):
         chain = in_use[1]
         return Passage(chain, ClockState(**state.clock) if state.clock else chain.start)
 
-    def _carry(self, state: _State, symbols: range, data: ByteArray | None) -> tuple[BlockCounts, Record]:
+    def _carry(
+        self, state: _State, symbols: range, join: Join, data: ByteArray | None
+    ) -> Steps[tuple[BlockCounts, Record]]:
         """Count one block while the receiver watches its errors, and then let the receiver respond."""
         session = self._session(state.trained_at_s)
         seconds, end_s = len(symbols) / self._rate_hz, symbols.stop / self._rate_hz
-        table, passage = self._table(state)[0], self._passage(state)
+        table, passage = self._table(state)[0], join(self._passage(state))
         chain = passage.chain
         assert passage.tracker
         passage.tracker.watched = watched = Watched()
-        counts = count(passage, symbols, data)
+        counts = yield from counting(passage, symbols, data)
 
         monitors = Monitors(chain.profile, state.monitors)
         noise = monitors.noise(watched, table, chain.transmitter.mapper.energy)
@@ -208,7 +211,7 @@ class Timeline(Blocks):
         if trained_at_s is not None and trained_at_s not in self._sessions:
             first = self._sessions[None]
             trained = train_at(first.lock.trained.plan, self._showtime, trained_at_s)
-            self._sessions = {None: first, trained_at_s: session_of(trained, self._showtime)}
+            self._sessions = {None: first, trained_at_s: session_of(finish_start_up(trained, self._showtime))}
         return self._sessions[trained_at_s]
 
     def _event(self, time_s: float, kind: str, table: Allocation | None = None) -> dict[str, Any]:

@@ -17,9 +17,9 @@ from dmtsim.link.detecting import with_detector
 from dmtsim.link.plan import NoiseEvent, NoisePlan, Showtime, StartUp
 from dmtsim.link.start_up.assembling import Assembly
 from dmtsim.link.start_up.choosing import train_channel
-from dmtsim.link.start_up.counted_margin import load_and_count
+from dmtsim.link.start_up.finishing import Started
 from dmtsim.link.start_up.loading import Loaded, build_chain, ranged
-from dmtsim.link.start_up.locking import ClockLock, lock_clock
+from dmtsim.link.start_up.locking import ClockLock
 from dmtsim.link.start_up.margin_test import MarginTest
 from dmtsim.link.start_up.protection import protecting
 from dmtsim.link.start_up.training import TrainedChannel
@@ -154,17 +154,17 @@ def train_at(plan: StartUp, showtime: Showtime, time_s: float) -> TrainedChannel
     for event in events:
         if amplitude := level * Envelope(event.spell, ()).at(time_s):
             others += [ScaledNoise(each, amplitude) for each in _sources(plan, profile, event)]
-    noise = replace(plan.noise, others=tuple(others), rise_db=float(to_db(level**2)))
+    neighbours = tuple(each.scaled(10 ** (boost_db / 20)) for each in plan.noise.neighbours)
+    noise = replace(plan.noise, others=tuple(others), rise_db=float(to_db(level**2)), neighbours=neighbours)
     key = plan.training.key if is_first else stream_key(plan.training.key, "again", round(1e3 * time_s))
     trained = train_channel(replace(plan, noise=noise, training=replace(plan.training, key=key)))
     return replace(trained, plan=plan)
 
 
-def session_of(trained: TrainedChannel, showtime: Showtime) -> Session:
+def session_of(started: Started) -> Session:
+    trained, lock, showtime, loaded = started.trained, started.lock, started.showtime, started.loaded
     assert showtime.timeline
-    lock = lock_clock(trained, showtime)
     events = showtime.timeline.events
-    showtime, loaded, _ = load_and_count(lock, showtime)
     boosts = _boosts(events)
     spells = [(source, Spell()) for source in Assembly(trained.plan).noise(trained.profile)]
     for event in events:

@@ -126,7 +126,7 @@ def profile_as_sent(profile: Profile, tones: IntArray, levels_dbm_hz: FloatArray
     levels = np.maximum(steps, steps.max() - _MOST_STEPS) / _STEPS_A_DB
     psd = TabulatedPsd(tuple(profile.frequency_hz(tones).tolist()), tuple(levels.tolist()))
     unlimited = replace(profile, max_power_dbm=None, fit_power=False, back_off=(), ceiling_w_hz=np.inf)
-    return replace(unlimited, bands=runs_of(tones), psd=psd)
+    return replace(unlimited, bands=runs_of(tones), psd=psd, shaping=None)
 
 
 def runs_of(tones: IntArray) -> tuple[tuple[int, int], ...]:

@@ -9,6 +9,7 @@ from dmtsim.dsp.units import parse_quantity
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.scenario.limits import MAX_POINTS
 from dmtsim.scenario.problems import KeyProblem, folded, shown
+from dmtsim.scenario.schema.binder import BinderKeys
 from dmtsim.scenario.schema.channel import ChannelKeys
 from dmtsim.scenario.schema.coding import CodingKeys, DetectorKeys, PacketKeys
 from dmtsim.scenario.schema.modem import (
@@ -207,6 +208,7 @@ class Settings(Section):
     echo: EchoKeys | None = None
     timeline: TimelineKeys | None = None
     stages: StagesKeys | None = None
+    binder: BinderKeys | None = None
     transform: TransformKeys = Field(_EMPTY, validate_default=True)
     estimator: Annotated[str, Choice("count", "importance")] = "count"
     """`count` counts the errors. `importance` estimates a BER too low to count, by importance sampling."""

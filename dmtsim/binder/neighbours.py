@@ -1,0 +1,204 @@
+"""The other lines as one line meets them on its own: in start-up, in plots, and under a user's data.
+
+They then send random data that no receiver decodes. `exchange.py` has the lines that run together.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dmtsim.arrays import ComplexArray, FloatArray
+from dmtsim.binder.arrival import Arrival
+from dmtsim.binder.medium import BinderMedium
+from dmtsim.binder.vectoring import Vectoring
+from dmtsim.channel.gaussian import add_gaussian
+from dmtsim.channel.noise import Neighbours
+from dmtsim.dsp.levels import sample_variance_v2
+from dmtsim.dsp.responses import ImpulseResponse
+from dmtsim.dsp.streams import Stream, widened
+from dmtsim.kernels.buffers import next_stage, other_stages
+from dmtsim.kernels.counters import stream_key
+from dmtsim.modem.constellations import adsl_constellation
+from dmtsim.modem.front_end import Converter
+from dmtsim.modem.mapper import ToneMapper
+from dmtsim.modem.payload import RandomLabels
+from dmtsim.modem.transmitter import Transmitter
+
+
+class Sender(NamedTuple):
+    """A line's transmitter, and its DAC."""
+
+    transmitter: Transmitter
+    dac: Converter | None
+
+    def psd_w_hz(self) -> FloatArray:
+        """The PSD of the line's own points, on each data tone."""
+        own, profile = self.transmitter, self.transmitter.profile
+        psd = np.zeros(profile.fft_size // 2)
+        psd[own.tones] = own.grid_unit_v**2 * own.mapper.energy / _energy_v2(1.0, own)
+        return psd[profile.data_tones]
+
+    def coupled(self, spectra: ComplexArray, first_line: int) -> Stream:
+        """The samples that reach the other lines, in a `next_stage` buffer. `spectra` loses its pilot.
+
+        Real lines' pilots differ slightly in frequency, so a timing loop averages the others' away. Here they
+        would add a constant to its own pilot's phase.
+        """
+        if (pilot := self.transmitter.profile.pilot) is not None:
+            spectra[:, pilot] = 0
+        sent = self.transmitter.modulate(spectra, first_line)
+        if self.dac:
+            self.dac.apply(sent.samples)
+        return sent
+
+    def with_four_points(self) -> "Sender":
+        """The same PSD from 4-QAM, whose points all have the same power."""
+        own, profile = self.transmitter, self.transmitter.profile
+        gains = own.grid_unit_v**2 * own.mapper.energy / profile.tone_energy_v2(own.tones)
+        mapper = ToneMapper(np.full(own.tones.size, 2), adsl_constellation)
+        return Sender(Transmitter(profile, own.transform, own.tones, mapper, gains, own.stages), self.dac)
+
+
+@dataclass(frozen=True, eq=False)
+class ToneNoise:
+    """Gaussian points on each data tone, in step with the line's symbols. Its cost is that of one line."""
+
+    equal_level_w_hz: FloatArray
+    arrival: Arrival
+    has_four_points: bool = False
+
+    def add_to(self, samples: FloatArray, first_sample: int, key: int, scale: float) -> None:
+        profile = self.arrival.profile
+        energy_v2 = profile.fft_size * sample_variance_v2(self.equal_level_w_hz, profile.sample_rate_hz)
+        sigmas = np.zeros(profile.fft_size // 2)
+        sigmas[profile.data_tones] = scale * np.abs(self.arrival.gains) * np.sqrt(energy_v2 / 2)
+
+        def spectra(lines: range) -> ComplexArray:
+            parts = next_stage(sigmas, (len(lines), profile.fft_size))
+            parts[:] = 0
+            add_gaussian(parts.reshape(-1), key, lines.start * profile.fft_size, 1.0)
+            if self.has_four_points:
+                np.sign(parts, out=parts)
+            parts *= sigmas.repeat(2)
+            return parts.view(complex)
+
+        self.arrival.add_to(samples, first_sample, spectra)
+
+    def scaled(self, amplitude: float) -> "ToneNoise":
+        return replace(self, equal_level_w_hz=amplitude**2 * self.equal_level_w_hz)
+
+    def probes(self) -> list["ToneNoise"]:
+        return [replace(self, has_four_points=True)]
+
+
+class _Disturber(NamedTuple):
+    sender: Sender
+    response: ImpulseResponse
+    # On tones 0 to N - 1, the multiple of its points by which vectoring changes the victim's own points.
+    correction: ComplexArray | None
+
+
+@dataclass(frozen=True, eq=False)
+class SampledNeighbours:
+    """Each neighbour's samples through its own crosstalk response, with all that leaks between the tones."""
+
+    equal_level_w_hz: FloatArray
+    disturbers: tuple[_Disturber, ...]
+    victim: Transmitter
+    own_response: ImpulseResponse
+    amplitude: float = 1.0
+
+    def add_to(self, samples: FloatArray, first_sample: int, key: int, scale: float) -> None:
+        profile, span = self.victim.profile, range(first_sample, first_sample + samples.size)
+        responses = [self.own_response, *(each.response for each in self.disturbers)]
+        before, after = max(each.memory for each in responses), max(each.lead for each in responses)
+        symbols = profile.frames.symbols_over(widened(span, before + profile.transmit_window, after))
+        corrections, total = list[ComplexArray](), np.zeros(samples.size)
+        with other_stages():
+            for number, (sender, response, correction) in enumerate(self.disturbers):
+                labels = RandomLabels(stream_key(key, number), sender.transmitter.mapper.bits)(symbols)
+                spectra = sender.transmitter.spectra(labels, symbols.start)
+                if correction is not None:
+                    corrections = [sum(corrections, spectra * correction)]
+                total += response.apply(sender.coupled(spectra, symbols.start)).within(span)
+            for spectra in corrections:
+                total += self.own_response.apply(self.victim.modulate(spectra, symbols.start)).within(span)
+        samples += scale * self.amplitude * total
+
+    def scaled(self, amplitude: float) -> "SampledNeighbours":
+        level = amplitude**2 * self.equal_level_w_hz
+        return replace(self, equal_level_w_hz=level, amplitude=amplitude * self.amplitude)
+
+    def probes(self) -> Iterator["SampledNeighbours"]:
+        for each in self.disturbers:
+            yield replace(self, disturbers=(each._replace(sender=each.sender.with_four_points()),))
+
+
+class Crosstalk:
+    """What each line of a binder receives from the others, once any vectoring has done its work.
+
+    `noise_w_hz` is (data tones, lines): each receiver's own noise, as a PSD at its line's transmitter.
+    """
+
+    def __init__(
+        self, medium: BinderMedium, by_samples: bool, vectoring: Vectoring | None, noise_w_hz: FloatArray
+    ) -> None:
+        self.medium, self.by_samples, self.vectoring = medium, by_samples, vectoring
+        self.arrivals = [Arrival(medium.profile, own) for own in medium.own]
+        self._residual = vectoring.residual(medium.relative) if vectoring else medium.relative
+        # (victim, disturber, data tones): the power gains, over the victim's own.
+        self.power_gains = np.ascontiguousarray(np.abs(self._residual.transpose(1, 2, 0)) ** 2)
+        self._added_w_hz = None
+        if vectoring and vectoring.direction == "up":  # the canceller brings along the other receivers' noise
+            cancelled_w_hz = np.einsum("kij,kj->ki", np.abs(vectoring.matrix) ** 2, noise_w_hz)
+            self._added_w_hz = np.maximum(cancelled_w_hz - noise_w_hz, 0)
+
+    def sources(self, senders: Sequence[Sender | None]) -> list[tuple[Neighbours, ...]]:
+        """For each line, the others' crosstalk, and then any noise that a canceller adds.
+
+        The senders have no sync symbols. None stands for a silent line.
+        """
+        silence = np.zeros(self.medium.profile.data_tones.size)
+        psds_w_hz = np.array([each.psd_w_hz() if each else silence for each in senders])
+        found: list[tuple[Neighbours, ...]] = []
+        for line, arrival in enumerate(self.arrivals):
+            level_w_hz = np.einsum("jk,jk->k", self.power_gains[line], psds_w_hz)
+            crosstalk = (
+                self._sampled(line, level_w_hz, senders)
+                if self.by_samples
+                else ToneNoise(level_w_hz, arrival)
+            )
+            added = [] if self._added_w_hz is None else [ToneNoise(self._added_w_hz[:, line], arrival)]
+            found.append((crosstalk, *added))
+        return found
+
+    def _sampled(
+        self, line: int, level_w_hz: FloatArray, senders: Sequence[Sender | None]
+    ) -> SampledNeighbours:
+        medium, disturbers = self.medium, []
+        for number, sender in enumerate(senders):
+            if sender and number != line and self.power_gains[line, number].any():
+                correction = None
+                if self.vectoring:
+                    correction = np.zeros(medium.profile.fft_size // 2, complex)
+                    correction[medium.profile.data_tones] = (
+                        self._residual[:, line, number] - medium.relative[:, line, number]
+                    )
+                disturbers.append(
+                    _Disturber(sender, ImpulseResponse(medium.taps[line, number], medium.lead), correction)
+                )
+        # Any transmitter will do to modulate the corrections, since all have the same symbols and stages.
+        victim = next((each.transmitter for each in senders if each), None) or self.arrivals[line].modulator
+        return SampledNeighbours(
+            level_w_hz,
+            tuple(disturbers),
+            victim.with_transform(self.arrivals[line].modulator.transform),
+            medium.own[line],
+        )
+
+
+def _energy_v2(psd_w_hz: float, transmitter: Transmitter) -> float:
+    profile = transmitter.profile
+    return float(profile.fft_size * sample_variance_v2(psd_w_hz, profile.sample_rate_hz))

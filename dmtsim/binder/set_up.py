@@ -1,0 +1,131 @@
+"""From a trained binder to one that carries data: load all its lines, and describe the result."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dmtsim.arrays import FloatArray
+from dmtsim.binder.blocks import BinderBlocks
+from dmtsim.binder.exchange import Party
+from dmtsim.binder.plan import LinePlan
+from dmtsim.binder.settling import settled
+from dmtsim.binder.training import TrainedBinder
+from dmtsim.channel.loops import Loop
+from dmtsim.dsp.levels import to_dbm
+from dmtsim.link.link import Link
+from dmtsim.link.notes import note
+from dmtsim.link.plan import Showtime
+from dmtsim.link.set_up import LinkT, link_of
+from dmtsim.link.start_up.finishing import Started, finish_start_up
+from dmtsim.link.timeline.session import first_training
+from dmtsim.modem.bit_table import MARGIN_SLACK_DB
+from dmtsim.modem.gain_control import ranged_fft
+from dmtsim.modem.receiver import Receiver
+from dmtsim.modem.transmitter import Transmitter
+
+
+def set_up_binder(binder: TrainedBinder, showtimes: Sequence[Showtime], kind: type[LinkT]) -> LinkT:
+    """The link of the first line that comes up, which runs all the lines and holds them in `lines`."""
+    plan, crosstalk = binder.plan, binder.crosstalk
+    first = [
+        finish_start_up(first_training(each, showtime), showtime)
+        for each, showtime in zip(binder.lines, showtimes, strict=True)
+    ]
+    started = settled(crosstalk, first)
+    lines = [link_of(each, kind) for each in started]
+    own_w_hz = np.array([_own_w_hz(*each) for each in zip(started, lines, strict=True)]).T
+    sent_w_hz = crosstalk.vectoring.sent_w_hz(own_w_hz) if crosstalk.vectoring else own_w_hz
+    for number, link in enumerate(lines):
+        summary = _line_summary(link, started[number], own_w_hz[:, number], sent_w_hz[:, number])
+        summary["line"] = _line_facts(plan.lines[number], number + 1, number in plan.group)
+        summary["notes"] = [*plan.notes, *summary["notes"], *_notes(binder, number, started[number], summary)]
+        lines[number] = replace(link, _summary=summary)
+
+    running = [link for link in lines if not link.no_link_reason]
+    leading = (running or lines)[0]
+    summary = leading.summary() | {"binder": _binder_facts(binder, lines)}
+    if not running:
+        return replace(leading, _summary=summary, lines=tuple(lines))
+    blocks = BinderBlocks(
+        crosstalk, [None if each.no_link_reason else each.blocks for each in lines], list(map(_idle, started))
+    )
+    outcome = [each.fingerprint for each in lines], crosstalk.by_samples
+    fingerprint = hashlib.sha256(repr(outcome).encode()).hexdigest()
+    return replace(leading, _summary=summary, _blocks=blocks, fingerprint=fingerprint, lines=tuple(lines))
+
+
+def _idle(started: Started) -> Party:
+    """The line's modems while it sends no data. They still serve the precoder or the canceller."""
+    trained, showtime = started.trained, started.showtime
+    transmitter = Transmitter.uniform(
+        trained.profile, showtime.transform, 2, trained.plan.front_end.transmit_stages
+    )
+    path, demodulator = (
+        started.loaded.path,
+        replace(trained.demodulator, profile=trained.profile.without_sync()),
+    )
+    fft = ranged_fft(
+        path.but(boost_db=started.loaded.room_db), transmitter, trained.demodulator, trained.plan.training.key
+    )
+    receiver = Receiver(demodulator, fft, trained.profile.data_tones, trained.feq)
+    return Party(transmitter, None, path.but(boost_db=showtime.boost_db), receiver, showtime.key)
+
+
+def _own_w_hz(started: Started, link: Link) -> FloatArray:
+    profile = started.trained.profile
+    return (
+        profile.nominal_psd_w_hz[profile.data_tones] * started.loaded.table.gains * (not link.no_link_reason)
+    )
+
+
+def _line_summary(
+    link: Link, started: Started, own_w_hz: FloatArray, sent_w_hz: FloatArray
+) -> dict[str, Any]:
+    summary, profile = link.summary(), started.trained.profile
+    summary["tones"] = summary["tones"] | {"sent_dbm_hz": to_dbm(sent_w_hz)}
+    if not link.no_link_reason:
+        pilot_w_hz = 0.0 if profile.pilot is None else profile.nominal_psd_w_hz[profile.pilot]
+        summary["transmit_power_dbm"] += float(
+            to_dbm(sent_w_hz.sum() + pilot_w_hz) - to_dbm(own_w_hz.sum() + pilot_w_hz)
+        )
+    return summary
+
+
+def _line_facts(line: LinePlan, number: int, is_vectored: bool) -> dict[str, Any]:
+    pair = line.start_up.pair
+    return {
+        "number": number,
+        "start_m": line.start_m,
+        "length_m": pair.length_m if isinstance(pair, Loop) else None,
+        "target_rate_bps": line.start_up.training.aim.goal.rate_bps,
+        "vectored": is_vectored,
+    }
+
+
+def _binder_facts(binder: TrainedBinder, lines: Sequence[Link]) -> dict[str, Any]:
+    plan, training = binder.plan, binder.plan.lines[0].start_up.training
+    return {
+        "line_count": len(lines),
+        "coupling": plan.coupling_name,
+        "balancing": plan.balancing.method if plan.balancing else "none",
+        "vectoring": plan.vectoring.method if plan.vectoring else "none",
+        "pilots": plan.vectoring.pilots if plan.vectoring and training.symbols else None,
+        "path": "samples" if binder.crosstalk.by_samples else "tones",
+        "total_net_rate_bps": sum(each.summary()["net_rate_bps"] for each in lines),
+    }
+
+
+def _notes(binder: TrainedBinder, number: int, started: Started, summary: dict[str, Any]) -> Iterator[str]:
+    plan, table, crosstalk = binder.plan, started.loaded.table, binder.crosstalk
+    margin_db = plan.lines[number].margin_db
+    if plan.balancing and started.showtime.goal.rate_bps and table.margin_db < margin_db - MARGIN_SLACK_DB:
+        yield note("target-not-balanced", margin_db=margin_db)
+    if not crosstalk.medium.taps[number].any():
+        yield note("no-neighbours")
+    if number in plan.group and started.showtime.boost_db < 0:
+        yield note("residual-not-lowered")
+    if "estimate" in summary or "ber_bound" in summary:
+        yield note("estimated-alone")

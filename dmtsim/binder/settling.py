@@ -1,0 +1,206 @@
+"""Loading lines that disturb each other, until every table has its margin under all the others' tables.
+
+Training heard the neighbours at their nominal PSD. Loading then raises or lowers each tone and leaves some
+empty, which changes the crosstalk. So the lines load again in turn, as modems do by bit swaps. Each takes
+training's SNR, with the change of the crosstalk worked out from the couplings. Whole bits can keep such turns
+from ever settling, so in the last turn no tone may rise, and then no line can harm one that went before it.
+At the end, each line's margin is tested in the crosstalk of the others' final tables.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dmtsim.arrays import FloatArray
+from dmtsim.binder.neighbours import Crosstalk, Sender
+from dmtsim.binder.spectra import FORBIDDEN_GAIN
+from dmtsim.cancelling import stop_if_cancelled
+from dmtsim.channel.noise import Neighbours
+from dmtsim.link.start_up.counted_margin import counted_again
+from dmtsim.link.start_up.finishing import Started
+from dmtsim.link.start_up.loading import highest_passing_db, load, ranged
+from dmtsim.link.start_up.margin_test import MarginTest
+from dmtsim.link.start_up.neighbours import neighbour_power_v2
+from dmtsim.link.start_up.protection import protecting
+from dmtsim.link.start_up.training import TrainedChannel
+from dmtsim.modem.bit_table import allocate
+from dmtsim.modem.constellations import adsl_constellation
+from dmtsim.modem.mapper import ToneMapper
+from dmtsim.modem.profile import Shaping
+from dmtsim.modem.transmitter import Transmitter
+
+_MOST_TURNS = 12  # more turns gained under 0.2% of the rate on two identical lines, the hardest case
+# A line loads for this much more noise than it meets, 0.04 dB, and keeps its table while no tone's noise has
+# changed by more. A round choice.
+_RESERVE = 1.01
+_MOST_TESTS = 4  # after so many failed margin tests, a line states the lower margin that the test found
+_ROOM_A_TEST = 1.02  # each failed test also raises the line's assumed noise by this factor, as in loading
+
+
+def settled(crosstalk: Crosstalk, lines: Sequence[Started]) -> list[Started]:
+    """The lines with their final tables, each among the others' final signals."""
+    loaders = [_Loader(each, crosstalk.power_gains[number]) for number, each in enumerate(lines)]
+    for tests in range(1, _MOST_TESTS + 1):
+        _take_turns(crosstalk, loaders)
+        sources = crosstalk.sources([each.sender() for each in loaders])
+        sent_w_hz = np.array([each.sent_w_hz for each in loaders])
+        tested = [
+            each.tested(own, sent_w_hz, is_last=tests == _MOST_TESTS)
+            for each, own in zip(loaders, sources, strict=True)
+        ]
+        if all(tested):
+            break
+    return [each for each in tested if each]
+
+
+def _take_turns(crosstalk: Crosstalk, loaders: Sequence["_Loader"]) -> None:
+    sent_w_hz = np.array([each.sent_w_hz for each in loaders])
+
+    def turn(may_rise: bool) -> bool:
+        """Whether any line has loaded again."""
+        changed = False
+        for number, loader in enumerate(loaders):
+            stop_if_cancelled()
+            changed |= loader.load(sent_w_hz, may_rise)
+            sent_w_hz[number] = loader.sent_w_hz
+        return changed
+
+    for _ in range(_MOST_TURNS):
+        changed = turn(may_rise=True)
+        if crosstalk.vectoring:  # the signals that cancel the crosstalk count towards a line's power
+            for loader, wire_w_hz in zip(loaders, crosstalk.vectoring.sent_w_hz(sent_w_hz.T).T, strict=True):
+                changed |= loader.keep_power(wire_w_hz)
+        if not changed:
+            return
+    turn(may_rise=False)
+
+
+class _Loader:
+    """One line. Its noise is given as 1 / SNR at its nominal PSD, and the others' PSDs as (lines, tones)."""
+
+    def __init__(self, started: Started, power_gains: FloatArray) -> None:
+        self._started, self._power_gains, self.table = started, power_gains, started.loaded.table
+        trained, self._profile = started.trained, started.trained.profile
+        showtime = protecting(trained, started.showtime)
+        self._goal, self._plan = replace(showtime.goal, power_share=started.loaded.power_share), showtime.plan
+        self._nominal_w_hz = self._profile.nominal_psd_w_hz[self._profile.data_tones]
+        self._assumed = (
+            1 / started.loaded.snr
+        )  # with training's crosstalk, and with the margin test's reserve
+        self._loaded_for: FloatArray | None = self._assumed
+
+        crosstalk = trained.path.medium.neighbours[:1]
+        self._in_training = modelled = crosstalk[0].equal_level_w_hz / self._nominal_w_hz
+        self._weight = np.ones(modelled.size)
+        if not trained.path.front_ends.stages:
+            # An equalizer can reject some of the crosstalk. What leaks in from other tones is taken to stay.
+            heard = neighbour_power_v2(crosstalk, trained.demodulator, trained.feq)
+            heard /= self._profile.tone_energy_v2(self._profile.data_tones)
+            self._weight = np.minimum(heard / np.maximum(modelled, np.finfo(float).tiny), 1)
+        # Training's SNR scatters, so it can seem to hold less than the crosstalk and the steady noise.
+        steady = trained.noise_share / trained.snr * (1 + 1 / (trained.plan.training.symbols or np.inf))
+        self._weight /= np.maximum(np.maximum(steady, self._weight * modelled * _RESERVE) * trained.snr, 1)
+
+    @property
+    def sent_w_hz(self) -> FloatArray:
+        return self._nominal_w_hz * self.table.gains * (self.table.payload_bits > 0)
+
+    def sender(self) -> Sender | None:
+        trained, used = self._started.trained, self.table.bits > 0
+        if self.table.payload_bits <= 0:
+            return None
+        profile, mapper = self._profile.without_sync(), ToneMapper(self.table.bits[used], adsl_constellation)
+        tones, stages = profile.data_tones[used], trained.plan.front_end.transmit_stages
+        transmitter = Transmitter(
+            profile, trained.plan.transform, tones, mapper, self.table.gains[used], stages
+        )
+        return Sender(transmitter, trained.path.front_ends.dac)
+
+    def load(self, others_w_hz: FloatArray, may_rise: bool) -> bool:
+        """Load again if the noise has changed, and say whether it has."""
+        noise, profile = self._assumed + self._change(others_w_hz), self._profile
+        if self._loaded_for is not None:
+            ratio = noise / self._loaded_for
+            has_risen = np.any(ratio[self.table.bits > 0] > 1)
+            has_fallen = np.mean(np.log2(1 / np.minimum(ratio * _RESERVE, 1))) > np.log2(_RESERVE)
+            if not (has_risen or (may_rise and has_fallen)):
+                return False
+        if not may_rise:
+            levels = profile.shaping.levels if profile.shaping else np.ones(noise.size)
+            profile = replace(profile, shaping=Shaping(levels, np.maximum(self.table.gains, FORBIDDEN_GAIN)))
+        self._loaded_for = noise * _RESERVE if may_rise else noise
+        self.table = allocate(1 / self._loaded_for, profile, self._goal, self._plan)
+        return True
+
+    def keep_power(self, wire_w_hz: FloatArray) -> bool:
+        """Spend less if the line's whole signal exceeds its power, and say whether it does."""
+        budget_w = self._started.loaded.power_share * self._profile.unshaped.data_power_w
+        excess = wire_w_hz.sum() * self._profile.tone_spacing_hz / budget_w
+        if excess <= np.sqrt(_RESERVE) or self._is_given:
+            return False
+        self._goal, self._loaded_for = replace(self._goal, power_share=self._goal.power_share / excess), None
+        return True
+
+    def tested(
+        self, sources: tuple[Neighbours, ...], others_w_hz: FloatArray, is_last: bool
+    ) -> Started | None:
+        """The line among these neighbours. None if its margin fails there, and it must load again."""
+        started, change = self._started, self._change(others_w_hz)
+        trained, clocked, cautious = (
+            _among(each, sources, change)
+            for each in (started.trained, started.lock.trained, started.lock.cautious)
+        )
+        lock, showtime = replace(started.lock, trained=clocked, cautious=cautious), started.showtime
+        noise, table = self._assumed + change, self.table
+        loaded = replace(started.loaded, table=table, path=trained.path, snr=1 / noise)
+        if self._is_given:
+            loaded = load(cautious, showtime)
+        elif table.payload_bits > 0:
+            table = replace(table, margin_db=table.margin_at(1 / noise, self._goal.gap_db))
+            loaded, chain = ranged(
+                cautious, showtime, replace(loaded, table=table, room_db=table.allowed_rise_db)
+            )
+            test = MarginTest(cautious, self._goal.gap_db)
+            if (
+                0 <= table.margin_db < np.inf
+                and not (outcome := test.run(chain, table, table.margin_db)).passed
+            ):
+                self._started = replace(started, loaded=replace(started.loaded, was_corrected=True))
+                if not is_last:
+                    used, self._assumed = table.bits > 0, self._assumed.copy()
+                    self._assumed[used] += (
+                        np.maximum(1 / outcome.snr, noise[used]) * _ROOM_A_TEST - noise[used]
+                    )
+                    return None
+                unboosted = test.run(chain, table, 0.0)
+                margin_db = -10 * float(np.log10(max(unboosted.shortfall.max(), 1)))
+                if unboosted.passed:
+                    margin_db = highest_passing_db(lambda db: test.run(chain, table, db), 0, table.margin_db)
+                loaded = replace(loaded, table=replace(table, margin_db=margin_db), was_corrected=True)
+        evidence = started.evidence and counted_again(started.evidence, lock, showtime, loaded)
+        return Started(trained, lock, showtime, loaded, evidence)
+
+    @property
+    def _is_given(self) -> bool:
+        """Whether the table is the user's, or comes from the user's rule."""
+        return self._goal.bits is not None or bool(self._goal.rule)
+
+    def _change(self, others_w_hz: FloatArray) -> FloatArray:
+        """How much the noise has risen since training."""
+        now = np.einsum("jk,jk->k", self._power_gains, others_w_hz) / self._nominal_w_hz
+        return self._weight * (now - self._in_training)
+
+
+def _among(trained: TrainedChannel, sources: tuple[Neighbours, ...], change: FloatArray) -> TrainedChannel:
+    snr = 1 / (1 / trained.snr + change)
+    added_w_hz = sources[0].equal_level_w_hz - trained.path.medium.neighbours[0].equal_level_w_hz
+    return replace(
+        trained,
+        plan=replace(trained.plan, noise=replace(trained.plan.noise, neighbours=sources)),
+        path=trained.path.but(neighbours=sources),
+        snr=snr,
+        noise_share=np.maximum(trained.noise_share / trained.snr + change, 0) * snr,
+        noise_w_hz=np.maximum(trained.noise_w_hz + added_w_hz * trained.assembly.filtered_gain, 0),
+        cache={},
+    )

@@ -1,0 +1,190 @@
+"""The costly first half of a binder's start-up.
+
+1. The coupling gives the responses between the lines, and a test says whether the prefix covers them.
+2. Each line chooses its spectrum, or balancing chooses all of them.
+3. The vectored lines measure their coupling with pilots, and the precoder or canceller is designed.
+4. Each line trains as any link does, in the crosstalk that is left.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from dmtsim.arrays import ComplexArray, FloatArray
+from dmtsim.binder.coupling import Pair
+from dmtsim.binder.coverage import plain_demodulator, prefix_covers
+from dmtsim.binder.exchange import Party
+from dmtsim.binder.medium import BinderMedium
+from dmtsim.binder.neighbours import Crosstalk, Sender
+from dmtsim.binder.pilots import estimate_coupling
+from dmtsim.binder.plan import BinderPlan
+from dmtsim.binder.settling import settled
+from dmtsim.binder.spectra import FORBIDDEN_GAIN, balanced, lowered, nominal_w_hz, own_choice
+from dmtsim.binder.vectoring import cancelled_pairs, design
+from dmtsim.channel.loops import Loop
+from dmtsim.dsp.responses import WIRE
+from dmtsim.link.plan import StartUp
+from dmtsim.link.start_up.assembling import Assembly
+from dmtsim.link.start_up.choosing import aimed_showtime, train_channel
+from dmtsim.link.start_up.finishing import finish_start_up
+from dmtsim.link.start_up.training import TrainedChannel, opened_line
+from dmtsim.modem.constellations import adsl_constellation
+from dmtsim.modem.mapper import ToneMapper
+from dmtsim.modem.profile import Profile
+from dmtsim.modem.receiver import Feq, Receiver
+from dmtsim.modem.sounder import Sounder
+from dmtsim.modem.transmitter import DATA_LIKE_BITS, Transmitter
+
+# Balancing works on a model without interference between symbols or tones. If a line with a target then
+# misses its margin, the lines are balanced again with a reserve for it, at most this many times in all.
+_MOST_BALANCINGS = 4
+_RESERVE_DB = 0.1  # is added to the shortfall, so that the next try does not miss by a hair; a round choice
+_MOST_SHORTFALL_DB = 6.0  # no more than this is added at a time; a round choice
+_LEAST_PROGRESS_DB = 0.05  # a try that lessens the worst shortfall by less than this is the last
+
+
+@dataclass(frozen=True, eq=False)
+class TrainedBinder:
+    plan: BinderPlan
+    crosstalk: Crosstalk
+    lines: tuple[TrainedChannel, ...]
+
+
+def train_binder(plan: BinderPlan) -> TrainedBinder:
+    assemblies = [Assembly(line.start_up) for line in plan.lines]
+    medium, first = _medium(plan, assemblies), [each.profile for each in assemblies]
+    own_w_hz, power_gains = nominal_w_hz(first), np.abs(medium.relative) ** 2
+    noise_w_hz = own_w_hz / _clean_snr(assemblies, first)
+    power_gains *= ~cancelled_pairs(plan, power_gains * own_w_hz[:, None] / noise_w_hz[..., None])
+    crosstalk_w_hz = np.einsum("kij,kj->ki", power_gains, own_w_hz)
+
+    profiles = first if plan.balancing else list(map(own_choice, plan.lines, assemblies, crosstalk_w_hz.T))
+    # No tone needs less noise than its largest constellation bears.
+    gaps = [line.start_up.training.aim.gap for line in plan.lines]
+    bearable_w_hz = np.maximum(noise_w_hz + crosstalk_w_hz, own_w_hz / gaps / 2 ** first[0].max_bits)
+    plans = [_sending(line.start_up, profile) for line, profile in zip(plan.lines, profiles, strict=True)]
+    is_covered = prefix_covers(medium, _senders(plans), bearable_w_hz)
+    uncancelled = Crosstalk(medium, plan.needs_samples or not is_covered, None, noise_w_hz)
+    known = _known_coupling(plan, uncancelled, plans, is_covered) if plan.vectoring else None
+    if not plan.balancing:
+        return _trained(plan, uncancelled, known, assemblies, profiles)
+
+    reserves_db, tried = np.zeros(len(plan.lines)), []
+    for _ in range(_MOST_BALANCINGS):
+        profiles = balanced(plan, assemblies, power_gains, reserves_db)
+        binder = _trained(plan, uncancelled, known, assemblies, profiles)
+        shortfalls_db = _shortfalls_db(binder)
+        tried.append((float(shortfalls_db.max()), binder))
+        if not shortfalls_db.any() or (len(tried) > 1 and tried[-1][0] > tried[-2][0] - _LEAST_PROGRESS_DB):
+            break
+        reserves_db += np.minimum(shortfalls_db + _RESERVE_DB, _MOST_SHORTFALL_DB) * (shortfalls_db > 0)
+    return min(tried, key=lambda each: each[0])[1]
+
+
+def _medium(plan: BinderPlan, assemblies: Sequence[Assembly]) -> BinderMedium:
+    profile, front = assemblies[0].profile, plan.lines[0].start_up.front_end
+    pairs = [
+        Pair(line.start_m, pair if isinstance(pair := line.start_up.pair, Loop) else None, assembly.pair)
+        for line, assembly in zip(plan.lines, assemblies, strict=True)
+    ]
+    medium = BinderMedium.of(
+        profile, tuple(each.response for each in assemblies), plan.coupling.responses(pairs, profile)
+    )
+    filters = WIRE
+    for each in filter(None, (*front.filters, front.receive_filter)):
+        filters = each.after(filters, profile.sample_rate_hz)
+    return (
+        medium
+        if filters is WIRE
+        else replace(medium, taps=fftconvolve(medium.taps, filters.taps[None, None], axes=2))
+    )
+
+
+def _clean_snr(assemblies: Sequence[Assembly], profiles: Sequence[Profile]) -> FloatArray:
+    """(data tones, lines): the SNR without the binder's crosstalk."""
+    return np.array(list(map(Assembly.clean_snr, assemblies, profiles))).T
+
+
+def _sending(plan: StartUp, profile: Profile) -> StartUp:
+    return replace(plan, profile=profile, may_idle_tones=False)
+
+
+def _senders(plans: Sequence[StartUp]) -> list[Sender]:
+    """Lines that send random data at their nominal PSD, on all the tones that they may load."""
+    senders = []
+    for plan in plans:
+        profile, front = plan.profile.without_sync(), plan.front_end
+        mapper = ToneMapper(np.full(profile.data_tones.size, DATA_LIKE_BITS), adsl_constellation)
+        gains = (plan.profile.max_gains > FORBIDDEN_GAIN).astype(float)
+        transmitter = Transmitter(
+            profile, plan.transform, profile.data_tones, mapper, gains, front.transmit_stages
+        )
+        senders.append(Sender(transmitter, front.dac_for(profile)))
+    return senders
+
+
+def _among(crosstalk: Crosstalk, plans: Sequence[StartUp]) -> list[StartUp]:
+    """Each line's plan, with the others as its neighbours."""
+    sources = crosstalk.sources(_senders(plans))
+    return [
+        replace(plan, noise=replace(plan.noise, neighbours=each))
+        for plan, each in zip(plans, sources, strict=True)
+    ]
+
+
+def _known_coupling(
+    plan: BinderPlan, uncancelled: Crosstalk, plans: Sequence[StartUp], is_covered: bool
+) -> ComplexArray:
+    if plans[0].training.symbols is None:
+        return uncancelled.medium.relative
+    parties = []
+    for line, (alone, crowded) in enumerate(zip(plans, _among(uncancelled, plans), strict=True)):
+        assembly = Assembly(crowded)
+        transmitter, path = opened_line(crowded, assembly, alone.profile)
+        tones = alone.profile.data_tones
+        if is_covered or line not in plan.group:
+            demodulator = plain_demodulator(alone.profile, assembly.response)
+            feq = Feq(np.ones(tones.size, complex), np.zeros((0, tones.size), complex))
+        else:  # the receiver needs its equalizer before it can report anything
+            trained = train_channel(alone)
+            demodulator, feq = replace(trained.demodulator, profile=transmitter.profile), trained.feq
+        fft = Sounder(transmitter, path, alone.training.key).fft_for(demodulator)
+        parties.append(
+            Party(transmitter, None, path, Receiver(demodulator, fft, tones, feq), alone.training.key)
+        )
+    return estimate_coupling(plan, uncancelled, parties)
+
+
+def _trained(
+    plan: BinderPlan,
+    crosstalk: Crosstalk,
+    known: ComplexArray | None,
+    assemblies: Sequence[Assembly],
+    profiles: Sequence[Profile],
+) -> TrainedBinder:
+    if known is not None:
+        clean_snr = _clean_snr(assemblies, profiles)
+        vectoring = design(plan, known, profiles, clean_snr)
+        crosstalk = Crosstalk(
+            crosstalk.medium, crosstalk.by_samples, vectoring, nominal_w_hz(profiles) / clean_snr
+        )
+        profiles = list(map(lowered, profiles, vectoring.levels.T))
+    plans = [_sending(line.start_up, profile) for line, profile in zip(plan.lines, profiles, strict=True)]
+    return TrainedBinder(plan, crosstalk, tuple(map(train_channel, _among(crosstalk, plans))))
+
+
+def _shortfalls_db(binder: TrainedBinder) -> FloatArray:
+    """By how much each line with a target rate misses its margin."""
+    targets = [line.start_up.training.aim.goal.rate_bps for line in binder.plan.lines]
+    if not any(targets):
+        return np.zeros(len(targets))
+    started = settled(
+        binder.crosstalk, [finish_start_up(each, aimed_showtime(each)) for each in binder.lines]
+    )
+    margins_db = [
+        each.loaded.table.margin_db if each.loaded.table.payload_bits > 0 else -np.inf for each in started
+    ]
+    missing_db = np.array([line.margin_db for line in binder.plan.lines]) - margins_db
+    return np.where([bool(each) for each in targets], np.clip(missing_db, 0, 100), 0)
