@@ -36,6 +36,13 @@ ON_THE_LINE = {
     "receive filter": {"frontend.receive_filter": {"order": 2}},
     "no loop": {"channel": {"taps": [0.02, 0.004]}},
 }
+# The first line is like the scenario's `channel`.
+TWO_LINES = {"lines": [{}, {"length": 2500}], "coupling": "worst-case"}
+BINDERS = {
+    "binder": {"binder": TWO_LINES},
+    "balanced": {"binder": TWO_LINES | {"balancing": "iwf"}},
+    "vectored": {"binder": TWO_LINES | {"vectoring": "zf"}},
+}
 FEATURES = ON_THE_LINE | {
     "importance": {"estimator": "importance"},
     "find": {"find": {"key": "noise.boost", "ber": 1e-3, "tolerance": 1}, "stop": {"symbols": 20_000}},
@@ -67,6 +74,7 @@ ALTERNATIVES = [
     {"own transform", "fixed point"},
     {"Reed-Solomon", "inp"},
     {"LDPC", "own code"},
+    set(BINDERS),
     {"rate", "bits", "ebn0", "own loading"},
     {"ebn0", "ebn0 alone", "bits"},
 ]
@@ -76,6 +84,8 @@ LONE_EXAMPLES = {
     "pilot recovery": {"clock": {"recovery": "pilot"}},
     "free and judged": {"clock": {"recovery": "none", "offset": 1}, "expect": {"ber": 1e-5}},
     "free and unsteered": {"clock": {"recovery": "none", "steer": False}},
+    **BINDERS,
+    "thp": {"binder": TWO_LINES | {"vectoring": "thp"}},
     "errors intended for long": {"loading.ber": 1e-3, "loading.margin": 6, "timeline.duration": 10},
 }
 DATA = bytes(range(256)) * 4
@@ -217,6 +227,10 @@ EXAMPLES = {
     "trellis-needs-standard-labels": ("gray", "trellis"),
     "echo-needs-loop": ("echo", "no loop"),
     "ebn0-needs-given-bits": ("ebn0 alone",),
+    "balancing-needs-free-bits": ("balanced", "bits"),
+    "thp-needs-joint-transmitters": ("thp",),
+    "canceller-needs-one-clock": ("vectored", "clock"),
+    "open-loop-has-one-line": ("binder",),
 }
 
 
