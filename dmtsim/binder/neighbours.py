@@ -3,6 +3,7 @@
 They then send random data that no receiver decodes. `exchange.py` has the lines that run together.
 """
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -33,12 +34,18 @@ class Sender(NamedTuple):
     transmitter: Transmitter
     dac: Converter | None
 
-    def psd_w_hz(self) -> FloatArray:
-        """The PSD of the line's own points, on each data tone."""
+    def at(self, psd_w_hz: FloatArray) -> "Sender":
+        """The same constellations at this PSD on the data tones."""
         own, profile = self.transmitter, self.transmitter.profile
-        psd = np.zeros(profile.fft_size // 2)
-        psd[own.tones] = own.grid_unit_v**2 * own.mapper.energy / _energy_v2(1.0, own)
-        return psd[profile.data_tones]
+        gains = psd_w_hz[np.searchsorted(profile.data_tones, own.tones)] / profile.nominal_psd_w_hz[own.tones]
+        if np.allclose(gains, self._gains):
+            return self
+        return Sender(Transmitter(profile, own.transform, own.tones, own.mapper, gains, own.stages), self.dac)
+
+    @property
+    def _gains(self) -> FloatArray:
+        own = self.transmitter
+        return own.grid_unit_v**2 * own.mapper.energy / own.profile.tone_energy_v2(own.tones)
 
     def coupled(self, spectra: ComplexArray, first_line: int) -> Stream:
         """The samples that reach the other lines, in a `next_stage` buffer. `spectra` loses its pilot.
@@ -56,9 +63,10 @@ class Sender(NamedTuple):
     def with_four_points(self) -> "Sender":
         """The same PSD from 4-QAM, whose points all have the same power."""
         own, profile = self.transmitter, self.transmitter.profile
-        gains = own.grid_unit_v**2 * own.mapper.energy / profile.tone_energy_v2(own.tones)
         mapper = ToneMapper(np.full(own.tones.size, 2), adsl_constellation)
-        return Sender(Transmitter(profile, own.transform, own.tones, mapper, gains, own.stages), self.dac)
+        return Sender(
+            Transmitter(profile, own.transform, own.tones, mapper, self._gains, own.stages), self.dac
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,50 +163,28 @@ class Crosstalk:
             cancelled_w_hz = np.einsum("kij,kj->ki", np.abs(vectoring.matrix) ** 2, noise_w_hz)
             self._added_w_hz = np.maximum(cancelled_w_hz - noise_w_hz, 0)
 
-    def sources(self, senders: Sequence[Sender | None]) -> list[tuple[Neighbours, ...]]:
-        """For each line, the others' crosstalk, and then any noise that a canceller adds.
+    def sources(
+        self, line: int, senders: Sequence[Sender | None], psds_w_hz: FloatArray
+    ) -> tuple[Neighbours, ...]:
+        """The others' crosstalk into this line, and then any noise that a canceller adds.
 
-        The senders have no sync symbols. None stands for a silent line.
+        The senders have no sync symbols, and None stands for a silent line. `psds_w_hz` is (lines, data
+        tones).
         """
-        silence = np.zeros(self.medium.profile.data_tones.size)
-        psds_w_hz = np.array([each.psd_w_hz() if each else silence for each in senders])
-        found: list[tuple[Neighbours, ...]] = []
-        for line, arrival in enumerate(self.arrivals):
-            level_w_hz = np.einsum("jk,jk->k", self.power_gains[line], psds_w_hz)
-            crosstalk = (
-                self._sampled(line, level_w_hz, senders)
-                if self.by_samples
-                else ToneNoise(level_w_hz, arrival)
-            )
-            added = [] if self._added_w_hz is None else [ToneNoise(self._added_w_hz[:, line], arrival)]
-            found.append((crosstalk, *added))
-        return found
-
-    def _sampled(
-        self, line: int, level_w_hz: FloatArray, senders: Sequence[Sender | None]
-    ) -> SampledNeighbours:
-        medium, disturbers = self.medium, []
+        medium, arrival = self.medium, self.arrivals[line]
+        level_w_hz = np.einsum("jk,jk->k", self.power_gains[line], psds_w_hz)
+        added = () if self._added_w_hz is None else (ToneNoise(self._added_w_hz[:, line], arrival),)
+        if not self.by_samples:
+            return ToneNoise(level_w_hz, arrival), *added
+        disturbers, victim = [], copy.copy(arrival.modulator)
         for number, sender in enumerate(senders):
             if sender and number != line and self.power_gains[line, number].any():
-                correction = None
+                correction, victim.stages = None, sender.transmitter.stages
                 if self.vectoring:
                     correction = np.zeros(medium.profile.fft_size // 2, complex)
                     correction[medium.profile.data_tones] = (
                         self._residual[:, line, number] - medium.relative[:, line, number]
                     )
-                disturbers.append(
-                    _Disturber(sender, ImpulseResponse(medium.taps[line, number], medium.lead), correction)
-                )
-        # Any transmitter will do to modulate the corrections, since all have the same symbols and stages.
-        victim = next((each.transmitter for each in senders if each), None) or self.arrivals[line].modulator
-        return SampledNeighbours(
-            level_w_hz,
-            tuple(disturbers),
-            victim.with_transform(self.arrivals[line].modulator.transform),
-            medium.own[line],
-        )
-
-
-def _energy_v2(psd_w_hz: float, transmitter: Transmitter) -> float:
-    profile = transmitter.profile
-    return float(profile.fft_size * sample_variance_v2(psd_w_hz, profile.sample_rate_hz))
+                response = ImpulseResponse(medium.taps[line, number], medium.lead)
+                disturbers.append(_Disturber(sender.at(psds_w_hz[number]), response, correction))
+        return SampledNeighbours(level_w_hz, tuple(disturbers), victim, medium.own[line]), *added

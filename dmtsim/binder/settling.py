@@ -13,8 +13,9 @@ from dataclasses import replace
 import numpy as np
 
 from dmtsim.arrays import FloatArray
+from dmtsim.binder.bounded import harm_over_power
 from dmtsim.binder.neighbours import Crosstalk, Sender
-from dmtsim.binder.spectra import FORBIDDEN_GAIN
+from dmtsim.binder.spectra import FORBIDDEN_GAIN, nominal_w_hz
 from dmtsim.cancelling import stop_if_cancelled
 from dmtsim.channel.noise import Neighbours
 from dmtsim.link.start_up.counted_margin import counted_again
@@ -30,7 +31,7 @@ from dmtsim.modem.mapper import ToneMapper
 from dmtsim.modem.profile import Shaping
 from dmtsim.modem.transmitter import Transmitter
 
-_MOST_TURNS = 12  # more turns gained under 0.2% of the rate on two identical lines, the hardest case
+_MOST_TURNS = 4  # on two identical lines, the hardest case, twelve turns gain under 0.2% of the rate more
 # A line loads for this much more noise than it meets, 0.04 dB, and keeps its table while no tone's noise has
 # changed by more. A round choice.
 _RESERVE = 1.01
@@ -40,15 +41,22 @@ _ROOM_A_TEST = 1.02  # each failed test also raises the line's assumed noise by 
 
 def settled(crosstalk: Crosstalk, lines: Sequence[Started]) -> list[Started]:
     """The lines with their final tables, each among the others' final signals."""
-    loaders = [_Loader(each, crosstalk.power_gains[number]) for number, each in enumerate(lines)]
+    nominal = nominal_w_hz([each.trained.profile for each in lines]).T
+    group = crosstalk.vectoring.group if crosstalk.vectoring else ()
+    loaders = [
+        _Loader(each, crosstalk.power_gains[line], nominal, line in group) for line, each in enumerate(lines)
+    ]
     for tests in range(1, _MOST_TESTS + 1):
         _take_turns(crosstalk, loaders)
-        sources = crosstalk.sources([each.sender() for each in loaders])
-        sent_w_hz = np.array([each.sent_w_hz for each in loaders])
-        tested = [
-            each.tested(own, sent_w_hz, is_last=tests == _MOST_TESTS)
-            for each, own in zip(loaders, sources, strict=True)
-        ]
+        senders, sent_w_hz = (
+            [each.sender() for each in loaders],
+            np.array([each.sent_w_hz for each in loaders]),
+        )
+        tested = []
+        for line, loader in enumerate(loaders):
+            counted_w_hz = loader.counted_w_hz(sent_w_hz)
+            sources = crosstalk.sources(line, senders, counted_w_hz)
+            tested.append(loader.tested(sources, counted_w_hz, is_last=tests == _MOST_TESTS))
         if all(tested):
             break
     return [each for each in tested if each]
@@ -57,29 +65,35 @@ def settled(crosstalk: Crosstalk, lines: Sequence[Started]) -> list[Started]:
 def _take_turns(crosstalk: Crosstalk, loaders: Sequence["_Loader"]) -> None:
     sent_w_hz = np.array([each.sent_w_hz for each in loaders])
 
-    def turn(may_rise: bool) -> bool:
-        """Whether any line has loaded again."""
+    lines, tones = np.indices(sent_w_hz.shape)
+
+    def turn(may_rise: np.ndarray) -> bool:
+        """Whether any line has loaded again. `may_rise` has a truth value for each tone of each line."""
         changed = False
         for number, loader in enumerate(loaders):
             stop_if_cancelled()
-            changed |= loader.load(sent_w_hz, may_rise)
+            changed |= loader.load(sent_w_hz, may_rise[number])
             sent_w_hz[number] = loader.sent_w_hz
         return changed
 
     for _ in range(_MOST_TURNS):
-        changed = turn(may_rise=True)
+        changed = turn(np.ones(sent_w_hz.shape, bool))
         if crosstalk.vectoring:  # the signals that cancel the crosstalk count towards a line's power
             for loader, wire_w_hz in zip(loaders, crosstalk.vectoring.sent_w_hz(sent_w_hz.T).T, strict=True):
                 changed |= loader.keep_power(wire_w_hz)
         if not changed:
             return
-    turn(may_rise=False)
+    # The line that raises a tone last keeps its bits there. Each tone has another such line, for fairness.
+    turn(lines < tones % len(loaders))
+    turn(np.zeros(sent_w_hz.shape, bool))
 
 
 class _Loader:
     """One line. Its noise is given as 1 / SNR at its nominal PSD, and the others' PSDs as (lines, tones)."""
 
-    def __init__(self, started: Started, power_gains: FloatArray) -> None:
+    def __init__(
+        self, started: Started, power_gains: FloatArray, nominal: FloatArray, is_vectored: bool
+    ) -> None:
         self._started, self._power_gains, self.table = started, power_gains, started.loaded.table
         trained, self._profile = started.trained, started.trained.profile
         showtime = protecting(trained, started.showtime)
@@ -89,6 +103,15 @@ class _Loader:
             1 / started.loaded.snr
         )  # with training's crosstalk, and with the margin test's reserve
         self._loaded_for: FloatArray | None = self._assumed
+
+        # A code sums the errors of many tones, which makes them Gaussian. So does the noise that a boost adds
+        # to a vectored line. A timeline's receiver goes by the power alone, and balancing has its own limits.
+        is_coded = (
+            self._plan.trellis or self._plan.reed_solomon or self._plan.request or showtime.margin_count
+        )
+        self._all_nominal = (
+            None if is_coded or is_vectored or showtime.timeline or self._profile.shaping else nominal
+        )
 
         crosstalk = trained.path.medium.neighbours[:1]
         self._in_training = modelled = crosstalk[0].equal_level_w_hz / self._nominal_w_hz
@@ -106,6 +129,24 @@ class _Loader:
     def sent_w_hz(self) -> FloatArray:
         return self._nominal_w_hz * self.table.gains * (self.table.payload_bits > 0)
 
+    def counted_w_hz(self, others_w_hz: FloatArray) -> FloatArray:
+        """The others' PSDs as loading counts them.
+
+        Training took the strongest disturber on each tone for Gaussian noise at its nominal PSD. It does less
+        harm than that, so it may rise somewhat above that PSD before it counts for more.
+        """
+        if self._all_nominal is None:
+            return others_w_hz
+        strongest = np.argmax(self._power_gains * others_w_hz, axis=0), np.arange(self._assumed.size)
+        noise, sent_w_hz = self._assumed + self._change(others_w_hz), others_w_hz[strongest]
+        share = self._weight * self._power_gains[strongest] * sent_w_hz / self._nominal_w_hz / noise
+        harmless = (1 - harm_over_power(share, self.table.target_ber)) / np.maximum(
+            share, np.finfo(float).eps
+        )
+        counted_w_hz = others_w_hz.copy()
+        counted_w_hz[strongest] = np.clip(self._all_nominal[strongest], sent_w_hz * (1 - harmless), sent_w_hz)
+        return counted_w_hz
+
     def sender(self) -> Sender | None:
         trained, used = self._started.trained, self.table.bits > 0
         if self.table.payload_bits <= 0:
@@ -117,19 +158,25 @@ class _Loader:
         )
         return Sender(transmitter, trained.path.front_ends.dac)
 
-    def load(self, others_w_hz: FloatArray, may_rise: bool) -> bool:
+    def load(self, others_w_hz: FloatArray, may_rise: np.ndarray) -> bool:
         """Load again if the noise has changed, and say whether it has."""
-        noise, profile = self._assumed + self._change(others_w_hz), self._profile
+        noise, profile = self._assumed + self._change(self.counted_w_hz(others_w_hz)), self._profile
         if self._loaded_for is not None:
             ratio = noise / self._loaded_for
             has_risen = np.any(ratio[self.table.bits > 0] > 1)
             has_fallen = np.mean(np.log2(1 / np.minimum(ratio * _RESERVE, 1))) > np.log2(_RESERVE)
-            if not (has_risen or (may_rise and has_fallen)):
+            if not (has_risen or (may_rise.any() and has_fallen)):
                 return False
-        if not may_rise:
+        if not may_rise.all():
             levels = profile.shaping.levels if profile.shaping else np.ones(noise.size)
-            profile = replace(profile, shaping=Shaping(levels, np.maximum(self.table.gains, FORBIDDEN_GAIN)))
-        self._loaded_for = noise * _RESERVE if may_rise else noise
+            profile = replace(
+                profile,
+                shaping=Shaping(
+                    levels,
+                    np.where(may_rise, profile.max_gains, np.maximum(self.table.gains, FORBIDDEN_GAIN)),
+                ),
+            )
+        self._loaded_for = noise * np.where(may_rise, _RESERVE, 1)
         self.table = allocate(1 / self._loaded_for, profile, self._goal, self._plan)
         return True
 

@@ -127,10 +127,11 @@ def _senders(plans: Sequence[StartUp]) -> list[Sender]:
 
 def _among(crosstalk: Crosstalk, plans: Sequence[StartUp]) -> list[StartUp]:
     """Each line's plan, with the others as its neighbours."""
-    sources = crosstalk.sources(_senders(plans))
+    senders, profiles = _senders(plans), [plan.profile for plan in plans]
+    psds_w_hz = nominal_w_hz(profiles).T * [each.max_gains > FORBIDDEN_GAIN for each in profiles]
     return [
-        replace(plan, noise=replace(plan.noise, neighbours=each))
-        for plan, each in zip(plans, sources, strict=True)
+        replace(plan, noise=replace(plan.noise, neighbours=crosstalk.sources(line, senders, psds_w_hz)))
+        for line, plan in enumerate(plans)
     ]
 
 
