@@ -15,6 +15,7 @@ from dmtsim.modem.profile import Profile
 from dmtsim.plugins.binder import OwnBalancing, OwnPrecoder
 from dmtsim.plugins.trial import Role
 from dmtsim.readers.coupling import MeasuredCoupling, read_coupling
+from dmtsim.readers.limits import MAX_COUPLING_BYTES
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.plugins import own_balancing, own_precoder
 from dmtsim.scenario.problems import KeyPath, KeyProblem, at_key
@@ -138,7 +139,8 @@ def _read(keys: BinderKeys, profile: Profile, library: Library) -> MeasuredCoupl
         return None
     choice = keys.coupling.variable, tuple(keys.coupling.ports or ()) or None, keys.line_count
     with at_key("binder", "coupling"):
-        file, tones = library.file(name), (profile.tone_spacing_hz, profile.fft_size, profile.data_tones)
+        file = library.file(name, MAX_COUPLING_BYTES)
+        tones = profile.tone_spacing_hz, profile.fft_size, profile.data_tones
         found = library.once((name, choice, profile), lambda: read_coupling(file, *tones, *choice))
     if found.line_count != keys.line_count:
         raise KeyProblem(

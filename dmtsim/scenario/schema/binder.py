@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from dmtsim.binder.coupling import RANDOM, WORST_CASE
-from dmtsim.readers.limits import MAX_PORTS
+from dmtsim.readers.limits import MAX_COUPLING_PORTS
 from dmtsim.scenario.limits import MAX_LOOP_M
 from dmtsim.scenario.problems import KeyProblem
 from dmtsim.scenario.schema.binder_methods import BalancingKeys, VectoringKeys
@@ -16,6 +16,7 @@ from dmtsim.scenario.schema.values import Choice, Count, Quantity, Switch, Text
 
 MOST_LINES = 48  # the size of a common vectoring card; the cost grows with the square of the number
 _EMPTY: Any = ""
+_Port = Annotated[int, Count(1, MAX_COUPLING_PORTS)]
 
 
 class LineKeys(Section):
@@ -71,9 +72,7 @@ class CouplingKeys(Section):
     """The path of a [file that holds the coupling](coupling-files.md)."""
     variable: Annotated[str, Text()] | None = None
     """The name of the array to read, if `file` holds several."""
-    ports: Annotated[list[Annotated[int, Count(1, MAX_PORTS)]], Field(max_length=4 * MOST_LINES)] | None = (
-        None
-    )
+    ports: Annotated[list[_Port], Field(max_length=MAX_COUPLING_PORTS)] | None = None
     """If `file` is a Touchstone file: the ports at the lines' transmitters, and then those at their
     receivers.
     """
