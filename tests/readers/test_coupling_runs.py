@@ -7,7 +7,8 @@ import dmtsim
 from dmtsim.readers.limits import MAX_FILE_BYTES
 
 HZ = np.linspace(10e3, 1.2e6, 120)
-SCENARIO = {"equalizer": "none", "training": 1024, "stop": {"symbols": 20}}
+# Given bits keep every line at its nominal PSD, so the SNR follows from the file alone.
+SCENARIO = {"equalizer": "none", "loading": {"bits": 2}, "training": 1024, "stop": {"symbols": 20}}
 
 
 def run(file, **keys):
