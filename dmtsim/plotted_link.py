@@ -20,7 +20,7 @@ class Link(link.Link):
 
     For users are `summary()`, `noise_budget()`, `signals()`, `no_link_reason`, `transmit()`, `propagate()`,
     `receive()`, `send()`, `sample_rate_hz`, `impulse_response()` and the plots; the other members serve the
-    runner.
+    runner. Under a `binder`, `lines` has a Link for each line.
 
     >>> build_link({"channel": "csa6"}).plot_loss().axes[0].get_ylabel()
     'Insertion loss (dB)'
@@ -61,11 +61,33 @@ class Link(link.Link):
         passage = Passage(self.chain, self.chain.state_at(0))
         return self._plot("errors", count(passage, range(as_count(symbols, "symbols", 1, _MOST_SYMBOLS))))
 
+    def plot_line_rates(self) -> "Figure":
+        """The net rate of each line of a binder."""
+        return self._plot("line-rates")
+
+    def plot_line_spectra(self) -> "Figure":
+        """The PSD that each line of a binder sends, and its bits per tone."""
+        return self._plot("line-spectra")
+
     def _plot(self, kind: str, counts: BlockCounts | None = None, **options: Any) -> "Figure":
         from dmtsim.report.plots.requests import Request, requested_plot
+        from dmtsim.report.plots.selection import BINDER_KINDS
         from dmtsim.report.study import Study
 
-        return requested_plot(Study.of_link(self, self._name, counts), Request(kind, **options))
+        shown = self if kind in BINDER_KINDS else self._leading_line()
+        return requested_plot(Study.of_link(shown, self._name, counts), Request(kind, **options))
+
+    def _leading_line(self) -> link.Link:
+        """Of a binder, the line that `summary()` describes."""
+        return min(self.lines or [self], key=lambda line: line.no_link_reason is not None)
+
+    def _repr_html_(self) -> str:
+        if not self.lines:
+            return super()._repr_html_()
+        from dmtsim.report.page import binder_html
+        from dmtsim.report.study import Study
+
+        return binder_html(Study.of_link(self, self._name))
 
 
 def build_link(source: ScenarioSource | None = None, overrides: Overrides = ()) -> Link:
@@ -76,5 +98,6 @@ def build_link(source: ScenarioSource | None = None, overrides: Overrides = ()) 
     """
     scenario = load_scenario({} if source is None else source, overrides)
     built = cast(Link, next(scenario.points()).build_link(kind=Link))
-    built._name = scenario.name
+    for each in (built, *built.lines):
+        cast(Link, each)._name = scenario.name
     return built

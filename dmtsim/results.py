@@ -21,6 +21,9 @@ class Results(RunRecord):
     `others` are further results to overlay. `x` is the horizontal axis: a swept key, "ebn0_db" or "snr_db".
     `point` chooses points: by number, by swept values as in {"channel.length": "3 km"}, or a list of either.
 
+    Of a binder, `plot_line_rates`, `plot_line_spectra` and `plot_rate_region` show all lines, and the BER and
+    FER are the worst line's. The other plots show line 1; for line 2, draw them from `line(2)`.
+
     >>> import dmtsim
     >>> keys = {"channel": "flat", "loading": {"bits": 4}, "training": "ideal", "stop": {"symbols": 10}}
     >>> results = dmtsim.run(keys | {"sweep": {"noise.ebn0": [6, 8]}}, progress=False)
@@ -84,6 +87,39 @@ class Results(RunRecord):
         """
         return self._plot("cdf", others, of=of, point=point)
 
+    def plot_line_rates(
+        self, *others: "Results", x: str | None = None, point: "PointChoice" = None
+    ) -> "Figure":
+        """The net rate of each line of a binder. Over a sweep, many lines show as their mean and range.
+
+        >>> import dmtsim
+        >>> keys = {"profile": "adsl-up", "binder": {"lines": {"count": 2}}, "channel": {"length": "1 km"}}
+        >>> dmtsim.run(keys | {"stop": {"symbols": 0}}, progress=False).plot_line_rates().get_suptitle()
+        'scenario: net rate of each line'
+        """
+        return self._plot("line-rates", others, x=x, point=point)
+
+    def plot_line_spectra(self, *, point: "PointChoice" = None) -> "Figure":
+        """The PSD that each line of a binder sends, and its bits per tone, at one point.
+
+        >>> import dmtsim
+        >>> keys = {"profile": "adsl-up", "binder": {"lines": {"count": 2}}, "channel": {"length": "1 km"}}
+        >>> dmtsim.run(keys | {"stop": {"symbols": 0}}, progress=False).plot_line_spectra().get_suptitle()
+        'scenario: transmitted spectra'
+        """
+        return self._plot("line-spectra", (), point=point)
+
+    def plot_rate_region(self, *others: "Results", point: "PointChoice" = None) -> "Figure":
+        """The net rate that is left to one line against that of another, whose target `rate` is swept.
+
+        >>> import dmtsim
+        >>> keys = {"profile": "adsl-up", "binder": {"lines": [{"length": "3 km"}, {"length": "1 km"}]}}
+        >>> keys |= {"sweep": {"binder.lines.1.rate": [2e5, 4e5]}, "stop": {"symbols": 0}}
+        >>> dmtsim.run(keys, progress=False).plot_rate_region().axes[0].get_xlabel()
+        'Net rate of line 2 (Mbit/s)'
+        """
+        return self._plot("rate-region", others, point=point)
+
     def plot_tones(self, *others: "Results", point: "PointChoice" = None) -> "Figure":
         """SNR and bits per tone."""
         return self._plot("tones", others, point=point)
@@ -127,7 +163,7 @@ class Results(RunRecord):
         return self._plot("constellation", (), point=point, tone=tone, symbols=symbols)
 
     def save_tones(self, path: str | Path, *, point: "PointChoice" = None) -> None:
-        """Write the per-tone tables as CSV, one row for each tone of each point.
+        """Write the per-tone tables as CSV, one row for each tone of each line of each point.
 
         A different file of yours at `path` moves to earlier/ beside it. A pipe or a device is written into.
         """

@@ -63,6 +63,13 @@ def test_the_blocks_arguments_keep_their_names():
             f"Results.plot_{kind}": "others point"
             for kind in ("tones", "loss", "errors", "equalizer", "papr", "timing", "timeline")
         },
+        "Results.line": "number",
+        "Results.to_frame": "lines",
+        "Results.plot_line_rates": "others x point",
+        "Results.plot_line_spectra": "point",
+        "Results.plot_rate_region": "others point",
+        "Link.plot_line_rates": "",
+        "Link.plot_line_spectra": "",
         "Results.plot_spectrum": "point",
         "Results.plot_constellation": "tone point symbols",
         "Results.save_tones": "path point",

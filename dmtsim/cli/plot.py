@@ -21,6 +21,9 @@ PointOption = Annotated[
         help="Only this point: its number from 0, or a swept value, as in channel.length=3km. Repeatable.",
     ),
 ]
+LineOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Only this line of a binder, counted from 1.")
+]
 
 
 def plot(
@@ -34,33 +37,41 @@ def plot(
             "--kind",
             metavar="KIND",
             help="Only this plot: ber, fer, rate, information, margin, found, cdf, tones, budget, loss, "
-            "errors, equalizer, papr, spectrum, constellation, timing or timeline. Repeatable.",
+            "errors, equalizer, papr, spectrum, constellation, timing, timeline, line-rates, line-spectra "
+            "or rate-region. Repeatable.",
         ),
     ] = None,
     x: Annotated[
         str | None, typer.Option("--x", metavar="KEY", help="The axis: a swept key, ebn0_db or snr_db.")
     ] = None,
     point: PointOption = None,
+    line: LineOption = None,
     tone: Annotated[int | None, typer.Option(metavar="N", help="Of the constellation.")] = None,
     formats: FormatOption = None,
     size: SizeOption = None,
     _plugins: PluginOption = None,
 ) -> None:
-    """Draw the plots and the report of a run again, draw further plots, or compare runs."""
+    """Draw the plots and the report of a run again, draw further plots, or compare runs.
+
+    With --line N, the files go to line-N inside the default folder, so that those of the binder stay.
+    """
     look = print_of(formats, size)
 
     from dmtsim.runner.storage.record import RunRecord
 
     records = [RunRecord.load(folder) for folder in folders]
+    if line is not None:
+        records = [record.line(line) for record in records]
 
     from dmtsim.report import write_plots, write_report
     from dmtsim.report.plots.requests import SWEPT_KINDS, Request
 
     own_folder = folders[0] if folders[0].is_dir() else folders[0].parent
-    target = out or (own_folder if len(folders) == 1 else Path("results", "comparison"))
+    usual = own_folder if len(folders) == 1 else Path("results", "comparison")
+    target = out or (usual if line is None else usual / f"line-{line}")
     kinds = kinds or [*["ber"] * (x is not None), *["constellation"] * (tone is not None)]
-    if x is not None and not set(kinds) & set(SWEPT_KINDS):
-        raise InputError("--x goes with --kind ber, fer, rate, information or margin")
+    if x is not None and not set(kinds) & {*SWEPT_KINDS, "line-rates"}:
+        raise InputError("--x goes with --kind ber, fer, rate, information, margin or line-rates")
     if tone is not None and "constellation" not in kinds:
         raise InputError("--tone goes with --kind constellation")
     if kinds or point:
@@ -75,6 +86,7 @@ def plot(
 def tones(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `run` wrote.")],
     point: PointOption = None,
+    line: LineOption = None,
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="Or - for standard output. [default: DIR/tones.csv]")
     ] = None,
@@ -84,9 +96,10 @@ def tones(
     from dmtsim.report.table import tone_csv
     from dmtsim.runner.storage.record import TONES_FILE, RunRecord
 
-    lines = tone_csv(RunRecord.load(folder), _point_choice(point))
+    record = RunRecord.load(folder)
+    lines = tone_csv(record if line is None else record.line(line), _point_choice(point))
     if out and means_standard_output(out):
-        sys.stdout.writelines(line.removesuffix("\r\n") + "\n" for line in lines)
+        sys.stdout.writelines(each.removesuffix("\r\n") + "\n" for each in lines)
         return
     if out is None:
         target = (folder if folder.is_dir() else folder.parent) / TONES_FILE

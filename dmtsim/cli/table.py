@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 200
 _MOST_LISTED_LINES = 40  # about a screenful
+_MOST_BINDER_LINES = 24  # with the table of points above them, about a screenful
+_WEAKEST_LINES = 8  # shown of a binder that has more lines than fit
 _MOST_REMARKS = 20
 _MOST_REMARKS_ON_MANY_LINES = 4
 _MOST_PARAM_CHARACTERS = 40
@@ -22,9 +24,11 @@ ResultPoint = Mapping[str, Any]
 
 def print_points(points: Sequence[ResultPoint], scenario: Mapping[str, Any] | None = None) -> None:
     """Many lines are summed up in sentences, and have no rows of their own. `scenario` names the codes."""
+    from dmtsim.report.binders.lines import has_lines
+    from dmtsim.report.binders.text import path_sentence
     from dmtsim.report.population_text import population_text
     from dmtsim.report.populations import other_rows, populations
-    from dmtsim.report.reasons import impulse_sentences, limit_sentence, verdict_sentences
+    from dmtsim.report.reasons import impulse_sentences, rate_limit_sentence, verdict_sentences
     from dmtsim.report.study import Study
     from dmtsim.runner.storage.record import RunRecord
 
@@ -34,21 +38,47 @@ def print_points(points: Sequence[ResultPoint], scenario: Mapping[str, Any] | No
     is_summed_up = len(points) - len(others) > _MOST_LISTED_LINES
     if others or not is_summed_up:
         _print_rows(others if is_summed_up else rows)
+    if has_lines(rows) and not is_summed_up:
+        _print_lines(rows)
     for population in many[:_MOST_REMARKS]:
         print(printable(population_text(population)))
     if len(many) > _MOST_REMARKS:
         print(f"... and {len(many) - _MOST_REMARKS} more sets of lines")
     if is_summed_up:
-        print("Each line's values and figures are in points.csv.")
-    _print_remarks(points, is_summed_up)
-    reasons = [limit_sentence(points), *verdict_sentences(rows), *impulse_sentences(rows)]
+        print(f"Each line's values and figures are in {'lines' if has_lines(rows) else 'points'}.csv.")
+    _print_remarks(rows, is_summed_up)
+    reasons = [path_sentence(rows), rate_limit_sentence(rows), *verdict_sentences(rows)]
+    reasons += impulse_sentences(rows)
     for sentence in filter(None, reasons):
         print(printable(sentence))
 
 
+def _print_lines(rows: Sequence["Row"]) -> None:
+    """Every line of every binder if they are few, and of a single large binder the weakest."""
+    from dmtsim.report.binders.table import weakest_lines
+    from dmtsim.report.study import LINE, Row
+    from dmtsim.report.table import listed_lines
+
+    lines = listed_lines(rows)
+    shown = lines
+    if len(lines) > _MOST_BINDER_LINES:
+        weakest = weakest_lines(rows[0], _WEAKEST_LINES) if len(rows) == 1 else []
+        shown = [lines[int(line.params[LINE]) - 1] for line in weakest]
+    if shown:
+        print()
+        numbered = [
+            {**line.point, "params": line.point["params"] | {LINE: line.params[LINE]}} for line in shown
+        ]
+        _print_rows([Row(line.params, point) for line, point in zip(shown, numbered, strict=True)])
+    if len(shown) < len(lines):
+        which = f"These are the {len(shown)} weakest lines. " * bool(shown)
+        print(f"{which}Each line's figures are in report.html and lines.csv.")
+
+
 def _print_rows(rows: Sequence["Row"]) -> None:
     shown = [row.point for row in rows[:_MOST_ROWS]]
-    keys = list(dict.fromkeys(key for point in shown for key in point["params"]))
+    every_key = dict.fromkeys(key for point in shown for key in point["params"])
+    keys = sorted(every_key, key=lambda key: key == "line")  # a line's number follows the keys of its point
     columns = dict(_column(key, [point["params"].get(key, "") for point in shown]) for key in keys)
     for key in dict.fromkeys(point["found"]["key"] for point in shown if point.get("found")):
         from dmtsim.report.plots.found import found_text
@@ -67,9 +97,14 @@ def _print_rows(rows: Sequence["Row"]) -> None:
 def _figure_columns(rows: Sequence["Row"]) -> dict[str, list[str]]:
     """By heading. The FER's interval and the capacity are left to the report, which has more room."""
     from dmtsim.report import block_codes
+    from dmtsim.report.binders.lines import has_lines
+    from dmtsim.report.binders.table import overview_columns, place_columns, power_column
+    from dmtsim.report.reasons import limit_title
     from dmtsim.report.table import framing_columns
     from dmtsim.runner.statistics.point import rates_only
 
+    if has_lines(rows):
+        return _in_lower_case(overview_columns(rows, "-"))
     points = [row.point for row in rows]
     unit = rate_unit(points)
     texts = [figure_texts(point, "-", unit) for point in points]
@@ -78,6 +113,12 @@ def _figure_columns(rows: Sequence["Row"]) -> dict[str, list[str]]:
         return [each[name] for each in texts]
 
     columns = {f"net rate ({unit.name})": cells("rate"), "margin (dB)": cells("margin")}
+    if power := power_column(rows, "-"):
+        # These are a binder's lines, whose table of points has the rest.
+        if not rates_only(points):
+            columns |= {"BER": cells("ber"), "95% interval": cells("interval")}
+        limits = {"limited by": [limit_title(point) or "-" for point in points]}
+        return _in_lower_case(place_columns(rows, "-")) | columns | _in_lower_case(power) | limits
     if not rates_only(points):
         columns |= {"BER": cells("ber"), "95% interval": cells("interval")}
         if set(cells("theory")) != {"-"} or not any(map(block_codes.lacks_error_model, points)):
@@ -96,6 +137,11 @@ def _figure_columns(rows: Sequence["Row"]) -> dict[str, list[str]]:
         | framing_columns(points, "-")
         | {heading.lower(): each for heading, each in codes.items()}
     )
+
+
+def _in_lower_case(columns: dict[str, list[str]]) -> dict[str, list[str]]:
+    """The report's headings as the terminal writes them."""
+    return {heading[0].lower() + heading[1:]: cells for heading, cells in columns.items()}
 
 
 def _column(key: str, values: Sequence[Any]) -> tuple[str, list[str]]:
@@ -124,10 +170,17 @@ def _param(value: Any) -> str:
     return f"{text[:half]}...{text[-half:]}"
 
 
-def _print_remarks(points: Sequence[ResultPoint], commonest_only: bool) -> None:
+def _print_remarks(rows: Sequence["Row"], commonest_only: bool) -> None:
     """Each note and each reason for no link once, with the points that it concerns."""
+    from dmtsim.report.binders.lines import binder_remarks, has_lines
+
+    points = [row.point for row in rows]
     concerned: dict[tuple[str, str], list[ResultPoint]] = defaultdict(list)
-    for point in points:
+    for row, point in zip(rows, points, strict=True):
+        if has_lines([row]):
+            for remark in binder_remarks(row, with_timelines=True):
+                concerned["Note", remark].append(point)
+            continue
         if point["no_link_reason"]:
             concerned["No link", point["no_link_reason"]].append(point)
         if (timeline := point.get("timeline")) and timeline["time_s"]:
@@ -145,4 +198,5 @@ def _print_remarks(points: Sequence[ResultPoint], commonest_only: bool) -> None:
         where = "" if len(some) == len(points) else f" ({which})"
         print(printable(f"{kind}{where}: {text}"))
     if len(concerned) > len(shown):
-        print(f"... and {len(concerned) - len(shown)} more remarks, in points.csv")
+        table = "lines.csv" if has_lines(rows) else "points.csv"
+        print(f"... and {len(concerned) - len(shown)} more remarks, in {table}")

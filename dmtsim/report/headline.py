@@ -1,21 +1,24 @@
 """A study's result in a few sentences."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from dmtsim.report.binders import text as binder_text
+from dmtsim.report.binders.lines import all_lines, has_lines
 from dmtsim.report.block_codes import code_text, theory_name
 from dmtsim.report.labels import CASE, RUN, params_text, rate_text, value_text
 from dmtsim.report.measures import MARGIN, RATE, outcome_text
 from dmtsim.report.plots.ber import TARGET_BER, target_ber
-from dmtsim.report.plots.curves import Curve, Panel, families, grouped, panels, shared_params
+from dmtsim.report.plots.curves import Curve, Panel, families, grouped, panels
 from dmtsim.report.plots.found import found_text, is_estimated, sought_text
 from dmtsim.report.plots.information import INFORMATION
 from dmtsim.report.plots.over_time import timeline_rows
 from dmtsim.report.plots.selection import ber_leads
 from dmtsim.report.population_text import population_text
 from dmtsim.report.populations import Population, other_rows, populations
-from dmtsim.report.reasons import impulse_sentences, limit_sentence, verdict_sentences
+from dmtsim.report.reasons import impulse_sentences, rate_limit_sentence, verdict_sentences
+from dmtsim.report.spans import span_text
 from dmtsim.report.study import Row, Study
 from dmtsim.runner.point_text import error_ratio_texts, figure_texts, timeline_text
 
@@ -40,8 +43,12 @@ def headlines(study: Study) -> list[str]:
 
 def _population_paragraph(study: Study, population: Population) -> str:
     rows = population.rows
-    why = [*verdict_sentences(rows), *impulse_sentences(rows), limit_sentence([row.point for row in rows])]
+    why = [*verdict_sentences(rows), *_reasons(rows)]
     return " ".join(filter(None, [population_text(population, study.holds_rate), _code_sentence(rows), *why]))
+
+
+def _reasons(rows: Sequence[Row]) -> list[str]:
+    return [*impulse_sentences(rows), rate_limit_sentence(rows), binder_text.path_sentence(rows)]
 
 
 def _family_text(study: Study, family: Sequence[Row]) -> str:
@@ -52,12 +59,17 @@ def _family_text(study: Study, family: Sequence[Row]) -> str:
     linked = [row for row in rows if row.linked]
     if searched := [row for row in rows if row.point.get("found")]:
         sentences = list(_found_sentences(searched))
+        if has_lines(searched):
+            sentences = ["The search follows line 1.", *sentences, *binder_text.rate_sentences(searched)]
+    elif has_lines(rows):
+        sentences = [*binder_text.rate_sentences(rows), *binder_text.error_sentences(rows)]
+        sentences += _timeline_sentences(all_lines(rows))
     elif linked:
         rate, ber = _rate_sentences(linked), _ber_sentences([row for row in linked if row.point["bits"]])
         errors = [*ber, *_fer_sentences(linked)]
         sentences = [*errors, *rate] if ber_leads(study, panels(rows)[0]) else [*rate, *errors]
         if informed := [row for row in linked if row.point.get(INFORMATION) is not None]:
-            sentences.append(f"Information rate {_span(informed, INFORMATION, _information_text)}.")
+            sentences.append(f"Information rate {span_text(informed, INFORMATION, _information_text)}.")
         sentences += _timeline_sentences(linked)
         if refuted := sum(bool(row.point.get("margin_refuted")) for row in linked):
             where = f" at {refuted} of {len(rows)} points" if len(rows) > 1 else ""
@@ -68,8 +80,8 @@ def _family_text(study: Study, family: Sequence[Row]) -> str:
             sentences.append(f"No link at {len(rows) - len(linked)} of {len(rows)} points.")
     else:
         sentences = [f"No link: {rows[0].point.get('no_link_reason')}."]
-    why = [*impulse_sentences(rows), limit_sentence([row.point for row in rows])]
-    text = " ".join(filter(None, [*verdict_sentences(rows), *sentences, _code_sentence(family), *why]))
+    why = [_code_sentence(family), *_reasons(rows)]
+    text = " ".join(filter(None, [*verdict_sentences(rows), *sentences, *why]))
     return ": ".join(filter(None, [params_text(shared), text]))
 
 
@@ -94,17 +106,17 @@ def _found_sentences(rows: Sequence[Row]) -> Iterator[str]:
 def _rate_sentences(rows: Sequence[Row]) -> Iterator[str]:
     unknown = sum(map(MARGIN.is_unknown, rows))
     if RATE.varies(rows):
-        yield f"Net rate {_span(rows, RATE.field, RATE.text)}."
+        yield f"Net rate {span_text(rows, RATE.field, RATE.text)}."
     elif unknown:
         yield f"Net rate {RATE.text(rows[0])}."
         if any(MARGIN.of(row) is not None for row in rows):
-            yield f"Margin {_span(rows, MARGIN.field, MARGIN.text)}."
+            yield f"Margin {span_text(rows, MARGIN.field, MARGIN.text)}."
     elif not MARGIN.varies(rows):
         yield f"Net rate {outcome_text(rows[0])}."
     elif {"noise.snr", "noise.ebn0"} & set(rows[0].params) and any(row.point["bit_errors"] for row in rows):
         yield f"Net rate {RATE.text(rows[0])}."
     else:
-        yield f"Net rate {RATE.text(rows[0])}, with a margin {_span(rows, MARGIN.field, MARGIN.text)}."
+        yield f"Net rate {RATE.text(rows[0])}, with a margin {span_text(rows, MARGIN.field, MARGIN.text)}."
     if unknown:
         where = f" at {unknown} of {len(rows)} points with a link" if unknown < len(rows) else ""
         yield f"The margin is unknown{where}; the notes say why."
@@ -119,7 +131,7 @@ def _code_sentence(rows: Sequence[Row]) -> str:
 
 def _fer_sentences(rows: Sequence[Row]) -> Iterator[str]:
     if lost := [row for row in rows if row.point.get("fer")]:
-        yield f"FER {_span(lost, 'fer', lambda row: error_ratio_texts(row.point, 'fer', '')[0])}."
+        yield f"FER {span_text(lost, 'fer', lambda row: error_ratio_texts(row.point, 'fer', '')[0])}."
 
 
 def _information_text(row: Row) -> str:
@@ -129,7 +141,9 @@ def _information_text(row: Row) -> str:
 def _timeline_sentences(rows: Sequence[Row]) -> list[str]:
     rows = timeline_rows(rows)
     if len(rows) > _MOST_NAMED:
-        return [f"Errored seconds {_span([_with_errored(row) for row in rows], 'errored', _errored_text)}."]
+        return [
+            f"Errored seconds {span_text([_with_errored(row) for row in rows], 'errored', _errored_text)}."
+        ]
     return [
         f"{f'With {params_text(row.params)}: ' if row.params else ''}{timeline_text(row.point['timeline'])}."
         for row in rows
@@ -144,16 +158,6 @@ def _errored_text(row: Row) -> str:
     return str(row.point["errored"])
 
 
-def _span(rows: Sequence[Row], field: str, text: Callable[[Row], str]) -> str:
-    """The lowest and the highest value, each with the params that all rows of that value share."""
-    known = [row for row in rows if row.point[field] is not None]
-    ties = sorted(grouped(known, lambda row: row.point[field]), key=lambda tie: tie[0].point[field])
-    places = [params_text(shared_params(tie)) for tie in (ties[0], ties[-1])]
-    low, high = (f" ({place})" if place else "" for place in places)
-    lowest = text(ties[0][0]) + low
-    return lowest if len(ties) == 1 else f"from {lowest} to {text(ties[-1][0])}{high}"
-
-
 def _ber_sentences(rows: Sequence[Row]) -> Iterator[str]:
     wrong = [row for row in rows if row.point["bit_errors"]]
     if not wrong:
@@ -164,7 +168,7 @@ def _ber_sentences(rows: Sequence[Row]) -> Iterator[str]:
             yield f"No errors: the BER is below {bound:.1e}{' at every point' if len(rows) > 1 else ''}."
         return
     clean = f"; no errors at {len(rows) - len(wrong)} of {len(rows)} points" if len(wrong) < len(rows) else ""
-    yield f"BER {_span(wrong, 'ber', _ber_text)}{clean}."
+    yield f"BER {span_text(wrong, 'ber', _ber_text)}{clean}."
     panel = panels(rows)[0]
     curves = panel.curves()
     if len(curves) > 1 and len({tuple(row.point["bit_errors"] for row in each.rows) for each in curves}) == 1:

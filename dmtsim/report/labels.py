@@ -15,9 +15,30 @@ _VAGUE = re.compile(r"(on|off|none|auto|\[.*)$")
 _DETECTOR_KEYS = ("detector", "detector.type")
 # Users name these options themselves. Their `n` is not Reed-Solomon's, nor is their `order` a filter's.
 _OWN_OPTION = re.compile(r"(?:coding\.code|detector)\.options\.(.+)")
+_LINE_RATE = re.compile(r"binder\.lines\.\d+\.rate")
 _unit_of = lru_cache(reference.unit_of)
 # Keys without their list indices. Any other key stands for itself.
 _TITLES = {
+    "binder": "Binder",
+    "binder.balancing": "Spectrum balancing",
+    "binder.balancing.type": "Spectrum balancing",
+    "binder.coupling": "Coupling",
+    "binder.coupling.model": "Coupling",
+    "binder.coupling.offset": "Offset of the coupling",
+    "binder.coupling.seed": "Seed of the coupling",
+    "binder.lines": "Lines",
+    "binder.lines.cable": "Cable",
+    "binder.lines.count": "Number of lines",
+    "binder.lines.length": "Length",
+    "binder.lines.rate": "Target rate",
+    "binder.lines.start": "Start",
+    "binder.lines.vectored": "Vectored",
+    "binder.path": "Path of the crosstalk",
+    "binder.vectoring": "Vectoring",
+    "binder.vectoring.disturbers": "Cancelled disturbers",
+    "binder.vectoring.feedback_bits": "Bits of error feedback",
+    "binder.vectoring.pilots": "Pilot length (sync symbols)",
+    "binder.vectoring.type": "Vectoring",
     "channel": "Loop",
     "channel.cable": "Cable",
     "clock.bandwidth": "Bandwidth of the timing loop",
@@ -107,7 +128,30 @@ _SHORT_NAMES = {
     "r": "RS r",
     "snr": "SNR",
 }
+_BINDER_METHODS = {
+    "binder.balancing": {"none": "no balancing", "iwf": "IWF", "isb": "ISB", "osb": "OSB"},
+    "binder.vectoring": {
+        "none": "no vectoring",
+        "partial": "partial cancellation",
+        "zf": "zero-forcing",
+        "thp": "THP",
+    },
+}
 _PHRASES: dict[tuple[str, float | str], str] = {
+    ("binder", "none"): "a lone line",
+    **{
+        (key, value): phrase
+        for section, phrases in _BINDER_METHODS.items()
+        for key in (section, f"{section}.type")
+        for value, phrase in phrases.items()
+    },
+    **{
+        (key, model): f"{model} coupling"
+        for key in ("binder.coupling", "binder.coupling.model")
+        for model in ("random", "worst-case")
+    },
+    ("binder.path", "samples"): "coupled by samples",
+    ("binder.path", "tones"): "coupled by tones",
     ("clock", "none"): "common clock",
     ("clock.recovery", "none"): "no recovery",
     ("coding", "none"): "uncoded",
@@ -128,6 +172,10 @@ _PHRASES: dict[tuple[str, float | str], str] = {
     ("transform.wordlength", "none"): "floating point",
 }
 _COUNTED = {
+    "binder.lines.count": "{} lines",
+    "binder.vectoring.disturbers": "{} cancelled disturbers",
+    "binder.vectoring.feedback_bits": "{}-bit feedback",
+    "binder.vectoring.pilots": "pilots of length {}",
     "coding.code.options.iterations": "{} iterations",
     "echo.canceller": "{}-tap canceller",
     "equalizer.taps": "{} taps",
@@ -170,10 +218,10 @@ def key_title(key: str) -> str:
     return _TITLES.get(re.sub(r"\.\d+", "", key), key)
 
 
-def axis_label(key: str, values: Iterable[float]) -> tuple[float, str]:
-    """The divisor for the values of a key, and the label of its axis."""
+def axis_label(key: str, values: Iterable[float], whose: str = "") -> tuple[float, str]:
+    """The divisor for the values of a key, and the label of its axis. `whose` may name a binder's lines."""
     scale, unit = scaled_unit(_unit_of(key), values)
-    title = key_title(key)
+    title = key_title(key) + f" of {whose}" * bool(whose)
     return scale, f"{title} ({unit})" if unit and unit not in title.lower() else title
 
 
@@ -216,6 +264,8 @@ def _phrase(key: str, value: float | str, name: str) -> str:
         return {"on": name, "off": f"no {name}", "none": f"no {name}"}.get(value, f"{name} {value}".lstrip())
     if key == "loading.bits" and value > 0:
         return constellation_name(int(value))
+    if _LINE_RATE.fullmatch(key) and name != key:
+        name = "target"
     if (form := _COUNTED.get(re.sub(r"\.0\b", "", key))) and name != key:
         return form.format(value).removesuffix("s" * (value == 1))
     return f"{name} {value_text(key, value)}".lstrip()

@@ -11,13 +11,24 @@ import jinja2
 import yaml
 
 from dmtsim.display import html_card, html_table, html_text, html_title
+from dmtsim.report.binders.table import HIGHEST_BER_HEADING, TOTAL_HEADING
 from dmtsim.report.headline import headlines
 from dmtsim.report.presets import preset_advice, preset_keys
-from dmtsim.report.study import Study
-from dmtsim.report.table import BER_HEADING, BLANKS, RATE_HEADING, remarks, table_cells, table_columns
+from dmtsim.report.study import Row, Study
+from dmtsim.report.table import (
+    BER_HEADING,
+    BLANKS,
+    RATE_HEADING,
+    listed_lines,
+    remarks,
+    table_cells,
+    table_columns,
+)
 
 _MOST_PAGE_ROWS = 1000
 _MOST_CELL_ROWS = 16
+_MOST_OPEN_LINES = 48  # a longer table of lines is folded away; this is the largest binder
+_MAIN_HEADINGS = (RATE_HEADING, BER_HEADING, TOTAL_HEADING, HIGHEST_BER_HEADING)
 _MOST_LISTED_VALUES = 256  # ADSL's bit table still shows whole
 _FIRST_VALUES = 4  # of a longer list, to show what kind of values it holds
 _MOST_UNBROKEN_CHARACTERS = 20  # an interval, as "7.7e-02 to 7.9e-02", stays on one line
@@ -66,13 +77,37 @@ class Column:
         return max(cells_ch, heading_ch) + _CELL_PADDING_CH
 
 
+@dataclass(frozen=True)
+class Table:
+    name: str  # of what its rows are, and of the CSV file that has them all
+    columns: list[Column]
+    rows: int
+
+    @classmethod
+    def of(cls, name: str, rows: Sequence[Row]) -> "Table":
+        swept, figures = table_columns(rows[:_MOST_PAGE_ROWS])
+        columns = [Column(key, cells, "swept") for key, cells in swept.items()] + [
+            Column(heading, cells, "main" if heading.startswith(_MAIN_HEADINGS) else "other")
+            for heading, cells in figures.items()
+        ]
+        return cls(name, columns, len(rows))
+
+    @property
+    def shown_rows(self) -> int:
+        return min(self.rows, _MOST_PAGE_ROWS)
+
+    @property
+    def is_folded(self) -> bool:
+        return self.name == "lines" and self.rows > _MOST_OPEN_LINES
+
+    @property
+    def width_ch(self) -> int:
+        return round(sum(column.least_width_ch for column in self.columns)) + _SCROLL_BAR_CH
+
+
 def report_html(study: Study, pictures: Sequence[Picture]) -> str:
     """One page that needs no other file, and runs no script."""
-    swept, figures = table_columns(study.rows[:_MOST_PAGE_ROWS])
-    columns = [Column(key, cells, "swept") for key, cells in swept.items()] + [
-        Column(heading, cells, "main" if heading.startswith((RATE_HEADING, BER_HEADING)) else "other")
-        for heading, cells in figures.items()
-    ]
+    tables = [Table.of("points", study.rows), Table.of("lines", listed_lines(study.rows))]
     runs = [
         {
             "name": name,
@@ -88,10 +123,8 @@ def report_html(study: Study, pictures: Sequence[Picture]) -> str:
         headlines=headlines(study),
         advice=preset_advice(*study.records),
         pictures=pictures,
-        columns=columns,
+        tables=[table for table in tables if table.columns],
         blanks=BLANKS,
-        shown_rows=min(len(study.rows), _MOST_PAGE_ROWS),
-        table_width_ch=round(sum(column.least_width_ch for column in columns)) + _SCROLL_BAR_CH,
         remarks=remarks(study.rows),
         runs=runs,
     )
@@ -101,12 +134,31 @@ def notebook_html(study: Study) -> str:
     header, body = table_cells(study.rows[:_MOST_CELL_ROWS])
     hidden = len(study.rows) - len(body)
     notes = remarks(study.rows)
+    title = study.whole().title(f"{len(study.rows)} point{'s' * (len(study.rows) != 1)}")
     return html_card(
-        html_title(study.title(f"{len(study.rows)} point{'s' * (len(study.rows) != 1)}"), *headlines(study)),
+        html_title(title, *headlines(study)),
         html_table(body, header),
         html_title("", f"… and {hidden} more points: `to_frame()` has them all.") if hidden else "",
+        _lines_html(study.rows, _MOST_CELL_ROWS, "`to_frame(lines=True)` has a row for each line."),
         html_title("Notes", *notes) if notes else "",
     )
+
+
+def binder_html(study: Study) -> str:
+    """For a binder's link, which is the study's only point."""
+    notes = remarks(study.rows)
+    return html_card(
+        html_title("Binder", *headlines(study)),
+        _lines_html(study.rows, _MOST_OPEN_LINES, "`lines` has a link for each line."),
+        html_title("Notes", *notes) if notes else "",
+    )
+
+
+def _lines_html(rows: Sequence[Row], most: int, elsewhere: str) -> str:
+    if len(lines := listed_lines(rows)) > most:
+        return html_title("", elsewhere)
+    header, body = table_cells(lines)
+    return html_table(body, header) if body else ""
 
 
 def scenario_yaml(scenario: Mapping[str, Any]) -> str:

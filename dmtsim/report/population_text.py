@@ -20,6 +20,7 @@ _WITHOUT_A_VALUE = {
 
 def population_text(population: Population, holds_rate: bool = False) -> str:
     """Its median and percentiles, its lines without a link, and any errors."""
+    population = population.pooled()
     statistic = statistics([population], holds_rate)[0]
     sentences = [*_distribution(population, statistic), *_errors(population.rows)]
     return ": ".join(filter(None, [params_text(population.params), " ".join(sentences)]))

@@ -34,6 +34,12 @@ class Population:
     def without_link(self) -> int:
         return sum(not row.linked for row in self.rows)
 
+    def pooled(self) -> "Population":
+        """With every line of each binder. A search has found only one value for each binder, so it stays."""
+        if any(row.point.get("found") for row in self.rows):
+            return self
+        return Population(self.params, [line for row in self.rows for line in row.lines])
+
 
 @dataclass(frozen=True)
 class Statistic:

@@ -87,7 +87,8 @@ def preset_advice(*records: RunRecord) -> str | None:
     for record in records:
         libraries = _libraries(record)
         for point in record.points:
-            keys = _keys_of(record, point, libraries) if point.get("preset") == TEXTBOOK else None
+            is_alone = point.get("preset") == TEXTBOOK and "binder" not in point
+            keys = _keys_of(record, point, libraries) if is_alone else None
             if keys is None or not _describes_only_a_line(keys.own):
                 return None
     return _ADVICE if any(record.points for record in records) else None

@@ -5,8 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from dmtsim.link.explaining.parts import part_title
+from dmtsim.report.binders.lines import all_lines, has_lines, number_of
+from dmtsim.report.binders.table import MOST_NAMED_LINES
 from dmtsim.report.block_codes import is_only_code
 from dmtsim.report.labels import params_text
+from dmtsim.report.plots.curves import grouped
 from dmtsim.report.study import Row
 from dmtsim.runner.statistics.verdict import FAIL, PASS, UNDECIDED
 from dmtsim.runner.verdict_text import clean_impulses_text, verdict_text
@@ -28,8 +31,22 @@ def limit_title(point: Mapping[str, Any]) -> str:
     return "" if cause == "given" else _cause_title(point)
 
 
-def limit_sentence(points: Sequence[Mapping[str, Any]]) -> str:
-    """One sentence for all these points.
+def rate_limit_sentence(rows: Sequence[Row]) -> str:
+    """`limit_sentence` for these points, or for all their lines if they are binders."""
+    if not has_lines(rows):
+        return limit_sentence([row.point for row in rows])
+    lines = all_lines(rows)
+    by_number = grouped(lines, number_of)
+    texts = {number_of(same[0]): limit_sentence([line.point for line in same]) for same in by_number}
+    if len(texts) <= MOST_NAMED_LINES and len(set(texts.values())) > 1:
+        return " ".join(f"Line {number}: {text}" for number, text in texts.items() if text)
+    text = limit_sentence([line.point for line in lines], counted=("on", "line"))
+    causes = {limit["cause"] for line in lines if (limit := line.point.get("limit"))}
+    return f"Over all points, {text[0].lower()}{text[1:]}" if len(rows) > 1 and len(causes) > 1 else text
+
+
+def limit_sentence(points: Sequence[Mapping[str, Any]], counted: tuple[str, str] = ("at", "point")) -> str:
+    """One sentence for all these points. `counted` holds the preposition and the noun for counting them.
 
     >>> limit_sentence([{"limit": {"cause": cause, "text": cause}} for cause in ("framing", "fext", "fext")])
     'The rate is limited by FEXT at 2 points, and by the framing at 1.'
@@ -38,10 +55,10 @@ def limit_sentence(points: Sequence[Mapping[str, Any]]) -> str:
     if len(texts := {limit["text"] for limit in limits}) <= 1:
         return "".join(texts)
     if all(limit["cause"] == "given" for limit in limits):
-        noises = _shares([part_title(limit["noise"]) for limit in limits if limit["noise"]])
+        noises = _shares([part_title(limit["noise"]) for limit in limits if limit["noise"]], *counted)
         return f"The scenario's `loading` sets the rate, and the margin is limited {noises}."
     causes = [_cause_title(point) for point in points if point.get("limit")]
-    return f"The rate is limited {_shares(causes)}."
+    return f"The rate is limited {_shares(causes, *counted)}."
 
 
 def verdict_sentences(rows: Sequence[Row]) -> Iterator[str]:
@@ -74,7 +91,7 @@ def clean_impulses_row(rows: Sequence[Row]) -> Row | None:
 
 
 def impulse_sentences(rows: Sequence[Row]) -> list[str]:
-    row = clean_impulses_row(rows)
+    row = clean_impulses_row(all_lines(rows))
     return [_about(row, clean_impulses_text(row.point))] if row else []
 
 
@@ -89,12 +106,12 @@ def _about(row: Row, text: str) -> str:
     return f"With {params_text(row.params)}: {text}" if row.params else text
 
 
-def _shares(titles: Sequence[str]) -> str:
+def _shares(titles: Sequence[str], at: str, noun: str) -> str:
     (first, count), *others = Counter(titles).most_common()
     if not others:
         return f"by {first}"
     parts = [
-        f"by {first} at {count} point{'s' * (count > 1)}",
-        *(f"by {title} at {count}" for title, count in others),
+        f"by {first} {at} {count} {noun}{'s' * (count > 1)}",
+        *(f"by {title} {at} {count}" for title, count in others),
     ]
     return f"{', '.join(parts[:-1])}, and {parts[-1]}"

@@ -13,6 +13,7 @@ from dmtsim.bundled import SCENARIOS
 from dmtsim.errors import InputError
 from dmtsim.link.link import Link
 from dmtsim.report.study import Row, Study
+from dmtsim.runner.statistics.lines import own_line_number
 from dmtsim.runner.statistics.point import versioned_identity
 from dmtsim.runner.strict_json import plain
 from dmtsim.scenario.loader import load_source
@@ -53,6 +54,10 @@ def _rebuilt(keys: dict[str, Any], folder: Path, row: Row) -> Link:
     if point.find and (found := row.point.get("found")):
         point = point.at(found["shown_at"], point.stop)
     link = point.build_link()
+    if link.lines:
+        if (number := own_line_number(row.point)) > len(link.lines):
+            raise _OtherLinkError(f"the stored scenario has no line {number}")
+        link = link.lines[number - 1]
     if versioned_identity(point.identity) != row.point.get("identity") and not _same_tables(link, row):
         raise _OtherLinkError("it comes out differently now: a file or the simulation has changed")
     return link

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,16 @@ from dmtsim.errors import InputError
 from dmtsim.link.counting import BlockCounts
 from dmtsim.link.link import Link
 from dmtsim.report.labels import CASE, RUN, is_number, params_text
+from dmtsim.runner.statistics.lines import every_line, own_line_number
 from dmtsim.runner.statistics.point import Limits, PointState
 from dmtsim.runner.storage.record import RunRecord
 
 Value = float | str
 Params = dict[str, Value]
+LINE = "line"  # in the params of a binder's line, its number
 
-_NAMED_BY_TYPE = ("coding.code", "detector")  # beside other codes, an option alone would not say whose it is
+# Beside other codes or methods, an option alone would not say whose it is.
+_NAMED_BY_TYPE = ("coding.code", "detector", "binder.balancing", "binder.vectoring")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,13 @@ class Row:
     def linked(self) -> bool:
         return self.point["stop_reason"] != "no link"
 
+    @cached_property
+    def lines(self) -> list["Row"]:
+        """A row for each line of a binder. Any other point is its own only line."""
+        if not self.point.get("lines"):
+            return [self]
+        return [Row(self.params | {LINE: own_line_number(each)}, each) for each in every_line(self.point)]
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
@@ -40,6 +51,7 @@ class Study:
     names: Sequence[str]  # of the records, all different
     rows: Sequence[Row]
     links: dict[int, Link] = field(default_factory=dict)  # those at hand, by the id of their point
+    lines_shown: str = ""  # for titles: which of its lines stands for a binder in `rows`
 
     @classmethod
     def of(cls, records: Sequence[RunRecord]) -> "Study":
@@ -53,12 +65,12 @@ class Study:
             Row({RUN: run} | params if len(records) > 1 else params, point)
             for run, params, point in zip(runs, simple, points, strict=True)
         ]
-        return cls(records, names, rows)
+        return cls(records, names, rows, lines_shown="line 1" * any(each.get("lines") for each in points))
 
     @classmethod
     def of_link(cls, link: Link, name: str, counts: BlockCounts | None = None) -> "Study":
         """The link as a run of one point, in which only these `counts` were made."""
-        point = PointState.fresh("", Limits(), link).result({})
+        point = PointState.fresh("", Limits(symbols=0), link).result({})
         if counts:
             point["symbols"] = counts.symbols
             point["tones"] = point["tones"].with_column("errors", counts.tone_errors.tolist())
@@ -66,7 +78,7 @@ class Study:
 
     @property
     def name(self) -> str:
-        return ", ".join(dict.fromkeys(record.name for record in self.records))
+        return ", ".join(dict.fromkeys(map(_name_of, self.records)))
 
     @property
     def partial(self) -> bool:
@@ -97,8 +109,13 @@ class Study:
         found = found.get(key) if isinstance(found, dict) else found
         return found if isinstance(found, str) else None
 
+    def whole(self) -> "Study":
+        """For what shows all lines of a binder, and whose title must therefore name none."""
+        return replace(self, lines_shown="")
+
     def title(self, subject: str) -> str:
-        return f"{self.name}: {subject}{' (partial run)' if self.partial else ''}"
+        name = ", ".join(filter(None, [self.name, self.lines_shown]))
+        return f"{name}: {subject}{' (partial run)' if self.partial else ''}"
 
 
 def column(rows: Sequence[Row], name: str) -> FloatArray:
@@ -159,11 +176,19 @@ def _differences(mappings: Sequence[Params]) -> list[Params]:
     return [{item[0]: item[1] for item in each.items() if uses[item] < len(mappings)} for each in mappings]
 
 
+def _name_of(record: RunRecord) -> str:
+    """The results of a single line of a binder say which line that is."""
+    lines = [point for point in record.points if point.get("line")]
+    if not lines or any(point.get("lines") for point in lines):
+        return record.name
+    return f"{record.name}, line {own_line_number(lines[0])}"
+
+
 def _distinct_names(records: Sequence[RunRecord]) -> list[str]:
     """Runs of one name are told apart by the few settings in which they differ, or else by a number."""
-    names = [record.name for record in records]
+    names = list(map(_name_of, records))
     for name in [name for name, count in Counter(names).items() if count > 1]:
-        places = [place for place, record in enumerate(records) if record.name == name]
+        places = [place for place, record in enumerate(records) if _name_of(record) == name]
         differences = _differences([dict(_leaves("", records[place].scenario)) for place in places])
         texts = [params_text(each) for each in differences]
         telling = len(set(texts)) == len(texts) and max(map(len, differences)) <= 3

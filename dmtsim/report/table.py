@@ -5,15 +5,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from dmtsim.display import Unit
+from dmtsim.report.binders.lines import all_lines, binder_remarks, has_lines
+from dmtsim.report.binders.table import overview_columns, place_columns, power_column
 from dmtsim.report.block_codes import code_columns, frame_error_columns, information_columns, is_only_code
 from dmtsim.report.choosing import PointChoice, chosen_rows
 from dmtsim.report.labels import params_text, value_text
 from dmtsim.report.plots.found import found_text
 from dmtsim.report.reasons import limit_title
-from dmtsim.report.study import Row, Study
+from dmtsim.report.study import LINE, Row, Study
 from dmtsim.runner.point_text import figure_texts, rate_unit
 from dmtsim.runner.statistics.point import rates_only
-from dmtsim.runner.storage.record import RunRecord, tone_csv_lines
+from dmtsim.runner.storage.record import LINES_FILE, TABLE_FILE, RunRecord, tone_csv_lines
 
 _UNKNOWN = "–"
 BLANKS = {"", _UNKNOWN}
@@ -23,17 +25,27 @@ _MOST_REMARKS = 30
 
 def table_columns(rows: Sequence[Row]) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
     """The swept keys' columns and the figures' columns, by heading. A column with no entry is left out."""
-    keys = dict.fromkeys(key for row in rows for key in row.params)
+    keys = sorted(dict.fromkeys(key for row in rows for key in row.params), key=lambda key: key == LINE)
     swept = {key: [value_text(key, row.params.get(key, "")) for row in rows] for key in keys}
     unit = rate_unit(row.point for row in rows)
     texts = [_figures(row, unit) for row in rows]
     figures = {heading: [each[heading] for each in texts] for heading in (texts[0] if texts else ())}
+    if has_lines(rows):
+        outcomes = {"Found for line 1": figures["Found"], "Verdict": figures["Verdict"]}
+        return swept, _filled(outcomes | overview_columns(rows, _UNKNOWN))
     if rates_only(row.point for row in rows):
         del figures["Theory"], figures["Stopped by"]
     figures = _inserted(figures, "95% interval", frame_error_columns(rows, _UNKNOWN))
+    figures = place_columns(rows, _UNKNOWN) | _inserted(figures, "Margin (dB)", power_column(rows, _UNKNOWN))
     figures |= information_columns(rows, _UNKNOWN)
     figures |= framing_columns([row.point for row in rows], _UNKNOWN) | code_columns(rows, _UNKNOWN)
-    return swept, {heading: cells for heading, cells in figures.items() if set(cells) - BLANKS}
+    return swept, _filled(figures)
+
+
+def listed_lines(rows: Sequence[Row]) -> list[Row]:
+    """The rows of the table of lines, without what the table of points says of each whole binder."""
+    lines = all_lines([row for row in rows if has_lines([row])])
+    return [Row(line.params, {**line.point, "found": None}) for line in lines]
 
 
 def table_cells(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
@@ -64,16 +76,17 @@ def remarks(rows: Sequence[Row]) -> list[str]:
     """Each note and each reason for no link once, with the points that it concerns."""
     concerned = defaultdict(list)
     for row in rows:
-        for note in row.point.get("notes", ()):
+        for note in binder_remarks(row) if has_lines([row]) else row.point.get("notes", ()):
             concerned[note].append(row)
-        if not row.linked:
+        if not row.linked and not has_lines([row]):
             concerned[f"No link: {row.point.get('no_link_reason')}."].append(row)
     texts = []
     for text, (first, *others) in list(concerned.items())[:_MOST_REMARKS]:
         where = params_text(first.params) + (f", and {len(others)} more" if others else "")
         texts.append(text if len(others) + 1 == len(rows) or not where else f"{text} ({where})")
     if len(concerned) > _MOST_REMARKS:
-        texts.append(f"{len(concerned) - _MOST_REMARKS} more remarks are in points.csv.")
+        table = LINES_FILE if has_lines(rows) else TABLE_FILE
+        texts.append(f"{len(concerned) - _MOST_REMARKS} more remarks are in {table}.")
     return texts
 
 
@@ -82,6 +95,10 @@ def tone_csv(record: RunRecord, choice: PointChoice) -> Iterator[str]:
     study = Study.of([record])
     chosen = set(chosen_rows(study, choice))
     return tone_csv_lines({number: row.point for number, row in enumerate(study.rows) if row in chosen})
+
+
+def _filled(columns: dict[str, list[str]]) -> dict[str, list[str]]:
+    return {heading: cells for heading, cells in columns.items() if set(cells) - BLANKS}
 
 
 def _inserted(columns: dict[str, list[str]], after: str, more: dict[str, list[str]]) -> dict[str, list[str]]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from dmtsim.coding.gain import TARGET_BER
 from dmtsim.display import table_rate_unit
+from dmtsim.runner.statistics.lines import lines_text
 
 Point = Mapping[str, Any]
 
@@ -25,6 +26,8 @@ def verdict_text(point: Point) -> str:
     >>> verdict_text({"verdict": "fail", "expect": {"net_rate_bps": check}, "no_link_reason": None})
     'Fail. The net rate of 7.5 Mbit/s is below the 8 Mbit/s expected.'
     """
+    if point.get("lines"):
+        return _binder_text(point)
     sentences, checks = [f"{point['verdict'].capitalize()}."], point.get("expect") or {}
     if point.get("no_link_reason"):
         return f"{sentences[0]} There is no link."
@@ -94,6 +97,15 @@ def clean_impulses_text(point: Point) -> str:
         return why + alike * (check["high"] < point["ber_high"])
     effort = _effort_text(point, impulses["bits_for_verdict"])
     return f"{count_text(point)} {why} A verdict, which `expect: {{ber: 1e-7}}` asks for, {effort}."
+
+
+def _binder_text(point: Point) -> str:
+    """Which lines have the binder's verdict, and the reasons of the first of them."""
+    lines, verdict = point["lines"], point["verdict"]
+    numbers = [number for number, line in enumerate(lines, 1) if line["verdict"] == verdict] or [1]
+    which = f"all {len(lines)} lines" if len(numbers) == len(lines) else lines_text(numbers)
+    reasons = verdict_text(lines[numbers[0] - 1]).partition(" ")[2]
+    return f"{verdict.capitalize()} on {which}. Line {numbers[0]}: {reasons}"
 
 
 def _ber_text(point: Point, check: Mapping[str, Any]) -> str:

@@ -19,6 +19,8 @@ from dmtsim.scenario.reference import unit_of
 
 def draw_cdf(study: Study, statistic: Statistic, populations: Sequence[Population]) -> Plot:
     """Lines without a link lie below all others, so a curve starts at their share."""
+    if statistic.kind != "found":
+        study, populations = study.whole(), [each.pooled() for each in populations]
     known = [each for each in populations if statistic.values(each.rows).size]
     if not known:
         raise InputError(f"nothing to plot: no line has a value of {statistic.title!r}")

@@ -7,6 +7,7 @@ from dmtsim.errors import InputError
 from dmtsim.figures import Plot
 from dmtsim.kernels.arguments import shown, suggestion
 from dmtsim.link.measuring import measure_papr
+from dmtsim.report.binders.lines import by_highest_ber, has_lines
 from dmtsim.report.choosing import PointChoice, chosen_rows, noisy_row, telling_row
 from dmtsim.report.labels import NOISE_KEYS, is_number
 from dmtsim.report.measures import MARGIN, RATE, has_only_unknown_margins
@@ -17,11 +18,13 @@ from dmtsim.report.plots.curves import Panel, panel_along, panels, spread_over
 from dmtsim.report.plots.equalizer import draw_equalizer, equalizer_rows, shortening_rows
 from dmtsim.report.plots.found import draw_found, found_rows
 from dmtsim.report.plots.information import INFORMATION, draw_information, information_panels
+from dmtsim.report.plots.line_rates import draw_line_rates, draw_rate_region, rate_panels, region_panel
+from dmtsim.report.plots.line_spectra import draw_line_spectra, spectra_rows
 from dmtsim.report.plots.over_time import draw_timeline, draw_timing, timeline_rows, timing_rows
 from dmtsim.report.plots.papr import MOST_DISTRIBUTIONS, draw_papr, papr_rows
 from dmtsim.report.plots.per_tone import counted_rows, draw_errors, draw_loss
 from dmtsim.report.plots.rate import draw_measure
-from dmtsim.report.plots.selection import KINDS, found_plots, measure_plots
+from dmtsim.report.plots.selection import BINDER_KINDS, ERROR_KINDS, KINDS, found_plots, measure_plots
 from dmtsim.report.plots.signals import draw_constellation, draw_spectrum
 from dmtsim.report.plots.tones import draw_tones, tone_rows
 from dmtsim.report.populations import (
@@ -69,7 +72,11 @@ def requested_plot(study: Study, request: Request) -> Plot:
         raise InputError(f"there is no plot {shown(kind)}; {suggestion(kind, EVERY_KIND)}")
     if not study.rows:
         raise InputError("nothing to plot: the run was interrupted before its first point")
+    if kind in ERROR_KINDS:
+        study = by_highest_ber(study)
     rows = chosen_rows(study, request.point)
+    if kind in BINDER_KINDS:
+        return _binder_plot(study, rows, request)
     if "margin" in (kind, request.of) and has_only_unknown_margins(rows):
         raise InputError(
             "nothing to plot: the margin is unknown at every point here; the run's notes say why"
@@ -107,6 +114,29 @@ def requested_plot(study: Study, request: Request) -> Plot:
     if kind == "spectrum":
         return draw_spectrum(study, telling_row(rows))
     return draw_constellation(study, noisy_row(rows), request.tone, request.symbols)
+
+
+def _binder_plot(study: Study, rows: Sequence[Row], request: Request) -> Plot:
+    if not has_lines(rows):
+        raise InputError(
+            "nothing to plot: this plot shows all lines of a `binder`, and no point here has them"
+        )
+    if request.kind == "line-rates":
+        if many := populations(rows):
+            rows = [*numbered_rows(many, request.x), *other_rows(rows, many)]
+        return draw_line_rates(study, _panel_against(rows, request.x) if request.x else rate_panels(rows)[0])
+    if request.kind == "line-spectra":
+        if not (sending := spectra_rows(rows)):
+            raise InputError(
+                f"nothing to plot, since no line has a link: {rows[0].point.get('no_link_reason')}"
+            )
+        return draw_line_spectra(study, sending[-1])
+    if not (panel := region_panel(rows)):
+        raise InputError(
+            "nothing to plot: a rate region needs a sweep of the target rate of some lines but not all, "
+            "such as binder.lines.1.rate for line 2"
+        )
+    return draw_rate_region(study, panel)
 
 
 def _statistic(study: Study, many: Sequence[Population], kind: str | None) -> Statistic:

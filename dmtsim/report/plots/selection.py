@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from dmtsim.figures import Plot
+from dmtsim.report.binders.lines import by_highest_ber, has_lines
 from dmtsim.report.labels import CASE, NOISE_KEYS
 from dmtsim.report.measures import MARGIN, RATE, Measure
 from dmtsim.report.plots.ber import draw_ber, draw_fer
@@ -15,6 +16,8 @@ from dmtsim.report.plots.curves import Panel, panels, spread_over, without_idle_
 from dmtsim.report.plots.equalizer import draw_equalizer, equalizer_rows
 from dmtsim.report.plots.found import draw_found, found_rows
 from dmtsim.report.plots.information import draw_information, information_panels
+from dmtsim.report.plots.line_rates import draw_line_rates, draw_rate_region, rate_panels, region_panel
+from dmtsim.report.plots.line_spectra import draw_line_spectra, spectra_rows
 from dmtsim.report.plots.over_time import draw_timeline, draw_timing, timeline_rows, timing_rows
 from dmtsim.report.plots.papr import draw_papr, papr_rows
 from dmtsim.report.plots.probes import draw_probes, probed_rows
@@ -30,6 +33,7 @@ from dmtsim.report.populations import (
 )
 from dmtsim.report.study import Row, Study
 
+BINDER_KINDS = ("rate-region", "line-rates", "line-spectra")
 KINDS = (
     "ber",
     "rate",
@@ -44,7 +48,9 @@ KINDS = (
     "cdf",
     "fer",
     "information",
+    *BINDER_KINDS,
 )
+ERROR_KINDS = ("ber", "fer")
 MOST_OF_A_KIND = 3
 
 _MOST_LEVELS = 4
@@ -65,6 +71,31 @@ def planned_plots(study: Study) -> list[PlannedPlot]:
         return []
     if many := populations(study.rows):
         return _population_plots(study, many)
+    return _binder_plots(study) if has_lines(study.rows) else _plots_of_one_line(study)
+
+
+def _binder_plots(study: Study) -> list[PlannedPlot]:
+    """What shows all lines comes first. Then follow the errors of the worst line, and line 1's plots."""
+    region = region_panel(study.rows)
+    plots = [PlannedPlot("rate-region", partial(draw_rate_region, study, region))] if region else []
+    plots += [
+        PlannedPlot("line-rates", partial(draw_line_rates, study, panel))
+        for panel in rate_panels(study.rows)[:MOST_OF_A_KIND]
+    ]
+    plots += [
+        PlannedPlot("line-spectra", partial(draw_line_spectra, study, row))
+        for row in spread_over(spectra_rows(study.rows), MOST_OF_A_KIND)
+    ]
+    worst = by_highest_ber(study)
+    if any(row.point["bit_errors"] for row in worst.rows):
+        errors = [plot for plot in _plots_of_one_line(worst) if plot.kind in ERROR_KINDS]
+        plots = errors + plots if ber_leads(worst, panels(worst.rows)[0]) else plots + errors
+    others = [plot for plot in _plots_of_one_line(study) if plot.kind not in (*ERROR_KINDS, "rate")]
+    # A search or a timeline is the study's question, wherever there is one.
+    return sorted(plots + others, key=lambda plot: plot.kind not in ("found", "timeline"))
+
+
+def _plots_of_one_line(study: Study) -> list[PlannedPlot]:
     if found := found_plots(study):  # each BER or rate then lies near the target, and says nothing more
         return [*found, *_link_plots(study, alone=False)]
     every_panel = panels(study.rows)
@@ -105,10 +136,11 @@ def _population_plots(study: Study, many: list[Population]) -> list[PlannedPlot]
     plots = [PlannedPlot("cdf", partial(draw_cdf, study, each, many)) for each in varying]
     if varying and (key := telling_key(varying[0], many)):
         plots.append(PlannedPlot(varying[0].kind, partial(draw_scatter, study, varying[0], many, key)))
-    if _has_errors(panel := panels(numbered_rows(many))[0]) and not found_rows(study.rows):
-        plots.append(PlannedPlot("ber", partial(draw_ber, study, panel)))
+    worst = by_highest_ber(replace(study, rows=numbered_rows(many)))
+    if _has_errors(panel := panels(worst.rows)[0]) and not found_rows(study.rows):
+        plots.append(PlannedPlot("ber", partial(draw_ber, worst, panel)))
         if coded := panel.having("fer"):
-            plots.append(PlannedPlot("fer", partial(draw_fer, study, coded)))
+            plots.append(PlannedPlot("fer", partial(draw_fer, worst, coded)))
     rest = other_rows(study.rows, many)
     examples = replace(study, rows=typical_rows(many))
     if timelines := timeline_rows(examples.rows):

@@ -11,9 +11,11 @@ from matplotlib.ticker import MaxNLocator
 
 from dmtsim.arrays import FloatArray
 from dmtsim.figures import GREY, LITERAL, LegendEntry, Plot, wrapped
+from dmtsim.report.binders.lines import swept_lines
 from dmtsim.report.labels import CASE, RUN, axis_label, key_title
 from dmtsim.report.plots.curves import Panel, spread_over
 from dmtsim.report.study import Row
+from dmtsim.runner.statistics.lines import lines_text
 
 _MOST_CATEGORY_LABELS = 30
 _AXIS_CHARACTERS = 84
@@ -30,7 +32,8 @@ class XAxis:
         self._panel, self._unnamed = panel, unnamed
         self._values = list(dict.fromkeys(map(panel.x, panel.rows)))
         if panel.numeric:
-            scale, self.label = axis_label(panel.keys[0], map(float, self._values))
+            whose = lines_text(numbers) if (numbers := swept_lines(panel)) else ""
+            scale, self.label = axis_label(panel.keys[0], map(float, self._values), whose)
             if panel.keys == ("noise.ebn0",):
                 self.label = _ebn0_label(panel.rows)
             self._places = {value: float(value) / scale for value in self._values}

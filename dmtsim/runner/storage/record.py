@@ -4,15 +4,16 @@ import csv
 import io
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from dmtsim.errors import InputError
+from dmtsim.kernels.arguments import as_count
 from dmtsim.link.explaining.parts import is_budget_column
 from dmtsim.outputs import output_folder
-from dmtsim.runner.statistics.lines import every_line, own_line_number
+from dmtsim.runner.statistics.lines import every_line, line_point, lines_text, own_line_number
 from dmtsim.runner.storage.validation import check_results
 from dmtsim.runner.strict_json import from_json, plain, to_json
 
@@ -62,6 +63,26 @@ class RunRecord:
     def __repr__(self) -> str:
         points = "1 point" if len(self.points) == 1 else f"{len(self.points)} points"
         return f"<{type(self).__name__} {self.name!r}: {points}{', partial' if self.partial else ''}>"
+
+    def line(self, number: int) -> Self:
+        """The results of one line of the binder, counted from 1. Every plot and table works on them.
+
+        Points that have no such line are left out. A point without a binder counts as its own line 1.
+
+        >>> import dmtsim
+        >>> keys = {"profile": "adsl-up", "binder": {"lines": [{"length": "1 km"}, {"length": "2 km"}]}}
+        >>> results = dmtsim.run(keys | {"stop": {"symbols": 0}}, progress=False)
+        >>> results.line(2).points[0]["line"]["length_m"]
+        2000.0
+        """
+        number = as_count(number, "the line's number", 1)
+        points = [line for point in self.points if (line := line_point(point, number))]
+        if self.points and not points:
+            known = sorted({own_line_number(line) for point in self.points for line in every_line(point)})
+            has_binder = any("binder" in point for point in self.points)
+            why = f"these results have {lines_text(known)}" if has_binder else "the scenario has no `binder`"
+            raise InputError(f"there is no line {number}: {why}")
+        return replace(self, points=points)
 
     def to_dict(self) -> dict[str, Any]:
         """results.json as plain lists and dicts."""
