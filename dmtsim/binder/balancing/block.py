@@ -115,4 +115,4 @@ def balance(
     bits, power = METHODS[method](problem)
     psd_w_hz = power * problem.full_psd_w_hz
     total_dbm = to_dbm(psd_w_hz.sum(axis=0) * tone_spacing_hz)
-    return Balanced(bits, psd_w_hz, total_dbm, bits.sum(axis=0) >= problem.targets)
+    return Balanced(bits, psd_w_hz, total_dbm, bits.sum(axis=0) >= problem.asked_bits)

@@ -15,54 +15,34 @@ from dmtsim.binder.balancing.table import DOWN, STEP_RESERVE, UP, Steps, Table
 # Steps whose costs lie within this factor are taken together. A tone's next bit costs at least twice its
 # last, so with any factor below 2, one line gets the same bits as if they were added one by one.
 _BATCH_RATIO = 1.5
-# How often lines without a target are asked to make room. One round nearly always suffices.
-_ROOM_ROUNDS = 4
-# For each missing bit, room is tried on this many tones, and made on the cheapest of them.
-_TONES_TRIED = 8
 
 
-def finish(problem: Problem, bits: IntArray, prices: Prices, goals: IntArray) -> Table:
-    """`goals` has each line's total. A line with a target must reach its goal, and the others may."""
+def finish(problem: Problem, bits: IntArray, prices: Prices, most_bits: IntArray | None = None) -> Table:
+    """The lines without a target take all the bits that they can, or at most their totals in `most_bits`."""
     table = Table(problem, bits)
     bound = np.flatnonzero(problem.has_target)
     free = np.flatnonzero(~problem.has_target)
     for line in bound.tolist():
         _trim(table, line, problem.targets[line], prices)
     _obey_power_limits(table, prices.bit)
-    _reach(table, bound, goals, prices)
-    for _ in range(_ROOM_ROUNDS if free.size else 0):
-        before = table.size_index.copy()
-        if not (missing := _missing(table, bound, goals)):
-            break
-        for line in bound.tolist():
-            _make_room(table, line, goals[line] - table.total(line), prices)
-        _obey_power_limits(table, prices.bit, spared=problem.has_target)
-        _reach(table, bound, goals, prices)
-        if _missing(table, bound, goals) >= missing:
-            table.load(np.arange(problem.tones), before)
-            break
     _reach(table, bound, problem.targets, prices)
     for line in bound.tolist():
         _swap(table, line, prices)
-    _fill(table, free, goals, prices)
+    if most_bits is None:
+        most_bits = np.full(problem.lines, problem.tones * problem.sizes[-1])
+    _fill(table, free, most_bits, prices)
     return table
-
-
-def _missing(table: Table, lines: IntArray, goals: IntArray) -> int:
-    return sum(max(int(goals[line]) - table.total(line), 0) for line in lines)
 
 
 def _reach(table: Table, lines: IntArray, goals: IntArray, prices: Prices) -> None:
     """Bring these lines to exactly their goals, as far as the limits allow."""
     _fill(table, lines, goals, prices)
     for line in lines:
-        if table.total(line) < goals[line]:
-            # The smallest constellation may have more bits than are missing. Then other bits must give way.
-            before, total = table.size_index.copy(), table.total(line)
-            table.move(_affordable(table, line, np.inf, prices).tones[:1], line, UP)
-        else:
-            before, total = table.size_index.copy(), 0
-        if table.total(line) > max(goals[line], total):
+        total = table.total(line)
+        if total < goals[line] and (steps := _affordable(table, line, np.inf, prices)):
+            # The smallest constellation has more bits than are missing, so other bits must give way to it.
+            before = table.size_index.copy()
+            table.move(steps.tones[:1], line, UP)
             _trim(table, line, goals[line], prices)
             _fill(table, np.array([line]), goals, prices)
             if table.total(line) < total:
@@ -134,56 +114,16 @@ def _swap(table: Table, line: int, prices: Prices) -> None:
             return
 
 
-def _obey_power_limits(table: Table, bit_prices: FloatArray, spared: np.ndarray | None = None) -> None:
-    """Remove the bits that save the most power for their worth. `spared` lines lose bits last."""
+def _obey_power_limits(table: Table, bit_prices: FloatArray) -> None:
+    """Remove the bits that save the most power for their worth."""
     tones = np.arange(table.problem.tones)
     while (excess := -table.spare_power).max() > 0:
         victim = int(excess.argmax())
         saved, lost_bits = table.savings(victim)
         merit = saved / (np.maximum(lost_bits, 1) * bit_prices)
-        if spared is not None and merit[:, ~spared].any():
-            merit[:, spared] = 0
         line = merit.argmax(axis=1)
         merit, saved = merit[tones, line], saved[tones, line]
         order = np.argsort(-merit, kind="stable")
         taken = merit[order] * _BATCH_RATIO >= merit[order[0]]
         taken &= np.cumsum(saved[order]) - saved[order] < excess[victim]
         table.move(order[taken], line[order[taken]], DOWN)
-
-
-def _make_room(table: Table, line: int, missing: int, prices: Prices) -> None:
-    """Add bits to a line although power limits forbid it, removing free lines' bits where masks forbid it."""
-    if missing <= 0:
-        return
-    problem = table.problem
-    steps = table.unchecked_steps(line, UP)
-    # Try the steps that the masks allow, cheapest first, and then those that break a mask by the least.
-    order = np.lexsort((steps.cost_per_bit(prices.power), np.maximum(table.overshoot(steps), 1)))
-    bound_power = table.power * problem.has_target
-    snr = problem.needed_snr[table.size_index[steps.tones, line] + 1]
-    hopeful = snr * problem.interference(bound_power, line)[steps.tones] <= problem.ceiling[steps.tones, line]
-    tones = steps.tones[order[hopeful[order]]][: _TONES_TRIED * missing]
-    before = table.size_index[tones]
-    profit_before = prices.profit(table.bits[tones], table.power[tones])
-
-    pending = tones
-    while pending.size:
-        allowed = np.isin(pending, table.steps(line, UP).tones)
-        table.move(pending[allowed], line, UP)
-        pending = pending[~allowed]
-        # The line that gives way is the one most strongly coupled with ours, in either direction.
-        power = table.power[pending]
-        interference = problem.noise[pending] + np.einsum("kij,kj->ki", problem.crosstalk[pending], power)
-        ours = np.maximum(power[:, [line]], interference[:, [line]])
-        coupling = problem.crosstalk[pending, line] * power / interference[:, [line]]
-        coupling += problem.crosstalk[pending, :, line] * ours / interference
-        coupling *= (power > 0) & ~problem.has_target
-        helped = coupling.any(axis=1)
-        pending = pending[helped]
-        table.move(pending, coupling.argmax(axis=1)[helped], DOWN)
-
-    loss = profit_before - prices.profit(table.bits[tones], table.power[tones])
-    gained = table.size_index[tones, line] > before[:, line]
-    order = np.argsort(np.where(gained, loss, np.inf), kind="stable")
-    undone = order[min(missing, np.count_nonzero(gained)) :]
-    table.load(tones[undone], before[undone])

@@ -8,7 +8,7 @@ round also tries a fresh start, and each tone keeps the best that any start has 
 import numpy as np
 
 from dmtsim.arrays import FloatArray, IntArray
-from dmtsim.binder.balancing.pricing import balance_by_prices
+from dmtsim.binder.balancing.pricing import Method, balance_by_prices
 from dmtsim.binder.balancing.problem import Prices, Problem
 from dmtsim.binder.balancing.tone import added_power, change_snr, dot, fits, load_tone
 from dmtsim.cancelling import stop_if_cancelled
@@ -26,15 +26,21 @@ _TONES_PER_CALL = 256
 
 
 def iterative_spectrum_balancing(problem: Problem) -> tuple[IntArray, FloatArray]:
-    def search(prices: Prices, number: int, bits: IntArray, power: FloatArray) -> None:
-        weakest_first = np.argsort(-np.median(problem.noise, axis=0), kind="stable")
-        order = np.roll(weakest_first, -(number // 2))
-        silent = np.zeros(power.shape)
-        improve(problem, prices, power.copy(), order, SWEEPS, bits, power)
-        improve(problem, prices, silent, order if number % 2 else order[::-1].copy(), SWEEPS, bits, power)
+    return balance_by_prices(problem, Method(_search_from_starts, _TOLERANCE, _MOST_ROUNDS, _BANDS))
 
-    table = balance_by_prices(problem, search, _TOLERANCE, _MOST_ROUNDS, _BANDS)
-    return table.bits, table.power
+
+def _search_from_starts(
+    problem: Problem, prices: Prices, number: int, bits: IntArray, power: FloatArray
+) -> None:
+    """From silence, a line that comes early claims the tone. So the starts differ in the lines' order."""
+    weakest_first = np.argsort(-np.median(problem.noise, axis=0), kind="stable")
+    shuffled = np.random.default_rng(number).permutation(problem.lines)
+    silent = np.zeros(power.shape)
+    improve(problem, prices, power.copy(), weakest_first, SWEEPS, bits, power)
+    improve(problem, prices, silent, weakest_first, SWEEPS, bits, power)
+    improve(problem, prices, silent, weakest_first[::-1].copy(), SWEEPS, bits, power)
+    # After a single pass, the first lines still have most of the tone. Strong crosstalk favours such tables.
+    improve(problem, prices, silent, shuffled, 1, bits, power)
 
 
 def improve(

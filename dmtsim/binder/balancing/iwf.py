@@ -9,11 +9,15 @@ from dmtsim.binder.balancing.back_off import least_back_off
 from dmtsim.binder.balancing.finishing import finish
 from dmtsim.binder.balancing.problem import Prices, Problem
 from dmtsim.cancelling import stop_if_cancelled
+from dmtsim.modem.constellations import MAX_BITS
 
 # With whole bits, a few tones may change for ever. The rounds therefore end when no line's power has moved
 # by more than this fraction (0.004 dB), summed over its tones, or else after the most rounds.
 _SETTLED = 1e-3
 _MOST_ROUNDS = 20
+# Under strong crosstalk the rounds never settle, and the free lines' bits may block a target's last bits.
+# Then the free lines hold back so many bits on each tone, until the lines with targets have loaded theirs.
+_WITHHELD_BITS = (0, 1, 2, 4, MAX_BITS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +28,20 @@ class _Filled:
 
 def iterative_water_filling(problem: Problem) -> tuple[IntArray, FloatArray]:
     filled = least_back_off(problem, lambda fraction: _settle(problem, fraction))
+    totals = filled.bits.sum(axis=0)
+    prices = Prices(np.ones(problem.lines), 1 / water_levels(problem, filled.bits, filled.power))
     # Each line loaded its bits before the later lines made their last changes. So start again from the bits
     # that all the powers really carry, and let each line add the cheapest bits up to its total.
     carried = np.minimum(filled.bits, problem.carried_bits(filled.power))
-    prices = Prices(np.ones(problem.lines), 1 / water_levels(problem, filled.bits, filled.power))
-    table = finish(problem, carried, prices, filled.bits.sum(axis=0))
-    return table.bits, table.power
+    results = []
+    for withheld in _WITHHELD_BITS:
+        start = carried - withheld * ~problem.has_target
+        table = finish(problem, np.where(start >= problem.sizes[1], start, 0), prices, totals)
+        results.append((table.bits, table.power))
+        met = (table.bits.sum(axis=0) >= problem.targets) | (totals < problem.targets)
+        if met.all() or problem.has_target.all():
+            break
+    return min(results, key=lambda result: problem.shortfall(result[0].sum(axis=0)))
 
 
 def water_levels(problem: Problem, bits: IntArray, power: FloatArray) -> FloatArray:

@@ -8,7 +8,7 @@ from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.binder.balancing.problem import NO_TARGET, Prices
 
 # Ten times the tolerance within which the solver, HiGHS, meets a constraint.
-_SOLVER_TOLERANCE = 1e-6
+SOLVER_TOLERANCE = 1e-6
 # The price of a target's bit never falls below this, as costs are divided by it.
 _LEAST_BIT_PRICE = 1e-200
 
@@ -20,12 +20,12 @@ class Market:
     weights: FloatArray
     power_cost: FloatArray
     targets: IntArray
-    shortfall_cost: float
+    shortfall_cost: FloatArray
 
     def value(self, bits: FloatArray, power: FloatArray) -> float:
         """The objective, from each line's totals."""
-        shortfall = np.maximum(self.targets - bits - _SOLVER_TOLERANCE, 0).sum()
-        return float(bits @ self.weights - power @ self.power_cost - shortfall * self.shortfall_cost)
+        shortfall = np.maximum(self.targets - bits - SOLVER_TOLERANCE, 0)
+        return float(bits @ self.weights - power @ self.power_cost - shortfall @ self.shortfall_cost)
 
     def upper_bound(self, prices: Prices, bits: IntArray, power: FloatArray) -> float:
         """The dual function. No table has a higher value, if these totals are the most profitable."""
@@ -63,7 +63,7 @@ def best_mixture(
     bound = market.targets != NO_TARGET
     bands, lines = bits.shape[1:]
     least = np.concatenate([np.full(bound.sum(), _LEAST_BIT_PRICE), market.power_cost])
-    most = np.concatenate([np.full(bound.sum(), market.shortfall_cost), np.full(lines, np.inf)])
+    most = np.concatenate([market.shortfall_cost[bound], np.full(lines, np.inf)])
     present = np.concatenate([near.bit[bound], near.power])
     factor = np.exp(np.concatenate([stride[0, bound], stride[1]]))
     lowest, highest = np.maximum(present / factor, least), np.minimum(present * factor, most)
@@ -84,7 +84,8 @@ def best_mixture(
         # Scale each constraint by its largest term, and the objective by the worth of a typical bit.
         unit = np.maximum(np.abs(change).max(axis=0), np.finfo(float).tiny ** 0.5)
         worth = np.median(near.bit)
-        reach = np.abs(change).sum(axis=0) + unit  # more spare than this cannot change the solution
+        # If no mixture can use up a line's spare, or make up for its lack, that price goes to its bound.
+        reach = np.abs(change).sum(axis=0) + unit
         identity = sparse.identity(spare.size)
         in_band = sparse.coo_matrix((np.ones(band.size), (band, np.arange(band.size))), (bands, band.size))
         solution = linprog(
@@ -99,14 +100,15 @@ def best_mixture(
         # If the solver fails, each price simply takes a full stride towards meeting its limit.
         if solution.success:
             shares[table, band] = np.maximum(solution.x[: table.size], 0)
-            prices = np.clip(present - solution.eqlin.marginals * worth / unit, lowest, highest)
+            duals = np.clip(present - solution.eqlin.marginals * worth / unit, lowest, highest)
+            prices = np.where(np.abs(spare) < reach, duals, prices)
     shares[main] = np.maximum(1 - shares.sum(axis=0), 0)
 
     total_bits, total_power = (np.einsum("cb,cbl->l", shares, each) for each in (bits, power))
     bit_prices = near.bit.copy()
     bit_prices[bound] = prices[: bound.sum()]
     prices_found = Prices(bit_prices, prices[bound.sum() :])
-    met = total_bits >= market.targets - _SOLVER_TOLERANCE
+    met = total_bits >= market.targets - SOLVER_TOLERANCE
     given_up = np.isclose(bit_prices, market.shortfall_cost)
-    within_limits = bool((met | given_up).all() and (total_power <= 1 + _SOLVER_TOLERANCE).all())
+    within_limits = bool((met | given_up).all() and (total_power <= 1 + SOLVER_TOLERANCE).all())
     return Mixture(shares, total_bits, prices_found, market.value(total_bits, total_power), within_limits)

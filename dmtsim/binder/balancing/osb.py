@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dmtsim.arrays import FloatArray, IntArray
-from dmtsim.binder.balancing.pricing import balance_by_prices
+from dmtsim.binder.balancing.pricing import Method, balance_by_prices
 from dmtsim.binder.balancing.problem import Prices, Problem
 from dmtsim.binder.balancing.tone import added_power, change_snr, dot, fits, silence
 from dmtsim.cancelling import stop_if_cancelled
@@ -39,14 +39,10 @@ def check_affordable(method: str, tones: int, lines: int, levels: int) -> None:
 
 
 def optimal_spectrum_balancing(problem: Problem) -> tuple[IntArray, FloatArray]:
-    def search(prices: Prices, _round: int, bits: IntArray, power: FloatArray) -> None:
-        search_all(problem, prices, bits, power)
-
-    table = balance_by_prices(problem, search, _TOLERANCE, _MOST_ROUNDS, _BANDS)
-    return table.bits, table.power
+    return balance_by_prices(problem, Method(search_all, _TOLERANCE, _MOST_ROUNDS, _BANDS))
 
 
-def search_all(problem: Problem, prices: Prices, bits: IntArray, power: FloatArray) -> None:
+def search_all(problem: Problem, prices: Prices, _round: int, bits: IntArray, power: FloatArray) -> None:
     """Replace each tone's `bits` and `power` by the most profitable that the masks allow."""
     count = max(1, _COMBINATIONS_PER_CALL // problem.sizes.size**problem.lines)
     for start in range(0, problem.tones, count):

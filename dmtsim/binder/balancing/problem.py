@@ -21,7 +21,7 @@ class Problem:
     noise: FloatArray  # (tones, lines)
     ceiling: FloatArray  # (tones, lines): the most power that the mask allows, at most 1
     sizes: IntArray  # the bits that a tone may carry, rising from zero
-    targets: IntArray  # (lines,): bits a symbol, or NO_TARGET
+    asked_bits: IntArray  # (lines,): the user's targets in bits a symbol, or NO_TARGET
     weights: FloatArray  # (lines,): what a bit is worth on a line without a target; the largest is 1
     full_psd_w_hz: FloatArray  # (lines,): the PSD of a line that puts all its power on one tone
 
@@ -35,7 +35,13 @@ class Problem:
 
     @property
     def has_target(self) -> np.ndarray:
-        return self.targets != NO_TARGET
+        return self.asked_bits != NO_TARGET
+
+    @cached_property
+    def targets(self) -> IntArray:
+        """The asked bits, lowered to a total that the tones and the sizes can add up to."""
+        most_tones = np.minimum(self.asked_bits // self.sizes[1], self.tones)
+        return np.where(self.has_target, np.minimum(self.asked_bits, most_tones * self.sizes[-1]), NO_TARGET)
 
     @cached_property
     def needed_snr(self) -> FloatArray:

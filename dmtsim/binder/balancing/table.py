@@ -75,30 +75,19 @@ class Table:
 
     def steps(self, line: int, direction: int) -> Steps:
         """The line's steps that the masks allow."""
-        steps = self.unchecked_steps(line, direction)
-        if direction == DOWN:
-            return steps
-        return steps[self.overshoot(steps) <= 1 - STEP_RESERVE]
-
-    def unchecked_steps(self, line: int, direction: int) -> Steps:
-        """Also the steps that break a mask. Where no power is enough, the step's power is infinite."""
         problem, now = self.problem, self.size_index[:, line]
         then = np.clip(now + direction, 0, problem.sizes.size - 1)
-        tones = np.flatnonzero(then != now)
-        snr_step = (problem.needed_snr[then] - problem.needed_snr[now])[tones]
-        feedback = np.einsum("kj,kj->k", problem.crosstalk[:, line], self.response[:, line])[tones]
-        remainder = 1 - snr_step * feedback
-        added = np.abs(snr_step) * problem.interference(self.power, line)[tones]
-        power = self.response[tones, line] * (added / np.where(remainder > 0, remainder, 1))[:, None]
-        power[remainder <= 0] = np.inf
-        return Steps(tones, np.abs(problem.sizes[then] - problem.sizes[now])[tones], power)
-
-    def overshoot(self, steps: Steps) -> FloatArray:
-        """For each step up, the largest ratio of a rising power to its ceiling."""
-        ceiling = np.maximum(self.problem.ceiling[steps.tones], np.finfo(float).tiny)
-        with np.errstate(over="ignore"):
-            ratio = (self.power[steps.tones] + steps.power) / ceiling
-        return ratio.max(axis=1, where=steps.power > 0, initial=0)
+        snr_step = problem.needed_snr[then] - problem.needed_snr[now]
+        # This is `added_power` of the kernels, for all tones at once.
+        remainder = 1 - snr_step * np.einsum("kj,kj->k", problem.crosstalk[:, line], self.response[:, line])
+        tones = np.flatnonzero((then != now) & (remainder > 0))
+        added = (np.abs(snr_step) * problem.interference(self.power, line))[tones] / remainder[tones]
+        bits = np.abs(problem.sizes[then] - problem.sizes[now])
+        steps = Steps(tones, bits[tones], self.response[tones, line] * added[:, None])
+        if direction == DOWN:
+            return steps
+        room = np.maximum(problem.ceiling[tones] * (1 - STEP_RESERVE) - self.power[tones], 0)
+        return steps[(steps.power <= room).all(axis=1)]
 
     def savings(self, victim: int) -> tuple[FloatArray, IntArray]:
         """For a step down of each line on each tone: the power that `victim` saves, and the bits lost."""
