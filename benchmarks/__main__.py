@@ -9,6 +9,7 @@ SPEED = (
     "llr",
     "ldpc",
     "ldpc_link",
+    "balancing",
     "fixed_point",
     "startup",
     "explorer",

@@ -43,6 +43,17 @@ def near_far(lines: int = 2) -> dict[str, Any]:
     return {"gains": gains, "noise_dbm_hz": -140, "power_dbm": 20.4, "gap_db": 12.8}
 
 
+def mckinley() -> dict[str, Any]:
+    """The near-far pair of McKinley's thesis, in the conventions of the program that goes with it."""
+    frequency_hz = (32.5 + np.arange(224)) * TONE_SPACING_HZ
+    gains = binder_gains("24awg", [(0.0, 5000.0), (4000.0, 7000.0)], frequency_hz)
+    # That program's FEXT constant is 3.779e-20 for a metre. Its gains are the load's voltage over the
+    # source's, which makes a quarter of the power for each section, and the path into line 2 has three.
+    stronger = 3.779e-20 / fext_coupling(np.ones(1), 1, 1.0)[0]
+    gains *= np.array([[1, stronger], [stronger / 16, 1]]) / 4
+    return {"gains": gains, "noise_dbm_hz": -140, "power_dbm": 10 * np.log10(110), "gap_db": 12.95}
+
+
 def vdsl2(lines: int, direction: str) -> dict[str, Any]:
     """Lines of 300 to 1200 m from one cabinet. Each pair's FEXT lies 0 to 20 dB below the worst case."""
     lengths_m = np.linspace(300, 1200, lines).tolist()

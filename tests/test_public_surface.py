@@ -18,7 +18,7 @@ PUBLIC = {
     "dmtsim.coding": "crc8 scramble descramble ReedSolomon interleave deinterleave TrellisCode Ldpc",
     "dmtsim.modem": "BitTable design_teq estimate_feq load_bits Mapper hermitian add_prefix remove_prefix "
     "TimingLoop estimate_clock_offset AdaptiveFeq train_echo_canceller SnrMonitor swap_bits",
-    "dmtsim.binder": "balance Balanced design_precoder Precoder",
+    "dmtsim.binder": "balance Balanced rate_region design_precoder Precoder",
     "dmtsim.paper": "accuracy_against_cost export_c mdct_matrix mdst_matrix ifft_matrix fft_matrix",
     "dmtsim.line": "analyse_line LineAnalysis export_dump",
 }
@@ -102,6 +102,9 @@ def test_the_blocks_arguments_keep_their_names():
         "channel.add_noise": "samples variance psd_dbm_hz sample_rate_hz seed",
         "channel.next_dbm_hz": "frequency_hz disturber count",
         "channel.fext_dbm_hz": "frequency_hz disturber count loop",
+        "binder.balance": "gains noise_dbm_hz tone_spacing_hz power_dbm gap_db target_bits method "
+        "mask_dbm_hz min_bits max_bits weights",
+        "binder.rate_region": "gains method points groups settings",
         "coding.ReedSolomon": "n r",
         "coding.Ldpc": "matrix iterations algorithm schedule scale",
         "coding.Ldpc.encode": "bits",

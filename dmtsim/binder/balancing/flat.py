@@ -1,5 +1,6 @@
 """Flat back-off: each line sends one PSD on all its tones, or the mask where that is lower."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +26,6 @@ class _Flat:
 def flat_back_off(problem: Problem) -> tuple[IntArray, FloatArray]:
     full = np.array([_full_level(ceiling) for ceiling in problem.ceiling.T])
     flat = least_back_off(problem, lambda fraction: _settle(problem, full, fraction))
-    snr = flat.power / problem.all_interference(flat.power)
-    for line in np.flatnonzero(problem.has_target):
-        flat.bits[:, line] = _exactly(problem, flat.bits[:, line], snr[:, line], problem.targets[line])
     return flat.bits, flat.power
 
 
@@ -54,16 +52,28 @@ def _settle(problem: Problem, full: FloatArray, fraction: float) -> _Flat:
                 power[:, line] = np.minimum(levels[line], problem.ceiling[:, line])
         if settled:
             break
-    return _Flat(problem.carried_bits(power), power)
+    snr = power / problem.all_interference(power)
+    bits = problem.sizes[problem.size_index(snr)]
+    for line in np.flatnonzero(problem.has_target):
+        bits[:, line] = _exactly(problem, bits[:, line], snr[:, line], problem.targets[line])
+    return _Flat(bits, power)
 
 
 def _least_level(problem: Problem, line: int, interference: FloatArray) -> float:
     """The level at which the line reaches its target, or infinity."""
     # One entry for each bit of each tone. All bits of the smallest constellation arrive at the same level.
     levels = np.outer(interference, np.repeat(problem.needed_snr[1:], np.diff(problem.sizes)))
-    levels = levels[levels <= problem.ceiling[:, [line]]]
-    last = problem.targets[line] - 1
-    return float(np.partition(levels, last)[last]) if last < levels.size else np.inf
+    levels[levels > problem.ceiling[:, [line]]] = np.inf
+    target, rising = problem.targets[line], np.sort(levels, axis=None)
+
+    def enough(level: float) -> bool:
+        # A target of 3 bits cannot be made of two tones that carry at least 2 bits each.
+        carried = np.sort(np.count_nonzero(levels <= level, axis=1))
+        return bool(carried[-(target // problem.sizes[1]) :].sum() >= target)
+
+    if enough(rising[target - 1]):
+        return float(rising[target - 1])
+    return float(rising[bisect_left(rising, True, key=enough)])
 
 
 def _exactly(problem: Problem, carried: IntArray, snr: FloatArray, target: int) -> IntArray:

@@ -17,9 +17,10 @@ _TOLERANCE = 1e-6
 _MOST_ROUNDS = 80
 # Up to this many tones, as ADSL has, the linear program mixes single tones.
 _BANDS = 256
-# Measured with `python -m benchmarks.balancing`, for lines that can carry every combination of bits.
-_TYPICAL_ROUNDS = 25
-_SECONDS_PER_COMBINATION = 8e-9
+# The search's time, as `python -m benchmarks.balancing` measures it on lines that can carry every combination
+# of bits. A *branch* is one combination for all lines but the last, with all sizes of the last line.
+_SECONDS_PER_BRANCH = 2e-7
+_TYPICAL_ROUNDS = 15  # of 6 to 25 in the tests and benchmarks
 _LONGEST_S = 60.0
 # The kernel gets this many combinations in one call, so that a cancelled run ends within a tenth of a second.
 _COMBINATIONS_PER_CALL = 10**7
@@ -27,14 +28,13 @@ _COMBINATIONS_PER_CALL = 10**7
 
 def check_affordable(method: str, tones: int, lines: int, levels: int) -> None:
     """Refuse a search of more than about a minute. `levels` counts a tone's possible sizes, zero included."""
-    # Logarithms, because the combinations of a few hundred lines overflow a float.
-    decades = lines * math.log10(levels)
-    seconds_each = max(tones, 1) * _TYPICAL_ROUNDS * _SECONDS_PER_COMBINATION
-    if method == "osb" and decades > (affordable := math.log10(_LONGEST_S / seconds_each)):
+    most_branches = _LONGEST_S / (max(tones, 1) * _TYPICAL_ROUNDS * _SECONDS_PER_BRANCH)
+    most_lines = 1 + max(int(math.log(most_branches, max(levels, 2))), 0)
+    if method == "osb" and lines > most_lines:
         raise InputError(
             f"osb would take too long for {lines} lines: it tries {levels}^{lines} combinations of bits "
-            f"on each of {tones} tones. In a minute it can balance {int(affordable / math.log10(levels))} "
-            "such lines. Use isb, which comes close and is quick for many lines"
+            f"on each of {tones} tones. In a minute it can balance {most_lines} such lines. "
+            "Use isb, which comes close and is quick for many lines"
         )
 
 

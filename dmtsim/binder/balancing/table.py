@@ -87,7 +87,7 @@ class Table:
         if direction == DOWN:
             return steps
         room = np.maximum(problem.ceiling[tones] * (1 - STEP_RESERVE) - self.power[tones], 0)
-        return steps[(steps.power <= room).all(axis=1)]
+        return steps[np.flatnonzero((steps.power <= room).all(axis=1))]
 
     def savings(self, victim: int) -> tuple[FloatArray, IntArray]:
         """For a step down of each line on each tone: the power that `victim` saves, and the bits lost."""
