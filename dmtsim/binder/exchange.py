@@ -18,20 +18,16 @@ import numpy as np
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
 from dmtsim.binder.medium import Points, mixed
 from dmtsim.binder.neighbours import Crosstalk, Sender
+from dmtsim.binder.turning import to_columns, to_rows
 from dmtsim.binder.vectoring import half_widths
 from dmtsim.channel.noise import Neighbours
 from dmtsim.dsp.streams import Stream, overlap, widened
 from dmtsim.kernels.buffers import next_stage, other_stages, scratch
-from dmtsim.kernels.compiling import compiled
 from dmtsim.link.analog_path import AnalogPath
 from dmtsim.link.chain import Chain
 from dmtsim.link.start_up.echo import SILENCE
 from dmtsim.modem.receiver import Receiver
 from dmtsim.modem.transmitter import Transmitter
-
-# The kernels turn so many symbols at a time from rows into columns. Eight points fill a cache line, and eight
-# rows whose distance is a power of two still fit the cache together.
-_TILE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +140,7 @@ class Exchange:
         with other_stages():
             for own, party in zip(points, self.parties, strict=True):
                 if party.labels:
-                    _to_columns(
+                    to_columns(
                         party.transmitter.spectra(party.labels(symbols), symbols.start), self._tones, own
                     )
                 else:
@@ -166,9 +162,8 @@ class Exchange:
     def _spectra(self, points: np.ndarray, lines: range, gains: ComplexArray | None = None) -> ComplexArray:
         """(lines, N) from one line's (data tones, symbols) points, in a `next_stage` buffer."""
         spectra = next_stage(points, (len(lines), self._profile.fft_size // 2), complex)
-        spectra[:] = 0
         gains = np.ones(self._tones.size, complex) if gains is None else gains
-        _to_rows(points, lines.start - self._lines.start, gains, self._tones, spectra)
+        to_rows(points, lines.start - self._lines.start, gains, self._tones, spectra)
         return spectra
 
     def _precoded(self, line: int, symbols: range) -> ComplexArray:
@@ -192,7 +187,7 @@ class Exchange:
             heard[:] = 0
             with other_stages():
                 for each in self._vectoring.group:
-                    _to_columns(self.heard(each, self._heard_lines), np.arange(self._tones.size), heard[each])
+                    to_columns(self.heard(each, self._heard_lines), np.arange(self._tones.size), heard[each])
             self._cancelled = mixed(self._vectoring.matrix, heard, "binder cancelled")
         chosen = self._cancelled[line][np.searchsorted(self._tones, tones)][
             :, lines - self._heard_lines.start
@@ -229,25 +224,3 @@ def _modulo(half_widths: FloatArray, points: ComplexArray, _lines: IntArray) -> 
     """Bring the loaded tones, which come first, back into the square that the precoder works in."""
     parts, widths = points.view(float)[:, : 2 * half_widths.size], 2 * half_widths.repeat(2)
     parts -= widths * np.rint(parts / widths)
-
-
-@compiled
-def _to_columns(spectra: ComplexArray, tones: IntArray, points: np.ndarray) -> None:
-    """points = spectra[:, tones].T"""
-    for first in range(0, spectra.shape[0], _TILE):
-        for k in range(tones.size):
-            tone, column = np.uint64(tones[k]), points[k]
-            for s in range(first, min(first + _TILE, spectra.shape[0])):
-                column[np.uint64(s)] = spectra[np.uint64(s), tone]
-
-
-@compiled
-def _to_rows(
-    points: np.ndarray, skipped: int, gains: ComplexArray, tones: IntArray, spectra: ComplexArray
-) -> None:
-    """spectra[:, tones] = gains * points[:, skipped:].T, for as many symbols as `spectra` has."""
-    for first in range(0, spectra.shape[0], _TILE):
-        for k in range(tones.size):
-            tone, column, gain = np.uint64(tones[k]), points[k], gains[k]
-            for s in range(first, min(first + _TILE, spectra.shape[0])):
-                spectra[np.uint64(s), tone] = gain * column[np.uint64(s + skipped)]
