@@ -8,6 +8,7 @@ from typing import Any
 
 from dmtsim.arrays import ByteArray
 from dmtsim.binder.exchange import Exchange, Party
+from dmtsim.binder.joining import joined
 from dmtsim.binder.neighbours import Crosstalk
 from dmtsim.link.chain import Chain, Passage
 from dmtsim.link.counting import BlockCounts, Blocks, Sending, whole_steps
@@ -33,11 +34,12 @@ class BinderBlocks(Blocks):
     def run(self, symbols: range, state: Any = None) -> BlockCounts:
         """`state` is None, or a list with the state that each line's last block left."""
         exchange = Exchange(self._crosstalk, self._idle)
-        exchange.parties = [
-            replace(each, path=exchange.coupled_path(each.path, line)) for line, each in enumerate(self._idle)
-        ]
         steps = {
-            line: blocks.steps(symbols, state and state[line], partial(self._join, exchange, line))
+            line: blocks.steps(
+                symbols,
+                state and state[line],
+                partial(joined, exchange=exchange, line=line, chunk_symbols=self._chunk_symbols),
+            )
             for line, blocks in self._lines.items()
         }
         waiting: dict[int, Sending] = {}
@@ -52,10 +54,10 @@ class BinderBlocks(Blocks):
 
         for line in steps:  # each line encodes its payload, before any line carries a symbol
             advance(line)
-        for line, (chain, labels, chunk) in waiting.items():
-            path = chain.path if chunk else exchange.coupled_path(chain.path, line)
-            exchange.parties[line] = replace(
-                self._idle[line], transmitter=chain.transmitter, labels=labels, path=path, key=chain.key
+        for line, (chain, labels, _, probe) in waiting.items():
+            exchange.enter(
+                line,
+                Party(chain.transmitter, labels, chain.path, self._idle[line].receiver, chain.key, probe),
             )
         reaches = [self._reach(each.chain) for each in waiting.values()]
         while waiting:
@@ -82,10 +84,6 @@ class BinderBlocks(Blocks):
 
     def warm_up(self) -> None:
         self._lines[self._leader].warm_up()
-
-    def _join(self, exchange: Exchange, line: int, passage: Passage) -> Passage:
-        chain = replace(passage.chain, chunk_symbols=self._chunk_symbols)
-        return Passage(exchange.joined(chain, line), passage.state)
 
     def _reach(self, chain: Chain) -> tuple[int, int]:
         """From how many samples before and after its symbols a line's receiver hears the transmitters."""

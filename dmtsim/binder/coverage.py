@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray
-from dmtsim.binder.medium import BinderMedium
+from dmtsim.binder.medium import BinderMedium, Cover
 from dmtsim.binder.neighbours import Sender
 from dmtsim.dsp.responses import ImpulseResponse
 from dmtsim.dsp.streams import Stream, widened
@@ -37,7 +37,7 @@ def plain_demodulator(profile: Profile, response: ImpulseResponse) -> Demodulato
     return Demodulator(profile.without_sync(), PASS_THROUGH, peak - int(_EARLY_SHARE * profile.guard_samples))
 
 
-def prefix_covers(medium: BinderMedium, senders: Sequence[Sender], bearable_w_hz: FloatArray) -> bool:
+def prefix_cover(medium: BinderMedium, senders: Sequence[Sender], bearable_w_hz: FloatArray) -> Cover:
     """`bearable_w_hz` is (data tones, lines): the noise that loading must allow for, at each transmitter."""
     profile, fft = medium.profile.without_sync(), get_transform("mdct")
     tones, lines = profile.data_tones, range(max(_SAMPLES // profile.symbol_samples, _FEWEST_SYMBOLS))
@@ -49,7 +49,7 @@ def prefix_covers(medium: BinderMedium, senders: Sequence[Sender], bearable_w_hz
         ).copy()
         for key, each in enumerate(senders)
     ]
-    points = np.array([each[reach:-reach, tones].T for each in spectra], np.complex64)
+    points = np.array([each[:, tones].T for each in spectra], np.complex64)
     sent = np.array(
         [
             each.coupled(own, symbols.start).samples.astype(np.float32)
@@ -66,19 +66,25 @@ def prefix_covers(medium: BinderMedium, senders: Sequence[Sender], bearable_w_hz
         gains = medium.own_gains[:, line] * np.exp(
             2j * np.pi * tones * (demodulator.delay + profile.suffix) / profile.fft_size
         )
-        errors = demodulator.demodulate(arrived, lines, fft)[0][:, tones] / gains - expected.T
+        errors = demodulator.demodulate(arrived, lines, fft)[0][:, tones] / gains - expected.T[reach:-reach]
         error_w_hz = np.mean(np.abs(errors) ** 2, axis=0) * (
             profile.nominal_psd_w_hz[tones] / profile.tone_energy_v2(tones)
         )
         return float(np.mean(np.log2(1 + error_w_hz / bearable_w_hz[:, line])))
 
-    for line, sender in enumerate(senders):
-        exact = sender.transmitter.with_transform(fft).modulate(spectra[line], symbols.start)
-        if lost_bits(line, medium.own[line].apply(exact), points[line]) > _TOLERABLE_BITS:
-            return False
-        if (
-            lost_bits(line, Stream(coupled[line].astype(float), first + medium.memory), by_tones[line])
-            > _NEGLIGIBLE_BITS
-        ):
-            return False
-    return True
+    def through_own_line(line: int, own: ComplexArray) -> Stream:
+        return medium.own[line].apply(
+            senders[line].transmitter.with_transform(fft).modulate(own, symbols.start)
+        )
+
+    cover = Cover.THROUGH_OWN_LINE
+    for line, crosstalk in enumerate(by_tones):
+        arrived = Stream(coupled[line].astype(float), first + medium.memory)
+        if lost_bits(line, arrived, crosstalk) > _NEGLIGIBLE_BITS:
+            return Cover.NONE
+        if lost_bits(line, through_own_line(line, spectra[line]), points[line]) > _TOLERABLE_BITS:
+            return Cover.NONE
+        spectra[line][:, tones] = crosstalk.T
+        if lost_bits(line, through_own_line(line, spectra[line]), crosstalk) > _NEGLIGIBLE_BITS:
+            cover = Cover.BY_TONES
+    return cover

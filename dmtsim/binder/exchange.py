@@ -15,16 +15,15 @@ from functools import partial
 
 import numpy as np
 
-from dmtsim.arrays import ComplexArray, FloatArray, IntArray, LabelArray
+from dmtsim.arrays import ComplexArray, FloatArray, LabelArray
 from dmtsim.binder.medium import Points, mixed
 from dmtsim.binder.neighbours import Crosstalk, Sender
 from dmtsim.binder.turning import to_columns, to_rows
 from dmtsim.binder.vectoring import half_widths
 from dmtsim.channel.noise import Neighbours
-from dmtsim.dsp.streams import Stream, overlap, widened
+from dmtsim.dsp.streams import Stream, overlap, rows_of, widened
 from dmtsim.kernels.buffers import next_stage, other_stages, scratch
-from dmtsim.link.analog_path import AnalogPath
-from dmtsim.link.chain import Chain
+from dmtsim.link.analog_path import AnalogPath, Probe, no_probe
 from dmtsim.link.start_up.echo import SILENCE
 from dmtsim.modem.receiver import Receiver
 from dmtsim.modem.transmitter import Transmitter
@@ -39,6 +38,7 @@ class Party:
     path: AnalogPath
     receiver: Receiver
     key: int
+    probe: Probe = no_probe
 
 
 class Exchange:
@@ -48,13 +48,24 @@ class Exchange:
     """
 
     def __init__(self, crosstalk: Crosstalk, parties: Sequence[Party]) -> None:
-        self.parties, self.expected = list(parties), range(0)
-        self._crosstalk, self._medium, self._vectoring = crosstalk, crosstalk.medium, crosstalk.vectoring
+        self.vectoring, self.expected, self._crosstalk = crosstalk.vectoring, range(0), crosstalk
         self._profile, self._tones = parties[0].transmitter.profile, crosstalk.medium.profile.data_tones
         self._lines = self._heard_lines = self._wanted_lines = range(0)
         self._sent: Points = np.empty(0)
         self._cancelled: Points = np.empty(0)
         self._coupled: np.ndarray | None = None
+        # An exact transmitter can send its line's crosstalk along with its own points, which saves an IFFT.
+        first = parties[0]
+        is_exact = not (first.path.front_ends.dac or getattr(first.transmitter.transform, "nature", None))
+        self._merged = crosstalk.merged(first.path.medium.boost_db) if is_exact else None
+        self.parties = list(parties)
+        for line, party in enumerate(parties):
+            self.enter(line, party)
+
+    def enter(self, line: int, party: Party) -> None:
+        """From now on, this party runs the line."""
+        joined = self.transmitter(party.transmitter, line), self.path(party.path, line)
+        self.parties[line] = replace(party, transmitter=joined[0], path=joined[1])
 
     def expect(self, symbols: range, before: int, after: int) -> None:
         """These data symbols are received next. Samples reach them from so far before and after."""
@@ -62,44 +73,48 @@ class Exchange:
         self._wanted_lines = lines = frames.lines(symbols)
         self.expected = widened(range(lines.start * length, lines.stop * length), before, after)
 
-    def joined(self, chain: Chain, line: int) -> Chain:
-        """This line's chain, which meets what the other lines really send in place of random data."""
-        chain, vectoring = replace(chain, path=self.coupled_path(chain.path, line)), self._vectoring
-        if not (vectoring and line in vectoring.group):
-            return chain
-        own = chain.transmitter
-        if vectoring.direction == "down":
-            chain = replace(chain, transmitter=copy.copy(own))
-            chain.transmitter.precoder = partial(self._precoded, line)
+    def transmitter(self, own: Transmitter, line: int) -> Transmitter:
+        """This line's transmitter behind any precoder."""
+        is_precoded = self._is_vectored(line) and self._profile.direction == "down"
+        if self._merged is None and not is_precoded:
+            return own
+        joined = copy.copy(own)
+        joined.precoder = partial(self._precoded, line)
+        return joined
 
-        def finished(receiver: Receiver) -> Receiver:
-            if vectoring.direction == "up":
-                factors = np.pad(
-                    1 / own.grid_unit_v, (0, receiver.tones.size - own.tones.size), constant_values=1
-                )
-                return replace(receiver, canceller=partial(self._cancel, line, receiver.tones, factors))
-            if vectoring.feedback is None:
-                return receiver
-            return replace(
-                receiver, canceller=partial(_modulo, half_widths(own.mapper.bits, vectoring.guard))
-            )
-
-        tracking = chain.tracking and replace(chain.tracking, receiver=finished(chain.tracking.receiver))
-        return replace(chain, receiver=finished(chain.receiver), tracking=tracking)
-
-    def coupled_path(self, path: AnalogPath, line: int) -> AnalogPath:
-        is_cancelled = self._vectoring and line in self._vectoring.group
-        return path.but(neighbours=(_Live(self, line, path.medium.neighbours[0] if is_cancelled else None),))
+    def path(self, path: AnalogPath, line: int) -> AnalogPath:
+        """This line's path, which meets what the other lines really send in place of random data."""
+        first = path.medium.neighbours[0]
+        residual = first.residual if isinstance(first, _Live) else first if self._is_vectored(line) else None
+        return path.but(neighbours=(_Live(self, line, residual),))
 
     def heard(self, line: int, lines: range) -> ComplexArray:
         """(lines, data tones): a party's equalized points before any canceller, in a `next_stage` buffer."""
         party = self.parties[line]
-        signal = party.transmitter.signal(party.labels) if party.labels else SILENCE
-        return party.receiver.receive(
-            party.path.hear(signal, party.receiver.demodulator.span(lines), party.key), lines
-        )
+        own, span = party.transmitter, party.receiver.demodulator.span(lines)
+        signal = own.signal(party.labels or _no_labels) if party.labels or own.precoder else SILENCE
+        return party.receiver.receive(party.path.hear(signal, span, party.key, party.probe), lines)
+
+    def cancelled(self, line: int, lines: range) -> np.ndarray:
+        """(data tones, lines): the canceller's points for one line, in volts."""
+        assert self.vectoring
+        if len(overlap(lines, self._heard_lines)) < len(lines):
+            self._heard_lines = _hull(lines, self._wanted_lines)
+            heard = scratch(
+                "binder heard", (len(self.parties), self._tones.size, len(self._heard_lines)), np.complex64
+            )
+            with other_stages():
+                for each, points in enumerate(heard):
+                    if self._is_vectored(each):
+                        to_columns(self.heard(each, self._heard_lines), np.arange(self._tones.size), points)
+                    else:
+                        points[:] = 0
+            self._cancelled = mixed(self.vectoring.matrix, heard, "binder cancelled")
+        return self._cancelled[line][:, rows_of(lines, self._heard_lines)]
 
     def add_crosstalk(self, line: int, samples: FloatArray, first_sample: int, scale: float) -> None:
+        if self._merged is not None:
+            return
         if self._crosstalk.by_samples:
             span = range(first_sample, first_sample + samples.size)
             samples += scale * self._coupled_samples(line, span)
@@ -109,13 +124,13 @@ class Exchange:
         def spectra(lines: range) -> ComplexArray:
             self._cover(lines)
             if self._coupled is None:
-                self._coupled = self._medium.by_tones(self._sent)
+                self._coupled = self._crosstalk.medium.by_tones(self._sent)
             return self._spectra(self._coupled[line], lines, scale * arrival.gains)
 
         arrival.add_to(samples, first_sample, spectra)
 
     def _coupled_samples(self, line: int, span: range) -> FloatArray:
-        medium, length = self._medium, self._profile.symbol_samples
+        medium, length = self._crosstalk.medium, self._profile.symbol_samples
         needed = widened(span, medium.memory + self._profile.transmit_window, medium.lead)
         self._cover(range(needed.start // length, -(-needed.stop // length)))
         if self._coupled is None:
@@ -145,18 +160,21 @@ class Exchange:
                     )
                 else:
                     own[:] = 0
-        self._sent = points
-        if (vectoring := self._vectoring) and vectoring.direction == "down":
-            widths = [
-                self._half_widths_v(line) for line in range(len(points) * (vectoring.feedback is not None))
-            ]
-            self._sent = vectoring.precode(points, widths)
+        vectoring, matrix = self.vectoring, self._merged
+        if vectoring and vectoring.feedback is not None:
+            vectoring.feed_back(points, [self._half_widths_v(line) for line in range(len(points))])
+        if matrix is None and vectoring and vectoring.direction == "down":
+            matrix = vectoring.matrix
+        self._sent = points if matrix is None else mixed(matrix, points, "binder sent")
+
+    def _is_vectored(self, line: int) -> bool:
+        return bool(self.vectoring and line in self.vectoring.group)
 
     def _half_widths_v(self, line: int) -> FloatArray:
-        assert self._vectoring
+        assert self.vectoring
         own, widths = self.parties[line].transmitter, np.zeros(self._profile.fft_size // 2)
-        if self.parties[line].labels and line in self._vectoring.group:
-            widths[own.tones] = half_widths(own.mapper.bits, self._vectoring.guard) * own.grid_unit_v
+        if self.parties[line].labels and self._is_vectored(line):
+            widths[own.tones] = half_widths(own.mapper.bits, self.vectoring.guard) * own.grid_unit_v
         return widths[self._tones]
 
     def _spectra(self, points: np.ndarray, lines: range, gains: ComplexArray | None = None) -> ComplexArray:
@@ -173,26 +191,6 @@ class Exchange:
         if pilot is not None:
             spectra[:, pilot] = self.parties[line].transmitter.idle[pilot]
         return spectra
-
-    def _cancel(
-        self, line: int, tones: IntArray, factors: FloatArray, points: ComplexArray, lines: IntArray
-    ) -> None:
-        """Replace a receiver's points by the canceller's."""
-        assert self._vectoring
-        if len(overlap(span := range(lines[0], lines[-1] + 1), self._heard_lines)) < len(span):
-            self._heard_lines = _hull(span, self._wanted_lines)
-            heard = scratch(
-                "binder heard", (len(self.parties), self._tones.size, len(self._heard_lines)), np.complex64
-            )
-            heard[:] = 0
-            with other_stages():
-                for each in self._vectoring.group:
-                    to_columns(self.heard(each, self._heard_lines), np.arange(self._tones.size), heard[each])
-            self._cancelled = mixed(self._vectoring.matrix, heard, "binder cancelled")
-        chosen = self._cancelled[line][np.searchsorted(self._tones, tones)][
-            :, lines - self._heard_lines.start
-        ]
-        np.multiply(chosen.T, factors, out=points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,7 +218,5 @@ def _hull(wanted: range, expected: range) -> range:
     return range(min(wanted.start, expected.start), max(wanted.stop, expected.stop))
 
 
-def _modulo(half_widths: FloatArray, points: ComplexArray, _lines: IntArray) -> None:
-    """Bring the loaded tones, which come first, back into the square that the precoder works in."""
-    parts, widths = points.view(float)[:, : 2 * half_widths.size], 2 * half_widths.repeat(2)
-    parts -= widths * np.rint(parts / widths)
+def _no_labels(symbols: range) -> LabelArray:
+    return np.empty((len(symbols), 0), np.uint16)

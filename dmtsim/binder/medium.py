@@ -1,6 +1,7 @@
 """The crosstalk between all the lines of a binder: sample by sample, or tone by tone."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,14 @@ from dmtsim.modem.profile import Profile
 Points = np.ndarray  # complex64, (lines, data tones, symbols)
 _FFTS_A_RESPONSE = 3  # an overlap-save segment is so many responses long; longer ones fill much memory
 _FAINTEST = 1e-15  # a line's own gain is taken to be at least this, so that gains relative to it stay finite
+
+
+class Cover(IntEnum):
+    """How well the prefix covers a binder's responses."""
+
+    NONE = 0  # the crosstalk must be computed sample by sample
+    BY_TONES = 1  # each tone's crosstalk is a factor times the disturber's point
+    THROUGH_OWN_LINE = 2  # and it may as well be added at the victim's transmitter
 
 
 @dataclass(frozen=True, eq=False)

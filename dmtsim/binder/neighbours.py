@@ -12,7 +12,7 @@ import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.binder.arrival import Arrival
-from dmtsim.binder.medium import BinderMedium
+from dmtsim.binder.medium import BinderMedium, Cover
 from dmtsim.binder.vectoring import Vectoring
 from dmtsim.channel.gaussian import add_gaussian
 from dmtsim.channel.noise import Neighbours
@@ -26,6 +26,8 @@ from dmtsim.modem.front_end import Converter
 from dmtsim.modem.mapper import ToneMapper
 from dmtsim.modem.payload import RandomLabels
 from dmtsim.modem.transmitter import Transmitter
+
+_KEPT_MATRICES = 4  # the points of a sweep share a `Crosstalk`, and a few of them run at a time
 
 
 class Sender(NamedTuple):
@@ -151,9 +153,10 @@ class Crosstalk:
     """
 
     def __init__(
-        self, medium: BinderMedium, by_samples: bool, vectoring: Vectoring | None, noise_w_hz: FloatArray
+        self, medium: BinderMedium, cover: Cover, vectoring: Vectoring | None, noise_w_hz: FloatArray
     ) -> None:
-        self.medium, self.by_samples, self.vectoring = medium, by_samples, vectoring
+        self.medium, self.cover, self.vectoring = medium, cover, vectoring
+        self._merged: dict[float, np.ndarray] = {}
         self.arrivals = [Arrival(medium.profile, own) for own in medium.own]
         self._residual = vectoring.residual(medium.relative) if vectoring else medium.relative
         # (victim, disturber, data tones): the power gains, over the victim's own.
@@ -162,6 +165,26 @@ class Crosstalk:
         if vectoring and vectoring.direction == "up":  # the canceller brings along the other receivers' noise
             cancelled_w_hz = np.einsum("kij,kj->ki", np.abs(vectoring.matrix) ** 2, noise_w_hz)
             self._added_w_hz = np.maximum(cancelled_w_hz - noise_w_hz, 0)
+
+    @property
+    def by_samples(self) -> bool:
+        return self.cover == Cover.NONE
+
+    def merged(self, boost_db: float) -> np.ndarray | None:
+        """From all lines' points to what each line would have to send alone, to deliver the same.
+
+        None if the prefix does not allow that. The boost raises the crosstalk into unvectored lines.
+        """
+        if self.cover != Cover.THROUGH_OWN_LINE:
+            return None
+        if (matrix := self._merged.get(boost_db)) is None:
+            vectoring, lines = self.vectoring, len(self.medium.own)
+            is_vectored = np.isin(np.arange(lines), vectoring.group if vectoring else ())
+            amplitudes = np.where(is_vectored, 1, 10 ** (boost_db / 20)).astype(np.float32)
+            matrix = amplitudes[:, None] * self.medium.relative + np.eye(lines, dtype=np.float32)
+            matrix = matrix @ vectoring.matrix if vectoring and vectoring.direction == "down" else matrix
+            self._merged = dict(list(self._merged.items())[-_KEPT_MATRICES + 1 :]) | {boost_db: matrix}
+        return matrix
 
     def sources(
         self, line: int, senders: Sequence[Sender | None], psds_w_hz: FloatArray

@@ -48,9 +48,7 @@ def estimate_coupling(plan: BinderPlan, crosstalk: Crosstalk, parties: Sequence[
         own, key = party.transmitter, stream_key(party.key, "pilots")
         labels = _PilotLabels(key, mapper, sync, signs[group.index(line)] if line in group else np.zeros(0))
         transmitter = Transmitter(own.profile, own.transform, tones, mapper, np.ones(tones.size), own.stages)
-        exchange.parties[line] = Party(
-            transmitter, labels, exchange.coupled_path(party.path, line), party.receiver, key
-        )
+        exchange.enter(line, Party(transmitter, labels, party.path, party.receiver, key))
     units_v = np.array([exchange.parties[line].transmitter.grid_unit_v for line in group])
 
     chunk = _STRIDE * max(CHUNK_SAMPLES // profile.symbol_samples // _STRIDE, _FEQ_SYMBOLS // _STRIDE)
@@ -64,7 +62,7 @@ def estimate_coupling(plan: BinderPlan, crosstalk: Crosstalk, parties: Sequence[
         sent, heard = mapper.points(party.labels(opening)), exchange.heard(line, opening)
         gains = np.sum(np.abs(sent) ** 2, axis=0) / (np.sum(heard * sent.conj(), axis=0) + 1e-300)
         feq = Feq(gains * party.receiver.feq.gains, gains * party.receiver.feq.weights)
-        exchange.parties[line] = replace(party, receiver=replace(party.receiver, feq=feq))
+        exchange.enter(line, replace(party, receiver=replace(party.receiver, feq=feq)))
 
     sums = np.zeros((len(group), len(group), tones.size), complex)
     for symbols in pieces(range(_STRIDE * signs.shape[1]), chunk):

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from dmtsim.binder.plan import LinePlan
 from dmtsim.binder.settling import settled
 from dmtsim.binder.training import TrainedBinder
 from dmtsim.channel.loops import Loop
-from dmtsim.dsp.levels import to_dbm
+from dmtsim.dsp.levels import to_db, to_dbm
 from dmtsim.link.link import Link
 from dmtsim.link.notes import note
 from dmtsim.link.plan import Showtime
@@ -26,6 +26,34 @@ from dmtsim.modem.gain_control import ranged_fft
 from dmtsim.modem.receiver import Receiver
 from dmtsim.modem.transmitter import Transmitter
 
+# If one disturber causes more than this share of the noise, the noise is too far from Gaussian. At this share
+# the BER is 4% below a Gaussian's near 1e-7, and 15% near 1e-12.
+_GAUSSIAN_SHARE = 0.05
+_NOTABLE_SHARE = 0.25  # from here on the theory gets a note: it is then twice too high near 1e-7
+_USUAL_TONES = 90  # the share is that which this percentage of the loaded tones stay below; a round choice
+
+
+class _Crowding(NamedTuple):
+    """What the others' final signals do to a line."""
+
+    snr: FloatArray  # with all their power; loading may have counted less (see `settling.py`)
+    strongest_share: float  # of the noise, from a single disturber
+    is_counted_in_full: bool
+
+    @classmethod
+    def of(cls, started: Started, power_gains: FloatArray, own_w_hz: FloatArray) -> "_Crowding":
+        trained, used = started.lock.trained, started.loaded.table.bits > 0
+        nominal_w_hz = trained.profile.nominal_psd_w_hz[trained.profile.data_tones]
+        parts = power_gains * own_w_hz.T / nominal_w_hz
+        uncounted = parts.sum(axis=0) - trained.path.medium.neighbours[0].equal_level_w_hz / nominal_w_hz
+        snr = 1 / (1 / trained.snr + np.maximum(uncounted, 0))
+        share = np.percentile((parts.max(axis=0) * snr)[used], _USUAL_TONES) if used.any() else 0.0
+        return cls(snr, float(share), np.allclose(snr, trained.snr, rtol=0.01))
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.strongest_share > _NOTABLE_SHARE
+
 
 def set_up_binder(binder: TrainedBinder, showtimes: Sequence[Showtime], kind: type[LinkT]) -> LinkT:
     """The link of the first line that comes up, which runs all the lines and holds them in `lines`."""
@@ -35,13 +63,23 @@ def set_up_binder(binder: TrainedBinder, showtimes: Sequence[Showtime], kind: ty
         for each, showtime in zip(binder.lines, showtimes, strict=True)
     ]
     started = settled(crosstalk, first)
-    lines = [link_of(each, kind) for each in started]
-    own_w_hz = np.array([_own_w_hz(*each) for each in zip(started, lines, strict=True)]).T
+    own_w_hz = np.array(list(map(_own_w_hz, started))).T
+    crowding = [
+        _Crowding.of(each, crosstalk.power_gains[line], own_w_hz) for line, each in enumerate(started)
+    ]
+    lines = [
+        link_of(_estimable(*each, crosstalk.by_samples), kind) for each in zip(started, crowding, strict=True)
+    ]
     sent_w_hz = crosstalk.vectoring.sent_w_hz(own_w_hz) if crosstalk.vectoring else own_w_hz
     for number, link in enumerate(lines):
         summary = _line_summary(link, started[number], own_w_hz[:, number], sent_w_hz[:, number])
+        summary["tones"]["running_snr_db"] = to_db(crowding[number].snr)
         summary["line"] = _line_facts(plan.lines[number], number + 1, number in plan.group)
-        summary["notes"] = [*plan.notes, *summary["notes"], *_notes(binder, number, started[number], summary)]
+        summary["notes"] = [
+            *plan.notes,
+            *summary["notes"],
+            *_notes(binder, number, started[number], crowding[number], summary),
+        ]
         lines[number] = replace(link, _summary=summary)
 
     running = [link for link in lines if not link.no_link_reason]
@@ -55,6 +93,16 @@ def set_up_binder(binder: TrainedBinder, showtimes: Sequence[Showtime], kind: ty
     outcome = [each.fingerprint for each in lines], crosstalk.by_samples
     fingerprint = hashlib.sha256(repr(outcome).encode()).hexdigest()
     return replace(leading, _summary=summary, _blocks=blocks, fingerprint=fingerprint, lines=tuple(lines))
+
+
+def _estimable(started: Started, crowding: _Crowding, by_samples: bool) -> Started:
+    """An estimate runs the line on its own, so it is made only if the crosstalk there is like the real one."""
+    is_exact = by_samples and crowding.is_counted_in_full
+    if not started.showtime.estimates or is_exact or crowding.strongest_share <= _GAUSSIAN_SHARE:
+        return started
+    reason = note("counted", reason="much of its noise is one neighbour's crosstalk, which is not Gaussian")
+    notes = *started.showtime.notes, reason
+    return replace(started, showtime=replace(started.showtime, estimates=False, notes=notes))
 
 
 def _idle(started: Started) -> Party:
@@ -74,11 +122,9 @@ def _idle(started: Started) -> Party:
     return Party(transmitter, None, path.but(boost_db=showtime.boost_db), receiver, showtime.key)
 
 
-def _own_w_hz(started: Started, link: Link) -> FloatArray:
-    profile = started.trained.profile
-    return (
-        profile.nominal_psd_w_hz[profile.data_tones] * started.loaded.table.gains * (not link.no_link_reason)
-    )
+def _own_w_hz(started: Started) -> FloatArray:
+    profile, table = started.trained.profile, started.loaded.table
+    return profile.nominal_psd_w_hz[profile.data_tones] * table.gains * (table.payload_bits > 0)
 
 
 def _line_summary(
@@ -118,11 +164,15 @@ def _binder_facts(binder: TrainedBinder, lines: Sequence[Link]) -> dict[str, Any
     }
 
 
-def _notes(binder: TrainedBinder, number: int, started: Started, summary: dict[str, Any]) -> Iterator[str]:
+def _notes(
+    binder: TrainedBinder, number: int, started: Started, crowding: _Crowding, summary: dict[str, Any]
+) -> Iterator[str]:
     plan, table, crosstalk = binder.plan, started.loaded.table, binder.crosstalk
     margin_db = plan.lines[number].margin_db
     if plan.balancing and started.showtime.goal.rate_bps and table.margin_db < margin_db - MARGIN_SLACK_DB:
         yield note("target-not-balanced", margin_db=margin_db)
+    if crowding.is_bounded and summary["ber_theory"] is not None:
+        yield note("crosstalk-not-gaussian")
     if not crosstalk.medium.taps[number].any():
         yield note("no-neighbours")
     if number in plan.group and started.showtime.boost_db < 0:

@@ -84,7 +84,7 @@ def _take_turns(crosstalk: Crosstalk, loaders: Sequence["_Loader"]) -> None:
         if not changed:
             return
     # The line that raises a tone last keeps its bits there. Each tone has another such line, for fairness.
-    turn(lines < tones % len(loaders))
+    turn(np.asarray(lines < tones % len(loaders)))
     turn(np.zeros(sent_w_hz.shape, bool))
 
 

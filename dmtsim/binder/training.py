@@ -14,9 +14,9 @@ from scipy.signal import fftconvolve
 
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.binder.coupling import Pair
-from dmtsim.binder.coverage import plain_demodulator, prefix_covers
+from dmtsim.binder.coverage import plain_demodulator, prefix_cover
 from dmtsim.binder.exchange import Party
-from dmtsim.binder.medium import BinderMedium
+from dmtsim.binder.medium import BinderMedium, Cover
 from dmtsim.binder.neighbours import Crosstalk, Sender
 from dmtsim.binder.pilots import estimate_coupling
 from dmtsim.binder.plan import BinderPlan
@@ -65,9 +65,9 @@ def train_binder(plan: BinderPlan) -> TrainedBinder:
     gaps = [line.start_up.training.aim.gap for line in plan.lines]
     bearable_w_hz = np.maximum(noise_w_hz + crosstalk_w_hz, own_w_hz / gaps / 2 ** first[0].max_bits)
     plans = [_sending(line.start_up, profile) for line, profile in zip(plan.lines, profiles, strict=True)]
-    is_covered = prefix_covers(medium, _senders(plans), bearable_w_hz)
-    uncancelled = Crosstalk(medium, plan.needs_samples or not is_covered, None, noise_w_hz)
-    known = _known_coupling(plan, uncancelled, plans, is_covered) if plan.vectoring else None
+    cover = prefix_cover(medium, _senders(plans), bearable_w_hz)
+    uncancelled = Crosstalk(medium, Cover.NONE if plan.needs_samples else cover, None, noise_w_hz)
+    known = _known_coupling(plan, uncancelled, plans, cover > Cover.NONE) if plan.vectoring else None
     if not plan.balancing:
         return _trained(plan, uncancelled, known, assemblies, profiles)
 
@@ -169,7 +169,7 @@ def _trained(
         clean_snr = _clean_snr(assemblies, profiles)
         vectoring = design(plan, known, profiles, clean_snr)
         crosstalk = Crosstalk(
-            crosstalk.medium, crosstalk.by_samples, vectoring, nominal_w_hz(profiles) / clean_snr
+            crosstalk.medium, crosstalk.cover, vectoring, nominal_w_hz(profiles) / clean_snr
         )
         profiles = list(map(lowered, profiles, vectoring.levels.T))
     plans = [_sending(line.start_up, profile) for line, profile in zip(plan.lines, profiles, strict=True)]

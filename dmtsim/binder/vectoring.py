@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray
-from dmtsim.binder.medium import Points, mixed
+from dmtsim.binder.medium import Points
 from dmtsim.binder.plan import BinderPlan
 from dmtsim.binder.precoders import Precoder, unscaled_matrix
 from dmtsim.dsp.levels import to_db
@@ -40,14 +40,13 @@ class Vectoring:
     growth: FloatArray  # (data tones, lines): the most by which the modulo raises the power of the points
     guard: int
 
-    def precode(self, points: Points, half_widths_v: Sequence[FloatArray]) -> Points:
-        """What the lines send, in a work buffer. `points` is overwritten.
+    def feed_back(self, points: Points, half_widths_v: Sequence[FloatArray]) -> None:
+        """Tomlinson-Harashima's first step, in place.
 
         `half_widths_v` has the modulo's half width on each line's data tones, and zero on unloaded tones.
         """
-        if self.feedback is not None:
-            _subtract_modulo(points, self.feedback, np.array(half_widths_v, np.float32))
-        return mixed(self.matrix, points, "binder sent")
+        assert self.feedback is not None
+        _subtract_modulo(points, self.feedback, np.array(half_widths_v, np.float32))
 
     def sent_w_hz(self, own_w_hz: FloatArray) -> FloatArray:
         """(data tones, lines): the PSDs on the wires, when the lines' own points have these."""

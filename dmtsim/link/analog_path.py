@@ -51,10 +51,10 @@ class AnalogPath:
         response, reach = self.medium.response, self.front_ends.stage_reach
         return range(-response.lead - reach, response.memory + reach + 1)
 
-    def hear(self, sent: Signal, span: range, key: int) -> Stream:
+    def hear(self, sent: Signal, span: range, key: int, probe: Probe = no_probe) -> Stream:
         """At least this span of the receiver's samples, taken on the transmitter's clock."""
         reach = self.front_ends.stage_reach
-        return self.digitize(self.arriving(sent, widened(span, reach, reach), key), key)
+        return self.digitize(self.arriving(sent, widened(span, reach, reach), key, probe), key, probe)
 
     def hear_within(self, sent: Stream, key: int) -> Stream:
         """The receiver's samples that depend on these sent samples alone, in a new array."""

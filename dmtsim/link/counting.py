@@ -12,6 +12,7 @@ from dmtsim.coding.block_code import FrameReader
 from dmtsim.coding.erasures import slicer_errors
 from dmtsim.dsp.levels import from_db
 from dmtsim.dsp.streams import Stream, pieces, rows_of, widened
+from dmtsim.link.analog_path import Probe, no_probe
 from dmtsim.link.chain import Chain, ClockState, Passage
 from dmtsim.link.impulse_counts import impulse_counters
 from dmtsim.link.own_data import send
@@ -56,6 +57,7 @@ class Sending(NamedTuple):
     chain: Chain
     labels: RandomLabels
     symbols: range
+    probe: Probe = no_probe  # what the chain's samples are to be shown to
 
 
 _Result = TypeVar("_Result")
@@ -195,7 +197,7 @@ def counting(
     for chunk in (
         each for part in (symbols, with_tail[len(symbols) :]) for each in pieces(part, chain.chunk_symbols)
     ):
-        yield Sending(chain, labels, chunk)
+        yield Sending(chain, labels, chunk, clipped)
         _, points = next(carried)
         rows = rows_of(chunk, with_tail)
         if turns is not None:

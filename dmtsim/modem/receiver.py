@@ -1,6 +1,5 @@
 """Time-domain equalizer -> prefix removal -> FFT -> frequency-domain equalizer."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -100,9 +99,6 @@ class Receiver:
     transform: Transform
     tones: IntArray
     feq: Feq
-    # In a vectored binder, the last step: upstream the canceller, and under Tomlinson-Harashima precoding the
-    # modulo. It changes (symbols, tones) points in place, and is told each row's line symbol.
-    canceller: Callable[[ComplexArray, IntArray], None] | None = None
 
     def with_sync_symbols(self) -> "Receiver":
         """The same receiver for every line symbol: it takes the sync symbols for data symbols."""
@@ -126,8 +122,6 @@ class Receiver:
         if differences.size:
             rest = scratch("per-tone terms", (len(symbols), 2 * self.tones.size))
             points += np.matmul(differences[rows], self.feq.weights.view(float), out=rest).view(complex)
-        if self.canceller:
-            self.canceller(points, lines.start + rows)
         return points
 
 

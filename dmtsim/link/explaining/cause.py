@@ -108,9 +108,11 @@ def _trials(blocks: Blocks, wrong_blocks: Sequence[WrongBlock]) -> tuple[list[_T
         symbols = range(block.first_symbol, block.first_symbol + block.symbols)
         passage = blocks.passage(symbols, block.state)
         trials.append(_Trial(passage.chain, passage.state, symbols))
-        if (total := total + block.bit_errors) >= _ENOUGH_BIT_ERRORS:
+        # A line of a binder is carried again on its own, where its neighbours send other data.
+        total += trials[-1].bit_errors() if passage.chain.path.medium.neighbours else block.bit_errors
+        if total >= _ENOUGH_BIT_ERRORS:
             break
-    if trials:
+    if total:
         return trials, total
     chain = blocks.chain
     trial = _Trial(chain, chain.state_at(0), range(block_length(chain, chain.chunk_symbols)))
