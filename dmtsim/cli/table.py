@@ -84,7 +84,8 @@ def _print_rows(rows: Sequence["Row"]) -> None:
         from dmtsim.report.plots.found import found_text
 
         founds = (point.get("found") or {} for point in shown)
-        columns[f"found {key}"] = [found_text(each) if each.get("key") == key else "" for each in founds]
+        heading = f"found {key}" + " for line 1" * any(point.get("lines") for point in shown)
+        columns[heading] = [found_text(each) if each.get("key") == key else "" for each in founds]
     if any(point.get("verdict") for point in shown):
         columns["verdict"] = [point.get("verdict") or "" for point in shown]
     figures = _figure_columns(rows[:_MOST_ROWS])
@@ -174,11 +175,11 @@ def _print_remarks(rows: Sequence["Row"], commonest_only: bool) -> None:
     """Each note and each reason for no link once, with the points that it concerns."""
     from dmtsim.report.binders.lines import binder_remarks, has_lines
 
-    points = [row.point for row in rows]
+    points, of_binders = [row.point for row in rows], binder_remarks(rows, with_timelines=True)
     concerned: dict[tuple[str, str], list[ResultPoint]] = defaultdict(list)
     for row, point in zip(rows, points, strict=True):
-        if has_lines([row]):
-            for remark in binder_remarks(row, with_timelines=True):
+        if row in of_binders:
+            for remark in of_binders[row]:
                 concerned["Note", remark].append(point)
             continue
         if point["no_link_reason"]:

@@ -18,7 +18,7 @@ from dmtsim.report.plots.selection import ber_leads
 from dmtsim.report.population_text import population_text
 from dmtsim.report.populations import Population, other_rows, populations
 from dmtsim.report.reasons import impulse_sentences, rate_limit_sentence, verdict_sentences
-from dmtsim.report.spans import span_text
+from dmtsim.report.spans import no_errors_sentence, span_text
 from dmtsim.report.study import Row, Study
 from dmtsim.runner.point_text import error_ratio_texts, figure_texts, timeline_text
 
@@ -26,8 +26,6 @@ _FEWEST_ERRORS = 10  # on each side of a crossing
 _MOST_FAMILIES = 8
 _MOST_NAMED = 4
 _TARGET_KEYS = ("find.ber", "find.net_rate", "find.rate_loss")  # a search's sentence names its target anyway
-# A bound on the BER that is looser than this reads like a bad link. The table still gives it. A round choice.
-_LOOSEST_BOUND = 1e-4
 
 
 def headlines(study: Study) -> list[str]:
@@ -161,11 +159,8 @@ def _errored_text(row: Row) -> str:
 def _ber_sentences(rows: Sequence[Row]) -> Iterator[str]:
     wrong = [row for row in rows if row.point["bit_errors"]]
     if not wrong:
-        bound = max((row.point["ber_high"] for row in rows), default=None)
-        if bound and bound > _LOOSEST_BOUND:
-            yield "No errors, but the count is too short to say much about the BER."
-        elif bound:
-            yield f"No errors: the BER is below {bound:.1e}{' at every point' if len(rows) > 1 else ''}."
+        if bound := max((row.point["ber_high"] for row in rows), default=None):
+            yield no_errors_sentence(bound, " at every point" * (len(rows) > 1))
         return
     clean = f"; no errors at {len(rows) - len(wrong)} of {len(rows)} points" if len(wrong) < len(rows) else ""
     yield f"BER {span_text(wrong, 'ber', _ber_text)}{clean}."

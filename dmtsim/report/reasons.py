@@ -36,13 +36,13 @@ def rate_limit_sentence(rows: Sequence[Row]) -> str:
     if not has_lines(rows):
         return limit_sentence([row.point for row in rows])
     lines = all_lines(rows)
-    by_number = grouped(lines, number_of)
-    texts = {number_of(same[0]): limit_sentence([line.point for line in same]) for same in by_number}
-    if len(texts) <= MOST_NAMED_LINES and len(set(texts.values())) > 1:
-        return " ".join(f"Line {number}: {text}" for number, text in texts.items() if text)
     text = limit_sentence([line.point for line in lines], counted=("on", "line"))
-    causes = {limit["cause"] for line in lines if (limit := line.point.get("limit"))}
-    return f"Over all points, {text[0].lower()}{text[1:]}" if len(rows) > 1 and len(causes) > 1 else text
+    if len({limit["cause"] for line in lines if (limit := line.point.get("limit"))}) <= 1:
+        return text
+    if len(by_number := grouped(lines, number_of)) > MOST_NAMED_LINES:
+        return f"Over all points, {text[0].lower()}{text[1:]}" if len(rows) > 1 else text
+    texts = {number_of(same[0]): limit_sentence([line.point for line in same]) for same in by_number}
+    return " ".join(f"Line {number}: {text}" for number, text in texts.items() if text)
 
 
 def limit_sentence(points: Sequence[Mapping[str, Any]], counted: tuple[str, str] = ("at", "point")) -> str:

@@ -74,11 +74,11 @@ def framing_columns(points: Sequence[Mapping[str, Any]], unknown: str) -> dict[s
 
 def remarks(rows: Sequence[Row]) -> list[str]:
     """Each note and each reason for no link once, with the points that it concerns."""
-    concerned = defaultdict(list)
+    concerned, of_binders = defaultdict(list), binder_remarks(rows)
     for row in rows:
-        for note in binder_remarks(row) if has_lines([row]) else row.point.get("notes", ()):
+        for note in of_binders.get(row, row.point.get("notes", ())):
             concerned[note].append(row)
-        if not row.linked and not has_lines([row]):
+        if not row.linked and row not in of_binders:
             concerned[f"No link: {row.point.get('no_link_reason')}."].append(row)
     texts = []
     for text, (first, *others) in list(concerned.items())[:_MOST_REMARKS]:

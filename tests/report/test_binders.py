@@ -12,6 +12,7 @@ from dmtsim.report.labels import params_text
 from dmtsim.report.page import report_html
 from dmtsim.report.plots.selection import planned_plots
 from dmtsim.report.study import Study
+from dmtsim.report.table import remarks
 from dmtsim.runner.statistics.lines import binder_point
 
 TARGET = "binder.lines.1.rate"
@@ -151,7 +152,7 @@ def test_the_headline_speaks_of_all_lines_also_when_the_first_is_down(binder, re
     [text] = headlines(Study.of([results([binder({}, [0, 3, 5], margin={3: 4.0})])]))
     assert text == (
         "Total net rate of 3 lines: 8 Mbit/s. Line 2 gets 3 Mbit/s. Line 3 gets 5 Mbit/s. No link on line 1. "
-        "The lowest margin is 4.0 dB. No errors in the 2.0e+08 bits of all lines together. "
+        "The lowest margin is 4.0 dB. No errors: the BER is below 3.0e-08 on every line. "
         "The lines were coupled tone by tone (path `tones`)."
     )
 
@@ -186,6 +187,17 @@ def test_the_terminal_lists_few_lines_and_is_not_flooded_by_many(region, many, b
     text = capsys.readouterr().out
     listed = [int(line.split()[0]) for line in text.splitlines() if " 500 " in line]
     assert listed == [1, 2, 3, 4, 5, 6, 7, 40] and len(text.splitlines()) < 26
+
+
+def test_a_remark_is_listed_once_with_the_lines_that_it_concerns(binder, results):
+    first = binder({"seed": 1}, [1, 2, 3], notes={1: ["A."], 2: ["B."]})
+    second = binder({"seed": 2}, [1, 2, 0], notes={2: ["A.", "B."]})
+    assert remarks(Study.of([results([first, second])]).rows) == [
+        "Of the whole.",
+        "Some of lines 1 and 2: A.",
+        "Line 2: B.",
+        "Line 3: No link: too long. (seed 2)",
+    ]
 
 
 def test_the_page_has_a_table_of_lines_which_folds_when_long(region, many):

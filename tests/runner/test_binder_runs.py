@@ -67,6 +67,7 @@ def test_a_first_line_without_a_link_leaves_the_others_running(tmp_path):
     assert [each["stop_reason"] for each in (point, *point["lines"])] == ["no link"] * 2 + ["errors"] * 2
 
 
+@pytest.mark.slow
 def test_a_search_follows_line_1_and_keeps_all_lines():
     find = {"key": "binder.lines.0.length", "net_rate": "500 kbit/s"}
     results = dmtsim.run(BINDER | {"training": "ideal", "find": find}, progress=False)

@@ -67,8 +67,34 @@ def swept_lines(panel: Panel) -> list[int]:
     return sorted({number for (number, _), each in values.items() if len(each) > 1})
 
 
-def binder_remarks(row: Row, with_timelines: bool = False) -> list[str]:
-    """Each remark on a binder's lines once. It names the lines, unless it concerns them all."""
+def binder_remarks(rows: Sequence[Row], with_timelines: bool = False) -> dict[Row, list[str]]:
+    """The remarks on each binder among the rows. A remark names its lines, unless it concerns them all.
+
+    It reads the same at every point, so that a list of remarks needs it only once.
+    """
+    found = {row: _lines_by_remark(row, with_timelines) for row in rows if has_lines([row])}
+    choices, partial = defaultdict(set), set()
+    for row, concerned in found.items():
+        for text, numbers in concerned.items():
+            choices[text].add(tuple(numbers))
+            if len(numbers) < len(row.lines):
+                partial.add(text)
+
+    def named(text: str) -> str:
+        which = lines_text(sorted({number for numbers in choices[text] for number in numbers}))
+        return f"{which.capitalize() if len(choices[text]) == 1 else f'Some of {which}'}: {text}"
+
+    remarks = {}
+    for row, concerned in found.items():
+        of_some = [named(text) for text in concerned if text in partial]
+        if len(of_some) > _MOST_REMARKS:
+            of_some[_MOST_REMARKS:] = ["More remarks on single lines are in lines.csv."]
+        remarks[row] = [text for text in concerned if text not in partial] + of_some
+    return remarks
+
+
+def _lines_by_remark(row: Row, with_timelines: bool) -> dict[str, list[int]]:
+    """The reasons for no link come first, since a long list is cut short."""
     concerned = defaultdict(list)
     for line in row.lines:
         if not line.linked:
@@ -79,12 +105,4 @@ def binder_remarks(row: Row, with_timelines: bool = False) -> list[str]:
             texts.append(f"Timeline: {timeline_text(timeline)}.")
         for text in dict.fromkeys(texts):
             concerned[text].append(number_of(line))
-    of_all = [text for text, numbers in concerned.items() if len(numbers) == len(row.lines)]
-    of_some = [
-        f"{lines_text(numbers).capitalize()}: {text}"
-        for text, numbers in concerned.items()
-        if text not in of_all
-    ]
-    if len(of_some) > _MOST_REMARKS:
-        of_some[_MOST_REMARKS:] = ["More remarks on single lines are in lines.csv."]
-    return of_all + of_some
+    return concerned

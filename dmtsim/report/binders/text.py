@@ -7,7 +7,7 @@ from dmtsim.report.binders.table import MOST_NAMED_LINES
 from dmtsim.report.labels import rate_text
 from dmtsim.report.measures import MARGIN, RATE
 from dmtsim.report.plots.curves import grouped
-from dmtsim.report.spans import span_text
+from dmtsim.report.spans import no_errors_sentence, span_text
 from dmtsim.report.study import LINE, Row
 from dmtsim.runner.point_text import figure_texts
 from dmtsim.runner.statistics.lines import lines_text
@@ -47,8 +47,7 @@ def error_sentences(rows: Sequence[Row]) -> Iterator[str]:
         worst = [line for line in wrong if line.point["ber"] == highest]
         yield f"The highest BER is {span_text(worst, 'ber', lambda row: figure_texts(row.point, '')['ber'])}."
     elif counted:
-        bits = sum(line.point["bits"] for line in counted)
-        yield f"No errors in the {bits:.1e} bits of all lines together."
+        yield no_errors_sentence(max(line.point["ber_high"] for line in counted), " on every line")
     if refuted := [line for line in counted if line.point.get("margin_refuted")]:
         yield f"The counted errors contradict the margin on {_where(refuted, rows)}; the notes say why."
 
