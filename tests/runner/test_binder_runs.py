@@ -27,6 +27,7 @@ def lines(study, **options):
     return [line | {"seconds": None} for line in point["lines"]]
 
 
+@pytest.mark.slow
 def test_two_workers_give_each_line_the_counts_of_one():
     alone = lines(COUNTED, workers=1)
     assert len({line["bit_errors"] for line in alone} - {0}) == 3
