@@ -54,7 +54,7 @@ def _settle(problem: Problem, full: FloatArray, fraction: float) -> _Flat:
             break
     snr = power / problem.all_interference(power)
     bits = problem.sizes[problem.size_index(snr)]
-    for line in np.flatnonzero(problem.has_target):
+    for line in np.flatnonzero(problem.has_target).tolist():
         bits[:, line] = _exactly(problem, bits[:, line], snr[:, line], problem.targets[line])
     return _Flat(bits, power)
 

@@ -14,10 +14,17 @@ from dmtsim.kernels.compiling import compiled, inlined
 
 @inlined
 def dot(first: FloatArray, second: FloatArray) -> float:
-    total = 0.0
-    for index in range(first.size):
-        total += first[index] * second[index]
-    return total
+    """The scalar product. It keeps four separate sums, so that an addition need not wait for the one before."""
+    a = b = c = d = 0.0
+    whole = first.size - first.size % 4
+    for index in range(0, whole, 4):
+        a += first[index] * second[index]
+        b += first[index + 1] * second[index + 1]
+        c += first[index + 2] * second[index + 2]
+        d += first[index + 3] * second[index + 3]
+    for index in range(whole, first.size):
+        a += first[index] * second[index]
+    return (a + b) + (c + d)
 
 
 @inlined
@@ -65,27 +72,13 @@ def change_snr(
         power[other] += added * rise[other]
     for row in range(first_row, power.size):
         if row != line:
-            share = factor * _quick_dot(heard, response[row])
-            for other in range(power.size):
-                response[row, other] += share * rise[other]
+            changed = response[row]
+            share = factor * dot(heard, changed)
+            for other in range(changed.size):
+                changed[other] += share * rise[other]
     share = factor * dot(heard, rise)
     for other in range(power.size):
         rise[other] += share * rise[other]
-
-
-@inlined
-def _quick_dot(first: FloatArray, second: FloatArray) -> float:
-    """Four separate sums, so that each addition need not wait for the one before."""
-    a = b = c = d = 0.0
-    whole = first.size - first.size % 4
-    for index in range(0, whole, 4):
-        a += first[index] * second[index]
-        b += first[index + 1] * second[index + 1]
-        c += first[index + 2] * second[index + 2]
-        d += first[index + 3] * second[index + 3]
-    for index in range(whole, first.size):
-        a += first[index] * second[index]
-    return (a + b) + (c + d)
 
 
 @compiled
