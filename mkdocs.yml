@@ -30,6 +30,7 @@ nav:
       - soft-decisions.md
       - own-algorithms.md
       - own-line.md
+      - balancing.md
       - coupling-files.md
   - Gallery: [gallery.md, gallery/*.md]
   - Notebooks: [notebooks.md, notebooks/*.md]

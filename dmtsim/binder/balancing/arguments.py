@@ -50,14 +50,15 @@ def checked_problem(
     full_psd_w_hz = power_w / _spacing_hz(tone_spacing_hz) * (1 - ROUNDING_RESERVE)
     ceiling = np.minimum(mask_w_hz * (1 - ROUNDING_RESERVE) / full_psd_w_hz, 1)
     received = np.einsum("kii->ki", power_gains) * full_psd_w_hz / gap
-    # A tone that carries nothing even without crosstalk gets harmless values, as its gain may be zero.
+    # The gain of a tone that cannot carry a bit may be zero, so it is not divided by. Such a tone gets no
+    # crosstalk, and a noise of twice the line's whole power.
     usable = received * ceiling >= noise_w_hz * (2.0**least - 1)
     scale = np.divide(1, received, out=np.zeros((tones, lines)), where=usable)
     crosstalk = np.ascontiguousarray(power_gains * full_psd_w_hz * scale[:, :, None])
     np.einsum("kii->ki", crosstalk)[:] = 0
     return Problem(
         crosstalk,
-        np.ascontiguousarray(np.where(usable, noise_w_hz * scale, np.inf).clip(max=2)),
+        np.ascontiguousarray(np.where(usable, noise_w_hz * scale, 2.0)),
         np.ascontiguousarray(ceiling),
         sizes,
         targets,
