@@ -14,7 +14,7 @@ from dmtsim.kernels.compiling import compiled, inlined
 
 @inlined
 def dot(first: FloatArray, second: FloatArray) -> float:
-    """The scalar product. It keeps four separate sums, so that an addition need not wait for the one before."""
+    """The scalar product, in four separate sums, so that an addition need not wait for the one before."""
     a = b = c = d = 0.0
     whole = first.size - first.size % 4
     for index in range(0, whole, 4):
