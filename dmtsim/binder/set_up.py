@@ -70,6 +70,7 @@ def set_up_binder(binder: TrainedBinder, showtimes: Sequence[Showtime], kind: ty
     lines = [
         link_of(_estimable(*each, crosstalk.by_samples), kind) for each in zip(started, crowding, strict=True)
     ]
+    own_w_hz *= [not link.no_link_reason for link in lines]
     sent_w_hz = crosstalk.vectoring.sent_w_hz(own_w_hz) if crosstalk.vectoring else own_w_hz
     for number, link in enumerate(lines):
         summary = _line_summary(link, started[number], own_w_hz[:, number], sent_w_hz[:, number])
@@ -96,7 +97,7 @@ def set_up_binder(binder: TrainedBinder, showtimes: Sequence[Showtime], kind: ty
 
 
 def _estimable(started: Started, crowding: _Crowding, by_samples: bool) -> Started:
-    """An estimate runs the line on its own, so it is made only if the crosstalk there is like the real one."""
+    """An estimate runs the line on its own, so the crosstalk there must be like the real one."""
     is_exact = by_samples and crowding.is_counted_in_full
     if not started.showtime.estimates or is_exact or crowding.strongest_share <= _GAUSSIAN_SHARE:
         return started
