@@ -19,7 +19,6 @@ from dmtsim.arrays import ComplexArray, FloatArray, LabelArray
 from dmtsim.binder.medium import Points, mixed
 from dmtsim.binder.neighbours import Crosstalk, Sender
 from dmtsim.binder.turning import to_columns, to_rows
-from dmtsim.binder.vectoring import half_widths
 from dmtsim.channel.noise import Neighbours
 from dmtsim.dsp.streams import Stream, overlap, rows_of, widened
 from dmtsim.kernels.buffers import next_stage, other_stages, scratch
@@ -161,21 +160,15 @@ class Exchange:
                 else:
                     own[:] = 0
         vectoring, matrix = self.vectoring, self._merged
-        if vectoring and vectoring.feedback is not None:
-            vectoring.feed_back(points, [self._half_widths_v(line) for line in range(len(points))])
+        if vectoring and vectoring.modulo:
+            senders = [party.transmitter if party.labels else None for party in self.parties]
+            vectoring.modulo.precode(points, self._lines, senders)
         if matrix is None and vectoring and vectoring.direction == "down":
             matrix = vectoring.matrix
         self._sent = points if matrix is None else mixed(matrix, points, "binder sent")
 
     def _is_vectored(self, line: int) -> bool:
         return bool(self.vectoring and line in self.vectoring.group)
-
-    def _half_widths_v(self, line: int) -> FloatArray:
-        assert self.vectoring
-        own, widths = self.parties[line].transmitter, np.zeros(self._profile.fft_size // 2)
-        if self.parties[line].labels and self._is_vectored(line):
-            widths[own.tones] = half_widths(own.mapper.bits, self.vectoring.guard) * own.grid_unit_v
-        return widths[self._tones]
 
     def _spectra(self, points: np.ndarray, lines: range, gains: ComplexArray | None = None) -> ComplexArray:
         """(lines, N) from one line's (data tones, symbols) points, in a `next_stage` buffer."""

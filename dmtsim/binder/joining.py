@@ -6,13 +6,13 @@ import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.binder.exchange import Exchange
-from dmtsim.binder.vectoring import half_widths
+from dmtsim.binder.modulo import Modulo
 from dmtsim.dsp.streams import Stream
 from dmtsim.kernels.buffers import next_stage
-from dmtsim.kernels.compiling import compiled
 from dmtsim.link.chain import Chain, Passage
 from dmtsim.link.sampling import Sampler
 from dmtsim.modem.receiver import Receiver
+from dmtsim.modem.transmitter import Transmitter
 
 
 def joined(passage: Passage, exchange: Exchange, line: int, chunk_symbols: int) -> Passage:
@@ -26,8 +26,8 @@ def joined(passage: Passage, exchange: Exchange, line: int, chunk_symbols: int) 
         cancelled = Passage(_with(chain, _Cancelled, exchange, line, own.grid_unit_v), passage.state)
         cancelled.sampler = _NoSamples(path, chain.profile, chain.key)
         return cancelled
-    if vectoring and line in vectoring.group and vectoring.feedback is not None:
-        chain = _with(chain, _Modulo, half_widths(own.mapper.bits, vectoring.guard))
+    if vectoring and vectoring.modulo:
+        chain = _with(chain, _Unwrapping, vectoring.modulo, line, own)
     return Passage(chain, passage.state)
 
 
@@ -42,14 +42,18 @@ def _with(chain: Chain, kind: type[Receiver], *fields: object) -> Chain:
 
 
 @dataclass(frozen=True, eq=False)
-class _Modulo(Receiver):
-    """Under Tomlinson-Harashima precoding, a point arrives shifted by whole widths of the modulo's square."""
+class _Unwrapping(Receiver):
+    """Under Tomlinson-Harashima precoding, a point arrives with a dither, and shifted by whole widths."""
 
-    half_widths: FloatArray  # of the loaded tones, which come first
+    modulo: Modulo
+    line: int
+    transmitter: Transmitter
 
     def receive(self, received: Stream, symbols: range) -> ComplexArray:
-        points = super().receive(received, symbols)
-        _wrap(points.view(float), 2 * self.half_widths.repeat(2))
+        points, frames = super().receive(received, symbols), self.demodulator.profile.frames
+        self.modulo.undo(
+            points, frames.line(symbols.start) + frames.data_rows(symbols), self.line, self.transmitter
+        )
         return points
 
 
@@ -76,12 +80,3 @@ class _NoSamples(Sampler):
 
     def take(self, lines: range, delay: int, span: range, steering: float) -> Stream:
         return Stream(np.zeros(0), span.start)
-
-
-@compiled
-def _wrap(parts: FloatArray, widths: FloatArray) -> None:
-    inverses = 1 / widths
-    for symbol in range(parts.shape[0]):
-        row = parts[symbol]
-        for k in range(widths.size):
-            row[k] -= widths[k] * np.rint(row[k] * inverses[k])

@@ -106,6 +106,7 @@ class ToneNoise:
 class _Disturber(NamedTuple):
     sender: Sender
     response: ImpulseResponse
+    equal_level_w_hz: FloatArray
     # On tones 0 to N - 1, the multiple of its points by which vectoring changes the victim's own points.
     correction: ComplexArray | None
 
@@ -143,7 +144,10 @@ class SampledNeighbours:
 
     def probes(self) -> Iterator["SampledNeighbours"]:
         for each in self.disturbers:
-            yield replace(self, disturbers=(each._replace(sender=each.sender.with_four_points()),))
+            alone = each._replace(sender=each.sender.with_four_points())
+            yield replace(
+                self, disturbers=(alone,), equal_level_w_hz=self.amplitude**2 * each.equal_level_w_hz
+            )
 
 
 class Crosstalk:
@@ -209,5 +213,6 @@ class Crosstalk:
                         self._residual[:, line, number] - medium.relative[:, line, number]
                     )
                 response = ImpulseResponse(medium.taps[line, number], medium.lead)
-                disturbers.append(_Disturber(sender.at(psds_w_hz[number]), response, correction))
+                part_w_hz = self.power_gains[line, number] * psds_w_hz[number]
+                disturbers.append(_Disturber(sender.at(psds_w_hz[number]), response, part_w_hz, correction))
         return SampledNeighbours(level_w_hz, tuple(disturbers), victim, medium.own[line]), *added

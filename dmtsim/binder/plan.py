@@ -39,7 +39,8 @@ class BinderPlan:
     balancing: BalancingPlan | None
     vectoring: VectoringPlan | None
     needs_samples: bool  # whether the crosstalk must be computed sample by sample, whatever the prefix covers
-    has_given_bits: bool
+    given_bits: int | tuple[int, ...] | None  # as in `LoadingGoal`; training's aim leaves them out
+    has_own_rule: bool
     notes: tuple[str, ...] = ()
 
     @property

@@ -30,14 +30,13 @@ from dmtsim.modem.transmitter import Transmitter
 # the BER is 4% below a Gaussian's near 1e-7, and 15% near 1e-12.
 _GAUSSIAN_SHARE = 0.05
 _NOTABLE_SHARE = 0.25  # from here on the theory gets a note: it is then twice too high near 1e-7
-_USUAL_TONES = 90  # the share is that which this percentage of the loaded tones stay below; a round choice
 
 
 class _Crowding(NamedTuple):
     """What the others' final signals do to a line."""
 
     snr: FloatArray  # with all their power; loading may have counted less (see `settling.py`)
-    strongest_share: float  # of the noise, from a single disturber
+    strongest_share: float  # of the noise, from a single disturber; the rms over the loaded tones
     is_counted_in_full: bool
 
     @classmethod
@@ -47,7 +46,7 @@ class _Crowding(NamedTuple):
         parts = power_gains * own_w_hz.T / nominal_w_hz
         uncounted = parts.sum(axis=0) - trained.path.medium.neighbours[0].equal_level_w_hz / nominal_w_hz
         snr = 1 / (1 / trained.snr + np.maximum(uncounted, 0))
-        share = np.percentile((parts.max(axis=0) * snr)[used], _USUAL_TONES) if used.any() else 0.0
+        share = np.sqrt(np.mean((parts.max(axis=0) * snr)[used] ** 2)) if used.any() else 0.0
         return cls(snr, float(share), np.allclose(snr, trained.snr, rtol=0.01))
 
     @property
@@ -74,6 +73,7 @@ def set_up_binder(binder: TrainedBinder, showtimes: Sequence[Showtime], kind: ty
     sent_w_hz = crosstalk.vectoring.sent_w_hz(own_w_hz) if crosstalk.vectoring else own_w_hz
     for number, link in enumerate(lines):
         summary = _line_summary(link, started[number], own_w_hz[:, number], sent_w_hz[:, number])
+        summary["tones"]["training_snr_db"] = to_db(first[number].lock.trained.snr)
         summary["tones"]["running_snr_db"] = to_db(crowding[number].snr)
         summary["line"] = _line_facts(plan.lines[number], number + 1, number in plan.group)
         summary["notes"] = [

@@ -120,7 +120,7 @@ class _Loader:
             # An equalizer can reject some of the crosstalk. What leaks in from other tones is taken to stay.
             heard = neighbour_power_v2(crosstalk, trained.demodulator, trained.feq)
             heard /= self._profile.tone_energy_v2(self._profile.data_tones)
-            self._weight = np.minimum(heard / np.maximum(modelled, np.finfo(float).tiny), 1)
+            self._weight = np.divide(heard, modelled, out=self._weight, where=heard < modelled)
         # Training's SNR scatters, so it can seem to hold less than the crosstalk and the steady noise.
         steady = trained.noise_share / trained.snr * (1 + 1 / (trained.plan.training.symbols or np.inf))
         self._weight /= np.maximum(np.maximum(steady, self._weight * modelled * _RESERVE) * trained.snr, 1)

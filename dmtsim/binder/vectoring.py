@@ -2,26 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray
-from dmtsim.binder.medium import Points
+from dmtsim.binder.modulo import GUARD, GUARD_WITH_BLOCK_CODE, Modulo, growth
 from dmtsim.binder.plan import BinderPlan
 from dmtsim.binder.precoders import Precoder, unscaled_matrix
 from dmtsim.dsp.levels import to_db
-from dmtsim.kernels.compiling import compiled
-from dmtsim.modem.constellations import MAX_BITS, adsl_constellation
 from dmtsim.modem.profile import Profile
 
 # Where a line's SNR without crosstalk is below this, 10 dB, its crosstalk is not cancelled. Few bits could be
 # won there, and the estimate would be mostly noise, for which the other lines would pay with their power.
 _USEFUL_SNR = 10.0
-# Tomlinson-Harashima's modulo acts this far outside the constellation's own square, on the grid of odd
-# integers. Noise must then be twice as large to wrap a point as to reach a neighbour, so the modulo costs
-# neither the slicer nor the trellis code any margin. A block code works in more noise, and gets more room.
-_GUARD, _GUARD_WITH_BLOCK_CODE = 1, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,18 +28,9 @@ class Vectoring:
     group: tuple[int, ...]
     direction: str
     matrix: np.ndarray
-    feedback: np.ndarray | None
     levels: FloatArray  # (data tones, lines): the factor on each line's own PSD
     growth: FloatArray  # (data tones, lines): the most by which the modulo raises the power of the points
-    guard: int
-
-    def feed_back(self, points: Points, half_widths_v: Sequence[FloatArray]) -> None:
-        """Tomlinson-Harashima's first step, in place.
-
-        `half_widths_v` has the modulo's half width on each line's data tones, and zero on unloaded tones.
-        """
-        assert self.feedback is not None
-        _subtract_modulo(points, self.feedback, np.array(half_widths_v, np.float32))
+    modulo: Modulo | None = None
 
     def sent_w_hz(self, own_w_hz: FloatArray) -> FloatArray:
         """(data tones, lines): the PSDs on the wires, when the lines' own points have these."""
@@ -56,15 +40,10 @@ class Vectoring:
 
     def residual(self, relative: np.ndarray) -> np.ndarray:
         """The crosstalk that is left of `BinderMedium.relative`, on the same scale."""
-        left = Precoder(self.matrix, np.ones_like(self.levels), self.feedback, self.direction).residual(
-            relative + np.eye(relative.shape[1])
-        )
+        feedback = self.modulo.feedback if self.modulo else None
+        precoder = Precoder(self.matrix, np.ones_like(self.levels), feedback, self.direction)
+        left = precoder.residual(relative + np.eye(relative.shape[1]))
         return (left * np.sqrt(self.growth)[:, None]).astype(np.complex64)
-
-
-def half_widths(bits: np.ndarray, guard: int) -> FloatArray:
-    """Half the width of the modulo for constellations of these sizes, on the grid of odd integers."""
-    return _sides()[bits] + guard
 
 
 def cancelled_pairs(plan: BinderPlan, harm: FloatArray) -> np.ndarray:
@@ -90,45 +69,64 @@ def design(
     known = known * is_useful[..., None] * (is_useful[:, None] if profile.direction == "up" else 1)
     harm = np.abs(known) ** 2 * own_w_hz[:, None] * (clean_snr / own_w_hz)[..., None]
     coupling, kept = known[inner] + eye, cancelled_pairs(plan, harm)[np.ix_(group, group)]
+
+    def linear(precoder: Precoder) -> Vectoring:
+        levels, ones = np.ones((2, *clean_snr.shape))
+        if profile.direction == "down":
+            levels[:, group] = precoder.gains**2 / _excess(
+                precoder.matrix, [profiles[each] for each in group]
+            )
+        matrix = _among_all(precoder.matrix / precoder.gains[:, None], inner, known)
+        return Vectoring(tuple(group), profile.direction, matrix, levels, ones)
+
     if own := plan.vectoring.own:
         unscaled = own(
             coupling.copy(), snr_db=to_db(clean_snr[:, group]), direction=profile.direction, tones=tones
         )
     else:
-        unscaled = unscaled_matrix(coupling * (kept + eye), "thp" if method == "thp" else "zf")
-    precoder = Precoder.scaled(coupling, unscaled, profile.direction, has_feedback=method == "thp")
+        unscaled = unscaled_matrix(coupling * (kept + eye), "zf")
+    plain = linear(Precoder.scaled(coupling, unscaled, profile.direction))
+    if method != "thp":
+        return plain
+    precoder = Precoder.scaled(coupling, unscaled_matrix(coupling, "thp"), "down", has_feedback=True)
+    assert precoder.feedback is not None
+    feedback = np.zeros_like(plain.matrix)
+    feedback[inner] = precoder.feedback * precoder.gains[..., None] / precoder.gains[:, None]
+    return _better_on_each_tone(plan, plain, linear(precoder), feedback, clean_snr)
 
-    levels, growth = np.ones((2, *clean_snr.shape))
-    matrix, feedback, guard = (
-        _among_all(precoder.matrix / precoder.gains[:, None], inner, known),
-        None,
-        _GUARD,
+
+def _better_on_each_tone(
+    plan: BinderPlan, plain: Vectoring, forward: Vectoring, feedback: np.ndarray, clean_snr: FloatArray
+) -> Vectoring:
+    """Tomlinson-Harashima where it wins more than its modulo costs, and zero-forcing elsewhere."""
+    aims = [line.start_up.training.aim for line in plan.lines]
+    guard, over_gap = (
+        GUARD_WITH_BLOCK_CODE if aims[0].plan.code else GUARD,
+        clean_snr / [aim.gap for aim in aims],
     )
-    if profile.direction == "down":
-        levels[:, group] = precoder.gains**2 / _excess(precoder.matrix, [profiles[each] for each in group])
-    if precoder.feedback is not None:
-        feedback = np.zeros_like(matrix)
-        feedback[inner] = precoder.feedback * precoder.gains[..., None] / precoder.gains[:, None]
-        aims = [line.start_up.training.aim for line in plan.lines]
-        guard = _GUARD_WITH_BLOCK_CODE if aims[0].plan.code else _GUARD
-        # The subtracted crosstalk adds its power, but the modulo limits that growth.
-        sent_w_hz = levels * own_w_hz
-        subtracted = np.einsum("kij,kj->ki", np.abs(feedback) ** 2, sent_w_hz) / sent_w_hz
-        bits = np.log2(1 + clean_snr * levels / [aim.gap for aim in aims]) * _loads_all_it_can(plan)
-        growth = 1 / np.maximum(
-            1 - subtracted, 1 / _most_growth(guard)[np.clip(bits, 1, MAX_BITS).astype(int)]
-        )
-    return Vectoring(tuple(group), profile.direction, matrix, feedback, levels / growth, growth, guard)
-
-
-def _loads_all_it_can(plan: BinderPlan) -> list[bool]:
-    """For each line, whether its SNR alone says how large its constellations will be."""
-    is_whole = len(plan.group) == len(plan.lines)  # or else there is crosstalk that the SNR leaves out
-    starts = [line.start_up for line in plan.lines]
-    goals = [each.training.aim.goal for each in starts]
-    return [
-        is_whole and not plan.has_given_bits and goal.follows_snr and not goal.max_rate_bps for goal in goals
+    # Small constellations grow the most. A tone gets at least this many bits before it reaches its top gain,
+    # unless the rate is given, or there is crosstalk from outside the group.
+    follows_snr = [
+        each.goal.follows_snr and not each.goal.max_rate_bps and not plan.has_own_rule for each in aims
     ]
+    bits = (
+        (np.log2(1 + over_gap * forward.levels).astype(int) - 1)
+        * follows_snr
+        * (len(plan.group) == len(aims))
+    )
+    bits = bits if plan.given_bits is None else np.zeros_like(bits) + np.reshape(plan.given_bits, (-1, 1))
+    is_member = np.isin(np.arange(len(aims)), plan.group)
+    grown = np.where(is_member, growth(bits, guard), 1)
+    levels = forward.levels / grown
+    wins = np.log2(1 + over_gap * levels).sum(axis=1) > np.log2(1 + over_gap * plain.levels).sum(axis=1)
+    return Vectoring(
+        plain.group,
+        plain.direction,
+        np.where(wins[:, None, None], forward.matrix, plain.matrix),
+        np.where(wins[:, None], levels, plain.levels),
+        np.where(wins[:, None], grown, 1),
+        Modulo.of(feedback * wins[:, None, None], np.outer(is_member, wins), guard),
+    )
 
 
 def _among_all(matrix: ComplexArray, inner: tuple[np.ndarray, ...], like: np.ndarray) -> np.ndarray:
@@ -148,44 +146,3 @@ def _excess(matrix: ComplexArray, profiles: Sequence[Profile]) -> FloatArray:
     masks = np.array([each.highest_w_hz for each in profiles]).T
     sent = np.einsum("kij,kj->ki", np.abs(matrix) ** 2, peaks)
     return np.max(sent / np.minimum(masks, peaks.max(axis=1, keepdims=True)), axis=1, keepdims=True)
-
-
-@cache
-def _sides() -> FloatArray:
-    return np.array([0.0, *(adsl_constellation(bits).side for bits in range(1, MAX_BITS + 1))])
-
-
-def _most_growth(guard: int) -> FloatArray:
-    """By bits: the power of points that fill the modulo's square, over that of any constellation so large."""
-    sizes = np.arange(1, MAX_BITS + 1)
-    filled = (
-        2 * half_widths(sizes, guard) ** 2 / 3 / [adsl_constellation(bits).energy for bits in sizes.tolist()]
-    )
-    from_here_on = np.maximum.accumulate(filled[::-1])[::-1]
-    return np.concatenate(
-        [from_here_on[:1], from_here_on[:1], from_here_on[:-1]]
-    )  # a tone may get a bit less
-
-
-@compiled
-def _subtract_modulo(points: np.ndarray, feedback: np.ndarray, half_widths_v: np.ndarray) -> None:
-    """Tomlinson-Harashima's feedback, in place: each line's points less its predecessors' crosstalk."""
-    lines, tones, symbols = points.shape
-    real, imag = np.empty((lines, symbols), np.float32), np.empty((lines, symbols), np.float32)
-    x, y = np.empty(symbols, np.float32), np.empty(symbols, np.float32)
-    for k in range(tones):
-        for line in range(lines):
-            row, width = points[line, k], np.float32(2) * half_widths_v[line, k]
-            for s in range(symbols):
-                x[s], y[s] = row[s].real, row[s].imag
-            for earlier in range(line if width else 0):
-                a, b = feedback[k, line, earlier].real, feedback[k, line, earlier].imag
-                u, v = real[earlier], imag[earlier]
-                for s in range(symbols):
-                    x[s] -= a * u[s] - b * v[s]
-                    y[s] -= a * v[s] + b * u[s]
-            inverse = np.float32(1) / width if width else np.float32(0)
-            for s in range(symbols):
-                real[line, s] = x[s] - width * np.rint(x[s] * inverse)
-                imag[line, s] = y[s] - width * np.rint(y[s] * inverse)
-                row[s] = complex(real[line, s], imag[line, s])

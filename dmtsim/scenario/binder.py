@@ -10,7 +10,7 @@ from dmtsim.binder.coupling import RANDOM, Coupling, CouplingModel, GivenCouplin
 from dmtsim.binder.plan import BalancingPlan, BinderPlan, LinePlan, VectoringPlan
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.plan import StartUp
-from dmtsim.modem.bit_table import DEFAULT_MARGIN_DB
+from dmtsim.modem.bit_table import DEFAULT_MARGIN_DB, LoadingGoal
 from dmtsim.modem.profile import Profile
 from dmtsim.plugins.binder import OwnBalancing, OwnPrecoder
 from dmtsim.plugins.trial import Role
@@ -85,7 +85,7 @@ class BinderParts:
                 yield LineSettings(settings.model_copy(update=changes), keys, place, taps)
                 number += 1
 
-    def plan(self, start_ups: Sequence[StartUp]) -> BinderPlan:
+    def plan(self, start_ups: Sequence[StartUp], goal: LoadingGoal) -> BinderPlan:
         keys, loading, front = self.keys, self.settings.loading, self.settings.frontend
         margin_db = (
             loading.margin if loading.margin is not None else 0.0 if loading.ber else DEFAULT_MARGIN_DB
@@ -115,7 +115,8 @@ class BinderParts:
             needs_samples=keys.path == "samples"
             or front.clipping is not None
             or bool(start_ups[0].front_end.transmit_stages),
-            has_given_bits=loading.mode != "max-rate",
+            given_bits=goal.bits,
+            has_own_rule=bool(goal.rule),
             notes=self.file.notes if self.file else (),
         )
 

@@ -156,7 +156,11 @@ class Point:
 
 
 def _plan(parts: Parts) -> StartUp | BinderPlan:
-    return parts.binder.plan([each.start_up() for each in parts.lines]) if parts.binder else parts.start_up()
+    return (
+        parts.binder.plan([each.start_up() for each in parts.lines], parts.goal)
+        if parts.binder
+        else parts.start_up()
+    )
 
 
 def _train(plan: StartUp | BinderPlan) -> Trained:

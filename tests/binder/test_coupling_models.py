@@ -35,16 +35,18 @@ def test_crosstalk_runs_from_the_disturbers_transmitter_to_the_victims_receiver(
     _, hz, gains = medium_of(WORST, [(0, loop(5000)), (4000, loop(3000))], profile_of(name))
     for found, path_m in zip((gains[:, 0, 1], gains[:, 1, 0]), paths_m, strict=True):
         expected = K * hz**2 * 1000 * np.abs(loop(path_m).insertion_gain(hz)) ** 2
-        strong = expected > 1e-11
+        strong = expected > 1e-14
         assert strong.sum() > 10
-        assert found[strong] == pytest.approx(expected[strong], rel=0.03)
+        assert found[strong] == pytest.approx(expected[strong], rel=0.03, abs=0)
 
 
 def test_a_bridged_tap_is_on_the_path_only_if_the_crosstalk_passes_it():
     tapped = Loop([Segment("24awg", 1000), Segment("24awg", 150, bridged_tap=True), Segment("24awg", 500)])
     _, hz, gains = medium_of(WORST, [(0, tapped), (0, loop(1500))], profile_of("adsl-down"))
     for found, path in ((gains[:, 0, 1], tapped), (gains[:, 1, 0], loop(1500))):
-        assert found == pytest.approx(K * hz**2 * 1500 * np.abs(path.insertion_gain(hz)) ** 2, rel=0.02)
+        assert found == pytest.approx(
+            K * hz**2 * 1500 * np.abs(path.insertion_gain(hz)) ** 2, rel=0.02, abs=0
+        )
 
 
 def test_the_worst_case_of_many_lines_follows_the_law_for_their_number():
