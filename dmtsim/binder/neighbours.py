@@ -128,7 +128,7 @@ class SampledNeighbours:
         symbols = profile.frames.symbols_over(widened(span, before + profile.transmit_window, after))
         corrections, total = list[ComplexArray](), np.zeros(samples.size)
         with other_stages():
-            for number, (sender, response, correction) in enumerate(self.disturbers):
+            for number, (sender, response, _, correction) in enumerate(self.disturbers):
                 labels = RandomLabels(stream_key(key, number), sender.transmitter.mapper.bits)(symbols)
                 spectra = sender.transmitter.spectra(labels, symbols.start)
                 if correction is not None:
