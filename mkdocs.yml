@@ -30,6 +30,7 @@ nav:
       - soft-decisions.md
       - own-algorithms.md
       - own-line.md
+      - binder.md
       - balancing.md
       - coupling-files.md
   - Gallery: [gallery.md, gallery/*.md]

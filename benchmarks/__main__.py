@@ -10,6 +10,7 @@ SPEED = (
     "ldpc",
     "ldpc_link",
     "balancing",
+    "binder",
     "fixed_point",
     "startup",
     "explorer",

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from html import escape
+from itertools import groupby
 from typing import Any, NamedTuple
 
 _LEFT = 'style="text-align:left"'
@@ -210,3 +211,17 @@ def margin_text(facts: Mapping[str, Any]) -> str:
     ('6.0 dB', 'unknown')
     """
     return "unknown" if facts["margin_db"] is None else f"{facts['margin_db']:.1f} dB"
+
+
+def lines_text(numbers: Sequence[int]) -> str:
+    """Rising line numbers in words, with three or more in a row as a range.
+
+    >>> lines_text([2]), lines_text([1, 2]), lines_text([1, 3, 4, 5, 9])
+    ('line 2', 'lines 1 and 2', 'lines 1, 3 to 5 and 9')
+    """
+    parts: list[str] = []
+    for _, pairs in groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0]):
+        run = [number for _, number in pairs]
+        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return f"line{'s' * (len(numbers) > 1)} {listed}"

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.binder.coupling import Coupling
-from dmtsim.link.plan import StartUp
+from dmtsim.link.plan import Showtime, StartUp
 
 
 @dataclass(frozen=True, eq=False)
 class LinePlan:
     start_up: StartUp  # as if the line were alone
+    showtime: Showtime  # balancing must know how the line will load, to meet a target rate
     start_m: float
     is_vectored: bool
     margin_db: float  # what balancing leaves to a line that has a target rate

@@ -12,15 +12,14 @@ from dmtsim.binder.blocks import BinderBlocks
 from dmtsim.binder.exchange import Party
 from dmtsim.binder.plan import LinePlan
 from dmtsim.binder.settling import settled
-from dmtsim.binder.training import TrainedBinder
+from dmtsim.binder.training import TrainedBinder, loaded_alone
 from dmtsim.channel.loops import Loop
 from dmtsim.dsp.levels import to_db, to_dbm
 from dmtsim.link.link import Link
 from dmtsim.link.notes import note
 from dmtsim.link.plan import Showtime
 from dmtsim.link.set_up import LinkT, link_of
-from dmtsim.link.start_up.finishing import Started, finish_start_up
-from dmtsim.link.timeline.session import first_training
+from dmtsim.link.start_up.finishing import Started
 from dmtsim.modem.bit_table import MARGIN_SLACK_DB
 from dmtsim.modem.gain_control import ranged_fft
 from dmtsim.modem.receiver import Receiver
@@ -57,10 +56,7 @@ class _Crowding(NamedTuple):
 def set_up_binder(binder: TrainedBinder, showtimes: Sequence[Showtime], kind: type[LinkT]) -> LinkT:
     """The link of the first line that comes up, which runs all the lines and holds them in `lines`."""
     plan, crosstalk = binder.plan, binder.crosstalk
-    first = [
-        finish_start_up(first_training(each, showtime), showtime)
-        for each, showtime in zip(binder.lines, showtimes, strict=True)
-    ]
+    first = loaded_alone(binder, showtimes)
     started = settled(crosstalk, first)
     own_w_hz = np.array(list(map(_own_w_hz, started))).T
     crowding = [

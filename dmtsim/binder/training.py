@@ -25,11 +25,12 @@ from dmtsim.binder.spectra import FORBIDDEN_GAIN, balanced, lowered, nominal_w_h
 from dmtsim.binder.vectoring import cancelled_pairs, design
 from dmtsim.channel.loops import Loop
 from dmtsim.dsp.responses import WIRE
-from dmtsim.link.plan import StartUp
+from dmtsim.link.plan import Showtime, StartUp
 from dmtsim.link.start_up.assembling import Assembly
-from dmtsim.link.start_up.choosing import aimed_showtime, train_channel
-from dmtsim.link.start_up.finishing import finish_start_up
+from dmtsim.link.start_up.choosing import train_channel
+from dmtsim.link.start_up.finishing import Started, finish_start_up
 from dmtsim.link.start_up.training import TrainedChannel, opened_line
+from dmtsim.link.timeline.session import first_training
 from dmtsim.modem.constellations import adsl_constellation
 from dmtsim.modem.mapper import ToneMapper
 from dmtsim.modem.profile import Profile
@@ -81,6 +82,11 @@ def train_binder(plan: BinderPlan) -> TrainedBinder:
             break
         reserves_db += np.minimum(shortfalls_db + _RESERVE_DB, _MOST_SHORTFALL_DB) * (shortfalls_db > 0)
     return min(tried, key=lambda each: each[0])[1]
+
+
+def loaded_alone(binder: TrainedBinder, showtimes: Sequence[Showtime]) -> list[Started]:
+    """Each line with the table that it loads while all the others still send their nominal PSD."""
+    return list(map(finish_start_up, map(first_training, binder.lines, showtimes), showtimes))
 
 
 def _medium(plan: BinderPlan, assemblies: Sequence[Assembly]) -> BinderMedium:
@@ -181,9 +187,7 @@ def _shortfalls_db(binder: TrainedBinder) -> FloatArray:
     targets = [line.start_up.training.aim.goal.rate_bps for line in binder.plan.lines]
     if not any(targets):
         return np.zeros(len(targets))
-    started = settled(
-        binder.crosstalk, [finish_start_up(each, aimed_showtime(each)) for each in binder.lines]
-    )
+    started = settled(binder.crosstalk, loaded_alone(binder, [line.showtime for line in binder.plan.lines]))
     margins_db = [
         each.loaded.table.margin_db if each.loaded.table.payload_bits > 0 else -np.inf for each in started
     ]

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dmtsim.coding.gain import TARGET_BER
-from dmtsim.display import table_rate_unit
-from dmtsim.runner.statistics.lines import lines_text
+from dmtsim.display import lines_text, table_rate_unit
 
 Point = Mapping[str, Any]
 

@@ -9,8 +9,8 @@ from dmtsim.binder.balancing.osb import check_affordable
 from dmtsim.binder.coupling import RANDOM, Coupling, CouplingModel, GivenCoupling
 from dmtsim.binder.plan import BalancingPlan, BinderPlan, LinePlan, VectoringPlan
 from dmtsim.kernels.counters import stream_key
-from dmtsim.link.plan import StartUp
-from dmtsim.modem.bit_table import DEFAULT_MARGIN_DB, LoadingGoal
+from dmtsim.link.plan import Showtime, StartUp
+from dmtsim.modem.bit_table import DEFAULT_MARGIN_DB
 from dmtsim.modem.profile import Profile
 from dmtsim.plugins.binder import OwnBalancing, OwnPrecoder
 from dmtsim.plugins.trial import Role
@@ -85,15 +85,15 @@ class BinderParts:
                 yield LineSettings(settings.model_copy(update=changes), keys, place, taps)
                 number += 1
 
-    def plan(self, start_ups: Sequence[StartUp], goal: LoadingGoal) -> BinderPlan:
+    def plan(self, links: Sequence[tuple[StartUp, Showtime]]) -> BinderPlan:
         keys, loading, front = self.keys, self.settings.loading, self.settings.frontend
         margin_db = (
             loading.margin if loading.margin is not None else 0.0 if loading.ber else DEFAULT_MARGIN_DB
         )
         listed = [each for each in keys.lines for _ in range(each.count)]
         lines = tuple(
-            LinePlan(plan, each.start, each.vectored, margin_db)
-            for plan, each in zip(start_ups, listed, strict=True)
+            LinePlan(*own, each.start, each.vectored, margin_db)
+            for own, each in zip(links, listed, strict=True)
         )
         vectoring, chosen = None, keys.vectoring
         if keys.is_vectored:
@@ -114,9 +114,9 @@ class BinderParts:
             # A neighbour's clipped peaks are too rare for a test to show whether they matter.
             needs_samples=keys.path == "samples"
             or front.clipping is not None
-            or bool(start_ups[0].front_end.transmit_stages),
-            given_bits=goal.bits,
-            has_own_rule=bool(goal.rule),
+            or bool(lines[0].start_up.front_end.transmit_stages),
+            given_bits=lines[0].showtime.goal.bits,
+            has_own_rule=any(line.showtime.goal.rule for line in lines),
             notes=self.file.notes if self.file else (),
         )
 

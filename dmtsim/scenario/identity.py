@@ -68,6 +68,13 @@ def identities(settings: Settings, awgn_dbm_hz: float | None, library: Library) 
         settings.loading.bits is not None and settings.noise.ebn0 is None
     ):  # such links train for the default goal
         later |= {"loading", "coding", "mapping"}
+    if settings.binder:  # its balancing and its precoder are chosen for the bits that will be loaded
+        later -= {"loading", "coding", "mapping"}
+        later -= (
+            {"clock", "timeline", "detector", "transform"}
+            if settings.binder.balancing.type != "none"
+            else set()
+        )
     training = {key: point[key] for key in point.keys() - later}
     training["noise"] = digest("noise", *_HASHED_APART["noise"], *_NOISE_AFTER_TRAINING)
     return Identities(_digest([point, apart]), _digest([training, apart]))

@@ -156,11 +156,8 @@ class Point:
 
 
 def _plan(parts: Parts) -> StartUp | BinderPlan:
-    return (
-        parts.binder.plan([each.start_up() for each in parts.lines], parts.goal)
-        if parts.binder
-        else parts.start_up()
-    )
+    lines = [(each.start_up(), each.showtime()) for each in parts.lines]
+    return parts.binder.plan(lines) if parts.binder else parts.start_up()
 
 
 def _train(plan: StartUp | BinderPlan) -> Trained:

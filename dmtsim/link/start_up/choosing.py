@@ -97,7 +97,7 @@ def _bits(trained: TrainedChannel) -> float:
     return table.payload_bits * has_its_margin(table, trained.plan.training.aim.goal)
 
 
-def aimed_showtime(trained: TrainedChannel) -> Showtime:
+def _showtime(trained: TrainedChannel) -> Showtime:
     """The loading that training aims at."""
     aim = trained.plan.training.aim
     mapping = "gray" if aim.goal.even_sizes else "adsl"
@@ -105,10 +105,10 @@ def aimed_showtime(trained: TrainedChannel) -> Showtime:
 
 
 def _loaded(trained: TrainedChannel) -> Loaded:
-    return load(trained, aimed_showtime(trained))
+    return load(trained, _showtime(trained))
 
 
 def _promised_bits(trained: TrainedChannel, snr: FloatArray) -> float:
     """The payload bits a symbol that this SNR would give, before the margin test."""
-    showtime = protecting(trained, aimed_showtime(trained))
+    showtime = protecting(trained, _showtime(trained))
     return allocate(snr, trained.profile, showtime.goal, showtime.plan).payload_bits

@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from dmtsim.display import lines_text
 from dmtsim.report.plots.curves import Panel
 from dmtsim.report.study import Row, Study
 from dmtsim.runner.point_text import timeline_text
-from dmtsim.runner.statistics.lines import lines_text, own_line_number
+from dmtsim.runner.statistics.lines import own_line_number
 
 _LINE_KEY = re.compile(r"binder\.lines\.\d+\.(rate|start|length)")
 _FACTS = {"rate": "target_rate_bps", "start": "start_m", "length": "length_m"}  # in a line's `line`

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from dmtsim.display import lines_text
 from dmtsim.report.binders.lines import all_lines, has_lines, number_of, total_rate_bps
 from dmtsim.report.binders.table import MOST_NAMED_LINES
 from dmtsim.report.labels import rate_text
@@ -10,7 +11,6 @@ from dmtsim.report.plots.curves import grouped
 from dmtsim.report.spans import no_errors_sentence, span_text
 from dmtsim.report.study import LINE, Row
 from dmtsim.runner.point_text import figure_texts
-from dmtsim.runner.statistics.lines import lines_text
 
 _PATHS = {"samples": "sample by sample", "tones": "tone by tone"}
 

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from dmtsim.arrays import FloatArray
+from dmtsim.display import lines_text
 from dmtsim.figures import GREY, MOST_CURVES, LegendEntry, Plot, add_legend, new_plot, tidy
 from dmtsim.report.binders.lines import all_lines, has_lines, is_line_key, number_of, swept_lines
 from dmtsim.report.binders.table import MOST_NAMED_LINES
@@ -18,7 +19,6 @@ from dmtsim.report.plots.curves import Curve, Panel, panels, share_text, spread_
 from dmtsim.report.plots.looks import CurveLooks
 from dmtsim.report.plots.x_axis import XAxis
 from dmtsim.report.study import LINE, Row, Study, column
-from dmtsim.runner.statistics.lines import lines_text
 
 _MOST_POINTS_BY_LINE = 6  # up to so many points without a numeric key each get a curve over their lines
 _RANGE_ALPHA = 0.18  # light enough for the ranges of several curves to overlap

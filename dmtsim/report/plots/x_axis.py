@@ -10,12 +10,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from dmtsim.arrays import FloatArray
+from dmtsim.display import lines_text
 from dmtsim.figures import GREY, LITERAL, LegendEntry, Plot, wrapped
 from dmtsim.report.binders.lines import swept_lines
 from dmtsim.report.labels import CASE, RUN, axis_label, key_title
 from dmtsim.report.plots.curves import Panel, spread_over
 from dmtsim.report.study import Row
-from dmtsim.runner.statistics.lines import lines_text
 
 _MOST_CATEGORY_LABELS = 30
 _AXIS_CHARACTERS = 84

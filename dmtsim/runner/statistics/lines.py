@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dmtsim.display import lines_text
 from dmtsim.link.bursts import Bursts
 from dmtsim.runner.statistics.blocks import BlockSource, lines_of
 from dmtsim.runner.statistics.verdict import worst_verdict
@@ -99,17 +99,3 @@ def own_line_number(point: Mapping[str, Any]) -> int:
 def shared_notes(point: Mapping[str, Any]) -> list[str]:
     """Those notes of a binder's point that are not merely its first line's."""
     return [each for each in point.get("notes", ()) if each not in point["lines"][0].get("notes", ())]
-
-
-def lines_text(numbers: Sequence[int]) -> str:
-    """Rising line numbers in words, with three or more in a row as a range.
-
-    >>> lines_text([2]), lines_text([1, 2]), lines_text([1, 3, 4, 5, 9])
-    ('line 2', 'lines 1 and 2', 'lines 1, 3 to 5 and 9')
-    """
-    parts: list[str] = []
-    for _, pairs in groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0]):
-        run = [number for _, number in pairs]
-        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
-    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-    return f"line{'s' * (len(numbers) > 1)} {listed}"

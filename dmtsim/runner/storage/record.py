@@ -9,11 +9,12 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from dmtsim.display import lines_text
 from dmtsim.errors import InputError
 from dmtsim.kernels.arguments import as_count
 from dmtsim.link.explaining.parts import is_budget_column
 from dmtsim.outputs import output_folder
-from dmtsim.runner.statistics.lines import every_line, line_point, lines_text, own_line_number
+from dmtsim.runner.statistics.lines import every_line, line_point, own_line_number
 from dmtsim.runner.storage.validation import check_results
 from dmtsim.runner.strict_json import from_json, plain, to_json
 
