@@ -40,9 +40,10 @@ from dmtsim.modem.transmitter import DATA_LIKE_BITS, Transmitter
 
 # Balancing works on a model without interference between symbols or tones. If a line with a target then
 # misses its margin, the lines are balanced again with a reserve for it, at most this many times in all.
-_MOST_BALANCINGS = 4
+_MOST_BALANCINGS = 8
 _RESERVE_DB = 0.1  # is added to the shortfall, so that the next try does not miss by a hair; a round choice
 _MOST_SHORTFALL_DB = 6.0  # no more than this is added at a time; a round choice
+_LEAST_SLOPE = 0.3  # a dB of reserve is taken to gain at least so many dB of margin; a round choice
 _LEAST_PROGRESS_DB = 0.05  # a try that lessens the worst shortfall by less than this is the last
 
 
@@ -72,7 +73,7 @@ def train_binder(plan: BinderPlan) -> TrainedBinder:
     if not plan.balancing:
         return _trained(plan, uncancelled, known, assemblies, profiles)
 
-    reserves_db, tried = np.zeros(len(plan.lines)), []
+    (reserves_db, steps_db, before_db), tried = np.zeros((3, len(plan.lines))), []
     for _ in range(_MOST_BALANCINGS):
         profiles = balanced(plan, assemblies, power_gains, reserves_db)
         binder = _trained(plan, uncancelled, known, assemblies, profiles)
@@ -80,7 +81,13 @@ def train_binder(plan: BinderPlan) -> TrainedBinder:
         tried.append((float(shortfalls_db.max()), binder))
         if not shortfalls_db.any() or (len(tried) > 1 and tried[-1][0] > tried[-2][0] - _LEAST_PROGRESS_DB):
             break
-        reserves_db += np.minimum(shortfalls_db + _RESERVE_DB, _MOST_SHORTFALL_DB) * (shortfalls_db > 0)
+        # A line's own interference rises with its power, so a dB of reserve can gain it less than a dB.
+        slopes = np.divide(
+            before_db - shortfalls_db, steps_db, out=np.ones(steps_db.size), where=steps_db > 0
+        )
+        wanted_db = (shortfalls_db + _RESERVE_DB) / np.clip(slopes, _LEAST_SLOPE, 1)
+        steps_db, before_db = np.minimum(wanted_db, _MOST_SHORTFALL_DB) * (shortfalls_db > 0), shortfalls_db
+        reserves_db += steps_db
     return min(tried, key=lambda each: each[0])[1]
 
 

@@ -1,0 +1,40 @@
+"""Faults that the soak test has found in binders, each cut down to a small scenario."""
+
+import warnings
+
+import pytest
+
+import dmtsim
+
+
+@pytest.mark.slow
+def test_balancing_goes_on_while_it_comes_closer_to_the_targets():
+    """Without an equalizer, the first spectra miss the margin by 16 dB, and four tries were too few."""
+    lines = [{"rate": 128e3}, {"rate": 128e3}, {"rate": 512e3}, {}]
+    link = dmtsim.build_link(
+        {
+            "profile": {"base": "adsl2plus-annexj-up", "receive_window": 1},
+            "channel": {"cable": "24awg", "length": 1293},
+            "noise": {"awgn": -130, "crosstalk": [{"type": "fext", "disturber": "self", "count": 9}]},
+            "equalizer": "none",
+            "loading": {"margin": 12},
+            "preset": "typical",
+            "seed": 44861,
+            "binder": {"lines": lines, "balancing": "isb", "vectoring": "zf"},
+        }
+    )
+    assert min(each.summary()["margin_db"] for each in link.lines) > 11.95
+
+
+def test_tones_on_which_no_neighbour_sends_cause_no_overflow():
+    keys = {"profile": "adsl2-up", "channel": {"length": 6900}, "training": 256}
+    keys["noise"] = {"radio": [{"frequency": 71e3, "power": -55}]}
+    binder = {
+        "lines": [{"rate": 128e3}, {"rate": 512e3}],
+        "balancing": "isb",
+        "vectoring": "zf",
+        "path": "samples",
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        dmtsim.build_link(keys | {"binder": binder})
