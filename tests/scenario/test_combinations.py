@@ -68,13 +68,14 @@ FEATURES = ON_THE_LINE | {
     "bits": {"loading.bits": 2},
     "ebn0": {"noise.ebn0": 45, "loading.bits": 2},
     "ebn0 alone": {"noise.ebn0": 45},
+    **BINDERS,
 }
 # Each group gives one setting in different ways, so its members are alternatives and not pairs.
 ALTERNATIVES = [
     {"own transform", "fixed point"},
     {"Reed-Solomon", "inp"},
     {"LDPC", "own code"},
-    set(BINDERS),
+    {"no loop", *BINDERS},  # lines without a loop need a coupling file, which the soak test draws
     {"rate", "bits", "ebn0", "own loading"},
     {"ebn0", "ebn0 alone", "bits"},
 ]
@@ -84,7 +85,6 @@ LONE_EXAMPLES = {
     "pilot recovery": {"clock": {"recovery": "pilot"}},
     "free and judged": {"clock": {"recovery": "none", "offset": 1}, "expect": {"ber": 1e-5}},
     "free and unsteered": {"clock": {"recovery": "none", "steer": False}},
-    **BINDERS,
     "thp": {"binder": TWO_LINES | {"vectoring": "thp"}},
     "errors intended for long": {"loading.ber": 1e-3, "loading.margin": 6, "timeline.duration": 10},
 }
@@ -176,7 +176,7 @@ def conflicts_of(*names):
     if "find" in names:
         assert point["found"]["value"] > (margin_db or 0) - 1
     else:
-        assert point["ber"] < 1e-7
+        assert max(line["ber"] for line in point.get("lines", [point])) < 1e-7
     if "importance" in names and not any(row.outcome == Outcome.COUNTED for row in rows):
         # Whether the errors can be estimated also depends on the level of the noise, so it is raised.
         louder = dmtsim.build_link(loaded, {"noise.boost": link.summary()["margin_db"] + 1})
