@@ -85,7 +85,7 @@ _QUESTIONS: dict[str, tuple[Keys, list[str]]] = {
 
 
 def sums() -> Iterator[list[object]]:
-    found = (budget_errors_db(Subject(draw(number))) for number in count(_FIRST_LINK))
+    found = (budget_errors_db(Subject(draw(number)))[0] for number in count(_FIRST_LINK))
     errors_db = np.abs(list(islice(filter(None, found), _LINKS)))
     for name, column in zip(("training", "data"), errors_db.T, strict=True):
         yield [name, f"{np.median(column):.2f}", f"{column.max():.2f}"]

@@ -3,10 +3,12 @@
 import numpy as np
 
 import dmtsim
+from benchmarks.soak.binders import without_goals
+from benchmarks.soak.dice import Keys
 from benchmarks.soak.errors import promised_ber, unexcused
-from benchmarks.soak.scenarios import Keys
-from benchmarks.soak.subject import Finding, Subject, run, without
+from benchmarks.soak.subject import Finding, Subject, lines_of, links_of, of_all, run, without
 from dmtsim.dsp.levels import to_db, to_dbm
+from dmtsim.link.link import Link
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.transmitter import DATA_LIKE_BITS
 from dmtsim.scenario.schema.profile import PSD_LEVEL
@@ -25,8 +27,8 @@ _CRUSHING_EXCESS_DB = 40  # like those above on a loop of medium length; no rate
 _LOOSE_BER = 1e-4  # a link within its margin passes this in a few blocks
 
 
-def budget_errors_db(subject: Subject) -> tuple[float, float] | None:
-    """The budget's sum over the noise that training measured, and over the noise that data meets.
+def budget_errors_db(subject: Subject) -> list[tuple[float, float] | None]:
+    """Each line's summed budget over the noise that training measured, and over the noise that data meets.
 
     Both are for the median tone. The data has one constellation on all tones, since the budget holds for the
     nominal PSD. That is 4-QAM, except in fixed point, where 4-QAM rounds unlike real data.
@@ -36,8 +38,15 @@ def budget_errors_db(subject: Subject) -> tuple[float, float] | None:
     is_rare = keys.get("frontend", {}).get("clipping", 0) > _COMMON_CLIPPING_DB
     steady = without(keys, "clock", *["frontend.clipping"] * is_rare)
     bits = DATA_LIKE_BITS if subject.parts.settings.transform.wordlength else 2
-    uniform = dmtsim.build_link(steady | {"loading": {"bits": bits}, "coding": "none", "detector": "none"})
-    errors_db, symbols = [], max(_DATA_SYMBOLS, _DATA_SAMPLES // subject.parts.profile.symbol_samples)
+    uniform = dmtsim.build_link(
+        without_goals(steady) | {"loading": {"bits": bits}, "coding": "none", "detector": "none"}
+    )
+    symbols = max(_DATA_SYMBOLS, _DATA_SAMPLES // subject.parts.profile.symbol_samples)
+    return [_errors_db(*each, symbols) for each in zip(links_of(trained), links_of(uniform), strict=True)]
+
+
+def _errors_db(trained: Link, uniform: Link, symbols: int) -> tuple[float, float] | None:
+    errors_db = []
     for link in (trained, uniform):
         snr_db = link.summary()["tones"]["snr_db"]
         if not (usable := snr_db > _LEAST_SNR_DB).any():
@@ -51,12 +60,16 @@ def budget_errors_db(subject: Subject) -> tuple[float, float] | None:
 
 def budget(subject: Subject) -> Finding | None:
     """The parts of the noise budget add up to the noise that is measured."""
-    if not (errors_db := budget_errors_db(subject)):
-        return None
-    remark = "{:+.2f} dB from training's noise, {:+.2f} dB from that of data".format(*errors_db)
     training = subject.parts.settings.training
-    judged_db = errors_db if training.ideal or training.symbols >= _LEAST_TRAINING_SYMBOLS else errors_db[1:]
-    return Finding(max(map(abs, judged_db)) < MOST_BUDGET_ERROR_DB, None, remark)
+
+    def finding(errors_db: tuple[float, float]) -> Finding:
+        remark = "{:+.2f} dB from training's noise, {:+.2f} dB from that of data".format(*errors_db)
+        is_long = training.ideal or training.symbols >= _LEAST_TRAINING_SYMBOLS
+        return Finding(
+            max(map(abs, errors_db if is_long else errors_db[1:])) < MOST_BUDGET_ERROR_DB, None, remark
+        )
+
+    return of_all(each and finding(each) for each in budget_errors_db(subject))
 
 
 def _crushing(profile: Profile) -> Keys:
@@ -78,15 +91,19 @@ def verdict(subject: Subject) -> Finding | None:
     """A link within its margin passes. Under crushing impulses it fails, and they are named as the cause."""
     loose_ber = max(_LOOSE_BER, 2 * promised_ber(subject))
     keys = without(unexcused(subject.keys), "noise.impulses") | {"expect": {"ber": loose_ber}}
-    if (subject.summary(without(keys, "expect"))["margin_db"] or 0) < 1:
+    judged = [(each["margin_db"] or 0) >= 1 for each in lines_of(subject.summary(without(keys, "expect")))]
+    if not any(judged):
         return None
-    [calm] = run(keys)
-    if calm["verdict"] != "pass" and not ("timeline" in keys and calm["verdict"] == "undecided"):
-        return Finding(False, None, f"{calm['verdict']} without impulses: {calm['expect']}")
-    [struck] = run(keys | {"noise": keys.get("noise", {}) | {"impulses": [_crushing(subject.parts.profile)]}})
-    found = (
-        struck["verdict"],
-        struck.get("likely_cause", "").partition(",")[0],
-        struck["impulses"]["survived"],
-    )
-    return Finding(found == ("fail", "impulses", 0), None, f"verdict, cause and impulses survived: {found}")
+    crushed = keys | {"noise": keys.get("noise", {}) | {"impulses": [_crushing(subject.parts.profile)]}}
+
+    def finding(calm: Keys, struck: Keys) -> Finding:
+        if calm["verdict"] != "pass" and not ("timeline" in keys and calm["verdict"] == "undecided"):
+            return Finding(False, None, f"{calm['verdict']} without impulses: {calm['expect']}")
+        cause = struck.get("likely_cause", "").partition(",")[0]
+        found = struck["verdict"], cause, struck["impulses"]["survived"]
+        return Finding(
+            found == ("fail", "impulses", 0), None, f"verdict, cause and impulses survived: {found}"
+        )
+
+    lines = zip(judged, lines_of(run(keys)[0]), lines_of(run(crushed)[0]), strict=True)
+    return of_all(finding(*both) if is_judged else None for is_judged, *both in lines)

@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Callable, Iterable
 
 from benchmarks.soak.answers import budget, verdict
+from benchmarks.soak.binder_rules import alone, joint_snr, paths, targets, vectoring
 from benchmarks.soak.decoders import decoders, register
 from benchmarks.soak.errors import impulses, margin
 from benchmarks.soak.other_ways import estimate, own_data, real_channel
@@ -30,6 +31,11 @@ CHECKS: dict[str, Callable[[Subject], Finding | None]] = {
         budget,
         verdict,
         decoders,
+        joint_snr,
+        paths,
+        alone,
+        vectoring,
+        targets,
     )
 }
 

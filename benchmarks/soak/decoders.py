@@ -3,8 +3,9 @@
 import numpy as np
 
 import dmtsim
+from benchmarks.soak.dice import Keys
 from benchmarks.soak.errors import promised_ber, unexcused
-from benchmarks.soak.subject import Finding, Subject, run, without, working_margin_db
+from benchmarks.soak.subject import Finding, Subject, lines_of, of_all, run, without, working_margin_db
 from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.modem import Mapper
 
@@ -56,7 +57,11 @@ def decoders(subject: Subject) -> Finding | None:
     if not subject.parts.detection:
         return None
     keys = without(unexcused(subject.keys), "noise.impulses")
-    stated = subject.summary(keys)
+    lines = lines_of(subject.summary(keys))
+    return of_all(_decoders_of(subject, keys, number, each) for number, each in enumerate(lines))
+
+
+def _decoders_of(subject: Subject, keys: Keys, number: int, stated: Keys) -> Finding | None:
     if stated["net_rate_bps"] == 0:
         return None
     rates = [stated[f"{name}_bps"] for name in ("net_rate", "information_rate", "capacity")]
@@ -70,7 +75,7 @@ def decoders(subject: Subject) -> Finding | None:
     if (margin_db := working_margin_db(stated)) < _SAFE_MARGIN_DB:
         return Finding(True)
     boost = {"noise": keys.get("noise", {}) | {"boost": min(margin_db - _SAFE_MARGIN_DB, 100)}}
-    [point] = run(keys | boost | {"stop": {"symbols": _SYMBOLS}})
+    point = lines_of(run(keys | boost | {"stop": {"symbols": _SYMBOLS}})[0])[number]
     remark = f"BER {point['ber']:.1e}, {_SAFE_MARGIN_DB} dB inside {margin_db:.1f} dB; rates {rates}"
     return Finding(
         point["ber_low"] <= promised_ber(subject) and rates[0] <= rates[1] * _SCATTER, None, remark

@@ -7,8 +7,8 @@ errors on what is left. They never read a result's notes, nor its verdict on its
 
 import math
 
-from benchmarks.soak.scenarios import Keys
-from benchmarks.soak.subject import Finding, Subject, run, without, working_margin_db
+from benchmarks.soak.dice import Keys
+from benchmarks.soak.subject import Finding, Subject, lines_of, of_all, run, without, working_margin_db
 
 PROMISED_BER = 1e-7
 # A coded link's BER grows tenfold in about so much, so a test further inside the margin proves little.
@@ -17,19 +17,41 @@ _HIGHEST_BOOST_DB = 100  # that `noise.boost` takes
 _COUNTED_SAMPLES = 12_000_000  # over five seconds of ADSL
 _LONGER = 8  # a count that has seen errors, but too few to tell, is repeated so many times as long
 _ENOUGH_ERRORS = 30
+# One boost tests all the lines of a binder whose margins lie within so many dB. A round choice.
+_ALIKE_DB = 0.3
 
 
 def margin(subject: Subject) -> Finding | None:
     """In steady noise the BER keeps its promise, without a boost and with one just below the margin."""
     keys = without(unexcused(subject.keys), "noise.impulses")
-    margin_db = subject.summary(keys)["margin_db"]
-    if margin_db is None or margin_db < CLOSE_UP_DB:
+    margins_db = [each["margin_db"] or 0 for each in lines_of(subject.summary(keys))]
+    if not (highest_db := boosts_below(margins_db, CLOSE_UP_DB)):
         return None
-    for boost_db, share in ((min(margin_db - CLOSE_UP_DB, _HIGHEST_BOOST_DB), 1), (0, 0.25)):
-        point = _counted(subject, keys | {"noise": keys.get("noise", {}) | {"boost": boost_db}}, share)
-        if _has_errors(subject, point):
-            return Finding(False, None, f"{_ber(point)} at {boost_db:.2f} dB, margin {margin_db:.2f} dB")
+    for boost_db, share in (*((each, 1.0) for each in highest_db), (0.0, 0.25)):
+        judged = [each - CLOSE_UP_DB >= boost_db for each in margins_db]
+        lines = _counted(
+            subject, keys | {"noise": keys.get("noise", {}) | {"boost": boost_db}}, share, judged
+        )
+        if any(wrong := [each and _has_errors(subject, each) for each in lines]):
+            return of_all(
+                Finding(False, None, f"{_ber(line)} at {boost_db:.2f} dB, margin {margin_db:.2f} dB")
+                if is_wrong
+                else None
+                for line, margin_db, is_wrong in zip(lines, margins_db, wrong, strict=True)
+            )
     return Finding(True)
+
+
+def boosts_below(margins_db: list[float], inside_db: float) -> list[float]:
+    """Boosts so many dB inside the lowest, the middle and the highest of the margins that differ.
+
+    Each boost costs a run of all the lines, so the lines in between are tested further inside their margins.
+    """
+    boosts_db: list[float] = []
+    for each in sorted(min(db - inside_db, _HIGHEST_BOOST_DB) for db in margins_db if db >= inside_db):
+        if not boosts_db or each > boosts_db[-1] + _ALIKE_DB:
+            boosts_db.append(each)
+    return sorted({boosts_db[place] for place in (0, len(boosts_db) // 2, -1) if boosts_db})
 
 
 def impulses(subject: Subject) -> Finding | None:
@@ -37,20 +59,27 @@ def impulses(subject: Subject) -> Finding | None:
     keys = unexcused(subject.keys)
     if not subject.parts.impulses:
         return None
-    stated, calm = subject.summary(keys), without(keys, "noise.impulses")
-    if working_margin_db(stated) < CLOSE_UP_DB or not is_protected(subject, stated):
+    stated, calm = lines_of(subject.summary(keys)), without(keys, "noise.impulses")
+    judged = [working_margin_db(each) >= CLOSE_UP_DB and is_protected(subject, each) for each in stated]
+    if not any(judged):
         return None
-    if (stated["tones"]["bits"] != subject.summary(calm)["tones"]["bits"]).any():
-        return Finding(False, None, "the bit table differs from that without impulses")
+    for line, calm_line in zip(stated, lines_of(subject.summary(calm)), strict=True):
+        if (line["tones"]["bits"] != calm_line["tones"]["bits"]).any():
+            return Finding(False, None, "the bit table differs from that without impulses")
     timeline = {"timeline": keys.get("timeline") or {"duration": 1.5}}
-    points = [_counted(subject, each, 1) for each in (without(keys, "timeline"), keys | timeline)]
-    for point, where in zip(points, ("without", "with"), strict=True):
-        if _has_errors(subject, point):
-            return Finding(False, None, f"{_ber(point)} {where} a timeline")
-    answers = [event["type"] for event in points[1]["timeline"]["events"]]
-    if answers and not run(calm | timeline)[0]["timeline"]["events"]:
-        return Finding(False, None, f"the receiver answers the impulses with {answers}")
-    return Finding(True)
+    counted = [_counted(subject, each, 1, judged) for each in (without(keys, "timeline"), keys | timeline)]
+
+    def finding(number: int) -> Finding:
+        for lines, where in zip(counted, ("without", "with"), strict=True):
+            if _has_errors(subject, lines[number]):
+                return Finding(False, None, f"{_ber(lines[number])} {where} a timeline")
+        answers = [event["type"] for event in counted[1][number]["timeline"]["events"]]
+        # A neighbour without protection may train again, and this line then rightly answers its crosstalk.
+        if answers and all(judged) and not lines_of(run(calm | timeline)[0])[number]["timeline"]["events"]:
+            return Finding(False, None, f"the receiver answers the impulses with {answers}")
+        return Finding(True)
+
+    return of_all(finding(number) if each else None for number, each in enumerate(judged))
 
 
 def is_protected(subject: Subject, stated: Keys) -> bool:
@@ -90,16 +119,20 @@ def promised_ber(subject: Subject) -> float:
     return float(subject.keys.get("loading", {}).get("ber", PROMISED_BER))
 
 
-def _counted(subject: Subject, keys: Keys, share: float) -> Keys:
-    """The point, counted on this share of the usual samples. A timeline ends at its own duration."""
+def _counted(subject: Subject, keys: Keys, share: float, judged: list[bool]) -> list[Keys]:
+    """Each line, counted on this share of the usual samples. A line that is not `judged` is left empty.
+
+    A timeline ends at its own duration.
+    """
     symbols = math.ceil(share * _COUNTED_SAMPLES / subject.parts.profile.symbol_samples)
-    if "timeline" in keys:
-        return run(keys)[0]
+    errors = {"errors": _ENOUGH_ERRORS} if all(judged) else {}  # other lines' errors must not end the count
     for limit in (symbols, _LONGER * symbols):
-        [point] = run(keys | {"stop": {"errors": _ENOUGH_ERRORS, "symbols": limit}})
-        if point["ber"] <= promised_ber(subject) or _has_errors(subject, point):
+        [point] = run(keys if "timeline" in keys else keys | {"stop": errors | {"symbols": limit}})
+        lines = [each if is_judged else {} for each, is_judged in zip(lines_of(point), judged, strict=True)]
+        is_kept = all(each["ber"] <= promised_ber(subject) for each in lines if each)
+        if "timeline" in keys or is_kept or any(_has_errors(subject, each) for each in lines if each):
             break
-    return point
+    return lines
 
 
 def _has_errors(subject: Subject, point: Keys) -> bool:

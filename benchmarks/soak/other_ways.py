@@ -3,8 +3,19 @@
 import numpy as np
 
 import dmtsim
+from benchmarks.soak.dice import Keys
 from benchmarks.soak.errors import unexcused
-from benchmarks.soak.subject import Finding, Subject, run, without, working_margin_db
+from benchmarks.soak.subject import (
+    Finding,
+    Subject,
+    budget_share,
+    lines_of,
+    links_of,
+    of_all,
+    run,
+    without,
+    working_margin_db,
+)
 from dmtsim.arrays import FloatArray
 from dmtsim.link.link import Link
 
@@ -17,11 +28,18 @@ _LEAST_ERRORS = 30
 # An estimate and a count each miss the truth in one run of 20. With so much room on top of both intervals,
 # chance alone parts them in fewer than one of 10,000.
 _ROOM = 1.5
+# A few neighbours' QAM has no Gaussian tails. Where it is more than this share of any tone's noise, the count
+# may rightly lie below an estimate that takes it as Gaussian. A round choice.
+_GAUSSIAN_CROSSTALK = 0.1
 
 
 def own_data(subject: Subject) -> Finding | None:
     """Bytes arrive whole, by `send` and through a recording, with the link's clock, echo and timeline."""
     link = dmtsim.build_link(without(unexcused(subject.keys), "noise.impulses", "loading.ber"))
+    return of_all(map(_own_data_on, links_of(link)))
+
+
+def _own_data_on(link: Link) -> Finding | None:
     if working_margin_db(link.summary()) < _LEAST_MARGIN_DB:
         return None
     data = _random_bytes(link)
@@ -37,7 +55,11 @@ def real_channel(subject: Subject) -> Finding | None:
     # A probe is sent without power back-off, and would overdrive an ADC that was ranged with it.
     if subject.parts.profile.back_off:
         keys["profile"]["back_off"] = "none"
-    bench = dmtsim.build_link(keys)
+    benches = links_of(dmtsim.build_link(keys))
+    return of_all(_real_channel_on(each, without(keys, "binder")) for each in benches)
+
+
+def _real_channel_on(bench: Link, keys: Keys) -> Finding | None:
     if working_margin_db(bench.summary()) < _LEAST_MARGIN_DB:
         return None
     # Rare clipping acts like clicks, which the model leaves out. So such a bench gets train's own codes.
@@ -75,21 +97,33 @@ def _sent(link: Link, data: bytes) -> FloatArray:
 def estimate(subject: Subject) -> Finding | None:
     """Where errors can be counted, importance sampling gives the same BER, or counts them itself."""
     keys = without(subject.keys, "clock", "timeline", "transform", "noise.impulses")
-    if (margin_db := subject.summary(keys)["margin_db"]) is None or not 0 < margin_db < 90:
+    stated = lines_of(subject.summary(keys))
+    margins_db = [each["margin_db"] or 0 for each in stated]
+    if not (usable_db := [each for each in margins_db if 0 < each < 90]):
         return None
     stop = {"errors": 100, "symbols": _COUNTED_SAMPLES // subject.parts.profile.symbol_samples}
     for beyond_db in _BEYOND_MARGIN_DB:
-        louder = keys | {"noise": keys["noise"] | {"boost": margin_db + beyond_db}}
-        if (counted := run(louder | {"stop": stop})[0])["errors"] >= _LEAST_ERRORS:
+        louder = keys | {"noise": keys["noise"] | {"boost": min(usable_db) + beyond_db}}
+        counted = lines_of(run(louder | {"stop": stop})[0])
+        judged = [
+            db > 0 and each["errors"] >= _LEAST_ERRORS for db, each in zip(margins_db, counted, strict=True)
+        ]
+        if any(judged):
             break
     else:
         return None
     [found] = run(
         louder | {"estimator": "importance", "stop": {"precision": 0.3, "symbols": 4 * stop["symbols"]}}
     )
+    lines = zip(judged, stated, counted, lines_of(found), strict=True)
+    return of_all(_agreement(*line) if is_judged else None for is_judged, *line in lines)
+
+
+def _agreement(stated: Keys, counted: Keys, found: Keys) -> Finding | None:
     if found["estimator"] == "count":
         return None
-    agrees = (
-        found["ber_low"] <= _ROOM * counted["ber_high"] and counted["ber_low"] <= _ROOM * found["ber_high"]
+    is_bounded = budget_share(stated, "binder").max() > _GAUSSIAN_CROSSTALK
+    agrees = counted["ber_low"] <= _ROOM * found["ber_high"] and (
+        is_bounded or found["ber_low"] <= _ROOM * counted["ber_high"]
     )
-    return Finding(agrees, None, f"estimated {found['ber']:.1e}, counted {counted['ber']:.1e}")
+    return Finding(bool(agrees), None, f"estimated {found['ber']:.1e}, counted {counted['ber']:.1e}")

@@ -1,10 +1,12 @@
 """The rate that start-up finds is as high as that of any rival that cannot know more."""
 
+from collections.abc import Sequence
 from statistics import fmean
 
+from benchmarks.soak.binders import with_usual_pilots
+from benchmarks.soak.dice import Keys
 from benchmarks.soak.scan import promising_delays
-from benchmarks.soak.scenarios import Keys
-from benchmarks.soak.subject import Finding, Subject, Summary, without
+from benchmarks.soak.subject import Finding, Subject, Summary, lines_of, of_all, without
 from dmtsim.display import modem_rate_unit
 
 SHARE = 0.97
@@ -14,18 +16,38 @@ _SMALLEST_STEP_BITS = 2  # a 4-QAM tone
 _FRAME_STEP_BITS = 8  # G.992.1's framing puts whole bytes into each symbol
 
 
-def reaches(subject: Subject, ours: Summary, theirs: Summary, remark: str = "") -> Finding:
-    """Within 3% of the other rate, or within the smallest step that the rate can take.
+def reaches(
+    subject: Subject, ours: Summary, theirs: Summary, remark: str = "", may_trade: bool = True
+) -> Finding:
+    """Each line is within 3% of its other rate, or within the smallest step that the rate can take.
 
     A rate rests on what start-up measured, so a table of 100 bits moves by a few bits from seed to seed, and
     the best of several rivals is also the luckiest. So a miss is judged again, by the mean on other seeds.
+
+    A line of a binder that loads more tones also disturbs its neighbours on more tones. With `may_trade`, a
+    line may therefore fall short if another line gains more than 3%.
     """
-    first = _compared(subject, ours()["net_rate_bps"], theirs()["net_rate_bps"], remark)
+
+    def judged(rates: Sequence[float], others: Sequence[float], remark: str) -> Finding:
+        pairs = list(zip(rates, others, strict=True))
+        worst = of_all(_compared(subject, rate, other, remark) for rate, other in pairs)
+        assert worst
+        has_gainer = not all(_compared(subject, other, rate, "").passed for rate, other in pairs)
+        return Finding(True) if may_trade and has_gainer and not worst.passed else worst
+
+    first = judged(_rates(ours()), _rates(theirs()), remark)
     if first.passed:
         return first
-    rate, other = (fmean(each(seed=seed)["net_rate_bps"] for seed in _OTHER_SEEDS) for each in (ours, theirs))
-    again = _compared(subject, rate, other, " on other seeds")
+    rates, others = (
+        list(map(fmean, zip(*(_rates(each(seed=seed)) for seed in _OTHER_SEEDS), strict=True)))
+        for each in (ours, theirs)
+    )
+    again = judged(rates, others, " on other seeds")
     return Finding(again.passed, first.share, f"{first.remark}, and {again.remark}", was_repeated=True)
+
+
+def _rates(summary: Keys) -> list[float]:
+    return [each["net_rate_bps"] for each in lines_of(summary)]
 
 
 def _compared(subject: Subject, rate: float, other: float, remark: str) -> Finding:
@@ -40,8 +62,11 @@ def _compared(subject: Subject, rate: float, other: float, remark: str) -> Findi
 
 
 def delay(subject: Subject) -> Finding | None:
-    """The automatic delay is as good as the best of an exhaustive scan."""
-    if not (keys := _adaptive(subject)):
+    """The automatic delay is as good as the best of an exhaustive scan.
+
+    A binder has no such rival, since `equalizer.delay` gives all its lines the same delay.
+    """
+    if not (keys := adaptive(subject)) or "binder" in keys:
         return None
     rivals = [subject.link(keys, equalizer__delay=each) for each in promising_delays(keys)]
     own, best = subject.link(keys), max(rivals, key=lambda each: each()["net_rate_bps"])
@@ -52,25 +77,26 @@ def delay(subject: Subject) -> Finding | None:
 def training(subject: Subject) -> Finding | None:
     """Training is as good as ideal training, on a link without fixed point, echo or frequent clipping.
 
-    Ideal training's SNR leaves these out, so it is no fair rival there.
+    Ideal training's SNR leaves these out, so it is no fair rival there. It also knows a binder's coupling
+    exactly, which short pilot sequences cannot.
     """
-    if not (keys := _adaptive(subject)):
+    if not (keys := adaptive(subject)):
         return None
-    keys = without(keys, "transform", "echo", "frontend.clipping", "frontend.headroom")
+    keys = with_usual_pilots(without(keys, "transform", "echo", "frontend.clipping", "frontend.headroom"))
     return reaches(subject, subject.link(keys), subject.link(keys, training="ideal"))
 
 
 def taps(subject: Subject) -> Finding | None:
     """Twice the taps carry no less."""
-    if not (keys := _adaptive(subject)) or keys["equalizer"]["type"] == "none":
+    if not (keys := adaptive(subject)) or keys["equalizer"]["type"] == "none":
         return None
     longer = subject.link(keys, equalizer__taps=2 * keys["equalizer"]["taps"])
     return reaches(subject, longer, subject.link(keys))
 
 
 def length(subject: Subject) -> Finding | None:
-    """A plain loop is no slower than a longer one."""
-    if not (keys := _adaptive(subject)) or "length" not in keys["channel"]:
+    """A plain loop is no slower than a longer one. In a binder, a shorter line may lose by its crosstalk."""
+    if not (keys := adaptive(subject)) or "length" not in keys["channel"] or "binder" in keys:
         return None
     if subject.parts.profile.back_off:
         # It lowers the upper bands on a shorter line but not US0, whose interference can then drown them.
@@ -79,7 +105,7 @@ def length(subject: Subject) -> Finding | None:
     return reaches(subject, subject.link(keys), longer)
 
 
-def _adaptive(subject: Subject) -> Keys | None:
+def adaptive(subject: Subject) -> Keys | None:
     """The keys of a full-length start-up on a common clock. None if the scenario fixes the rate.
 
     None also if start-up measures a gain, since the scatter of its short counts would hide a loss of 3%.

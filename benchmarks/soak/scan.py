@@ -3,7 +3,7 @@
 import numpy as np
 
 import dmtsim
-from benchmarks.soak.scenarios import Keys
+from benchmarks.soak.dice import Keys
 from dmtsim.link.start_up.training import trained_channels
 from dmtsim.modem.equalizers import PASS_THROUGH, TEQ_COSTS
 from dmtsim.modem.receiver import Demodulator

@@ -3,13 +3,8 @@
 Each chance is a guess at how often users set that key. The rare and hard keys get more than their share.
 """
 
-from collections.abc import Sequence
-from typing import Any, TypeVar
-
-import numpy as np
-
-T = TypeVar("T")
-Keys = dict[str, Any]
+from benchmarks.soak.binders import with_binder
+from benchmarks.soak.dice import Dice, Keys
 
 # A VDSL2 link takes five times as long to set up and to count, and gets fewer turns.
 _PROFILES = (
@@ -39,30 +34,15 @@ _ONLY_DSL = range(1000, 41_000)
 # From this number on, every fourth scenario has a block code or a user's detector. The earlier ones stay as
 # they are, since the manual and the tests name some of them.
 FIRST_WITH_DECODERS = 44_000
-
-
-class Dice:
-    def __init__(self, seed: int) -> None:
-        self._random = np.random.default_rng([2002, seed])
-
-    def pick(self, options: Sequence[T]) -> T:
-        return options[int(self._random.integers(len(options)))]
-
-    def chance(self, probability: float) -> bool:
-        return bool(self._random.random() < probability)
-
-    def between(self, low: float, high: float) -> int:
-        return round(self._random.uniform(low, high))
-
-    def some(self, options: dict[str, tuple[float, Any]]) -> Keys:
-        """Each key with its own chance, from key -> (chance, value)."""
-        return {key: value for key, (probability, value) in options.items() if self.chance(probability)}
+FIRST_WITH_BINDERS = 44_800  # from here on, another quarter of the scenarios are binders
 
 
 def draw(number: int) -> Keys:
     """The scenario with this number."""
     dice = Dice(number)
     keys = _link(dice, number)
+    if number >= FIRST_WITH_BINDERS and number % 4 == 1:
+        return with_binder(dice, _with_decoders(dice, keys) if dice.chance(0.1) else keys)
     return _with_decoders(dice, keys) if number >= FIRST_WITH_DECODERS and number % 4 == 3 else keys
 
 

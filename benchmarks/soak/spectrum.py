@@ -8,8 +8,10 @@ from scipy.ndimage import convolve1d, uniform_filter1d
 from scipy.signal.windows import blackmanharris
 
 import dmtsim
-from benchmarks.soak.subject import Finding, Subject, without
+from benchmarks.soak.subject import Finding, Subject, of_all, without
+from benchmarks.soak.watching import watched
 from dmtsim.arrays import FloatArray
+from dmtsim.link.link import Link
 from dmtsim.modem.back_off import NAMED_SETS
 from dmtsim.modem.profile import Profile
 from dmtsim.scenario.schema.spectrum import NOTCHES
@@ -27,22 +29,36 @@ _SCATTER_DB, _MEAN_SCATTER_DB = 0.7, 0.1
 
 
 def spectrum(subject: Subject) -> Finding | None:
-    """Total power, the PSD with its largest gain, notches and back-off, by Welch's method after the DAC."""
-    link, profile = dmtsim.build_link(without(subject.keys, "timeline", "clock")), subject.parts.profile
+    """Total power, the PSD with its largest gain, notches and back-off, by Welch's method after the DAC.
+
+    A binder's lines are measured while they all run together, so a precoder's signals are included.
+    """
+    keys, profile = without(subject.keys, "timeline", "clock"), subject.parts.profile
+    link = dmtsim.build_link(keys, {"binder.path": "samples"} if "binder" in keys else {})
     if link.no_link_reason:
         return None
     stated, symbols = link.summary(), max(_SAMPLES // profile.symbol_samples, _LEAST_SYMBOLS)
-    samples = link.transmit(bytes(int(symbols * stated["net_rate_bps"] / profile.symbol_rate_hz / 8) + 1))
+    if link.lines:
+        lines = zip(link.lines, watched(link, symbols), strict=True)
+        return of_all(_judged(subject, each, seen.sent) if seen else None for each, seen in lines)
+    size = int(symbols * stated["net_rate_bps"] / profile.symbol_rate_hz / 8) + 1
+    return _judged(subject, link, link.transmit(bytes(size)))
+
+
+def _judged(subject: Subject, link: Link, samples: FloatArray) -> Finding:
+    stated, profile = link.summary(), subject.parts.profile
     if dac := link.chain.path.front_ends.dac:
         dac.apply(samples)
     frequency_hz, v2_hz = _welch(samples, profile.sample_rate_hz, profile.fft_size)
-    error_db = abs(_tones_power_dbm(samples, profile) - stated["transmit_power_dbm"])
-    excess_db = {"the stated power": error_db - _MEAN_SCATTER_DB}
+    error_db = _tones_power_dbm(samples, profile) - stated["transmit_power_dbm"]
+    # The power that is stated under Tomlinson-Harashima precoding is an upper bound.
+    is_bound = subject.parts.binder and subject.parts.binder.keys.vectoring.type == "thp"
+    excess_db = {"the stated power": (error_db if is_bound else abs(error_db)) - _MEAN_SCATTER_DB}
     # Given bits are sent at the nominal PSD, whatever its power.
     if subject.parts.goal.bits is None and profile.max_power_dbm is not None:
         excess_db["max_power"] = _power_dbm(samples) - profile.max_power_dbm - _MEAN_SCATTER_DB
     tones, table_dbm_hz = stated["tones"], np.full(frequency_hz.size, -np.inf)
-    table_dbm_hz[tones["index"]] = tones["psd_dbm_hz"] + tones["gain_db"]
+    table_dbm_hz[tones["index"]] = tones.get("sent_dbm_hz", tones["psd_dbm_hz"] + tones["gain_db"])
     for name, inside, limit_dbm_hz in _psd_limits(subject, frequency_hz, stated["electrical_length_db"]):
         if inside.any():
             limit_mw_hz = 10 ** (limit_dbm_hz / 10)
