@@ -49,13 +49,13 @@ def binder(*lines, offset=0, **methods):
 
 def hide_noise(monkeypatch, hidden_db):
     """In the counted blocks alone, so that neither training nor the margin test meets it."""
-    honest = counting.counting
+    honest = counting.Blocks.passage
 
-    def count(passage, *arguments):
-        louder = passage.chain.but(boost_db=passage.chain.path.medium.boost_db + hidden_db)
-        return honest(Passage(louder, passage.state), *arguments)
+    def passage(*arguments):
+        found = honest(*arguments)
+        return Passage(found.chain.but(boost_db=found.chain.path.medium.boost_db + hidden_db), found.state)
 
-    monkeypatch.setattr(counting, "counting", count)
+    monkeypatch.setattr(counting.Blocks, "passage", passage)
 
 
 @pytest.mark.slow
