@@ -21,7 +21,8 @@ from dmtsim.binder.neighbours import Crosstalk, Sender
 from dmtsim.binder.pilots import estimate_coupling
 from dmtsim.binder.plan import BinderPlan
 from dmtsim.binder.settling import settled
-from dmtsim.binder.spectra import FORBIDDEN_GAIN, balanced, lowered, nominal_w_hz, own_choice
+from dmtsim.binder.spectra import FORBIDDEN_GAIN, lowered, nominal_w_hz, own_choice
+from dmtsim.binder.targets import balanced_for_targets, has_targets, margin_db
 from dmtsim.binder.vectoring import cancelled_pairs, design
 from dmtsim.channel.loops import Loop
 from dmtsim.dsp.responses import WIRE
@@ -37,14 +38,6 @@ from dmtsim.modem.profile import Profile
 from dmtsim.modem.receiver import Feq, Receiver
 from dmtsim.modem.sounder import Sounder
 from dmtsim.modem.transmitter import DATA_LIKE_BITS, Transmitter
-
-# Balancing works on a model without interference between symbols or tones. If a line with a target then
-# misses its margin, the lines are balanced again with a reserve for it, at most this many times in all.
-_MOST_BALANCINGS = 8
-_RESERVE_DB = 0.1  # is added to the shortfall, so that the next try does not miss by a hair; a round choice
-_MOST_SHORTFALL_DB = 6.0  # no more than this is added at a time; a round choice
-_LEAST_SLOPE = 0.3  # a dB of reserve is taken to gain at least so many dB of margin; a round choice
-_LEAST_PROGRESS_DB = 0.05  # a try that lessens the worst shortfall by less than this is the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,22 +66,11 @@ def train_binder(plan: BinderPlan) -> TrainedBinder:
     if not plan.balancing:
         return _trained(plan, uncancelled, known, assemblies, profiles)
 
-    (reserves_db, steps_db, before_db), tried = np.zeros((3, len(plan.lines))), []
-    for _ in range(_MOST_BALANCINGS):
-        profiles = balanced(plan, assemblies, power_gains, reserves_db)
+    def trained(profiles: Sequence[Profile]) -> tuple[TrainedBinder, FloatArray]:
         binder = _trained(plan, uncancelled, known, assemblies, profiles)
-        shortfalls_db = _shortfalls_db(binder)
-        tried.append((float(shortfalls_db.max()), binder))
-        if not shortfalls_db.any() or (len(tried) > 1 and tried[-1][0] > tried[-2][0] - _LEAST_PROGRESS_DB):
-            break
-        # A line's own interference rises with its power, so a dB of reserve can gain it less than a dB.
-        slopes = np.divide(
-            before_db - shortfalls_db, steps_db, out=np.ones(steps_db.size), where=steps_db > 0
-        )
-        wanted_db = (shortfalls_db + _RESERVE_DB) / np.clip(slopes, _LEAST_SLOPE, 1)
-        steps_db, before_db = np.minimum(wanted_db, _MOST_SHORTFALL_DB) * (shortfalls_db > 0), shortfalls_db
-        reserves_db += steps_db
-    return min(tried, key=lambda each: each[0])[1]
+        return binder, _margins_db(binder) if has_targets(plan) else np.zeros(len(profiles))
+
+    return balanced_for_targets(plan, assemblies, power_gains, trained)
 
 
 def loaded_alone(binder: TrainedBinder, showtimes: Sequence[Showtime]) -> list[Started]:
@@ -189,14 +171,6 @@ def _trained(
     return TrainedBinder(plan, crosstalk, tuple(map(train_channel, _among(crosstalk, plans))))
 
 
-def _shortfalls_db(binder: TrainedBinder) -> FloatArray:
-    """By how much each line with a target rate misses its margin."""
-    targets = [line.start_up.training.aim.goal.rate_bps for line in binder.plan.lines]
-    if not any(targets):
-        return np.zeros(len(targets))
+def _margins_db(binder: TrainedBinder) -> FloatArray:
     started = settled(binder.crosstalk, loaded_alone(binder, [line.showtime for line in binder.plan.lines]))
-    margins_db = [
-        each.loaded.table.margin_db if each.loaded.table.payload_bits > 0 else -np.inf for each in started
-    ]
-    missing_db = np.array([line.margin_db for line in binder.plan.lines]) - margins_db
-    return np.where([bool(each) for each in targets], np.clip(missing_db, 0, 100), 0)
+    return np.array([margin_db(each.loaded.table) for each in started])
