@@ -42,7 +42,9 @@ def draw(number: int) -> Keys:
     dice = Dice(number)
     keys = _link(dice, number)
     if number >= FIRST_WITH_BINDERS and number % 4 == 1:
-        return with_binder(dice, _with_decoders(dice, keys) if dice.chance(0.1) else keys)
+        # Each line counts its own code's gain during start-up, which takes minutes on a VDSL2 binder.
+        has_decoders = dice.chance(0.1) and not keys["profile"]["base"].startswith("vdsl")
+        return with_binder(dice, _with_decoders(dice, keys) if has_decoders else keys)
     return _with_decoders(dice, keys) if number >= FIRST_WITH_DECODERS and number % 4 == 3 else keys
 
 
