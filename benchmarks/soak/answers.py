@@ -24,6 +24,7 @@ _COMMON_CLIPPING_DB = 10
 # No framing protects against impulses this long and strong, and every block meets one.
 _CRUSHING_IMPULSES = {"type": "rein", "rate": 20, "duration": 0.03, "start": 1e-3, "psd": -40}
 _CRUSHING_EXCESS_DB = 40  # like those above on a loop of medium length; no rate is low enough to bear it
+_EXPLAINED_LINES = 4  # a binder seeks the cause of errors on only so many lines, its worst
 _LOOSE_BER = 1e-4  # a link within its margin passes this in a few blocks
 
 
@@ -95,15 +96,17 @@ def verdict(subject: Subject) -> Finding | None:
     if not any(judged):
         return None
     crushed = keys | {"noise": keys.get("noise", {}) | {"impulses": [_crushing(subject.parts.profile)]}}
+    struck_lines = lines_of(run(crushed)[0])
+    are_enough_explained = sum("likely_cause" in each for each in struck_lines) >= _EXPLAINED_LINES
 
     def finding(calm: Keys, struck: Keys) -> Finding:
         if calm["verdict"] != "pass" and not ("timeline" in keys and calm["verdict"] == "undecided"):
             return Finding(False, None, f"{calm['verdict']} without impulses: {calm['expect']}")
-        cause = struck.get("likely_cause", "").partition(",")[0]
+        cause = struck.get("likely_cause", "impulses" if are_enough_explained else "").partition(",")[0]
         found = struck["verdict"], cause, struck["impulses"]["survived"]
         return Finding(
             found == ("fail", "impulses", 0), None, f"verdict, cause and impulses survived: {found}"
         )
 
-    lines = zip(judged, lines_of(run(keys)[0]), lines_of(run(crushed)[0]), strict=True)
+    lines = zip(judged, lines_of(run(keys)[0]), struck_lines, strict=True)
     return of_all(finding(*both) if is_judged else None for is_judged, *both in lines)
