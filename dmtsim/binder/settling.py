@@ -25,7 +25,7 @@ from dmtsim.link.start_up.margin_test import MarginTest
 from dmtsim.link.start_up.neighbours import neighbour_power_v2
 from dmtsim.link.start_up.protection import protecting
 from dmtsim.link.start_up.training import TrainedChannel
-from dmtsim.modem.bit_table import allocate
+from dmtsim.modem.bit_table import allocate, capacity_bps
 from dmtsim.modem.constellations import adsl_constellation
 from dmtsim.modem.mapper import ToneMapper
 from dmtsim.modem.profile import Shaping
@@ -160,7 +160,15 @@ class _Loader:
 
     def load(self, others_w_hz: FloatArray, may_rise: np.ndarray) -> bool:
         """Load again if the noise has changed, and say whether it has."""
-        noise, profile = self._assumed + self._change(self.counted_w_hz(others_w_hz)), self._profile
+        change, profile = self._change(self.counted_w_hz(others_w_hz)), self._profile
+        noise, was_sending = self._assumed + change, self.table.payload_bits > 0
+        if (rate_bps := self._goal.rate_bps) and (
+            rate_bps > capacity_bps(1 / (1 / self._started.lock.trained.snr + change), profile)
+            or not (was_sending or may_rise.all())
+        ):  # such a line gets no link, although loading would give it a table, and so it sends nothing
+            self.table = replace(self.table, bits=0 * self.table.bits, gains=0 * noise, payload_bits=0.0)
+            self._loaded_for = None
+            return was_sending
         if self._loaded_for is not None:
             ratio = noise / self._loaded_for
             has_risen = np.any(ratio[self.table.bits > 0] > 1)

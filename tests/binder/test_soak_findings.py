@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 import pytest
 
 import dmtsim
@@ -38,3 +39,11 @@ def test_tones_on_which_no_neighbour_sends_cause_no_overflow():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         dmtsim.build_link(keys | {"binder": binder})
+
+
+def test_a_line_whose_target_is_beyond_its_capacity_disturbs_no_one():
+    keys = {"profile": "adsl2-up", "channel": {"length": 5000}, "noise": {"awgn": -112}, "training": 512}
+    binder = {"lines": [{}, {"rate": 1.2e6}], "coupling": {"model": "worst-case", "offset": 30}}
+    first, second = dmtsim.build_link(keys | {"binder": binder}).lines
+    assert "capacity" in second.no_link_reason
+    assert not np.any(first.noise_budget().get("binder", 0))
