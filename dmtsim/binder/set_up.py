@@ -12,14 +12,17 @@ from dmtsim.binder.blocks import BinderBlocks
 from dmtsim.binder.exchange import Party
 from dmtsim.binder.plan import LinePlan
 from dmtsim.binder.settling import settled
+from dmtsim.binder.spectra import FORBIDDEN_GAIN
 from dmtsim.binder.training import TrainedBinder, loaded_alone
 from dmtsim.channel.loops import Loop
 from dmtsim.dsp.levels import to_db, to_dbm
+from dmtsim.link.explaining.parts import Budget, budget_columns
 from dmtsim.link.link import Link
 from dmtsim.link.notes import note
 from dmtsim.link.plan import Showtime
 from dmtsim.link.set_up import LinkT, link_of
 from dmtsim.link.start_up.finishing import Started
+from dmtsim.link.start_up.training import TrainedChannel
 from dmtsim.modem.bit_table import MARGIN_SLACK_DB
 from dmtsim.modem.gain_control import ranged_fft
 from dmtsim.modem.receiver import Receiver
@@ -69,6 +72,9 @@ def set_up_binder(binder: TrainedBinder, showtimes: Sequence[Showtime], kind: ty
     sent_w_hz = crosstalk.vectoring.sent_w_hz(own_w_hz) if crosstalk.vectoring else own_w_hz
     for number, link in enumerate(lines):
         summary = _line_summary(link, started[number], own_w_hz[:, number], sent_w_hz[:, number])
+        summary["tones"] |= _with_feq_error(
+            link.noise_budget(), first[number].trained, started[number].trained
+        )
         summary["tones"]["training_snr_db"] = to_db(first[number].lock.trained.snr)
         summary["tones"]["running_snr_db"] = to_db(crowding[number].snr)
         summary["line"] = _line_facts(plan.lines[number], number + 1, number in plan.group)
@@ -97,7 +103,7 @@ def _estimable(started: Started, crowding: _Crowding, by_samples: bool) -> Start
     is_exact = by_samples and crowding.is_counted_in_full
     if not started.showtime.estimates or is_exact or crowding.strongest_share <= _GAUSSIAN_SHARE:
         return started
-    reason = note("counted", reason="much of its noise is one neighbour's crosstalk, which is not Gaussian")
+    reason = note("counted", reason="its crosstalk comes from so few neighbours that it is not Gaussian")
     notes = *started.showtime.notes, reason
     return replace(started, showtime=replace(started.showtime, estimates=False, notes=notes))
 
@@ -137,6 +143,12 @@ def _line_summary(
     return summary
 
 
+def _with_feq_error(budget: Budget, first: TrainedChannel, final: TrainedChannel) -> dict[str, FloatArray]:
+    """The crosstalk's column. Where it has gone since training, the FEQ's error from it stays."""
+    gone = np.maximum(1 / first.snr - 1 / final.snr, 0)
+    return budget_columns({"binder": budget["binder"] + gone / (first.plan.training.symbols or np.inf)})
+
+
 def _line_facts(line: LinePlan, number: int, is_vectored: bool) -> dict[str, Any]:
     pair = line.start_up.pair
     return {
@@ -144,6 +156,7 @@ def _line_facts(line: LinePlan, number: int, is_vectored: bool) -> dict[str, Any
         "start_m": line.start_m,
         "length_m": pair.length_m if isinstance(pair, Loop) else None,
         "target_rate_bps": line.start_up.training.aim.goal.rate_bps,
+        "target_margin_db": line.margin_db if line.showtime.goal.rate_bps else None,
         "vectored": is_vectored,
     }
 
@@ -168,6 +181,10 @@ def _notes(
     margin_db = plan.lines[number].margin_db
     if plan.balancing and started.showtime.goal.rate_bps and table.margin_db < margin_db - MARGIN_SLACK_DB:
         yield note("target-not-balanced", margin_db=margin_db)
+    if plan.balancing and not binder.is_balanced:
+        yield note("left-unbalanced")
+    if binder.is_balanced and not np.any(binder.lines[number].profile.max_gains > FORBIDDEN_GAIN):
+        yield note("silenced-by-balancing")
     if crowding.is_bounded and summary["ber_theory"] is not None:
         yield note("crosstalk-not-gaussian")
     if not crosstalk.medium.taps[number].any():

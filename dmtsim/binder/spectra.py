@@ -99,3 +99,9 @@ def lowered(profile: Profile, levels: FloatArray) -> Profile:
     """The profile with these factors on its data tones, and with the same limits on their gains."""
     before = profile.shaping.levels if profile.shaping else 1.0
     return replace(profile, shaping=Shaping(before * levels, profile.max_gains))
+
+
+def capped(profile: Profile, max_gains: FloatArray) -> Profile:
+    """The profile with these limits on its data tones' gains."""
+    levels = profile.shaping.levels if profile.shaping else np.ones(max_gains.size)
+    return replace(profile, shaping=Shaping(levels, np.maximum(max_gains, FORBIDDEN_GAIN)))

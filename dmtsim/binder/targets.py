@@ -13,7 +13,7 @@ from dmtsim.arrays import FloatArray
 from dmtsim.binder.plan import BinderPlan
 from dmtsim.binder.spectra import FORBIDDEN_GAIN, balanced, nominal_w_hz
 from dmtsim.link.start_up.assembling import Assembly
-from dmtsim.modem.bit_table import Allocation, allocate
+from dmtsim.modem.bit_table import MARGIN_SLACK_DB, Allocation, allocate
 from dmtsim.modem.profile import Profile
 
 _MOST_TRAININGS = 8  # a round choice; one or two mostly suffice
@@ -41,11 +41,13 @@ def balanced_for_targets(
     assemblies: Sequence[Assembly],
     power_gains: FloatArray,
     train: Callable[[Sequence[Profile]], tuple[_Trained, FloatArray]],
+    unbalanced: Sequence[Profile],
 ) -> _Trained:
-    """The best of what `train` makes of balanced profiles. It also returns the margins that the lines get."""
+    """The best of what `train` makes of balanced profiles. It also returns the margins that the lines get.
+
+    If no balanced profiles meet the targets, the `unbalanced` ones are tried too.
+    """
     profiles = balanced(plan, assemblies, power_gains, np.zeros(len(plan.lines)))
-    if not has_targets(plan):
-        return train(profiles)[0]
     is_target = np.array([bool(line.showtime.goal.rate_bps) for line in plan.lines])
 
     def shortfalls(margins_db: FloatArray) -> FloatArray:
@@ -68,6 +70,9 @@ def balanced_for_targets(
         wanted_db = (missing_db + _RESERVE_DB) / np.clip(slopes, _LEAST_SLOPE, 1)
         steps_db, before_db = np.minimum(wanted_db, _MOST_STEP_DB) * (missing_db > 0), missing_db
         reserves_db += steps_db
+    if min(missing_db for missing_db, _ in tried) > MARGIN_SLACK_DB:
+        trained, margins_db = train(unbalanced)
+        tried += [(0.0, trained)] * (not shortfalls(margins_db).any())
     return min(tried, key=lambda each: each[0])[1]
 
 

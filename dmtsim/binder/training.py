@@ -21,7 +21,7 @@ from dmtsim.binder.neighbours import Crosstalk, Sender
 from dmtsim.binder.pilots import estimate_coupling
 from dmtsim.binder.plan import BinderPlan
 from dmtsim.binder.settling import settled
-from dmtsim.binder.spectra import FORBIDDEN_GAIN, lowered, nominal_w_hz, own_choice
+from dmtsim.binder.spectra import FORBIDDEN_GAIN, balanced, lowered, nominal_w_hz, own_choice
 from dmtsim.binder.targets import balanced_for_targets, has_targets, margin_db
 from dmtsim.binder.vectoring import cancelled_pairs, design
 from dmtsim.channel.loops import Loop
@@ -45,6 +45,7 @@ class TrainedBinder:
     plan: BinderPlan
     crosstalk: Crosstalk
     lines: tuple[TrainedChannel, ...]
+    is_balanced: bool
 
 
 def train_binder(plan: BinderPlan) -> TrainedBinder:
@@ -55,22 +56,27 @@ def train_binder(plan: BinderPlan) -> TrainedBinder:
     power_gains *= ~cancelled_pairs(plan, power_gains * own_w_hz[:, None] / noise_w_hz[..., None])
     crosstalk_w_hz = np.einsum("kij,kj->ki", power_gains, own_w_hz)
 
-    profiles = first if plan.balancing else list(map(own_choice, plan.lines, assemblies, crosstalk_w_hz.T))
+    profiles = list(map(own_choice, plan.lines, assemblies, crosstalk_w_hz.T))
     # No tone needs less noise than its largest constellation bears.
     gaps = [line.start_up.training.aim.gap for line in plan.lines]
     bearable_w_hz = np.maximum(noise_w_hz + crosstalk_w_hz, own_w_hz / gaps / 2 ** first[0].max_bits)
     plans = [_sending(line.start_up, profile) for line, profile in zip(plan.lines, profiles, strict=True)]
     cover = prefix_cover(medium, _senders(plans), bearable_w_hz)
     uncancelled = Crosstalk(medium, Cover.NONE if plan.needs_samples else cover, None, noise_w_hz)
-    known = _known_coupling(plan, uncancelled, plans, cover > Cover.NONE) if plan.vectoring else None
+
+    def trained(profiles: Sequence[Profile]) -> TrainedBinder:
+        return _trained(plan, uncancelled, cover, assemblies, profiles)
+
+    def with_margins(profiles: Sequence[Profile]) -> tuple[TrainedBinder, FloatArray]:
+        binder = trained(profiles)
+        lines = settled(binder.crosstalk, loaded_alone(binder, [line.showtime for line in plan.lines]))
+        return binder, np.array([margin_db(each.loaded.table) for each in lines])
+
     if not plan.balancing:
-        return _trained(plan, uncancelled, known, assemblies, profiles)
-
-    def trained(profiles: Sequence[Profile]) -> tuple[TrainedBinder, FloatArray]:
-        binder = _trained(plan, uncancelled, known, assemblies, profiles)
-        return binder, _margins_db(binder) if has_targets(plan) else np.zeros(len(profiles))
-
-    return balanced_for_targets(plan, assemblies, power_gains, trained)
+        return trained(profiles)
+    if not has_targets(plan):
+        return trained(balanced(plan, assemblies, power_gains, np.zeros(len(plan.lines))))
+    return balanced_for_targets(plan, assemblies, power_gains, with_margins, profiles)
 
 
 def loaded_alone(binder: TrainedBinder, showtimes: Sequence[Showtime]) -> list[Started]:
@@ -131,8 +137,9 @@ def _among(crosstalk: Crosstalk, plans: Sequence[StartUp]) -> list[StartUp]:
 
 
 def _known_coupling(
-    plan: BinderPlan, uncancelled: Crosstalk, plans: Sequence[StartUp], is_covered: bool
+    plan: BinderPlan, uncancelled: Crosstalk, profiles: Sequence[Profile], cover: Cover
 ) -> ComplexArray:
+    plans = [_sending(line.start_up, profile) for line, profile in zip(plan.lines, profiles, strict=True)]
     if plans[0].training.symbols is None:
         return uncancelled.medium.relative
     parties = []
@@ -140,7 +147,9 @@ def _known_coupling(
         assembly = Assembly(crowded)
         transmitter, path = opened_line(crowded, assembly, alone.profile)
         tones = alone.profile.data_tones
-        if is_covered or line not in plan.group:
+        # An equalizer also suppresses radio signals and echo, which leak from tone to tone.
+        is_plain = not (alone.noise.others or alone.echo or alone.training.equalizer.is_per_tone)
+        if (cover > Cover.NONE and is_plain) or line not in plan.group:
             demodulator = plain_demodulator(alone.profile, assembly.response)
             feq = Feq(np.ones(tones.size, complex), np.zeros((0, tones.size), complex))
         else:  # the receiver needs its equalizer before it can report anything
@@ -156,11 +165,13 @@ def _known_coupling(
 def _trained(
     plan: BinderPlan,
     crosstalk: Crosstalk,
-    known: ComplexArray | None,
+    cover: Cover,
     assemblies: Sequence[Assembly],
     profiles: Sequence[Profile],
 ) -> TrainedBinder:
-    if known is not None:
+    is_balanced = profiles[0].shaping is not None
+    if plan.vectoring:
+        known = _known_coupling(plan, crosstalk, profiles, cover)
         clean_snr = _clean_snr(assemblies, profiles)
         vectoring = design(plan, known, profiles, clean_snr)
         crosstalk = Crosstalk(
@@ -168,9 +179,4 @@ def _trained(
         )
         profiles = list(map(lowered, profiles, vectoring.levels.T))
     plans = [_sending(line.start_up, profile) for line, profile in zip(plan.lines, profiles, strict=True)]
-    return TrainedBinder(plan, crosstalk, tuple(map(train_channel, _among(crosstalk, plans))))
-
-
-def _margins_db(binder: TrainedBinder) -> FloatArray:
-    started = settled(binder.crosstalk, loaded_alone(binder, [line.showtime for line in binder.plan.lines]))
-    return np.array([margin_db(each.loaded.table) for each in started])
+    return TrainedBinder(plan, crosstalk, tuple(map(train_channel, _among(crosstalk, plans))), is_balanced)

@@ -9,6 +9,7 @@ from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.binder.modulo import GUARD, GUARD_WITH_BLOCK_CODE, Modulo, growth
 from dmtsim.binder.plan import BinderPlan
 from dmtsim.binder.precoders import Precoder, unscaled_matrix
+from dmtsim.binder.spectra import FORBIDDEN_GAIN
 from dmtsim.dsp.levels import to_db
 from dmtsim.modem.profile import Profile
 
@@ -64,9 +65,10 @@ def design(
     method, group, profile = plan.vectoring.method, plan.group, profiles[0]
     tones, inner, eye = profile.data_tones, np.ix_(range(len(known)), group, group), np.eye(len(group))
     own_w_hz = np.array([each.nominal_psd_w_hz[tones] for each in profiles]).T
-    is_useful = clean_snr >= _USEFUL_SNR
+    is_sent = np.array([each.max_gains > FORBIDDEN_GAIN for each in profiles]).T
+    is_useful = (clean_snr >= _USEFUL_SNR) & is_sent
     # Upstream, such a line's receiver has little but noise to offer to the others either.
-    known = known * is_useful[..., None] * (is_useful[:, None] if profile.direction == "up" else 1)
+    known = known * is_useful[..., None] * (is_useful if profile.direction == "up" else is_sent)[:, None]
     harm = np.abs(known) ** 2 * own_w_hz[:, None] * (clean_snr / own_w_hz)[..., None]
     coupling, kept = known[inner] + eye, cancelled_pairs(plan, harm)[np.ix_(group, group)]
 

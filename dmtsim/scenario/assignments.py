@@ -51,7 +51,10 @@ def _assign(holder: Any, shape: Shape, assignment: Assignment, depth: int, kept:
     step = path[depth]
     if isinstance(step, int):
         items = list(shape.tidy("", holder) or [])
-        if step > len(items):
+        # A key of the next item adds that item, but a line that is added by a slip would change all others.
+        if step > len(items) - (
+            path[:depth] == ("binder", "lines") and len(path) > depth + 1 and bool(items)
+        ):
             raise KeyProblem(
                 path, f"the list has {len(items)} items, counted from 0, so there is no item {step}"
             )

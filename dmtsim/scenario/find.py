@@ -158,6 +158,11 @@ def _why_the_rate_stays(keys: FindKeys, path: KeyPath, settings: Settings) -> st
     loading, remedy = settings.loading, "remove that key, or search for a `ber`"
     if loading.rate is not None and path[0] != "loading":
         return f"{dotted(path)} cannot change a rate that `loading.rate` fixes; {remedy}"
+    if settings.binder and settings.binder.lines[0].rate and path != ("binder", "lines", 0, "rate"):
+        return (
+            "`find` judges line 1 of a binder, whose own `rate` fixes its rate; list first the line to be "
+            "judged"
+        )
     if loading.bits is not None and path[0] not in ("loading", "profile", "coding"):
         return f"{dotted(path)} cannot change a rate that `loading.bits` fixes; {remedy}"
     if settings.training.ideal and path[0] == "transform":

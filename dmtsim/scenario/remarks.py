@@ -11,6 +11,7 @@ from dmtsim.scenario.problems import dotted
 from dmtsim.scenario.sources import Source
 
 # By the end of a key: the unit of a bare number, the range in which it was hardly meant, and the likely unit.
+# The first entry that fits a key applies.
 _BARE_NUMBERS = {
     "length": ("metres", 0, 20, "km"),
     "loading.rate": ("bit/s", 0, 32e3, "kbit/s"),
@@ -21,6 +22,8 @@ _BARE_NUMBERS = {
     "lowpass": ("Hz", 0, 20e3, "kHz"),
     "sample_rate": ("Hz", 0, 100e3, "kHz"),
     "impulses.duration": ("seconds", 0.099, float("inf"), "ms"),
+    "lines.start": ("metres", 0, 20, "km"),
+    "lines.rate": ("bit/s", 0, 32e3, "kbit/s"),
     "start": ("seconds", 0.99, float("inf"), "ms"),
 }
 _BEYOND_ASCII = re.compile(r"\w{0,20}[^\0-\x7f][^\s'\"]{0,20}")  # with enough around it to be recognized
@@ -41,6 +44,16 @@ def scenario_notes(scenario: Scenario) -> list[str]:
     source = scenario._source
     # Which numbers are unlikely is known only for DSL.
     notes = list(_unit_notes(source)) if all(each.parts.profile.is_dsl for each in scenario.points()) else []
+    binders = [each.parts.settings.binder for each in scenario.points()]
+    is_idle = all(
+        keys and all(each.channel or each.length is not None for each in keys.lines) for keys in binders
+    )
+    if is_idle and any(key == "channel" or key.startswith("channel.l") for key in scenario.axes):
+        notes.append(
+            "Every line of the binder has its own `length` or `channel`, so sweeping the scenario's "
+            "`channel` "
+            "changes no line. Sweep a key such as `binder.lines.0.length` instead."
+        )
     if not isinstance(source.document.data, dict):
         keys = "every key that is not overridden" if source.overrides else "every key"
         notes.append(f"The scenario file is empty or holds only comments, so {keys} has its default.")
@@ -63,9 +76,9 @@ def _unit_notes(source: Source) -> Iterator[str]:
         for key, number in _bare_numbers(dotted(each.path), each.value):
             typed[key].append(number)
     for key, numbers in typed.items():
-        for end, (unit, above, below, likely) in _BARE_NUMBERS.items():
-            low, high = min(numbers), max(numbers)
-            if f".{key}".endswith(f".{end}") and "options" not in key and above < high < below:
+        for end in [end for end in _BARE_NUMBERS if f".{key}".endswith(f".{end}")][:1]:
+            (unit, above, below, likely), low, high = _BARE_NUMBERS[end], min(numbers), max(numbers)
+            if "options" not in key and above < high < below:
                 reading = f"is {high:g}" if low == high else f"runs from {low:g} to {high:g}"
                 remedy = f'If you meant {likely}, write "{high:g} {likely}".'
                 yield f"{key} has no unit, so it {reading} {unit}. {remedy}"

@@ -10,6 +10,7 @@ from dmtsim.binder.exchange import Exchange, Party
 from dmtsim.binder.joining import joined
 from dmtsim.binder.medium import Cover
 from dmtsim.link.chain import Passage
+from dmtsim.scenario.remarks import scenario_notes
 from tests.binder.textbook import VDSL_RATES, VDSL_TONES, K, coupling, whole_bits, within_two
 
 VDSL = {"profile": "vdsl2-17a-down", "channel": {"length": 500}}
@@ -232,6 +233,50 @@ def test_a_target_beyond_reach_gets_a_note():
     assert any(each.code == "target-not-balanced" for line in link.lines for each in line.summary()["notes"])
 
 
+def test_spectra_stay_unbalanced_if_only_those_meet_the_targets():
+    lines = [{"length": 1000}, {"length": 300, "count": 2, "rate": 12e6}]
+    link = link_of({"profile": "vdsl2-8a-up", "training": 512}, lines=lines, balancing="iwf", **WORST)
+    assert of_lines(link, "margin_db").min() > 5.9
+    assert "left-unbalanced" in [each.code for each in link.summary()["notes"]]
+
+
+def test_a_tone_that_the_neighbour_leaves_empty_gets_its_snr_back():
+    link = link_of(SMALL, lines=[{"length": 3500}, {"length": 800}], **WORST)
+    alone = dmtsim.build_link(SMALL | {"channel": {"length": 800}}).summary()["tones"]["snr_db"]
+    tones, is_empty = link.lines[1].summary()["tones"], column(link, "bits")[0] == 0
+    # The FEQ was trained in the crosstalk, on 2048 symbols, and keeps that share of it as its error.
+    expected_db = -10 * np.log10(10 ** (-alone / 10) + 10 ** (-tones["training_snr_db"] / 10) / 2048)
+    assert np.median((alone - tones["training_snr_db"])[is_empty]) > 15
+    assert tones["snr_db"][is_empty] == pytest.approx(expected_db[is_empty], abs=0.6)
+    assert -10 * np.log10(sum(link.lines[1].noise_budget().values())) == pytest.approx(
+        tones["snr_db"], abs=0.6
+    )
+
+
+def test_without_events_no_line_swaps_bits():
+    keys = SMALL | {"timeline": "1 s", "binder": {"lines": 2} | WORST}
+    for line in dmtsim.run(keys, progress=False).points[0]["lines"]:
+        assert line["timeline"]["events"] == []
+        assert min(line["timeline"]["margin_db"]) > 5.4
+
+
+@pytest.mark.slow
+def test_rounding_leaves_a_line_without_crosstalk_its_own_rate():
+    keys = {"profile": "adsl-up", "channel": {"length": 2000}, "transform": {"wordlength": 12}}
+    link, alone = link_of(keys, lines=2, coupling={"offset": -100}), dmtsim.build_link(keys).summary()
+    assert link.summary()["net_rate_bps"] == pytest.approx(alone["net_rate_bps"], rel=0.01)
+    assert of_lines(link, "margin_db").min() > 5.9
+
+
+def test_slips_in_keys_are_caught():
+    lines = [{"length": 2, "rate": 4}, {"length": 3, "start": 1}]
+    scenario = dmtsim.load_scenario({"binder": {"lines": lines}, "sweep": {"channel.length": [100, 200]}})
+    notes = " ".join(scenario_notes(scenario))
+    assert all(each in notes for each in ("it is 1 metres", "it is 4 bit/s", "changes no line"))
+    with pytest.raises(InputError, match="no item 2"):
+        dmtsim.load_scenario({"binder": {"lines": lines}, "sweep": {"binder.lines.2.rate": [1e6]}})
+
+
 def test_a_line_without_a_link_leaves_the_others_running():
     link = link_of({}, lines=[{"length": "12 km"}, {"count": 2, "length": "2 km"}], vectoring="zf")
     counts = link.run_block(0)
@@ -261,6 +306,13 @@ def test_importance_sampling_is_used_only_where_the_crosstalk_allows():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
+        ({"binder": {"lines": 2, "coupling": "none"}}, "always couple"),
+        ({"binder": {"lines": ["1 km", "2 km"]}}, "length: 1 km"),
+        ({"binder": {"lines": [{}, {"profile": "adsl-up"}]}}, "share the scenario's"),
+        (
+            {"binder": {"lines": [{"rate": 1e6}, {}]}, "find": {"key": "channel.length", "net_rate": 2e6}},
+            "judges line 1",
+        ),
         ({"binder": {"lines": 1}}, "2 to 48 lines"),
         ({"binder": {"lines": [{"count": 48}, {}]}}, "has 49"),
         ({"binder": {"lines": 2}, "channel": "flat"}, "not made of cable"),

@@ -218,13 +218,13 @@ def _load(trained: TrainedChannel, showtime: Showtime) -> Loaded:
     if goal.gains is not None and unboosted.passed:
         # A table with gains comes from an earlier loading, which may have used up the test's tolerance on
         # tones that interference limits. So it is judged as that loading was: by the test passing.
-        margin_db = highest_passing_db(partial(test.run, chain, table), max(margin_db, 0), table.margin_db)
+        margin_db = _highest_passing_db(partial(test.run, chain, table), max(margin_db, 0), table.margin_db)
     if margin_db < 0:  # it is the test without a boost that shows why
         loaded = replace(loaded, peak_shares=_peak_shares(trained, table, unboosted))
     return replace(loaded, table=replace(table, margin_db=margin_db), was_corrected=True)
 
 
-def highest_passing_db(run: Callable[[float], Outcome], passes_db: float, fails_db: float) -> float:
+def _highest_passing_db(run: Callable[[float], Outcome], passes_db: float, fails_db: float) -> float:
     """The highest boost between these two at which the margin test passes, by bisection."""
     while fails_db - passes_db > _SETTLED_DB:
         middle_db = (passes_db + fails_db) / 2

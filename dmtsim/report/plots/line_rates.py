@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from dmtsim.arrays import FloatArray
 from dmtsim.display import lines_text
 from dmtsim.figures import GREY, MOST_CURVES, LegendEntry, Plot, add_legend, new_plot, tidy
+from dmtsim.modem.bit_table import MARGIN_SLACK_DB
 from dmtsim.report.binders.lines import all_lines, has_lines, is_line_key, number_of, swept_lines
 from dmtsim.report.binders.table import MOST_NAMED_LINES
 from dmtsim.report.labels import params_text, rate_text, scaled_unit
@@ -71,7 +72,7 @@ def region_panel(rows: Sequence[Row]) -> Panel | None:
 
 
 def draw_rate_region(study: Study, panel: Panel) -> Plot:
-    """The rates that the lines really get, so a target that is out of reach does not stretch a curve."""
+    """A point at which a line has its target rate only with too little margin is left out."""
     across, up = _region_axes(panel)
     every_curve = panel.curves()
     curves = spread_over(every_curve, MOST_CURVES)
@@ -83,7 +84,8 @@ def draw_rate_region(study: Study, panel: Panel) -> Plot:
     entries: list[LegendEntry] = []
     for number, curve in enumerate(curves):
         x, y = (_mean_rates_bps(curve, numbers) / scale for numbers in (across, up))
-        order = np.lexsort((-y, x))
+        reached = np.flatnonzero([all(map(_has_its_margin, row.lines)) for row in curve.rows])
+        order = reached[np.lexsort((-y[reached], x[reached]))]
         entries.append((axes.plot(x[order], y[order], **looks.line(number, x.size))[0], curve.label))
     axes.set_xlim(left=0)
     axes.set_ylim(0, 1.06 * axes.dataLim.y1 or 1)
@@ -142,6 +144,15 @@ def _rates_bps(row: Row) -> FloatArray:
 
 def _mean_rates_bps(curve: Curve, numbers: Sequence[int]) -> FloatArray:
     return np.array([_rates_bps(row)[np.array(numbers) - 1].mean() for row in curve.rows])
+
+
+def _has_its_margin(line: Row) -> bool:
+    point, wanted_db = line.point, line.point["line"].get("target_margin_db")
+    found = (point.get(key) for key in ("margin_db", "assumed_margin_db"))
+    margin_db = next(
+        (each for each in found if each is not None), np.inf if point["net_rate_bps"] else -np.inf
+    )
+    return wanted_db is None or margin_db > wanted_db - MARGIN_SLACK_DB
 
 
 def _region_axes(panel: Panel) -> tuple[list[int], list[int]]:

@@ -7,11 +7,11 @@ from pydantic import Field, model_validator
 from dmtsim.binder.coupling import RANDOM, WORST_CASE
 from dmtsim.readers.limits import MAX_COUPLING_PORTS
 from dmtsim.scenario.limits import MAX_LOOP_M
-from dmtsim.scenario.problems import KeyProblem
+from dmtsim.scenario.problems import KeyProblem, shown
 from dmtsim.scenario.schema.binder_methods import BalancingKeys, VectoringKeys
 from dmtsim.scenario.schema.channel import CableName, ChannelKeys, Length
 from dmtsim.scenario.schema.modem import RATE
-from dmtsim.scenario.schema.section import Section
+from dmtsim.scenario.schema.section import Section, is_none
 from dmtsim.scenario.schema.values import Choice, Count, Quantity, Switch, Text
 
 MOST_LINES = 48  # the size of a common vectoring card; the cost grows with the square of the number
@@ -44,6 +44,16 @@ class LineKeys(Section):
     """
     vectored: Annotated[bool, Switch()] = True
     """If false, the line is left out of the vectored group, and its crosstalk is not cancelled."""
+
+    @classmethod
+    def expand(cls, value: Any) -> dict[str, Any]:
+        if isinstance(value, str) and value.rstrip()[-1:].isalpha():
+            raise ValueError(f"expected a count or a line's keys, as in {{length: 1 km}}, not {shown(value)}")
+        if isinstance(value, dict) and "profile" in value:
+            raise KeyProblem(
+                ("profile",), "all lines of a binder share the scenario's `profile`; give it there"
+            )
+        return super().expand(value)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -79,6 +89,10 @@ class CouplingKeys(Section):
 
     @classmethod
     def expand(cls, value: Any) -> dict[str, Any]:
+        if is_none(value):
+            raise ValueError(
+                "lines of a binder always couple; for a line without crosstalk, use `binder: none`"
+            )
         return {"file": value} if isinstance(value, str) and "." in value else super().expand(value)
 
     @model_validator(mode="after")
