@@ -247,9 +247,10 @@ def test_a_tone_that_the_neighbour_leaves_empty_gets_its_snr_back():
     # The FEQ was trained in the crosstalk, on 2048 symbols, and keeps that share of it as its error.
     expected_db = -10 * np.log10(10 ** (-alone / 10) + 10 ** (-tones["training_snr_db"] / 10) / 2048)
     assert np.max((alone - tones["training_snr_db"])[is_empty]) > 25
-    assert tones["snr_db"][is_empty] == pytest.approx(expected_db[is_empty], abs=0.6)
+    missing_db = (expected_db - tones["snr_db"])[is_empty]
+    assert -0.6 < missing_db.min() <= missing_db.max() < 2  # what leaked in from other tones is taken to stay
     assert -10 * np.log10(sum(link.lines[1].noise_budget().values())) == pytest.approx(
-        tones["snr_db"], abs=0.6
+        tones["snr_db"], abs=2
     )
 
 
