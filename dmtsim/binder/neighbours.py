@@ -133,7 +133,8 @@ class SampledNeighbours:
                 spectra = sender.transmitter.spectra(labels, symbols.start)
                 if correction is not None:
                     corrections = [sum(corrections, spectra * correction)]
-                total += response.apply(sender.coupled(spectra, symbols.start)).within(span)
+                # A copy, since the spectra that each filter keeps would fill gigabytes in a large binder.
+                total += replace(response).apply(sender.coupled(spectra, symbols.start)).within(span)
             for spectra in corrections:
                 total += self.own_response.apply(self.victim.modulate(spectra, symbols.start)).within(span)
         samples += scale * self.amplitude * total

@@ -249,9 +249,7 @@ def test_a_tone_that_the_neighbour_leaves_empty_gets_its_snr_back():
     assert np.max((alone - tones["training_snr_db"])[is_empty]) > 25
     missing_db = (expected_db - tones["snr_db"])[is_empty]
     assert -0.6 < missing_db.min() <= missing_db.max() < 2  # what leaked in from other tones is taken to stay
-    assert -10 * np.log10(sum(link.lines[1].noise_budget().values())) == pytest.approx(
-        tones["snr_db"], abs=2
-    )
+    assert -10 * np.log10(sum(link.lines[1].noise_budget().values())) == pytest.approx(tones["snr_db"], abs=2)
 
 
 def test_without_events_no_line_swaps_bits():
