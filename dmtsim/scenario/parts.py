@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +13,11 @@ from dmtsim.channel.radio import RadioIngress
 from dmtsim.coding.block_code import BlockCode
 from dmtsim.coding.packets import Packets
 from dmtsim.coding.plan import CodingPlan
-from dmtsim.display import modem_rate_unit
-from dmtsim.dsp.levels import from_db
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.plan import ClockPlan, EchoPlan, FrontEndPlan, NoisePlan, Showtime, StartUp, TimelinePlan
 from dmtsim.link.start_up.bit_energy import EbN0Goal
 from dmtsim.modem.aim import Aim
-from dmtsim.modem.bit_table import LoadingGoal, highest_rate_bps
-from dmtsim.modem.error_target import ErrorTarget
+from dmtsim.modem.bit_table import LoadingGoal
 from dmtsim.modem.front_end import EdgeFilter
 from dmtsim.modem.profile import Profile
 from dmtsim.modem.soft_detector import Detection
@@ -32,13 +29,14 @@ from dmtsim.plugins.trial import Role
 from dmtsim.scenario.beyond_dsl import check_beyond_dsl, notes_beyond_dsl
 from dmtsim.scenario.binder import BinderParts, LineSettings
 from dmtsim.scenario.combinations import OPEN_LOOP, Outcome, chosen_features, conflicts, kinds_of_stages
-from dmtsim.scenario.decoders import block_code, detection_of, margin_count, with_guessed_gain
+from dmtsim.scenario.decoders import block_code, detection_of, margin_count
 from dmtsim.scenario.framing import coding_plan, packets_of
+from dmtsim.scenario.goal import loading_goal
 from dmtsim.scenario.identity import identities, trains_in_float
 from dmtsim.scenario.impairments import crosstalk_of, direction_notes, filters_of, impulses_of, radio_of
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.measured import Measured, modem_profile, read_measured
-from dmtsim.scenario.plugins import Plugged, loading_rule, plugged, transform_of
+from dmtsim.scenario.plugins import Plugged, plugged, transform_of
 from dmtsim.scenario.problems import KeyPath, KeyProblem
 from dmtsim.scenario.profiles import DEFAULT_PROFILE, resolve_profile, with_default_channel
 from dmtsim.scenario.schema.coding import CodingKeys
@@ -48,8 +46,6 @@ from dmtsim.scenario.schema.settings import Settings
 from dmtsim.scenario.tracking import clock_plan, echo_plan, timeline_plan
 from dmtsim.transforms.protocol import Transform
 from dmtsim.transforms.registry import get_transform
-
-_Value = TypeVar("_Value", int, float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -301,7 +297,7 @@ def _one_line(settings: Settings, library: Library) -> Parts:
         radio_of(noise.radio, ("noise",), profile),
         impulses_of(settings, profile),
         filters_of(settings, profile, library, "transmit_filter", "splitter"),
-        _goal(settings, profile, plan, library),
+        loading_goal(settings, profile, plan, library),
         plan,
         transform_of(settings, library),
         plugged(settings, profile, library),
@@ -315,54 +311,3 @@ def _one_line(settings: Settings, library: Library) -> Parts:
     )
     parts.showtime()  # so that a conflict is refused now, and not when the point's turn comes
     return parts
-
-
-def _goal(settings: Settings, profile: Profile, plan: CodingPlan, library: Library) -> LoadingGoal:
-    keys, even_sizes = settings.loading, settings.mapping == "gray"
-    if even_sizes and profile.max_bits < 2:
-        raise KeyProblem(("mapping",), "Gray QAM needs at least 2 bits a tone; raise profile.max_bits")
-    highest = highest_rate_bps(profile, plan, even_sizes) if keys.rate else 0.0
-    # If a block code's frames fit no framing at all, the result "no link" gives that reason.
-    if (keys.rate or 0) > highest and (highest or not plan.code):
-        message = f"is more than this profile carries on any line; ask for at most {_at_most(highest)}"
-        raise KeyProblem(("loading", "rate"), message)
-    gain_db = settings.coding.gain if settings.coding else None
-    bits = _bit_table(keys.bits, profile) if isinstance(keys.bits, list) else keys.bits
-    rule = loading_rule(settings, library)
-    gains = None
-    if keys.gains is not None:
-        gains = tuple(from_db(_on_data_tones(keys.gains, "gains", profile)).tolist())
-    target = ErrorTarget(keys.ber, settings.mapping) if keys.ber else ErrorTarget()
-    gap_db = target.gap_db if keys.ber else keys.gap
-    goal = LoadingGoal(bits, keys.rate, keys.margin or 0.0, gap_db, gain_db, even_sizes, rule, keys.max_rate)
-    return with_guessed_gain(replace(goal, gains=gains, target=target), profile, plan)
-
-
-def _at_most(rate_bps: float) -> str:
-    """The rate, rounded down so that a user may ask for what is printed."""
-    unit = modem_rate_unit(rate_bps)
-    return unit.text(rate_bps // unit.size * unit.size)
-
-
-def _bit_table(bits: list[int], profile: Profile) -> tuple[int, ...]:
-    table, tones = _on_data_tones(bits, "bits", profile), profile.data_tones
-    if len(bits) != tones.size and (stray := np.setdiff1d(np.flatnonzero(bits), tones)).size:
-        raise KeyProblem(
-            ("loading", "bits"), f"loads tone {stray[0]}, which is not one of the profile's data tones"
-        )
-    return table
-
-
-def _on_data_tones(values: list[_Value], key: str, profile: Profile) -> tuple[_Value, ...]:
-    """A list under `loading` is given for the data tones, or for all tones from 0 on, as modems print it."""
-    tones, all_tones = profile.data_tones, profile.fft_size // 2
-    if len(values) == tones.size:
-        return tuple(values)
-    if len(values) != all_tones:
-        raise KeyProblem(
-            ("loading", key),
-            f"has {len(values)} values; give one for each of the profile's {tones.size} data tones"
-            f"{' (without the pilot)' if profile.pilot else ''}, or {all_tones} values for all tones "
-            "from tone 0 on",
-        )
-    return tuple(values[tone] for tone in tones)
