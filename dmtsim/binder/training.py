@@ -39,6 +39,10 @@ from dmtsim.modem.receiver import Feq, Receiver
 from dmtsim.modem.sounder import Sounder
 from dmtsim.modem.transmitter import DATA_LIKE_BITS, Transmitter
 
+# Balancing takes vectoring to leave this share of the crosstalk, 40 dB down, which is about the accuracy of
+# the reported errors. Otherwise it could lower a line so far that its pilots drown in the others'.
+_LEFT_BY_VECTORING = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class TrainedBinder:
@@ -53,8 +57,9 @@ def train_binder(plan: BinderPlan) -> TrainedBinder:
     medium, first = _medium(plan, assemblies), [each.profile for each in assemblies]
     own_w_hz, power_gains = nominal_w_hz(first), np.abs(medium.relative) ** 2
     noise_w_hz = own_w_hz / _clean_snr(assemblies, first)
-    power_gains *= ~cancelled_pairs(plan, power_gains * own_w_hz[:, None] / noise_w_hz[..., None])
-    crosstalk_w_hz = np.einsum("kij,kj->ki", power_gains, own_w_hz)
+    is_cancelled = cancelled_pairs(plan, power_gains * own_w_hz[:, None] / noise_w_hz[..., None])
+    crosstalk_w_hz = np.einsum("kij,kj->ki", power_gains * ~is_cancelled, own_w_hz)
+    power_gains[:, is_cancelled] *= _LEFT_BY_VECTORING
 
     profiles = list(map(own_choice, plan.lines, assemblies, crosstalk_w_hz.T))
     # No tone needs less noise than its largest constellation bears.

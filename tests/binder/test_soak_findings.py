@@ -5,6 +5,7 @@ import warnings
 import pytest
 
 import dmtsim
+from benchmarks.soak.scenarios import draw
 
 
 @pytest.mark.slow
@@ -46,3 +47,10 @@ def test_a_line_whose_target_is_beyond_its_capacity_disturbs_no_one():
     first, second = dmtsim.build_link(keys | {"binder": binder}).lines
     assert "capacity" in second.no_link_reason
     assert first.summary()["tones"]["noise_dbm_hz"] == pytest.approx(-112, abs=0.01)
+
+
+@pytest.mark.slow
+def test_balancing_does_not_lower_a_vectored_line_into_the_uncancelled_crosstalk():
+    link = dmtsim.build_link(draw(45129))  # upstream, with a short line of 128 kbit/s among two long ones
+    assert 2.7 < link.lines[1].summary()["margin_db"] < 6
+    assert link.summary()["net_rate_bps"] > 1.4e6  # unbalanced it is 1.0e6
