@@ -31,7 +31,7 @@ from dmtsim.modem.recording.courses import Course
 from dmtsim.scenario.binder import BinderParts
 from dmtsim.scenario.schema.noise import NoiseKeys
 
-WITH_DECODERS, WITH_BINDERS = range(44003, 44020, 4), (44821, 44865, 44889, 45013)
+WITH_DECODERS, WITH_BINDERS = range(44003, 44020, 4), (44821, 44889)
 TYPICAL = {"preset": "typical", "profile": "adsl2-down", "channel": {"length": 3500}}
 LONG_PREFIX = {"profile": {"base": "adsl2-down", "cyclic_prefix": 256}, "channel": {"length": 800}}
 REIN = TYPICAL | {

@@ -131,7 +131,8 @@ def targets(subject: Subject) -> Finding | None:
     def finding(line: Keys, rate_bps: float) -> Finding:
         is_noted = not line["net_rate_bps"] or _MISSED & {getattr(each, "code", "") for each in line["notes"]}
         remark = f"{line['net_rate_bps']:g} of {rate_bps:g} bit/s, with a margin of {line['margin_db']} dB"
-        is_met = _meets(line, rate_bps, needed_db - _ROUNDING_DB)
+        is_unbalanced = any(getattr(each, "code", "") == "left-unbalanced" for each in line["notes"])
+        is_met = _meets(line, rate_bps, needed_db - _ROUNDING_DB) and not (is_unbalanced and is_easy)
         return Finding(
             is_met or (bool(is_noted) and not is_easy), None, remark + ", easy without balancing" * is_easy
         )

@@ -66,6 +66,8 @@ def scenario_schema() -> dict[str, Any]:
             # A word such as none or auto can stand for an optional list or number.
             if "anyOf" in key:
                 key["anyOf"].append({"type": "string"})
+            elif "$ref" in key.get("items", {}):  # one item can stand for a list of sections
+                key["anyOf"] = [{"type": key.pop("type")}, key["items"]]
     schema["$defs"]["DrawsKeys"]["additionalProperties"] = _DISTRIBUTION
     outer = {key: {"type": kind, "description": text} for key, (kind, text) in _OUTER.items()}
     header = {

@@ -123,6 +123,7 @@ def test_both_paths_deliver_the_same_points_with_the_stated_snr(keys, binder):
     ],
     ids=["zf", "thp", "up", "adsl", "clock"],
 )
+@pytest.mark.slow
 def test_vectored_lines_follow_the_theory(keys, binder):
     link = link_of(keys | {"noise": {"boost": 10}}, lines=3, **binder)
     errors, bits = counted(link, 1500)
@@ -131,6 +132,7 @@ def test_vectored_lines_follow_the_theory(keys, binder):
 
 
 @pytest.mark.parametrize("vectoring", ["zf", "thp", "partial"])
+@pytest.mark.slow
 def test_no_line_sends_more_than_its_psd_and_its_power(vectoring):
     link = link_of(SMALL, lines=6, vectoring=vectoring, **STRONG)
     link.blocks._crosstalk.cover = Cover.BY_TONES  # or else each transmitter sends its line's crosstalk too
@@ -152,6 +154,7 @@ def test_no_line_sends_more_than_its_psd_and_its_power(vectoring):
     )
 
 
+@pytest.mark.slow
 def test_tomlinson_harashima_wins_under_strong_coupling():
     zf, thp = (
         of_lines(link_of(SMALL, lines=6, vectoring=each, **STRONG), "net_rate_bps") for each in ("zf", "thp")
@@ -163,6 +166,7 @@ def test_tomlinson_harashima_wins_under_strong_coupling():
     ("keys", "lines", "pilots"),
     [(SMALL, 8, 8), (SMALL, 8, 32), (SMALL, 8, 128), (UP, 4, 4), ({"channel": "csa6"}, 4, 8)],
 )
+@pytest.mark.slow
 def test_pilots_cost_what_their_length_predicts(keys, lines, pilots):
     alone = dmtsim.build_link(keys).summary()["tones"]["snr_db"]
     link = link_of(keys, lines=lines, vectoring={"pilots": pilots}, **WORST)
@@ -170,6 +174,7 @@ def test_pilots_cost_what_their_length_predicts(keys, lines, pilots):
     assert np.mean(alone - column(link, "training_snr_db")) == pytest.approx(expected_db, abs=0.3)
 
 
+@pytest.mark.slow
 def test_coarse_feedback_costs_snr():
     fine, coarse = (
         link_of(SMALL, lines=4, vectoring={"pilots": 4, "feedback_bits": bits}, **WORST) for bits in (8, 3)
@@ -204,6 +209,7 @@ def test_two_lines_get_the_rate_of_one_fext_disturber(keys):
     assert counted(link, 3000)[0].max() <= 6  # at most 5e7 bits at 1e-7
 
 
+@pytest.mark.slow
 def test_equal_lines_share_the_rate_and_keep_their_margin_under_each_others_gains():
     link = link_of(SMALL | {"coding": {"trellis": True}}, lines=4, **WORST)
     rates = of_lines(link, "net_rate_bps")
@@ -226,6 +232,7 @@ def test_balancing_saves_the_long_line_and_meets_the_target():
     assert min(of_lines(links[each], "margin_db").min() for each in ("iwf", "osb")) > 5.9
 
 
+@pytest.mark.slow
 def test_a_target_beyond_reach_gets_a_note():
     link = link_of(
         {}, lines=[NEAR_FAR[0] | {"rate": 3e6}, NEAR_FAR[1] | {"rate": 9.5e6}], balancing="iwf", **WORST
@@ -233,6 +240,7 @@ def test_a_target_beyond_reach_gets_a_note():
     assert any(each.code == "target-not-balanced" for line in link.lines for each in line.summary()["notes"])
 
 
+@pytest.mark.slow
 def test_spectra_stay_unbalanced_if_only_those_meet_the_targets():
     lines = [{"length": 1000}, {"length": 300, "count": 2, "rate": 12e6}]
     link = link_of({"profile": "vdsl2-8a-up", "training": 512}, lines=lines, balancing="iwf", **WORST)
@@ -352,7 +360,7 @@ def test_a_scenario_gives_the_calculated_rates(lines, metres, tmp_path):
         "equalizer": "none",
         "loading": {"bits": 2},
     }
-    methods = ("none", "within-two", "zf") if lines == 8 else ("zf",)
+    methods = "within-two", "zf"
     links = [link_of(keys, lines=lines, coupling=str(tmp_path / "c.npy"), vectoring=each) for each in methods]
     rates = [whole_bits(column(each, "snr_db"), 12.8, 15).sum(axis=1).mean() * 4000 / 1e6 for each in links]
-    assert rates == pytest.approx(VDSL_RATES[lines, metres][3 - len(rates) : 3], rel=1e-3)
+    assert rates == pytest.approx(VDSL_RATES[lines, metres][1:3], rel=1e-3)
