@@ -70,10 +70,12 @@ def balanced_for_targets(
         wanted_db = (missing_db + _RESERVE_DB) / np.clip(slopes, _LEAST_SLOPE, 1)
         steps_db, before_db = np.minimum(wanted_db, _MOST_STEP_DB) * (missing_db > 0), missing_db
         reserves_db += steps_db
-    if min(missing_db for missing_db, _ in tried) > MARGIN_SLACK_DB:
+    least_db, best = min(tried, key=lambda each: each[0])
+    if least_db > MARGIN_SLACK_DB:
         trained, margins_db = train(unbalanced)
-        tried += [(0.0, trained)] * (not shortfalls(margins_db).any())
-    return min(tried, key=lambda each: each[0])[1]
+        if not shortfalls(margins_db).any():
+            return trained
+    return best
 
 
 def _modelled_margins_db(
