@@ -96,12 +96,12 @@ def taps(subject: Subject) -> Finding | None:
 
 def length(subject: Subject) -> Finding | None:
     """A plain loop is no slower than a longer one. In a binder, a shorter line may lose by its crosstalk."""
-    if not (keys := adaptive(subject)) or "length" not in keys["channel"] or "binder" in keys:
+    if not (keys := adaptive(subject)) or "cable" not in keys["channel"] or "binder" in keys:
         return None
     if subject.parts.profile.back_off:
         # It lowers the upper bands on a shorter line but not US0, whose interference can then drown them.
         keys = keys | {"profile": keys["profile"] | {"back_off": "none"}}
-    longer = subject.link(keys, channel__length=1.05 * keys["channel"]["length"] + 50)
+    longer = subject.link(keys, channel__length=1.05 * subject.parts.loop.length_m + 50)
     return reaches(subject, subject.link(keys), longer)
 
 

@@ -29,17 +29,32 @@ _PREFIXES = {
     "vdsl2-17a": 640,
 }
 _SYMBOL_S = 250e-6  # of all profiles but 30a, whose symbols are half as long
+_USUAL_DB_PER_M = 0.015  # about what an ADSL modem prints for 26 AWG
 # Every tenth scenario is generic, but none of these, from which the manual's figures on DSL were measured.
 _ONLY_DSL = range(1000, 41_000)
 # From this number on, every fourth scenario has a block code or a user's detector. The earlier ones stay as
 # they are, since the manual and the tests name some of them.
 FIRST_WITH_DECODERS = 44_000
 FIRST_WITH_BINDERS = 44_800  # from here on, another quarter of the scenarios are binders
+FIRST_AS_DEPLOYED = 45_700  # from here on, some loops are given by their attenuation
 
 
 def draw(number: int) -> Keys:
     """The scenario with this number."""
-    dice = Dice(number)
+    keys = _with_neighbours_and_decoders(dice := Dice(number), number)
+    return _as_deployed(dice, keys) if number >= FIRST_AS_DEPLOYED else keys
+
+
+def _as_deployed(dice: Dice, keys: Keys) -> Keys:
+    name, channel = keys["profile"]["base"], keys["channel"]
+    if "length" in channel and dice.chance(0.3):
+        band = dice.some({"band": (0.5 * name.startswith("vdsl"), "D1")})
+        loss = {"attenuation": round(channel["length"] * _USUAL_DB_PER_M, 1)}
+        keys["channel"] = {"cable": channel["cable"]} | loss | band
+    return keys
+
+
+def _with_neighbours_and_decoders(dice: Dice, number: int) -> Keys:
     keys = _link(dice, number)
     if number >= FIRST_WITH_BINDERS and number % 4 == 1:
         # Each line counts its own code's gain during start-up, which takes minutes on a VDSL2 binder.

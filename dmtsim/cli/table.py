@@ -86,6 +86,8 @@ def _print_rows(rows: Sequence["Row"]) -> None:
         founds = (point.get("found") or {} for point in shown)
         heading = f"found {key}" + " for line 1" * any(point.get("lines") for point in shown)
         columns[heading] = [found_text(each) if each.get("key") == key else "" for each in founds]
+    if any("length_m" in point and "line" not in point for point in shown):  # a binder lists its own
+        columns["length (m)"] = [f"{point['length_m']:.0f}" if "length_m" in point else "" for point in shown]
     if any(point.get("verdict") for point in shown):
         columns["verdict"] = [point.get("verdict") or "" for point in shown]
     figures = _figure_columns(rows[:_MOST_ROWS])

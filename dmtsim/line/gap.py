@@ -3,6 +3,7 @@
 import numpy as np
 
 from dmtsim.arrays import FloatArray
+from dmtsim.channel.attenuation import mean_loss_db
 from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.line.dump import SYMBOLS_PER_S, Direction
 
@@ -34,7 +35,7 @@ def attainable_bps(snr_db: FloatArray, margin_db: float, fewest_bits: int = 1) -
 def attenuation_db(hlog_db: FloatArray) -> float | None:
     """The loss of power over the measured tones: an average of powers, as modems take it, not of dB."""
     measured = hlog_db[np.isfinite(hlog_db)]
-    return round(-float(to_db(from_db(measured).mean())), 2) if measured.size else None
+    return round(mean_loss_db(from_db(measured)), 2) if measured.size else None
 
 
 def snr_from_bits(direction: Direction) -> tuple[FloatArray, str]:

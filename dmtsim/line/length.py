@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import FloatArray, IntArray
+from dmtsim.channel.attenuation import length_with_attenuation_m
 from dmtsim.channel.cables import Cable, get_cable
 from dmtsim.channel.loops import Loop, Segment
-from dmtsim.dsp.levels import from_db, to_db
+from dmtsim.dsp.levels import to_db
 from dmtsim.line.dump import Direction
 from dmtsim.modem.profile import TONE_SPACING_HZ
 
@@ -64,9 +65,9 @@ def _fit_hlog(cable: Cable, tones: IntArray, hlog_db: FloatArray) -> float:
 
 
 def _fit_attenuation(cable: Cable, tones: IntArray, attenuation_db: float) -> float:
-    return _length_where_zero(
-        lambda length_m: to_db(from_db(cable_gain_db(cable, length_m, tones)).mean()) + attenuation_db
-    )
+    tones_hz = tones.astype(float) * TONE_SPACING_HZ
+    length_m = length_with_attenuation_m(cable, attenuation_db, tones_hz, _LONGEST_M)
+    return _LONGEST_M if length_m is None else float(round(length_m))
 
 
 def _length_where_zero(excess_gain_db: Callable[[float], Any]) -> float:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from dmtsim.arrays import FloatArray, IntArray
+from dmtsim.channel.attenuation import mean_loss_db
 from dmtsim.channel.minimum_phase import minimum_phase_log, shortest_taps
-from dmtsim.dsp.levels import from_db, to_db
+from dmtsim.dsp.levels import from_db
 from dmtsim.errors import InputError
 from dmtsim.inputs import InputFile
 from dmtsim.line.dump import Direction, Dump
@@ -162,7 +163,7 @@ def _equivalent_gain(
     root = np.sqrt(tones)
     gain_db = root * min(np.polyfit(root, gain_over_noise_db, 1)[0], 0.0)
     if (attenuation_db := direction.figures.attenuation_db) is not None:
-        gain_db -= attenuation_db + to_db(from_db(gain_db).mean())
+        gain_db -= attenuation_db - mean_loss_db(from_db(gain_db))
         level = f"the modem's attenuation of {attenuation_db:g} dB"
     else:
         gain_db += _TYPICAL_NOISE_DBM_HZ + np.median(gain_over_noise_db - gain_db)

@@ -81,6 +81,7 @@ def describe_channel(
         "net_rate_bps": net_rate_bps,
         "ip_rate_bps": net_rate_bps * showtime.packets.ip_share if showtime.packets else None,
         "preset": showtime.preset,
+        **({} if showtime.found_length_m is None else {"length_m": showtime.found_length_m}),
         "electrical_length_db": profile.electrical_length_db,
         "waterfilling_rate_bps": bound_bits * profile.symbol_rate_hz if works else None,
         "margin_db": table.margin_db if works else None,

@@ -159,6 +159,7 @@ class Showtime:
     not_estimable: tuple[str, ...] = ()  # the stages that rule out an estimate which was asked for
     packets: Packets | None = field(default_factory=lambda: Packets("atm"))
     preset: str = "textbook"  # only to be named in the results
+    found_length_m: float | None = None  # likewise; of a loop that was given by its attenuation
     clock: ClockPlan | None = None
     timeline: TimelinePlan | None = None
     notes: tuple[str, ...] = ()  # what was assumed about the inputs, and what does not combine

@@ -74,6 +74,7 @@ _TITLES = {
     "transform": "Transform",
     "transform.backend": "Transform",
     "channel.length": "Length",
+    "channel.attenuation": "Attenuation",
     "channel.segments.length": "Length",
     "coding.interleaver_depth": "Interleaver depth",
     "coding.reed_solomon.n": "Codeword bytes",

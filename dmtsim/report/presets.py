@@ -134,7 +134,8 @@ def _describes_only_a_line(keys: dict[str, Any]) -> bool:
     except ValueError:
         return False
     channel, profile = settings.channel, settings.profile
-    is_cable = channel.segments or channel.length is not None or channel.loop not in (None, "flat")
+    is_one_piece = channel.length is not None or channel.attenuation is not None
+    is_cable = channel.segments or is_one_piece or channel.loop not in (None, "flat")
     is_standard = profile.model_fields_set <= {"base"} and not is_path(profile.base or "")
     modem, default_modem = (
         each.model_dump(include=_MODEM_KEYS) for each in (settings, validate(Settings, {}))

@@ -88,6 +88,8 @@ def displaced(section: type[Section], key: str, fields: dict[str, Any]) -> list[
     if not any(key == group[0] for group in section.rivals):
         return []
     others = [rival for group in section.rivals if key not in group for rival in group]
+    if section is ChannelKeys and key not in ("length", "attenuation"):
+        return [*others, "cable"]
     if section is LoadingKeys and key != "margin":
         return [*others, "mode", "max_rate"]
     keeps_own_rule = folded(str(fields.get("mode"))) not in map(folded, BUILT_IN[LOADING])
@@ -97,7 +99,11 @@ def displaced(section: type[Section], key: str, fields: dict[str, Any]) -> list[
 def _opened_channel(channel: Any, path: KeyPath, library: Library) -> Any:
     """A loop in the form that `path` reaches into: as segments, or as one cable and its length."""
     wants_segments = path[1] == "segments" and len(path) > 2
-    if not wants_segments and path[1] not in ("cable", "length"):
+    if not wants_segments and path[1] not in ("cable", "length", "attenuation"):
+        return channel
+    if isinstance(channel, dict) and channel.keys() & {"attenuation", "band"}:
+        if wants_segments:
+            raise KeyProblem(path, "a channel that gives its `attenuation` has no segments; give a `length`")
         return channel
     if isinstance(channel, dict) and (
         "segments" in channel if wants_segments else channel.keys() & {"cable", "length"}
@@ -111,6 +117,10 @@ def _opened_channel(channel: Any, path: KeyPath, library: Library) -> Any:
         segments = dump(library.segments(validate(Settings, {"channel": channel}).channel))
     if wants_segments:
         return {"segments": segments}
+    if len(segments) > 1 and path[1] == "attenuation":
+        raise KeyProblem(
+            path, f"describes one plain piece of cable, but the loop has {len(segments)} segments"
+        )
     if len(segments) > 1:
         raise KeyProblem(
             path,

@@ -93,8 +93,16 @@ class Library:
             names, base = names | keys.model_fields_set, keys.base and _beside(base, keys.base)
         return names
 
+    def bundled_base(self, keys: ProfileKeys) -> str | None:
+        """The bundled profile from which this one descends, through any of the user's profile files."""
+        base = keys.base
+        while base and is_path(base):
+            inner = self._section("profiles", base, ProfileKeys).base
+            base = inner and _beside(base, inner)
+        return base
+
     def segments(self, channel: ChannelKeys) -> list[SegmentKeys]:
-        """The pieces of a channel that is made of cable; of any other, none."""
+        """The pieces of cable that a channel names. One that gives its `attenuation` names none."""
         if channel.length is not None:
             return [SegmentKeys(cable=channel.cable or DEFAULT_CABLE, length=channel.length)]
         if channel.loop in (None, "flat"):

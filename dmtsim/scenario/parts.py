@@ -26,6 +26,7 @@ from dmtsim.modem.training import TrainingPlan
 from dmtsim.plugins.adapters import OwnLoading, OwnTransform
 from dmtsim.plugins.decoding import OwnCode, OwnDetector
 from dmtsim.plugins.trial import Role
+from dmtsim.scenario.attenuation import loop_with_attenuation
 from dmtsim.scenario.beyond_dsl import check_beyond_dsl, notes_beyond_dsl
 from dmtsim.scenario.binder import BinderParts, LineSettings
 from dmtsim.scenario.combinations import OPEN_LOOP, Outcome, chosen_features, conflicts, kinds_of_stages
@@ -70,6 +71,7 @@ class Parts:
     packets: Packets | None
     code: BlockCode | None
     detection: Detection | None
+    loop_note: str | None = None  # how the loop was found from its attenuation
     identity: str = ""
     training_identity: str = ""
     preset_notes: tuple[str, ...] = ()
@@ -197,6 +199,7 @@ class Parts:
             bool(settings.noise.ebn0_prefix),
             packets=self.packets,
             preset=settings.preset,
+            found_length_m=self.loop.length_m if self.loop and self.loop_note else None,
             clock=self.clock,
             timeline=self.timeline,
             code=self.code,
@@ -210,6 +213,7 @@ class Parts:
         ]
         assumed = (
             *self.measured.notes,
+            *filter(None, [self.loop_note]),
             *self.preset_notes,
             *self._crosstalk_notes(),
             *self._direction_notes(),
@@ -274,7 +278,9 @@ def _one_line(settings: Settings, library: Library) -> Parts:
     noise = settings.noise
     profile = resolve_profile(settings.profile, modem_profile(settings.channel, library), library)
     profile = library.once(profile, lambda: profile)  # points share one, with its cached tables
-    loop = library.loop(settings.channel)
+    loop, loop_note = library.loop(settings.channel), None
+    if settings.channel.attenuation is not None:
+        loop, loop_note = loop_with_attenuation(settings, profile, library)
     check_beyond_dsl(settings, profile, loop, library)
     has_other_floor = (
         "awgn" in noise.model_fields_set
@@ -308,6 +314,7 @@ def _one_line(settings: Settings, library: Library) -> Parts:
         packets_of(settings.packets, profile),
         code,
         detection_of(settings, bool(code), library),
+        loop_note,
     )
     parts.showtime()  # so that a conflict is refused now, and not when the point's turn comes
     return parts

@@ -125,7 +125,7 @@ def _applicable(
     if noise.keys() & {"file", "psd", "snr", "ebn0"}:
         notes += _left_out(preset, "noise", {"awgn", "crosstalk"}, name, "The scenario sets the total noise")
         preset = _without(preset, "noise", {"awgn", "crosstalk"})
-    elif not library.segments(settings.channel) and "crosstalk" not in noise and _has_crosstalk(preset):
+    elif not _is_cable(settings, library) and "crosstalk" not in noise and _has_crosstalk(preset):
         preset = _without(preset, "noise", {"crosstalk"})
         notes.append(
             f"The {name} preset's crosstalk is left out, because crosstalk depends on the line's length and "
@@ -145,6 +145,10 @@ def _applicable(
         notes += _left_out(preset, "coding", {"trellis"}, name, "The scenario gives `coding.code`")
         preset = _without(preset, "coding", {"trellis"})
     return preset, tuple(notes)
+
+
+def _is_cable(settings: Settings, library: Library) -> bool:
+    return settings.channel.attenuation is not None or bool(library.segments(settings.channel))
 
 
 def _has_crosstalk(preset: Keys) -> bool:

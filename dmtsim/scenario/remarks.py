@@ -48,7 +48,9 @@ def scenario_notes(scenario: Scenario) -> list[str]:
     is_idle = all(
         keys and all(each.channel or each.length is not None for each in keys.lines) for keys in binders
     )
-    if is_idle and any(key == "channel" or key.startswith("channel.l") for key in scenario.axes):
+    if is_idle and any(
+        key == "channel" or key.startswith(("channel.l", "channel.a")) for key in scenario.axes
+    ):
         notes.append(
             "Every line of the binder has its own `length` or `channel`, so sweeping the scenario's "
             "`channel` "

@@ -36,6 +36,7 @@ _NEW_COLUMNS = (
     *("fer", "information_rate_bps", "capacity_bps", "llr_scale", "assumed_margin_db", "margin_test."),
     *("coding.frame", "coding.message_bits", "coding.gain_source"),
     *("coding.before_code_", "coding.after_code_", "coding.symbols_marked"),
+    "length_m",
 )
 # What a spreadsheet takes for the start of a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")

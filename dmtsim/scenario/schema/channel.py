@@ -18,6 +18,8 @@ _Positive = Annotated[float, Quantity("", 1e-15, 1e12)]
 _Number = Annotated[float, Quantity("", -1e6, 1e6)]
 _Exponent = Annotated[float, Quantity("", -10, 10)]
 
+_MOST_ATTENUATION_DB = 127.0  # the most that a modem can report; see xdsl2LineBandStatusLnAtten in RFC 5650
+
 DEFAULT_LOOP = "csa6"
 DEFAULT_CABLE = "26awg"
 
@@ -40,15 +42,16 @@ class ChannelKeys(Section):
     """The channel is the line between the transmitter and the receiver.
 
     Give the name of a bundled loop, as in `channel: csa6`, or write `channel: flat` for a perfect line. Or
-    describe the line in exactly one of six ways: by `segments`, by `cable` and `length`, by `taps`, by
-    `lowpass`, by a `file`, or by a `modem`.
+    describe the line in exactly one of seven ways: by `segments`, by `cable` and `length`, by `cable` and
+    `attenuation`, by `taps`, by `lowpass`, by a `file`, or by a `modem`.
     """
 
     short_key = "loop"
     rivals = (
         ("loop",),
         ("segments",),
-        ("length", "cable"),
+        ("length",),
+        ("attenuation", "band"),
         ("taps",),
         ("lowpass", "order"),
         ("file", "columns", "sample_rate", "gain", "variable", "ports"),
@@ -65,9 +68,19 @@ class ChannelKeys(Section):
     the loop are terminated with 100 ohm.
     """
     cable: CableName | None = None
-    """The type of cable of a loop that is one single piece. It needs `length`. The default is `26awg`."""
+    """The type of cable of a loop that is one single piece. It needs `length` or `attenuation`. The default
+    is `26awg`.
+    """
     length: Length | None = None
     """The length of a loop that is one single piece of cable."""
+    attenuation: Annotated[float, Quantity("dB", 0, _MOST_ATTENUATION_DB)] | None = None
+    """In place of `length`: the downstream attenuation that a modem prints. Give the downstream figure for an
+    upstream profile too. See [A line by its attenuation](real-lines.md#a-line-by-its-attenuation).
+    """
+    band: Annotated[str, Choice("D1", "D2", "D3", "U0", "U1", "U2", "U3")] | None = None
+    """The one band to which `attenuation` belongs, since VDSL2 modems print a figure for each band. By
+    default, `attenuation` is that of all downstream bands together.
+    """
     taps: Annotated[list[_Number], Field(min_length=1, max_length=MAX_TAPS)] | None = None
     """The channel's impulse response, as a list of samples at the profile's sample rate."""
     lowpass: Annotated[float, Quantity("Hz", 1, 1e13)] | None = None
@@ -116,6 +129,12 @@ class ChannelKeys(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.refuse_rivals()
+        if self.cable and self.length is None and self.attenuation is None:
+            for other in (group[0] for group in self.rivals if getattr(self, group[0]) is not None):
+                raise KeyProblem(("cable",), f"cannot be used together with `{other}`; keep one of the two")
+            raise KeyProblem(
+                ("cable",), "needs `length` or `attenuation` beside it; add one of them, or remove this key"
+            )
         if all(getattr(self, group[0]) is None for group in self.rivals):
             for main, *others in self.rivals:
                 if given := [key for key in others if getattr(self, key) is not None]:
@@ -123,7 +142,8 @@ class ChannelKeys(Section):
                         (given[0],), f"needs `{main}` beside it; add `channel.{main}`, or remove this key"
                     )
             raise ValueError(
-                "describes no line; name a loop, give a `length`, or write `channel: flat` for a perfect line"
+                "describes no line; name a loop, give a `length` or an `attenuation`, or write "
+                "`channel: flat` for a perfect line"
             )
         if self.taps and not any(self.taps):
             raise KeyProblem(

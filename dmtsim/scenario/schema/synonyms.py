@@ -6,6 +6,7 @@ from dmtsim.scenario.problems import folded
 
 _KEYS = {
     "channel": "line loop cable_model path",
+    "channel.attenuation": "attn atten latn satn loss line_attenuation insertion_loss",
     "channel.cable": "gauge wire awg diameter",
     "channel.length": "distance reach range len loop_length line_length km",
     "channel.segments.0.bridged_tap": "tap stub bridge_tap",
