@@ -12,8 +12,7 @@ import numpy as np
 from dmtsim.arrays import ByteArray, IntArray, LabelArray, LlrArray
 from dmtsim.coding.bit_fields import bits_of_fields, fields_of_bits
 from dmtsim.coding.framing import Framing
-from dmtsim.coding.tone_order import PlainLabels
-from dmtsim.coding.trellis import Trellis
+from dmtsim.coding.tone_order import Labeller
 from dmtsim.kernels.counters import GAMMA, splitmix64
 
 _SHUFFLE_KEY = 3  # of the SplitMix64 stream that orders a symbol's bits; any fixed number would do
@@ -61,13 +60,12 @@ def shuffled_order(bits: int) -> IntArray:
 class Frames:
     """A block code on one bit table. `code` may be None as long as nothing is encoded or decoded."""
 
-    def __init__(self, code: BlockCode | None, framing: Framing, labeller: PlainLabels | Trellis) -> None:
+    def __init__(self, code: BlockCode | None, framing: Framing, labeller: Labeller) -> None:
         self.code, self.framing, self._labeller = code, framing, labeller
         bits = framing.stream_bits
         self._order = shuffled_order(bits) if framing.frame.interleaves else np.arange(bits)
         self._places = np.argsort(self._order)
-        # The Viterbi decoder gives only hard decisions, so LLRs are never put into the trellis code's order.
-        self._llr_places = labeller.bit_places[self._places] if isinstance(labeller, PlainLabels) else None
+        self._llr_places = None if labeller.bit_places is None else labeller.bit_places[self._places]
 
     def labels(self, stream: ByteArray, origin_bit: int, symbols: range) -> LabelArray:
         """The labels of these symbols. `stream` holds the outer codes' bits from `origin_bit` on."""

@@ -14,6 +14,7 @@ import numpy as np
 from dmtsim.arrays import IntArray
 from dmtsim.coding.limits import MAX_CHECK_BYTES, MAX_CODEWORD_BYTES, FramingRequest
 from dmtsim.coding.plan import CodingPlan, ReedSolomonSize
+from dmtsim.coding.retransmission.choice import choose_units
 
 CHECK_BYTES = range(0, MAX_CHECK_BYTES + 1, 2)
 _AMPLE_DEPTH = 32  # it parts the bytes of any one error event; more only adds delay
@@ -33,6 +34,11 @@ class Choice:
     stream_bits: int
     payload_bits: float
 
+    @property
+    def expected_bits(self) -> float:
+        """The payload that is left after the repeats that retransmission expects."""
+        return self.payload_bits * (self.plan.units.expected_share if self.plan.units else 1)
+
 
 def choose_framing(plan: CodingPlan, stream_bits: int, exactly: bool = False) -> Choice | None:
     """The most payload from a symbol of at most `stream_bits`, or of `exactly` so many; None if nothing fits.
@@ -43,7 +49,7 @@ def choose_framing(plan: CodingPlan, stream_bits: int, exactly: bool = False) ->
     8128.0
     """
     choices = (with_check_bytes(plan, r, stream_bits, exactly) for r in CHECK_BYTES)
-    return max(filter(None, choices), key=lambda each: each.payload_bits, default=None)
+    return max(filter(None, choices), key=lambda each: each.expected_bits, default=None)
 
 
 @lru_cache(maxsize=_KEPT_CHOICES)
@@ -51,6 +57,17 @@ def with_check_bytes(plan: CodingPlan, r: int, stream_bits: int, exactly: bool =
     """As `choose_framing`, among the framings with `r` check bytes."""
     request = plan.request
     assert request is not None
+    if request.repeats:
+        if not (found := choose_units(plan, r, stream_bits, exactly)):
+            return None
+        chosen, bits = found
+        return Choice(chosen, bits, bits * chosen.codeword.k / chosen.codeword.n * chosen.payload_share)
+    return _interleaved(plan, request, r, stream_bits, exactly)
+
+
+def _interleaved(
+    plan: CodingPlan, request: FramingRequest, r: int, stream_bits: int, exactly: bool
+) -> Choice | None:
     limits = request.limits
     has_frames = limits.generation == "adsl" and not exactly
     n, depth, bits = (_whole_frames if has_frames else _any_ratio)(request, r, stream_bits)

@@ -8,27 +8,23 @@ last byte is sent. Random bytes stand in for other blocks' codewords, so the lin
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from math import ceil, gcd, lcm
 from typing import Any
 
 import numpy as np
 
 from dmtsim.arrays import ByteArray, FloatArray, IntArray, LabelArray
-from dmtsim.coding.bit_fields import join_fields, split_fields, stream_words
-from dmtsim.coding.block_code import BlockCode, Detected, FrameReader, Frames, frame_counters
+from dmtsim.coding.bit_fields import stream_words
+from dmtsim.coding.block_code import BlockCode, Detected, FrameReader
 from dmtsim.coding.erasures import correct_with_marks, erased_bytes, struck_symbols
-from dmtsim.coding.error_counts import Units, codeword_counters, errors_by_unit, stage_counters
-from dmtsim.coding.framing import Framing, spilt_bits
-from dmtsim.coding.gain import bits_per_failure
+from dmtsim.coding.error_counts import Units, errors_by_unit
+from dmtsim.coding.framing import spilt_bits
 from dmtsim.coding.interleaver import Interleaver
+from dmtsim.coding.line_codes import Decoded, LineCodes, Transmission, random_bytes
 from dmtsim.coding.overhead import NO_OVERHEAD, Overhead, locate_overhead
 from dmtsim.coding.plan import CodingPlan
-from dmtsim.coding.reed_solomon import UNCORRECTABLE, ReedSolomon
+from dmtsim.coding.reed_solomon import UNCORRECTABLE
 from dmtsim.coding.scrambler import MEMORY_BYTES, descramble, scramble
-from dmtsim.coding.tone_order import PlainLabels, tone_order
-from dmtsim.coding.trellis import Trellis
-from dmtsim.errors import InputError
 from dmtsim.kernels.counters import stream_key
 
 # A user's data is decoded in blocks of about this many bits, so that memory does not grow with its length.
@@ -39,30 +35,7 @@ _TAILS_A_BLOCK = 4  # a block is at least this many times as long as the tail th
 _MOST_COUNTED_FRAMES = 16
 
 
-@dataclass(frozen=True)
-class Transmission:
-    """One block as sent. `labels` is (symbols + tail_symbols, tones); the rest serves to count errors."""
-
-    labels: LabelArray
-    symbols: range
-    message: ByteArray
-    overhead: Overhead
-    codewords: ByteArray
-    stream: ByteArray  # after the interleaver
-    data_bytes: int  # how many bytes at the start of the payload are the user's own
-
-
-@dataclass(frozen=True)
-class Decoded:
-    """Payload bits, and their errors per unit: a Reed-Solomon codeword, else a frame, else a DMT symbol."""
-
-    bits: int
-    unit_errors: IntArray
-    counters: dict[str, int]
-    data: bytes  # the user's own bytes, as they arrived
-
-
-class Codec:
+class Codec(LineCodes):
     """A plan on one bit table, which lists the loaded tones in ascending order. It keeps no state.
 
     `code` is the block code whose size the plan states.
@@ -76,23 +49,8 @@ class Codec:
         superframe_symbols: int,
         code: BlockCode | None = None,
     ) -> None:
-        bits_per_tone = np.asarray(bits_per_tone, np.int64)
-        order = tone_order(bits_per_tone, by_size=plan.tone_ordering)
-        self.plan, self.bits_per_tone, self.code = plan, bits_per_tone, code
-        self.trellis = Trellis(bits_per_tone, order) if plan.trellis else None
-        self._labeller = self.trellis or PlainLabels(bits_per_tone, order)
-        self._framing = Framing.of(plan, bits_per_tone, symbol_rate_hz)
-        self._line_bits, self._tones = int(bits_per_tone.sum()), bits_per_tone.size
-        self.payload_bits_per_symbol = self._framing.payload_bits
-        if self.payload_bits_per_symbol <= 0:
-            raise InputError(
-                f"{self._line_bits} bits per symbol are too few: the coding overhead leaves no payload"
-            )
-        self.frames = Frames(code, self._framing, self._labeller) if plan.code else None
-        self.burst_bits = bits_per_failure(plan)
+        super().__init__(plan, bits_per_tone, symbol_rate_hz, code)
         self._superframe_symbols = superframe_symbols
-        self._size = plan.codeword
-        self._reed_solomon = ReedSolomon(self._size.n, self._size.r) if plan.reed_solomon else None
         self._interleaver = Interleaver(self._size.n, plan.interleaver_depth)
         # A few more codewords follow a block's own, for its last CRC and the descrambler's last echoes.
         frame_bytes = ceil(self._framing.outer_bits / plan.overhead_bits)
@@ -116,25 +74,10 @@ class Codec:
         straddled_bits = 8 - gcd(framing.stream_bits, 8)  # a symbol may begin inside a byte
         if self.plan.code:
             straddled_bits = spilt_bits(self.plan.code, 0)
-        frames = {
-            "code": framing.frame.name,
-            "frame_bits": framing.frame.n,
-            "message_bits": framing.frame.k,
-            "frame_delay_s": framing.frame_delay_s,
-        }
-        return {
-            "codeword_bytes": self._size.n if self._reed_solomon else None,
-            "check_bytes": self._size.r,
-            "interleaver_depth": self.plan.interleaver_depth,
-            "stream_bits_per_symbol": framing.outer_bits,
-            "symbols_per_codeword": framing.symbols_per_codeword if self._reed_solomon else None,
-            "overhead_rate_bps": framing.overhead_rate_bps,
-            "delay_s": framing.delay_s,
-            "interleaver_delay_s": framing.interleaver_delay_s,
-            "inp_symbols": framing.inp_symbols,
-            "protected_symbols": max(burst_bits - straddled_bits, 0) // ceil(framing.outer_bits),
-            **(frames if self.plan.code else {}),
-        }
+        protected_symbols = max(burst_bits - straddled_bits, 0) // ceil(framing.outer_bits)
+        return self._summary(
+            framing.delay_s, framing.interleaver_delay_s, framing.inp_symbols, protected_symbols
+        )
 
     def encode(
         self, key: int, first_symbol: int, symbols: int, data: ByteArray | None = None
@@ -231,25 +174,12 @@ class Codec:
         stream = self._stream(decoded, first_bit) if stream is None else stream
         words = self._interleaver.deinterleave(stream[first_byte:], len(sent))
 
-        counters: dict[str, int] = {}
-        sent_labels = transmission.labels[: len(span)]
-        if self.trellis:
-            line_bits = len(span) * self._line_bits
-            counters |= stage_counters("before_trellis", line_bits, sent_labels, sliced[: len(span)])
-        if self.frames:
-            fields = map(self._labeller.to_fields, (sent_labels, decoded[: len(span)]))
-            counters |= stage_counters("before_code", len(span) * self._framing.stream_bits, *fields)
-            counters |= frame_counters(
-                self._framing, span, self._origin_bit(span), transmission.stream, stream
-            )
-        elif self.trellis:
-            counters |= stage_counters("after_trellis", 8 * own * self._size.n, sent[:own], words[:own])
+        counters = self._counters(transmission, sliced, decoded, stream, words[:own])
         if self._reed_solomon:
-            counters |= stage_counters("before_rs", 8 * own * self._size.n, sent[:own], words[:own])
             changed_bytes, erasure_counters = self._corrected(words, slicer_errors, span)
-            counters |= erasure_counters
-            counters |= stage_counters("after_rs", 8 * own * k, sent[:own, :k], words[:own, :k])
-            counters |= codeword_counters(sent[:own], words[:own], changed_bytes[:own])
+            counters |= erasure_counters | self._corrected_counters(
+                sent[:own], words[:own], changed_bytes[:own]
+            )
         scrambled = words[:, :k].ravel()
         message = descramble(scrambled) if self.plan.scrambler else scrambled
         if self.plan.crc:
@@ -309,21 +239,8 @@ class Codec:
         self._interleaver.interleave(codewords, stream[first_byte:])
         return codewords, stream
 
-    def _labels(self, stream: ByteArray, origin_bit: int, symbols: range) -> LabelArray:
-        if self.frames:
-            return self.frames.labels(stream, origin_bit, symbols)
-        first_bit, widths = self._framing.first_bit(symbols.start) - origin_bit, self._labeller.field_widths
-        return self._labeller.to_labels(split_fields(stream, first_bit, widths, len(symbols)))
-
-    def _stream(self, labels: LabelArray, first_bit: int) -> ByteArray:
-        return join_fields(self._labeller.to_fields(labels), first_bit, self._labeller.field_widths)
-
     def _own_codewords(self, span: range) -> int:
         return self._framing.first_codeword(span.stop) - self._framing.first_codeword(span.start)
-
-    def _origin_bit(self, span: range) -> int:
-        """Where a block's stream starts within the endless stream. It starts with a whole byte."""
-        return self._framing.reach(span).start // 8 * 8
 
     def _start(self, span: range) -> tuple[int, int]:
         """In a block's stream: the bit where its symbols start, and the byte where its codewords do."""
@@ -342,7 +259,3 @@ class Codec:
         return Units(
             total, bits, 8 * n * framing.first_codeword(span.start) - first, n, self._interleaver.offsets
         )
-
-
-def random_bytes(key: int, count: int) -> ByteArray:
-    return np.random.SFC64(key).random_raw(count // 8 + 1).view(np.uint8)[:count]

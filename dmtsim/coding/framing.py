@@ -33,6 +33,10 @@ def stream_bits_per_symbol(bits_per_tone: IntArray, trellis: bool) -> int:
     return total - one_bit_tones % 2 - (entries + 1) // 2 - TERMINATION_BITS
 
 
+def _data_bits_per_symbol(bits_per_tone: IntArray, plan: CodingPlan) -> int:
+    return max(stream_bits_per_symbol(bits_per_tone, plan.trellis) - plan.reserved_bits, 0)
+
+
 def outer_bits_per_symbol(bits_per_tone: IntArray, plan: CodingPlan) -> int:
     """The whole bits that a symbol takes from the interleaver. A block code takes its redundancy from L.
 
@@ -40,7 +44,7 @@ def outer_bits_per_symbol(bits_per_tone: IntArray, plan: CodingPlan) -> int:
     3
     """
     frame = plan.code or NO_FRAMES
-    return stream_bits_per_symbol(bits_per_tone, plan.trellis) * frame.k // frame.n
+    return _data_bits_per_symbol(bits_per_tone, plan) * frame.k // frame.n
 
 
 def spilt_bits(frame: FrameSize, symbols: float) -> int:
@@ -71,13 +75,14 @@ class Framing:
     overhead_bits: int
     symbol_rate_hz: float
     frame: FrameSize = NO_FRAMES
+    payload_share: float = 1.0  # see `CodingPlan`
 
     @classmethod
     def of(cls, plan: CodingPlan, bits_per_tone: IntArray, symbol_rate_hz: float) -> "Framing":
-        stream_bits = stream_bits_per_symbol(bits_per_tone, plan.trellis)
+        stream_bits = _data_bits_per_symbol(bits_per_tone, plan)
         overhead_bits = plan.overhead_bits if plan.crc else 0
-        frame = plan.code or NO_FRAMES
-        return cls(plan.codeword, plan.interleaver_depth, stream_bits, overhead_bits, symbol_rate_hz, frame)
+        sizes = plan.codeword, plan.interleaver_depth, stream_bits, overhead_bits
+        return cls(*sizes, symbol_rate_hz, plan.code or NO_FRAMES, plan.payload_share)
 
     @property
     def outer_bits(self) -> float:
@@ -86,7 +91,7 @@ class Framing:
 
     @property
     def payload_bits(self) -> float:
-        return self.outer_bits * self.codeword.k / self.codeword.n - self.overhead_bits
+        return self.outer_bits * self.codeword.k / self.codeword.n * self.payload_share - self.overhead_bits
 
     @property
     def overhead_rate_bps(self) -> float:

@@ -38,6 +38,23 @@ class FramingLimits:
 
 
 @dataclass(frozen=True)
+class RepeatRequest:
+    """What retransmission adds to a `FramingRequest`. Times are in data symbols.
+
+    REIN is impulse noise that repeats with the mains, and SHINE is a single long impulse.
+    """
+
+    round_trip_symbols: float  # from the end of a unit until the transmitter knows its fate
+    cell_bytes: int  # a unit holds whole cells of the packets' transport
+    rein_inp: float = 0.0  # the length of REIN's impulses
+    rein_struck_symbols: int = 0  # by each of them; it follows from the trained receiver
+    rein_period_symbols: float = 40.0
+    shine_ratio: float = 0.0  # the share of the throughput that the operator expects SHINE to take
+    codeword: tuple[int, int] | None = None  # N and R, if the user gives them
+    codewords: int | None = None  # Q, if the user gives it
+
+
+@dataclass(frozen=True)
 class FramingRequest:
     """Protection against `inp` destroyed symbols in a row, within a delay in data symbols."""
 
@@ -48,6 +65,7 @@ class FramingRequest:
     struck_symbols: int = 0  # in a row, that erasures must cover; it follows from the trained receiver
     marks_reliably: bool = True  # if not, each byte of those symbols takes two check bytes
     spilt_bits: int = 0  # that a block code loses beyond the destroyed symbols, in the frames at their ends
+    repeats: RepeatRequest | None = None  # retransmission then protects, and not the interleaver
 
 
 _UP_DEPTHS, _DOWN_DEPTHS = (1, 2, 4, 8), (1, 2, 4, 8, 16, 32, 64)

@@ -7,7 +7,8 @@ TRANSPORTS = ("atm", "ptm")
 # Bytes around each packet in ATM, with AAL5's trailer: with VC multiplexing, and with LLC.
 ATM_HEADER_BYTES = {"pppoe": (32, 40), "pppoa": (10, 14), "bridged": (24, 32), "routed": (8, 16)}
 PTM_HEADER_BYTES = {"pppoe": 30, "bridged": 22}  # with its own start, end and CRC
-_CELL_BYTES, _CELL_PAYLOAD_BYTES = 53, 48
+ATM_CELL_BYTES, _CELL_PAYLOAD_BYTES = 53, 48
+PTM_CELL_BYTES = 65  # a sync byte and 64 bytes of packets
 _ETHERNET_MTU, _PPPOE_MTU = 1500, 1492
 
 
@@ -29,6 +30,8 @@ class Packets:
         """
         size = self.size_bytes or (_PPPOE_MTU if self.encapsulation == "pppoe" else _ETHERNET_MTU)
         if self.transport == "ptm":
-            return size / (size + PTM_HEADER_BYTES[self.encapsulation]) * 64 / 65
+            return (
+                size / (size + PTM_HEADER_BYTES[self.encapsulation]) * (PTM_CELL_BYTES - 1) / PTM_CELL_BYTES
+            )
         cells = math.ceil((size + ATM_HEADER_BYTES[self.encapsulation][self.llc]) / _CELL_PAYLOAD_BYTES)
-        return size / (cells * _CELL_BYTES)
+        return size / (cells * ATM_CELL_BYTES)

@@ -1,6 +1,9 @@
 """Which codes a link uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
+from math import gcd
+from typing import Any
 
 from dmtsim.coding.interleaver import interleaved_length
 from dmtsim.coding.limits import MAX_CHECK_BYTES, MAX_CODEWORD_BYTES, FramingRequest
@@ -44,6 +47,19 @@ class FrameSize:
 
 
 NO_FRAMES = FrameSize(1, 1, interleaves=False)  # without a block code, each bit stands for itself
+HEADER_BYTES = 2  # of a data unit: its sequence number and its time stamp
+DETECTING_BYTES = 2  # the check bytes of each codeword that retransmission keeps for noticing damage
+
+
+@dataclass(frozen=True)
+class DataUnits:
+    """Retransmission's framing. A unit is as many codewords (Q) as the plan's interleaver is deep."""
+
+    padding_bytes: int  # V; they fill a unit up to whole cells
+    queue: int  # Qtx; a damaged unit is sent again so many units later
+    repeats: int  # the most that a unit gets before its deadline
+    expected_share: float = 1.0  # the expected throughput over the net rate
+    bears_both: bool = True  # whether the long impulse may come during REIN
 
 
 @dataclass(frozen=True)
@@ -60,9 +76,38 @@ class CodingPlan:
     erasures: bool = False
     request: FramingRequest | None = None  # loading then chooses codeword, depth and overhead
     code: FrameSize | None = None  # a block code between the interleaver and the tones
+    units: DataUnits | None = None  # with retransmission
+    reserved_bits: int = 0  # of each symbol, for retransmission's overhead path and return channel
 
     def __post_init__(self) -> None:
-        interleaved_length(self.codeword.n, self.interleaver_depth)  # refuses a depth that does not fit
+        if not self.units:  # their block interleaver takes any depth
+            interleaved_length(self.codeword.n, self.interleaver_depth)  # refuses a depth that does not fit
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> "CodingPlan":
+        """The inverse of `asdict`, for a plan without a request."""
+        parts = {"reed_solomon": ReedSolomonSize, "code": FrameSize, "units": DataUnits}
+        return cls(
+            **fields | {name: kind(**fields[name]) for name, kind in parts.items() if fields.get(name)}
+        )
+
+    @property
+    def payload_share(self) -> float:
+        """The share of the message bytes that the data units' headers and padding leave."""
+        if not self.units:
+            return 1.0
+        return 1 - (HEADER_BYTES + self.units.padding_bytes) / (self.interleaver_depth * self.codeword.k)
+
+    def without_repeats(self) -> "CodingPlan":
+        """The same framing, in which each unit is sent only once. A margin refers to the errors of that."""
+        return replace(self, units=self.units and replace(self.units, repeats=0))
+
+    def without_return_channel(self) -> "CodingPlan":
+        """The same codes without data units. The interleaver is about as deep as a unit was long."""
+        if not self.units:
+            return self
+        depth = next(each for each in count(self.interleaver_depth) if gcd(each, self.codeword.n) == 1)
+        return replace(self, units=None, reserved_bits=0, interleaver_depth=depth)
 
     @property
     def promised_inp(self) -> float:

@@ -32,6 +32,8 @@ class Trellis:
     the second. The two closing pairs lack u1 and u2; a pair with the empty entry has only u2.
     """
 
+    bit_places = None  # the Viterbi decoder gives only hard decisions, so no LLRs are put into its order
+
     def __init__(self, bits_per_tone: IntArray, order: IntArray) -> None:
         self._tones = len(bits_per_tone)
         self._entries = list_entries(bits_per_tone, order)

@@ -20,6 +20,7 @@ from dmtsim.arrays import ComplexArray, FloatArray, IntArray
 from dmtsim.channel.medium import Oscillator
 from dmtsim.coding.codec import Codec
 from dmtsim.coding.plan import CodingPlan
+from dmtsim.coding.retransmission.codec import UnitCodec
 from dmtsim.dsp.streams import Signal, Stream, pieces, rows_of, widened
 from dmtsim.kernels.counters import stream_key
 from dmtsim.link.analog_path import AnalogPath, Probe, no_probe
@@ -58,7 +59,7 @@ class Chain:
     path: AnalogPath
     receiver: Receiver
     detector: Detector
-    codec: Codec | None
+    codec: Codec | UnitCodec | None
     # The SNR that training expects on each loaded tone, with the tone's gain and the noise boost.
     snr: FloatArray
     key: int
@@ -86,8 +87,15 @@ class Chain:
 
     @cached_property
     def byte_codec(self) -> Codec:
-        """The codec for a user's bytes. If the link has no codes, this codec only cuts bytes into labels."""
-        return self.codec or Codec(CodingPlan(), self.transmitter.mapper.bits, self.profile.symbol_rate_hz, 1)
+        """The codec for a user's bytes in a signal that goes one way, and so has no repeats.
+
+        If the link has no codes, this codec only cuts bytes into labels.
+        """
+        codec, bits, profile = self.codec, self.transmitter.mapper.bits, self.profile
+        if isinstance(codec, UnitCodec):
+            plan = codec.plan.without_return_channel()
+            return Codec(plan, bits, profile.symbol_rate_hz, profile.superframe_symbols, codec.code)
+        return codec or Codec(CodingPlan(), bits, profile.symbol_rate_hz, 1)
 
     def but(self, **changes: Any) -> "Chain":
         """A copy with another analogue path; see `AnalogPath.but`."""

@@ -171,7 +171,7 @@ def counting(
     `turns` turns each tone's points by an angle, as a timing error would.
     """
     chain, mapper = passage.chain, passage.chain.transmitter.mapper
-    codec = chain.codec if data is None else chain.byte_codec
+    codec = chain.codec or (None if data is None else chain.byte_codec)
     with_tail = widened(symbols, 0, codec.tail_symbols if codec else 0)
     labels = chain.labels(with_tail)
     sent, signal, clipped = labels(with_tail), chain.transmitter.signal(labels), _ClipCounter(chain, symbols)

@@ -7,7 +7,9 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.coding.gain import steady_wrong_bytes
-from dmtsim.display import modem_rate_text, modem_rate_unit
+from dmtsim.coding.limits import FramingRequest
+from dmtsim.coding.retransmission.codec import UnitCodec
+from dmtsim.display import modem_rate_text, modem_rate_unit, with_unit
 from dmtsim.dsp.levels import from_db, to_db, to_dbm
 from dmtsim.link.chain import Chain
 from dmtsim.link.explaining.limit import binding_rule
@@ -32,6 +34,7 @@ _NOTABLE_LEAKAGE = 0.5
 # equalizer's window. Both are round choices.
 _RESPONSE_BEFORE = 32
 _RESPONSE_AFTER = 128
+_MOST_INTERLEAVED_INP = 16  # the highest setting that the standards have for an interleaver
 
 
 def no_link_reason(trained: TrainedChannel, loaded: Loaded, goal: LoadingGoal) -> str | None:
@@ -42,6 +45,10 @@ def no_link_reason(trained: TrainedChannel, loaded: Loaded, goal: LoadingGoal) -
     if table.payload_bits > 0:
         return None
     if (request := table.plan.request) and bits:
+        if request.repeats:
+            return _no_units_reason(request, bits, trained.profile)
+        if request.inp > _MOST_INTERLEAVED_INP:
+            return note("inp-of-retransmission", inp=request.inp)
         remedy = ", or load fewer bits" if is_given else ""
         if table.plan.code and request.inp:
             lost_bytes = -(-2 * table.plan.code.k // 8)
@@ -62,6 +69,22 @@ def no_link_reason(trained: TrainedChannel, loaded: Loaded, goal: LoadingGoal) -
             rate=modem_rate_unit(goal.rate_bps).text(goal.rate_bps),
         )
     return note("snr-too-low", margin_db=goal.margin_db, snr_db=float(to_db(trained.snr.max())))
+
+
+def _no_units_reason(request: FramingRequest, bits: int, profile: Profile) -> str:
+    assert request.repeats
+    delay_s, round_trip_s = (
+        np.array([request.delay_symbols, request.repeats.round_trip_symbols]) / profile.symbol_rate_hz
+    )
+    return note(
+        "no-units",
+        inp=request.inp,
+        inp_rein=request.repeats.rein_inp,
+        delay=with_unit(delay_s, "s"),
+        delay_symbols=request.delay_symbols,
+        round_trip=with_unit(round_trip_s, "s"),
+        bits=bits,
+    )
 
 
 def describe_channel(
@@ -124,6 +147,9 @@ def describe_chain(
             "gain_db": table.coding_gain_db,
             "slicer_ber_theory": theory,
         }
+        if isinstance(chain.codec, UnitCodec):
+            facts["retransmission"] = chain.codec.unit_summary()
+            facts["notes"] += [note("impulse-during-rein")] * (not chain.codec.units.bears_both)
         if plan.trellis or plan.scrambler or plan.codeword.correctable_bytes:
             facts["ber_theory"] = None
     facts["notes"] += [*_loading_notes(chain, showtime, loaded), *_framing_notes(chain, showtime, table)]
@@ -195,7 +221,13 @@ def _is_short_of_power(profile: Profile, showtime: Showtime, table: Allocation) 
 def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Iterator[str]:
     profile, limits, goal, request = chain.profile, chain.profile.limits, showtime.goal, showtime.plan.request
     # A user who gives the bits studies that constellation, and no framing could lower them.
-    if profile.is_standard and goal.bits is None and table.payload_bits > limits.ceiling_bits:
+    is_framed = request and request.repeats  # retransmission has limits of its own, which its framing keeps
+    if (
+        profile.is_standard
+        and goal.bits is None
+        and table.payload_bits > limits.ceiling_bits
+        and not is_framed
+    ):
         ceiling_mbps = limits.ceiling_bits * profile.symbol_rate_hz / 1e6
         yield note("above-the-ceiling", ceiling_mbps=ceiling_mbps, standard=limits.name)
     # A margin more than 1 dB above the goal is too large to come from whole bits, and deserves a note.
@@ -213,7 +245,12 @@ def _framing_notes(chain: Chain, showtime: Showtime, table: Allocation) -> Itera
         yield note("framing-sets-the-rate", standard=limits.name)
     # Erasure decoding doubles the protection. If the framing did not count on erasures, that reserve covers
     # the one extra symbol that an impulse strikes when it straddles a symbol boundary.
-    if request and request.inp and (request.counts_erasures or not table.plan.erasures):
+    if (
+        request
+        and request.inp
+        and not request.repeats
+        and (request.counts_erasures or not table.plan.erasures)
+    ):
         yield note("one-symbol-unprotected")
 
 

@@ -9,8 +9,10 @@ import numpy as np
 from dmtsim.arrays import ByteArray, FloatArray
 from dmtsim.coding.block_code import Detected
 from dmtsim.coding.erasures import slicer_errors
+from dmtsim.coding.retransmission.codec import UnitCodec
 from dmtsim.dsp.streams import Signal, gathered
 from dmtsim.link.chain import Chain, Passage
+from dmtsim.link.repeating import Conversation
 from dmtsim.link.sampling import Recorder
 from dmtsim.modem.recording.settings import Listener
 from dmtsim.modem.timing import EqualizerChoice
@@ -63,6 +65,14 @@ def with_trained_teq(listener: Listener, chain: Chain) -> Listener:
 
 def send(chain: Chain, data: ByteArray, whiten: bool) -> bytes:
     """Send the bytes over the running link, and return them as they were decoded, with any bit errors."""
+    if isinstance(chain.codec, UnitCodec):
+        payload = Conversation(chain, chain.codec, Whitening()(data) if whiten else data).run()
+    else:
+        payload = _sent_once(chain, data, whiten)
+    return (Whitening()(payload) if whiten else payload).tobytes()
+
+
+def _sent_once(chain: Chain, data: ByteArray, whiten: bool) -> ByteArray:
     codec, passage = chain.byte_codec, Passage(chain, chain.state_at(0))
     sent = chain.transmitter.signal(labels_of(codec, data, whiten))
 
@@ -70,5 +80,4 @@ def send(chain: Chain, data: ByteArray, whiten: bool) -> bytes:
         for _, points in passage.carry(range(codec.symbols_for_data(data.size)), sent):
             yield chain.detector.detect(points), slicer_errors(points)
 
-    payload = np.concatenate(list(codec.decode_data(chunks(), data.size, Counter())))
-    return (Whitening()(payload) if whiten else payload).tobytes()
+    return np.concatenate(list(codec.decode_data(chunks(), data.size, Counter())))

@@ -121,6 +121,8 @@ def _timeline(record: Record) -> dict[str, Any]:
     errored = sorted({min(number, last) for number, _, spans in seconds if spans})
     severe = sorted({number for number, *spans in seconds if number <= last and is_severe(*spans)})
     curves = {name: series.get(name, []) for name in _CURVES}
+    if "throughput_bps" in series:  # only with retransmission
+        curves["throughput_bps"] = series["throughput_bps"]
     return {
         "line_time_s": record.sums.get("line_time_s", 0.0),
         "unavailable_s": record.sums.get("unavailable_s", 0.0),

@@ -96,10 +96,10 @@ class FramedLoader:
                 guess_db = framed.gain_db
         if not options:
             return None
-        most = max(each.choice.payload_bits for each in options)
-        equals = [each for each in options if each.choice.payload_bits >= most - _SAME_RATE_BITS]
-        if most > cap_bits - 2 * _SAME_RATE_BITS:  # L is whole, so each meets a cap only to within a bit
-            equals = [each for each in options if each.choice.payload_bits > cap_bits - 2 * _SAME_RATE_BITS]
+        # L is whole, so each framing meets a cap only to within a bit.
+        equals = [each for each in options if each.choice.payload_bits > cap_bits - 2 * _SAME_RATE_BITS]
+        most = max(each.choice.expected_bits for each in options)
+        equals = equals or [each for each in options if each.choice.expected_bits >= most - _SAME_RATE_BITS]
         tones = int(np.count_nonzero(equals[0].loading.bits))
         return max(equals, key=lambda each: each.margin_rank_db(tones))
 
@@ -166,7 +166,7 @@ def frame_loaded_table(
 
     def worth(choice: Choice) -> float:
         earned_db = target.gain_db(choice.plan, bits) if gain_db is None else gain_db
-        return choice.payload_bits * (1 + open_tones * earned_db / _DB_PER_BIT / stream_bits)
+        return choice.expected_bits * (1 + open_tones * earned_db / _DB_PER_BIT / stream_bits)
 
     choices = (with_check_bytes(plan, r, stream_bits, exactly=True) for r in CHECK_BYTES)
     return max(filter(None, choices), key=worth, default=None)

@@ -71,18 +71,22 @@ def _assign(holder: Any, shape: Shape, assignment: Assignment, depth: int, kept:
         fields = {} if holder == "" or (shape.optional and is_none(holder)) else section.expand(holder)
     except ValueError as error:
         raise KeyProblem(path[:depth], str(error)) from None
-    gone = {key for key in displaced(section, step, fields) if (*path[:depth], key) not in kept}
+    value = assignment.value if len(path) == depth + 1 else {}
+    gone = {key for key in displaced(section, step, value, fields) if (*path[:depth], key) not in kept}
     fields = {key: value for key, value in fields.items() if key not in gone}
     return fields | {step: _assign(fields.get(step, ""), shapes(section)[step], assignment, depth + 1, kept)}
 
 
-def displaced(section: type[Section], key: str, fields: dict[str, Any]) -> list[str]:
-    """The keys that cannot stay once `key` is set."""
+def displaced(section: type[Section], key: str, value: Any, fields: dict[str, Any]) -> list[str]:
+    """The keys that cannot stay once `key` is set to `value`."""
     if section is TrainingKeys:
         return ["ideal"] if key == "symbols" else []
     if section is CodingKeys:
         asked, given = ["inp", "max_delay", "inp_with_erasures"], ["reed_solomon", "interleaver_depth"]
-        return given if key in asked else asked if key in given else []
+        if key == "retransmission":
+            return [] if is_none(value) else [*asked, "interleaver_depth", "erasures"]
+        repeating = ["retransmission"] if key != "reed_solomon" else []
+        return given + repeating if key in asked else asked + repeating if key in given else []
     if section is LoadingKeys and key in ("gap", "ber"):
         return ["ber" if key == "gap" else "gap"]
     if not any(key == group[0] for group in section.rivals):

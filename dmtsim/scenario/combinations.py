@@ -24,6 +24,8 @@ _IDEAL = "`training: ideal`"
 _HIGH_BER = "a `loading.ber` above 1e-7"
 _UNMODELLED = "`coding.code` or a detector of your own"
 _CANCELLER = "`binder.vectoring` upstream"
+_RETRANSMISSION = "`coding.retransmission`"
+_WITHOUT_REPEATS = "G.992.1, or ADSL upstream"
 _DRIFTING = "a clock that drifts away uncorrected, without a `timeline`"
 
 Features = Mapping[
@@ -89,6 +91,14 @@ CONFLICTS = (
         "does not know the likeliest errors of {parts}.",
     ),
     Conflict(
+        "estimate-needs-single-tries",
+        IMPORTANCE,
+        _RETRANSMISSION,
+        Outcome.COUNTED,
+        "The method works out the errors of data that is sent once. With retransmission, a unit is lost only "
+        "if all its tries fail.",
+    ),
+    Conflict(
         "ideal-needs-linear-stages",
         _IDEAL,
         Kind.NONLINEAR,
@@ -118,6 +128,30 @@ CONFLICTS = (
         Outcome.NOTED,
         "This signal is made without a receiver that could ask for a new bit table, so it keeps the first "
         "table while the timeline's noise changes. The table adapts only with `send` or `dmtsim run`.",
+    ),
+    Conflict(
+        "open-loop-has-no-repeats",
+        OPEN_LOOP,
+        _RETRANSMISSION,
+        Outcome.NOTED,
+        "This signal is made without a receiver that could ask for repeats. It has the link's bit table and "
+        "codes, but no data units. Damaged units are repeated only with `send` or `dmtsim run`.",
+    ),
+    Conflict(
+        "intended-errors-cost-repeats",
+        _RETRANSMISSION,
+        _HIGH_BER,
+        Outcome.NOTED,
+        "`loading.ber` refers to each try. Its errors cause repeats, for which the expected throughput does "
+        "not allow; the measured throughput does.",
+    ),
+    Conflict(
+        "retransmission-beyond-the-standard",
+        _RETRANSMISSION,
+        _WITHOUT_REPEATS,
+        Outcome.NOTED,
+        "G.998.4 offers retransmission in VDSL2, and downstream in ADSL2 and ADSL2+. A real modem would not "
+        "use it with this profile.",
     ),
     Conflict(
         "find-needs-steady-ber",
@@ -248,6 +282,7 @@ def chosen_features(settings: Settings, has_loop: bool, profile: Profile) -> dic
     """The features that follow from the keys alone."""
     clock, loading, timeline, binder = settings.clock, settings.loading, settings.timeline, settings.binder
     drifts = clock and clock.recovery == "none" and (clock.offset or clock.drift or clock.wander)
+    generation = profile.limits.generation
     chosen = {
         IMPORTANCE: settings.estimator == "importance",
         OPEN_LOOP: True,  # any link can be asked for a signal
@@ -267,6 +302,8 @@ def chosen_features(settings: Settings, has_loop: bool, profile: Profile) -> dic
         "`find.ber`": settings.find and settings.find.ber,
         "`mapping: gray`": settings.mapping == "gray",
         "`coding.trellis`": settings.coding and settings.coding.trellis,
+        _RETRANSMISSION: settings.coding and settings.coding.retransmission,
+        _WITHOUT_REPEATS: generation == "adsl" or (generation, profile.direction) == ("adsl2", "up"),
         "`echo`": settings.echo,
         "a channel that is no loop": not has_loop,
         "`noise.ebn0`": settings.noise.ebn0 is not None,

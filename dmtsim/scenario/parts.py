@@ -291,7 +291,7 @@ def _one_line(settings: Settings, library: Library) -> Parts:
         or settings.channel.modem
     )
     code, frame = block_code(settings, library)
-    plan = coding_plan(settings.coding or CodingKeys(), profile, frame)
+    plan = coding_plan(settings.coding or CodingKeys(), profile, frame, packets_of(settings.packets, profile))
     awgn_dbm_hz = noise.awgn if has_other_floor else DEFAULT_AWGN_DBM_HZ
     parts = Parts(
         settings,

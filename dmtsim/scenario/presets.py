@@ -171,7 +171,7 @@ def _displacement_notes(preset: Keys, own: Keys, name: str) -> Iterator[str]:
             with suppress(ValueError):  # the merge reports it
                 given = inner.expand(own[section])
                 for key in given:
-                    rivals = set(displaced(inner, key, under)) - given.keys()
+                    rivals = set(displaced(inner, key, given[key], under)) - given.keys()
                     yield from _left_out(
                         preset, section, rivals, name, f"The scenario gives `{section}.{key}`"
                     )
@@ -186,7 +186,7 @@ def _without(preset: Keys, section: str, keys: set[str]) -> Keys:
 
 def _merged(under: Keys, over: Keys, section: type[Section]) -> Keys:
     """Key by key. A list, or `none`, replaces all that lies under it."""
-    gone = {rival for key in over for rival in displaced(section, key, under)}
+    gone = {rival for key in over for rival in displaced(section, key, over[key], under)}
     merged = {key: value for key, value in under.items() if key not in gone}
     for key, value in over.items():
         shape = shapes(section).get(key)

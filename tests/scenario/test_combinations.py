@@ -57,6 +57,7 @@ FEATURES = ON_THE_LINE | {
     "trellis": {"coding.trellis": True},
     "Reed-Solomon": {"coding.reed_solomon": {"n": 60, "r": 6}, "coding.interleaver_depth": 8},
     "inp": {"coding.inp": 1, "coding.max_delay": 16e-3},
+    "retransmission": {"coding.retransmission": {"inp": 10}},
     "LDPC": {
         "coding.code": {"type": "ldpc", "options": {"matrix": "ira-240-160"}},
         "loading.test_bits": 1e6,
@@ -73,7 +74,7 @@ FEATURES = ON_THE_LINE | {
 # Each group gives one setting in different ways, so its members are alternatives and not pairs.
 ALTERNATIVES = [
     {"own transform", "fixed point"},
-    {"Reed-Solomon", "inp"},
+    {"Reed-Solomon", "inp", "retransmission"},
     {"LDPC", "own code"},
     {"no loop", *BINDERS},  # lines without a loop need a coupling file, which the soak test draws
     {"rate", "bits", "ebn0", "own loading"},
@@ -86,6 +87,7 @@ LONE_EXAMPLES = {
     "free and judged": {"clock": {"recovery": "none", "offset": 1}, "expect": {"ber": 1e-5}},
     "free and unsteered": {"clock": {"recovery": "none", "steer": False}},
     "thp": {"binder": TWO_LINES | {"vectoring": "thp"}},
+    "errors intended": {"loading.ber": 1e-5, "loading.margin": 6},
     "errors intended for long": {"loading.ber": 1e-3, "loading.margin": 6, "timeline.duration": 10},
 }
 DATA = bytes(range(256)) * 4
@@ -213,6 +215,10 @@ EXAMPLES = {
     "estimate-needs-exact-transform": ("importance", "fixed point"),
     "estimate-needs-independent-symbols": ("importance", "clock"),
     "estimate-needs-known-errors": ("importance", "own code"),
+    "estimate-needs-single-tries": ("importance", "retransmission"),
+    "open-loop-has-no-repeats": ("retransmission",),
+    "intended-errors-cost-repeats": ("retransmission", "errors intended"),
+    "retransmission-beyond-the-standard": ("retransmission",),
     "trellis-gives-hard-decisions": ("trellis", "own detector"),
     "ideal-needs-linear-stages": ("ideal", "own receive stage"),
     "ideal-leaves-out-rounding": ("ideal", "fixed point"),
@@ -240,7 +246,9 @@ def test_each_row_of_the_table_applies_to_some_link(row):
     on_every_timeline = (
         {"open-loop-keeps-first-table"} if "timeline" in names and "find" not in names else set()
     )
-    assert conflicts_of(*names) == {row.code} | on_every_timeline
+    on_every_upstream = {"open-loop-has-no-repeats", "retransmission-beyond-the-standard"}
+    expected = {row.code} | on_every_timeline | (on_every_upstream if "retransmission" in names else set())
+    assert conflicts_of(*names) == expected
 
 
 @pytest.mark.parametrize(

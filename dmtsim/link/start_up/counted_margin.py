@@ -253,11 +253,13 @@ class _Search:
         lock, loaded, self._chains = self._lock, self._loaded, self._chains + 1
         if loaded.table.payload_bits <= 0:
             return None
-        plan = self._asked.plan
+        plan = loaded.table.plan.without_repeats() if loaded.table.plan.units else self._asked.plan
         # Check bytes cannot serve twice. If they are promised to impulses, the block code must do without
         # them.
         if plan.code and (is_calm or plan.promised_inp):
-            plan = replace(plan, reed_solomon=None, interleaver_depth=1, erasures=False, request=None)
+            plan = replace(
+                plan, reed_solomon=None, interleaver_depth=1, erasures=False, request=None, units=None
+            )
         # A boost does not raise interference, so a margin alone would leave its errors at their target.
         reserve_db = _RESERVE_FOR_IMPULSES_DB * bool(self._asked.plan.promised_inp and not is_calm)
         # Exact transforms share one training, and so one count. Ideal training leaves the others out.

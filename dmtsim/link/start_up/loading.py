@@ -12,10 +12,12 @@ from itertools import count
 
 import numpy as np
 
-from dmtsim.arrays import FloatArray
+from dmtsim.arrays import FloatArray, IntArray
 from dmtsim.channel.noise import behind
+from dmtsim.coding.block_code import BlockCode
 from dmtsim.coding.codec import Codec
 from dmtsim.coding.plan import CodingPlan
+from dmtsim.coding.retransmission.codec import UnitCodec
 from dmtsim.coding.viterbi import LANES
 from dmtsim.dsp.levels import from_db, to_db
 from dmtsim.kernels.counters import stream_key
@@ -31,6 +33,7 @@ from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.modem.detector import Detector
 from dmtsim.modem.gain_control import ranged_adc, ranged_fft
 from dmtsim.modem.mapper import ToneMapper
+from dmtsim.modem.profile import Profile
 from dmtsim.modem.receiver import Receiver
 from dmtsim.modem.transmitter import Transmitter
 
@@ -115,9 +118,7 @@ def build_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> 
     noisier = loaded.path.but(boost_db=loaded.room_db)
     fft = ranged_fft(noisier, transmitter, demodulator, trained.plan.training.key)
     receiver = Receiver(demodulator, fft, tones, trained.feq.scaled(used, 1 / transmitter.grid_unit_v))
-    plan = table.plan if showtime.plan.request else showtime.plan
-    framing = profile.symbol_rate_hz, profile.superframe_symbols
-    codec = Codec(plan, bits, *framing, showtime.code) if plan != CodingPlan() else None
+    codec = _codec(table.plan if showtime.plan.request else showtime.plan, bits, profile, showtime.code)
     detector = Detector(mapper, mapper.energy / (loaded.snr[used] * gains), codec.trellis if codec else None)
     # The symbols on both sides of a chunk are computed again for each chunk. A chunk is made about eight
     # times as long as those, or longer.
@@ -125,6 +126,16 @@ def build_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded) -> 
     chunk_symbols = LANES * max(1, int(chunk / LANES))  # the Viterbi decoder takes that many side by side
     snr = trained.snr_with(showtime.boost_db)[used] * gains
     return Chain(transmitter, path, receiver, detector, codec, snr, showtime.key, chunk_symbols)
+
+
+def _codec(
+    plan: CodingPlan, bits: IntArray, profile: Profile, code: BlockCode | None
+) -> Codec | UnitCodec | None:
+    if plan.units:
+        return UnitCodec(plan, bits, profile.symbol_rate_hz, code)
+    if plan == CodingPlan():
+        return None
+    return Codec(plan, bits, profile.symbol_rate_hz, profile.superframe_symbols, code)
 
 
 def measuring_chain(trained: TrainedChannel, showtime: Showtime, loaded: Loaded, purpose: str) -> Chain:

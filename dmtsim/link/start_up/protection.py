@@ -15,14 +15,20 @@ _RINGING_ENERGY = 1e-7
 
 def protecting(trained: TrainedChannel, showtime: Showtime) -> Showtime:
     """A copy of `showtime` whose framing must protect all symbols struck by an impulse of `inp` symbols."""
-    plan, demodulator = showtime.plan, trained.demodulator
-    if not (plan.request and plan.promised_inp):
+    plan = showtime.plan
+    if not (plan.request and (plan.promised_inp or plan.request.repeats)):
         return showtime
-    samples = _exposed_samples(trained, plan.promised_inp) + demodulator.taps - 1
-    struck = -(-samples // trained.profile.symbol_samples)
+    struck = _struck_symbols(trained, plan.request.inp)
     spilt = spilt_bits(plan.code, struck) if plan.code else 0
-    request = replace(plan.request, struck_symbols=struck, spilt_bits=spilt)
+    if repeats := plan.request.repeats:
+        repeats = replace(repeats, rein_struck_symbols=_struck_symbols(trained, repeats.rein_inp))
+    request = replace(plan.request, struck_symbols=struck, spilt_bits=spilt, repeats=repeats)
     return replace(showtime, plan=replace(plan, request=request))
+
+
+def _struck_symbols(trained: TrainedChannel, inp: float) -> int:
+    samples = _exposed_samples(trained, inp) + trained.demodulator.taps - 1
+    return -(-samples // trained.profile.symbol_samples)
 
 
 def taps_within_protection(trained: TrainedChannel, inp: float) -> int | None:

@@ -15,7 +15,8 @@ import numpy as np
 
 from dmtsim.arrays import ByteArray, FloatArray, IntArray
 from dmtsim.coding.gain import TARGET_BER
-from dmtsim.coding.plan import CodingPlan, FrameSize, ReedSolomonSize
+from dmtsim.coding.plan import CodingPlan
+from dmtsim.coding.retransmission.counts import delivered_bits
 from dmtsim.errors import InputError
 from dmtsim.link.chain import Chain, ClockState, Passage
 from dmtsim.link.counting import BlockCounts, Blocks, Join, Steps, alone, counting, finished, whole_steps
@@ -105,6 +106,8 @@ class Timeline(Blocks):
             "bit_errors": [int(counts.unit_errors.sum())],
             "events": events,
         }
+        if self.chain.codec and self.chain.codec.plan.units:
+            series["throughput_bps"] = [delivered_bits(counts.counters) / (end_s - start_s)]
         return replace(counts, record=Record({"line_time_s": end_s - start_s}, series).then(record))
 
     def send(self, data: ByteArray, whiten: bool, key: int) -> bytes:
@@ -245,9 +248,7 @@ def _saved_table(table: Allocation, snr: FloatArray) -> dict[str, Any]:
 
 
 def _table_from(saved: dict[str, Any]) -> Allocation:
-    size, code = saved["plan"]["reed_solomon"], saved["plan"].get("code")
-    sizes = {"reed_solomon": size and ReedSolomonSize(**size), "code": code and FrameSize(**code)}
-    plan = CodingPlan(**saved["plan"] | sizes)
+    plan = CodingPlan.from_dict(saved["plan"])
     bits, gains = np.array(saved["bits"]), np.array(saved["gains"])
     figures = saved["margin_db"], saved["coding_gain_db"], saved["payload_bits"]
     return Allocation(bits, gains, *figures, plan, saved.get("target_ber", TARGET_BER))

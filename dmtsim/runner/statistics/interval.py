@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from scipy.special import betaincinv, chdtri, ndtri, stdtrit
 
@@ -44,33 +45,56 @@ def ber_interval(tally: Tally, bursts: Bursts) -> tuple[float, float]:
     return low / tally.bits, min(high / tally.bits, 1.0)
 
 
+class Failures(NamedTuple):
+    """Of `total` frames or data units, `failed` did. `squares` adds up each group's squared failures."""
+
+    total: int
+    failed: int
+    groups: int
+    squares: int
+
+
 def frame_error_figures(counters: dict[str, int], tally: Tally, bursts: Bursts) -> dict[str, float | None]:
     """The frame error ratio of a block code and its limits. The counters that serve only this are removed.
-
-    The limits are Clopper and Pearson's. If frames fail together, the counts are first divided by the factor
-    by which that raises their variance.
 
     >>> counters = {"frames": 500, "frame_errors": 212, "frame_groups": 500, "frame_error_squares": 212}
     >>> [round(each, 3) for each in frame_error_figures(counters, Tally(), Bursts()).values()]
     [0.424, 0.38, 0.469]
     """
-    frames, lost = counters["frames"], counters["frame_errors"]
-    groups, squares = counters.pop("frame_groups"), counters.pop("frame_error_squares")
-    if not frames:
+    grouped = counters.pop("frame_groups"), counters.pop("frame_error_squares")
+    lost = Failures(counters["frames"], counters["frame_errors"], *grouped)
+    if not lost.total:
         return dict.fromkeys(("fer", "fer_low", "fer_high"))
-    together = (squares - lost**2 / groups) / (lost * (1 - lost / frames)) if 0 < lost < frames else 1
-    if tally.bit_errors:  # the payload's errors also show clusters that are longer than a group of frames
-        variance, independent = _variances(tally)
-        together = max(together, variance / independent)
-    wrong, right = (each / max(together, 1) for each in (lost, frames - lost))
+    low, high = share_limits(lost, tally, bursts, error_clustering(tally))
+    return {"fer": lost.failed / lost.total, "fer_low": low, "fer_high": high}
+
+
+def share_limits(
+    failures: Failures, tally: Tally, bursts: Bursts, clustering: float = 1.0
+) -> tuple[float, float]:
+    """Clopper and Pearson's limits on the share that fails.
+
+    If failures come together, the counts are first divided by the factor by which that raises their variance.
+    The groups show that factor, and `clustering` is a least value for it.
+    """
+    total, lost, groups, squares = failures
+    together = (squares - lost**2 / groups) / (lost * (1 - lost / total)) if 0 < lost < total else 1
+    wrong, right = (each / max(together, clustering, 1) for each in (lost, total - lost))
     high = float(betaincinv(wrong + 1, right, 1 - TAIL)) if right else 1.0
-    if bursts.impulse_symbols:  # an impulse that is yet to come takes all the frames in its symbols
+    if bursts.impulse_symbols:  # an impulse that is yet to come takes all that lies in its symbols
         unseen = (
             UNSEEN_FAILURES * _impulse_doubt(tally, bursts) * (bursts.impulse_symbols + 1) / tally.symbols
         )
-        high = max(high, min(lost / frames + unseen, 1.0))
-    low = float(betaincinv(wrong, right + 1, TAIL)) if wrong else 0.0
-    return {"fer": lost / frames, "fer_low": low, "fer_high": high}
+        high = max(high, min(lost / total + unseen, 1.0))
+    return float(betaincinv(wrong, right + 1, TAIL)) if wrong else 0.0, high
+
+
+def error_clustering(tally: Tally) -> float:
+    """The factor by which clusters raise the variance of the payload's errors, however long they are."""
+    if not tally.bit_errors:
+        return 1.0
+    variance, independent = _variances(tally)
+    return variance / independent
 
 
 def _impulse_doubt(tally: Tally, bursts: Bursts) -> float:

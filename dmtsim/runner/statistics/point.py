@@ -17,6 +17,7 @@ from dmtsim.runner.statistics.blocks import BlockSource, lines_of
 from dmtsim.runner.statistics.estimate import clipping_ber, estimate_interval, model_factors
 from dmtsim.runner.statistics.interval import UNSEEN_FAILURES, ber_interval, frame_error_figures
 from dmtsim.runner.statistics.lines import Line, binder_point, described
+from dmtsim.runner.statistics.retransmission import retransmission_figures
 from dmtsim.runner.statistics.tally import RATE_GROUPS, Limits, Tally
 from dmtsim.runner.statistics.verdict import UNDECIDED, judged
 from dmtsim.runner.strict_json import plain
@@ -212,6 +213,8 @@ class PointState:
             summary["tones"] = summary["tones"].with_column("errors", list(tally.tone_errors))
         if "frames" in counters:
             summary |= frame_error_figures(counters, tally, self.bursts)
+        if facts := summary.get("retransmission"):
+            summary["retransmission"] = retransmission_figures(facts, counters, tally, self.bursts)
         if counters:
             summary["coding"] = (summary.get("coding") or {}) | counters
         summary |= reported(summary, tally.record)

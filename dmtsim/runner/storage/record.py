@@ -37,6 +37,7 @@ _NEW_COLUMNS = (
     *("coding.frame", "coding.message_bits", "coding.gain_source"),
     *("coding.before_code_", "coding.after_code_", "coding.symbols_marked"),
     "length_m",
+    "retransmission.",
 )
 # What a spreadsheet takes for the start of a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")

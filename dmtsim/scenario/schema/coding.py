@@ -7,10 +7,12 @@ from pydantic import model_validator
 from dmtsim.coding.ldpc import is_matrix_name
 from dmtsim.coding.limits import MAX_CHECK_BYTES, MAX_CODEWORD_BYTES
 from dmtsim.coding.packets import ATM_HEADER_BYTES, TRANSPORTS
+from dmtsim.coding.plan import DETECTING_BYTES
 from dmtsim.plugins.registry import CODE, DETECTOR
 from dmtsim.scenario.problems import KeyProblem
 from dmtsim.scenario.schema.modem import OnOff, defaults_for_true
 from dmtsim.scenario.schema.plugins import Named, OptionKeys
+from dmtsim.scenario.schema.retransmission import RetransmissionKeys
 from dmtsim.scenario.schema.section import Section
 from dmtsim.scenario.schema.values import Choice, Count, Quantity
 
@@ -88,6 +90,8 @@ class CodingKeys(Section):
     """The longest delay that the interleaver may add when the modem chooses the framing. If you give only
     `inp`, the limit is 16 ms, or 64 symbols with a generic profile.
     """
+    retransmission: RetransmissionKeys | None = None
+    """Switches on retransmission, which protects against impulses by sending damaged data again."""
     crc: OnOff = False
     """If true, each data symbol gives up one byte of payload for overhead. Once in each superframe, that byte
     carries a checksum (CRC) with which the receiver detects errors. The CRC is always on when the modem
@@ -133,6 +137,8 @@ class CodingKeys(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.retransmission:
+            return self._check_retransmission()
         if self.asks_for_framing and (self.reed_solomon or self.interleaver_depth > 1):
             raise KeyProblem(
                 ("reed_solomon" if self.reed_solomon else "interleaver_depth",),
@@ -146,6 +152,35 @@ class CodingKeys(Section):
             )
         if self.inp_with_erasures and (self.erasures is False or not self.asks_for_framing):
             raise KeyProblem(("inp_with_erasures",), "needs `inp`, and cannot be used with `erasures: false`")
+        return self
+
+    def _check_retransmission(self) -> Self:
+        for key in ("inp", "max_delay"):
+            if getattr(self, key) is not None:
+                raise KeyProblem(
+                    (key,),
+                    "is for the interleaver, which retransmission replaces; use "
+                    f"`coding.retransmission.{key}`",
+                )
+        if self.interleaver_depth > 1:
+            raise KeyProblem(
+                ("interleaver_depth",),
+                "retransmission interleaves only within a data unit, so that each unit can be repeated "
+                "alone; "
+                "use `coding.retransmission.codewords`",
+            )
+        if self.erasures or self.inp_with_erasures:
+            raise KeyProblem(
+                ("erasures" if self.erasures else "inp_with_erasures",),
+                "would use up the check bytes by which retransmission notices a damaged unit; remove this "
+                "key",
+            )
+        if self.reed_solomon and self.reed_solomon.r < DETECTING_BYTES:
+            raise KeyProblem(
+                ("reed_solomon", "r"),
+                f"retransmission needs {DETECTING_BYTES} check bytes to notice a damaged unit; use at least "
+                "so many",
+            )
         return self
 
 

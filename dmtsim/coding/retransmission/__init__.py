@@ -1,0 +1,1 @@
+"""Retransmission, which follows G.998.4: data units, their framing, and the queue that repeats them."""
