@@ -30,6 +30,7 @@ nav:
       - soft-decisions.md
       - own-algorithms.md
       - own-line.md
+      - faults.md
       - binder.md
       - balancing.md
       - coupling-files.md

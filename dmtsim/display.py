@@ -15,6 +15,8 @@ _MULTIPLES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""))
 _PREFIXES = {
     "m": ((1e3, "k"), (1.0, "")),
     "s": ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"), (1e-15, "f")),
+    "F": ((1e-6, "µ"), (1e-9, "n"), (1e-12, "p")),
+    "ohm": ((1e3, "k"), (1.0, "")),
     "Hz": _MULTIPLES,
     "bit/s": _MULTIPLES,
 }
@@ -51,7 +53,7 @@ class Unit(NamedTuple):
 
 
 def unit_for(value: float, unit: str) -> Unit:
-    """The largest multiple of `unit` that the value reaches. Only Hz, bit/s, s and m get a prefix.
+    """The largest multiple of `unit` that the value reaches. Units such as dB get no prefix.
 
     For an axis or a column, pass its largest value.
 

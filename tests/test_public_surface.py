@@ -14,7 +14,7 @@ PUBLIC = {
     "register_code register_detector register_transform sample_dump probe train Training receive Reception",
     "dmtsim.transforms": "get_transform register_transform transform_names count_operations Transform",
     "dmtsim.channel": "Loop Segment Bt0Cable TnoCable get_cable get_loop add_noise next_dbm_hz fext_dbm_hz "
-    "hybrid_gain resample",
+    "hybrid_gain resample Joint WetCable",
     "dmtsim.coding": "crc8 scramble descramble ReedSolomon interleave deinterleave TrellisCode Ldpc",
     "dmtsim.modem": "BitTable design_teq estimate_feq load_bits Mapper hermitian add_prefix remove_prefix "
     "TimingLoop estimate_clock_offset AdaptiveFeq train_echo_canceller SnrMonitor swap_bits",
@@ -96,6 +96,8 @@ def test_the_blocks_arguments_keep_their_names():
         "channel.hybrid_gain": "loop frequency_hz balance_ohm",
         "channel.Loop.input_impedance": "frequency_hz termination_ohm",
         "channel.Segment": "cable length_m bridged_tap",
+        "channel.Joint": "resistance_ohm capacitance_f",
+        "channel.WetCable": "dry capacitance_ratio loss_tangent",
         "channel.Loop": "segments",
         "channel.Loop.insertion_gain": "frequency_hz termination_ohm",
         "channel.Loop.impulse_response": "sample_rate_hz",

@@ -51,7 +51,7 @@ def with_binder(dice: Dice, keys: Keys) -> Keys:
 def _lines(dice: Dice, channel: Keys, count: int) -> list[Keys]:
     """Equal lines, lines of other lengths, or some that start at a cabinet along the first line."""
     pieces = channel.get("segments", [channel])
-    length_m = sum(each["length"] for each in pieces if not each.get("bridged_tap"))
+    length_m = sum(each.get("length", 0) for each in pieces if not each.get("bridged_tap"))
     layout, lines = dice.pick(["equal", "lengths", "lengths", "cabinet"]), [Keys()]
     for _ in range(count - 1):
         line: Keys = {}

@@ -37,6 +37,7 @@ _ONLY_DSL = range(1000, 41_000)
 FIRST_WITH_DECODERS = 44_000
 FIRST_WITH_BINDERS = 44_800  # from here on, another quarter of the scenarios are binders
 FIRST_AS_DEPLOYED = 45_700  # from here on, some loops are given by their attenuation
+FIRST_WITH_FAULTS = 45_700  # from here on, a quarter of the loops have a fault
 
 
 def draw(number: int) -> Keys:
@@ -119,6 +120,8 @@ def _link(dice: Dice, number: int) -> Keys:
     inp = keys.get("coding", {}).get("inp", 2 * (keys.get("preset") == "crowded"))
     if dice.chance(0.5 if inp >= 1 else 0.1):
         keys["noise"]["impulses"] = [_impulses(dice, max(inp, 1))]
+    if number >= FIRST_WITH_FAULTS and dice.chance(0.25):
+        keys["channel"] = _with_fault(dice, keys["channel"])
     return keys
 
 
@@ -188,6 +191,21 @@ def _channel(dice: Dice, longest_m: int) -> Keys:
     tap = {"cable": cable, "length": dice.between(10, 600), "bridged_tap": True}
     pieces = [{"cable": cable, "length": first_m}, tap, {"cable": cable, "length": length_m - first_m}]
     return {"segments": pieces + [tap | {"length": dice.between(10, 300)}] * dice.chance(0.3)}
+
+
+def _with_fault(dice: Dice, channel: Keys) -> Keys:
+    """The fault cuts the loop's first piece in two. It may lie at either end of that piece."""
+    first, *rest = channel.get("segments", [channel])
+    before_m = dice.pick([0, first["length"], *[dice.between(0, first["length"])] * 4])
+    wet = {"fault": "wet-cable", "cable": first["cable"], "length": dice.between(10, 400)}
+    faults: list[Keys] = [
+        {"fault": "resistive-joint"} | dice.some({"resistance": (0.7, dice.between(10, 3000))}),
+        {"fault": "capacitive-joint"} | dice.some({"capacitance": (0.7, dice.between(300, 9000) * 1e-12)}),
+        {"fault": "open-wire"} | dice.some({"capacitance": (0.7, dice.between(20, 250) * 1e-12)}),
+        wet | dice.some({"loss_tangent": (0.5, dice.pick([0, 0.02, 0.8])), "capacitance_ratio": (0.3, 3)}),
+    ]
+    before, after = (first | {"length": each} for each in (before_m, first["length"] - before_m))
+    return {"segments": [before, dice.pick(faults), after, *rest]}
 
 
 def _noise(dice: Dice, is_upstream: bool) -> Keys:

@@ -3,15 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import groupby, permutations
+from itertools import permutations
 from typing import Protocol
 
 import numpy as np
 
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.cancelling import stop_if_cancelled
+from dmtsim.channel.coupled_paths import SHORTEST_M, Paths, coupled_paths, gain_along
 from dmtsim.channel.crosstalk import fext_coupling
-from dmtsim.channel.loops import Loop, Segment
+from dmtsim.channel.loops import Loop
 from dmtsim.channel.taps import sample_response, tapered_taps
 from dmtsim.dsp.levels import from_db
 from dmtsim.dsp.responses import ImpulseResponse
@@ -23,7 +24,6 @@ WORST_CASE, RANDOM = "worst-case", "random"
 # levels. That is how we recall the fit of ATIS 0600024: its mean is -16.3 dB, and its deviation 7.9 dB.
 _BETA_SHAPES = (11.0, 6.6)
 _OFFSET_RANGE_DB = (-60.0, 10.0)
-_SHORTEST_M = 1e-3  # lengths are rounded to this, so that equal paths are recognized
 _FEWEST_TAPS = 1024  # of a response from a file, as of a loop's
 # A real filter's gain is real at half the sample rate. A file's phase is turned there by (f / f_half)^this,
 # which leaves the lower nine tenths of the band within 3 degrees.
@@ -66,14 +66,14 @@ class CouplingModel:
         firsts_m = firsts_m if is_down else -(firsts_m + lengths_m)
         meeting_m, lasts_m = np.maximum.outer(firsts_m, firsts_m), firsts_m + lengths_m
         shared_m = np.minimum.outer(lasts_m, lasts_m) - meeting_m
-        neighbours = np.count_nonzero(shared_m > _SHORTEST_M, axis=1) - 1
+        neighbours = np.count_nonzero(shared_m > SHORTEST_M, axis=1) - 1
 
         @cache
-        def along(path: Loop) -> ImpulseResponse:
+        def along(paths: Paths) -> ImpulseResponse:
             """The worst case for one disturber and one shared metre."""
 
             def gain(hz: FloatArray) -> ComplexArray:
-                return 1j * np.sqrt(fext_coupling(hz, 1, 1.0)) * path.insertion_gain(hz)
+                return 1j * np.sqrt(fext_coupling(hz, 1, 1.0)) * gain_along(paths, hz)
 
             return sample_response(gain, profile.sample_rate_hz, tones_hz)
 
@@ -84,15 +84,14 @@ class CouplingModel:
         found: Responses = {}
         for victim, disturber in permutations(range(len(pairs)), 2):
             stop_if_cancelled()
-            if (length_m := shared_m[victim, disturber]) > _SHORTEST_M:
-                before = _split(loops[disturber], meeting_m[victim, disturber] - firsts_m[disturber])[0]
-                after = _split(loops[victim], meeting_m[victim, disturber] - firsts_m[victim])[1]
-                path = _joined(before + after)
+            if (length_m := shared_m[victim, disturber]) > SHORTEST_M:
+                from_m = meeting_m[victim, disturber] - firsts_m[[disturber, victim]]
+                paths = coupled_paths(loops[disturber], loops[victim], length_m, *from_m)
                 amplitude = self._amplitude(victim, disturber, int(neighbours[victim])) * np.sqrt(length_m)
                 # Each transmitter starts its symbols as those of the others pass it.
-                wait = round(delay(loops[victim]) - delay(path))
+                wait = round(delay(loops[victim]) - delay(paths[0][1]))
                 found[victim, disturber] = ImpulseResponse(
-                    amplitude * along(path).taps, along(path).lead - wait
+                    amplitude * along(paths).taps, along(paths).lead - wait
                 )
         return found
 
@@ -136,35 +135,10 @@ class GivenCoupling:
         return found
 
 
-def _split(loop: Loop, place_m: float) -> tuple[list[Segment], list[Segment]]:
-    """The segments before a place on the loop, and those from there on."""
-    before, after = list[Segment](), list[Segment]()
-    for each in loop.segments:
-        if each.bridged_tap:
-            (before if place_m > _SHORTEST_M else after).append(each)
-            continue
-        first_m = min(max(place_m, 0.0), each.length_m)
-        before.append(Segment(each.cable, first_m))
-        after.append(Segment(each.cable, each.length_m - first_m))
-        place_m -= each.length_m
-    return before, after
-
-
-def _joined(segments: list[Segment]) -> Loop:
-    """The loop of these segments, in which neighbouring pieces of one cable have become one."""
-    merged: list[Segment] = []
-    real = (each for each in segments if each.length_m > _SHORTEST_M)
-    for (cable, is_tap), alike in groupby(real, lambda each: (each.cable, each.bridged_tap)):
-        pieces = list(alike)
-        length_m = round(sum(each.length_m for each in pieces) / _SHORTEST_M) * _SHORTEST_M
-        merged += pieces if is_tap else [Segment(cable, length_m)]
-    return Loop(merged)
-
-
 def _delay_s(loop: Loop, frequency_hz: float) -> float:
     """The cable's group delay from end to end, without the bridged taps."""
     around_hz, total_s = frequency_hz * np.array([0.99, 1.01]), 0.0
-    for each in loop.segments:
+    for each in loop.pieces:
         series, shunt = each.cable.per_metre(around_hz)
         radians_m = (np.sqrt(series / shunt) * shunt).imag
         total_s += (

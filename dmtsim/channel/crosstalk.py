@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import FloatArray
+from dmtsim.channel.coupled_paths import Paths, gain_along, paths_beside
 from dmtsim.channel.library import bundled_keys
 from dmtsim.channel.loops import Loop, get_loop
 from dmtsim.dsp.levels import TabulatedPsd, from_db, to_dbm
@@ -87,7 +88,8 @@ def fext_coupling(frequency_hz: FloatArray, count: int, length_m: float) -> Floa
 class Crosstalker:
     """Pairs of one kind. With a shared length they are at the far end, else at the near end.
 
-    FEXT crosses the victim's loop, unless it has its own `path`: upstream, that of the disturbers.
+    FEXT crosses the victim's loop, unless it has its own `path`: upstream, that of the disturbers. If the
+    victim's loop has bad joints, FEXT takes the paths `past_joints` instead.
     """
 
     psd: Psd
@@ -96,6 +98,7 @@ class Crosstalker:
     loss_db: float = 0.0
     path: Loop | None = None
     name: str = field(default="", repr=False)  # of the disturber, to tell several apart in a noise budget
+    past_joints: Paths = field(default=(), repr=False)
 
 
 def crosstalk_psd(
@@ -112,7 +115,8 @@ def crosstalk_psd(
             near += (sent * next_coupling(frequency_hz, source.count)) ** (1 / _COUNT_EXPONENT)
         else:
             coupling = fext_coupling(frequency_hz, source.count, source.shared_length_m)
-            gain = np.abs(source.path.insertion_gain(frequency_hz)) ** 2 if source.path else loop_power_gain
+            paths = source.past_joints or (((1.0, source.path),) if source.path else ())
+            gain = np.abs(gain_along(paths, frequency_hz)) ** 2 if paths else loop_power_gain
             far += (sent * coupling * gain) ** (1 / _COUNT_EXPONENT)
     return near**_COUNT_EXPONENT + far**_COUNT_EXPONENT
 
@@ -141,7 +145,8 @@ def fext_dbm_hz(frequency_hz: ArrayLike, disturber: str, count: int, loop: Loop 
     loop = get_loop(loop) if isinstance(loop, str) else loop
     if not isinstance(loop, Loop):
         raise InputError(f"loop must be a Loop or the name of a bundled one, not {shown(loop)}")
-    source = Crosstalker(bundled_disturber(disturber), as_count(count, "count"), loop.length_m, path=loop)
+    sent, pairs = bundled_disturber(disturber), as_count(count, "count")
+    source = Crosstalker(sent, pairs, loop.length_m, path=loop, past_joints=paths_beside(loop))
     return _level_dbm_hz(source, frequency_hz)
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.channel.cables import Cable, get_cable
+from dmtsim.channel.faults import Joint
 from dmtsim.channel.library import bundled_keys
 from dmtsim.channel.taps import sample_response
 from dmtsim.dsp.levels import LINE_OHM
@@ -44,18 +46,18 @@ class Segment:
 
 @dataclass(frozen=True, init=False)
 class Loop:
-    """A telephone line: segments in order from the transmitter, with each bridged tap at its place.
+    """A telephone line: segments in order from the transmitter, with each bridged tap and joint at its place.
 
     >>> loop = Loop([Segment("26awg", 2000), Segment("24awg", 150, bridged_tap=True), Segment("26awg", 500)])
     >>> loop.length_m
     2500.0
     """
 
-    segments: tuple[Segment, ...]
+    segments: tuple[Segment | Joint, ...]
 
-    def __init__(self, segments: Iterable[Segment] | Segment) -> None:
+    def __init__(self, segments: Iterable[Segment | Joint] | Segment | Joint) -> None:
         pieces = tuple(segments) if isinstance(segments, Iterable) else (segments,)
-        if isinstance(segments, str) or not all(isinstance(each, Segment) for each in pieces):
+        if isinstance(segments, str) or not all(isinstance(each, Segment | Joint) for each in pieces):
             raise InputError(
                 'a Loop takes a list of segments, as in Loop([Segment("26awg", 3000)]); '
                 'for a bundled loop, use get_loop("csa6")'
@@ -66,6 +68,17 @@ class Loop:
     def length_m(self) -> float:
         """From end to end, without the taps."""
         return sum(segment.length_m for segment in self.segments if not segment.bridged_tap)
+
+    @property
+    def pieces(self) -> tuple[Segment, ...]:
+        """The segments that are made of cable, which are all but the joints."""
+        return tuple(each for each in self.segments if isinstance(each, Segment))
+
+    @property
+    def joint_places_m(self) -> tuple[float, ...]:
+        """The distance of each joint from the transmitter."""
+        ends_m = accumulate(0.0 if each.bridged_tap else each.length_m for each in self.segments)
+        return tuple(at for at, each in zip(ends_m, self.segments, strict=True) if isinstance(each, Joint))
 
     def insertion_gain(self, frequency_hz: ArrayLike, termination_ohm: float = LINE_OHM) -> ComplexArray:
         """The complex voltage gain between two terminations Z, in the shape of `frequency_hz`.
@@ -100,11 +113,14 @@ class Loop:
         # Walk from the load, which draws one ampere, back to the source.
         volts, amperes = np.full(f.shape, termination_ohm + 0j), np.ones(f.shape, complex)
         lines = {}
-        for cable in {segment.cable for segment in self.segments}:
+        for cable in {segment.cable for segment in self.pieces}:
             series, shunt = cable.per_metre(f)
             impedance = np.sqrt(series / shunt)
             lines[cable] = impedance * shunt, impedance
         for segment in reversed(self.segments):
+            if isinstance(segment, Joint):
+                volts = volts + amperes * segment.impedance_ohm(f)
+                continue
             gamma, impedance = lines[segment.cable]
             phase = gamma * segment.length_m
             if segment.bridged_tap:

@@ -45,7 +45,8 @@ _UNITS: dict[str, dict[str, str]] = {
     "bit/s": _BIT_RATES,
     "ppm": {"ppm": "1", "ppb": "1e-3"},
     "ppm/s": {"ppm/s": "1", "ppb/s": "1e-3"},
-    "ohm": {"ohm": "1", "ohms": "1", "ω": "1", "kohm": "1e3"},
+    "ohm": {"ohm": "1", "ohms": "1", "ω": "1", "kohm": "1e3", "kohms": "1e3", "kω": "1e3"},
+    "F": {"f": "1", "uf": "1e-6", "μf": "1e-6", "nf": "1e-9", "pf": "1e-12"},
 }
 _ADVICE = {
     "": "a plain number",
@@ -54,6 +55,8 @@ _ADVICE = {
     "m": "m, km, ft, kft or mi",
     "Hz": "Hz, kHz, MHz, GHz or THz",
     "s": "fs, ps, ns, us, ms, s, min or h",
+    "ohm": "ohm or kohm",
+    "F": "pF, nF or uF",
     "bit/s": "bit/s, kbit/s, Mbit/s, Gbit/s or Tbit/s",
 }
 _QUANTITY = re.compile(

@@ -125,10 +125,10 @@ def _opened_channel(channel: Any, path: KeyPath, library: Library) -> Any:
         raise KeyProblem(
             path, f"describes one plain piece of cable, but the loop has {len(segments)} segments"
         )
-    if len(segments) > 1:
+    if len(segments) > 1 or any(isinstance(each, dict) and each.get("fault") for each in segments):
         raise KeyProblem(
             path,
-            f"the loop has {len(segments)} segments; say which one you mean, "
+            f"the loop has {len(segments)} segment{'s' * (len(segments) > 1)}; say which one you mean, "
             f"as in channel.segments.0.{path[1]}",
         )
     piece = segments[0] if segments and isinstance(segments[0], dict) else {}

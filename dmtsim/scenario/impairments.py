@@ -1,10 +1,13 @@
 """From the keys `noise` and `frontend` to neighbours, stations, impulses and filters."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
 
+from dmtsim.channel.coupled_paths import coupled_paths, paths_beside
 from dmtsim.channel.crosstalk import Crosstalker
+from dmtsim.channel.faults import WetCable
 from dmtsim.channel.impulses import ImpulseNoise
 from dmtsim.channel.loops import Loop, Segment
 from dmtsim.channel.radio import RadioIngress
@@ -35,13 +38,15 @@ def crosstalk_of(
             sources.append(pairs(None, disturber.next_loss_db if disturber else 0.0))
         elif keys.loop_length is not None:
             shared_m = min(keys.loop_length, loop.length_m if loop else keys.loop_length)
-            cable = loop.segments[-1].cable if loop else library.cable(DEFAULT_CABLE)
-            path = Loop(Segment(cable, keys.loop_length)) if profile.direction == "up" else None
-            sources.append(pairs(shared_m if keys.length is None else keys.length, path=path))
+            fext = pairs(shared_m if keys.length is None else keys.length)
+            sources.append(_on_own_loops(fext, keys.loop_length, profile, loop, library))
+        elif loop is not None:
+            # Sound neighbours back off as their own loops require, whatever this loop's joints lose.
+            path = Loop(loop.pieces) if loop.joint_places_m and profile.back_off else None
+            shared_m = loop.length_m if keys.length is None else keys.length
+            sources.append(pairs(shared_m, path=path, past_joints=paths_beside(loop)))
         elif keys.length is not None:
             sources.append(pairs(keys.length))
-        elif loop is not None:
-            sources.append(pairs(loop.length_m))
         else:
             raise KeyProblem(
                 (*where, "crosstalk", index),
@@ -49,6 +54,21 @@ def crosstalk_of(
                 "and has no length of its own",
             )
     return tuple(source for source in sources if source.count)
+
+
+def _on_own_loops(
+    fext: Crosstalker, own_m: float, profile: Profile, loop: Loop | None, library: Library
+) -> Crosstalker:
+    """FEXT from neighbours whose loops are `own_m` long, and share the exchange's end with this loop."""
+    path = None
+    if profile.direction == "up":
+        cable = loop.pieces[-1].cable if loop and loop.pieces else library.cable(DEFAULT_CABLE)
+        path = Loop(Segment(cable.dry if isinstance(cable, WetCable) else cable, own_m))
+    if not (loop and loop.joint_places_m and (shared_m := min(own_m, loop.length_m))):
+        return replace(fext, path=path)
+    from_m = (own_m - shared_m, loop.length_m - shared_m) if path else (0.0, 0.0)
+    paths = coupled_paths(path or Loop(loop.pieces), loop, shared_m, *from_m)
+    return replace(fext, path=path, past_joints=paths)
 
 
 def direction_notes(listed: Iterable[CrosstalkKeys], profile: Profile) -> list[str]:

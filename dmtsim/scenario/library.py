@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from dmtsim.bundled import CONFIGS
 from dmtsim.channel.cables import Bt0Cable, Cable, TnoCable, get_cable
 from dmtsim.channel.crosstalk import Disturber, bundled_disturber
+from dmtsim.channel.faults import JOINTS, WET_CABLE, WET_LENGTH_M, Joint, WetCable
 from dmtsim.channel.loops import Loop, Segment, bundled_pieces
 from dmtsim.dsp.levels import TabulatedPsd
 from dmtsim.errors import InputError
@@ -120,13 +121,23 @@ class Library:
         segments = []
         for index, piece in enumerate(self.segments(channel)):
             with at_key("channel", *(("segments", index) if channel.segments else ()), "cable"):
-                segments.append(Segment(self.cable(piece.cable), piece.length, piece.bridged_tap))
+                segments.append(self._segment(piece))
         loop = Loop(tuple(segments))
         if loop.length_m > MAX_LOOP_M:
             raise KeyProblem(
                 ("channel",), f"is longer than the limit of {MAX_LOOP_M / 1e3:g} km; check the units"
             )
         return loop if segments else None
+
+    def _segment(self, keys: SegmentKeys) -> Segment | Joint:
+        if keys.fault in JOINTS:
+            ohm, farad = JOINTS[keys.fault]
+            return Joint(ohm if keys.resistance is None else keys.resistance, keys.capacitance or farad)
+        cable = self.cable(keys.cable)
+        if keys.fault == WET_CABLE:
+            sizes = keys.model_dump(include={"capacitance_ratio", "loss_tangent"}, exclude_none=True)
+            cable = WetCable(cable, **sizes)
+        return Segment(cable, WET_LENGTH_M if keys.length is None else keys.length, keys.bridged_tap)
 
     def disturber(self, name: str) -> Disturber:
         if not is_path(name):

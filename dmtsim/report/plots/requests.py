@@ -43,7 +43,7 @@ from dmtsim.report.study import Row, Study
 from dmtsim.runner.statistics.point import rates_only
 from dmtsim.scenario.draws import split_at_draw
 
-EVERY_KIND = (*KINDS, "spectrum", "constellation", "errors", "loss")
+EVERY_KIND = (*KINDS, "spectrum", "constellation", "errors")
 SWEPT_KINDS = ("ber", "fer", "rate", "information", "margin", "found")
 
 _OVER_TIME = {

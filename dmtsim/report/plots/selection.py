@@ -1,5 +1,6 @@
 """Which plots say something about a study, and which of them answers its question."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,6 +21,7 @@ from dmtsim.report.plots.line_rates import draw_line_rates, draw_rate_region, ra
 from dmtsim.report.plots.line_spectra import draw_line_spectra, spectra_rows
 from dmtsim.report.plots.over_time import draw_timeline, draw_timing, timeline_rows, timing_rows
 from dmtsim.report.plots.papr import draw_papr, papr_rows
+from dmtsim.report.plots.per_tone import draw_loss
 from dmtsim.report.plots.probes import draw_probes, probed_rows
 from dmtsim.report.plots.rate import draw_measure
 from dmtsim.report.plots.tones import draw_tones, tone_rows
@@ -49,12 +51,14 @@ KINDS = (
     "fer",
     "information",
     *BINDER_KINDS,
+    "loss",
 )
 ERROR_KINDS = ("ber", "fer")
 MOST_OF_A_KIND = 3
 
 _MOST_LEVELS = 4
 _MOST_WEIGHED = 16  # the report's noise budget is chosen among so many points, since reading each takes time
+_FAULT_KEY = re.compile(r"channel\.segments\.\d+\.(fault|resistance|capacitance|loss_tangent)")
 # Against these keys a measure only repeats what was asked for.
 _ECHOED_KEYS = {RATE: {("loading.rate",), ("loading.bits",)}, MARGIN: {("loading.margin",)}}
 
@@ -164,7 +168,9 @@ def _link_plots(study: Study, alone: bool) -> list[PlannedPlot]:
     """A flat line's tones, and an equalizer that is not swept, are drawn only if they stand `alone`."""
     rows = study.rows
     about_equalizers = alone or any(key.startswith("equalizer") for row in rows for key in row.params)
+    about_faults = any(_FAULT_KEY.match(key) for row in rows for key in row.params)
     candidates: tuple[tuple[str, Callable[[Study, Any], Plot], Any], ...] = (
+        ("loss", draw_loss, [row for row in rows if about_faults and row.linked]),
         ("tones", draw_tones, tables := tone_rows(rows, with_flat=alone)),
         ("budget", draw_budget, budget_row(spread_over(tables, _MOST_WEIGHED))),
         ("equalizer", draw_equalizer, equalizer_rows(rows) if about_equalizers else []),

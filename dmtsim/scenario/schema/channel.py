@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from dmtsim.channel.faults import JOINTS, WET_CABLE
 from dmtsim.dsp.convolution import MAX_TAPS
 from dmtsim.readers.limits import MAX_PORTS
 from dmtsim.scenario.limits import MAX_LIST_ITEMS, MAX_LOOP_M
@@ -22,17 +23,61 @@ _MOST_ATTENUATION_DB = 127.0  # the most that a modem can report; see xdsl2LineB
 
 DEFAULT_LOOP = "csa6"
 DEFAULT_CABLE = "26awg"
+# The keys that give a fault's size, and the faults that have each.
+_FAULTS_WITH = {
+    "resistance": ("resistive-joint", "capacitive-joint"),
+    "capacitance": ("capacitive-joint", "open-wire"),
+    "capacitance_ratio": (WET_CABLE,),
+    "loss_tangent": (WET_CABLE,),
+}
 
 
 class SegmentKeys(Section):
     cable: CableName = DEFAULT_CABLE
     """The type of cable of this segment."""
-    length: Length
-    """The length of this segment."""
+    length: Length | None = None
+    """The length of this segment. Sound cable needs one, a joint or an open wire has none, and wet cable has
+    200 m by default.
+    """
     bridged_tap: Annotated[bool, Switch()] = False
     """If true, this segment is a bridged tap: an unused pair that branches off the line at this place, and is
     open at its far end.
     """
+    fault: Annotated[str, Choice(*JOINTS, WET_CABLE)] | None = None
+    """Makes this segment a [fault](faults.md): a bad joint or a broken wire at this place, or a piece of wet
+    cable. `{fault: none}` without a length is a sound joint, for comparison in a sweep.
+    """
+    resistance: Annotated[float, Quantity("ohm", 0, 1e7)] | None = None
+    """The resistance of a `resistive-joint` (500 ohm by default), or the resistance that lies in parallel
+    with a `capacitive-joint` (10 kohm by default).
+    """
+    capacitance: Annotated[float, Quantity("F", 1e-13, 1e-6)] | None = None
+    """The capacitance across a `capacitive-joint` (700 pF by default) or an `open-wire` (100 pF)."""
+    capacitance_ratio: Annotated[float, Quantity("", 1, 10)] | None = None
+    """The capacitance of `wet-cable` at 1 MHz, over that of the dry cable. The default is 2."""
+    loss_tangent: Annotated[float, Quantity("", 0, 1)] | None = None
+    """The loss that water adds to `wet-cable`: its conductance G over ωC. The default is 0.4."""
+
+    @classmethod
+    def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        is_sound_joint = "fault" in fields and fields["fault"] is None
+        return {"length": 0.0} | fields if is_sound_joint else fields
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, faults in _FAULTS_WITH.items():
+            if getattr(self, key) is not None and self.fault not in faults:
+                needed = " or ".join(f"`fault: {each}`" for each in faults)
+                raise KeyProblem((key,), f"needs {needed} in the same segment; set that, or remove this key")
+        if self.fault is None and self.length is None:
+            raise KeyProblem(("length",), "is missing; a segment needs a `length`, or a `fault`")
+        if self.fault in JOINTS and (self.length or self.bridged_tap):
+            raise KeyProblem(
+                ("length" if self.length else "bridged_tap",),
+                f"cannot be used with `fault: {self.fault}`, which lies at one point of the line; list the "
+                "cable before and after the fault as segments of their own",
+            )
+        return self
 
 
 Segments = Annotated[list[SegmentKeys], Field(min_length=1, max_length=MAX_LIST_ITEMS)]
@@ -64,8 +109,8 @@ class ChannelKeys(Section):
     generic.
     """
     segments: Segments | None = None
-    """The pieces of cable that make up the loop, in order from the transmitter to the receiver. Both ends of
-    the loop are terminated with 100 ohm.
+    """The pieces of cable and the faults that make up the loop, in order from the transmitter to the
+    receiver. Both ends of the loop are terminated with 100 ohm.
     """
     cable: CableName | None = None
     """The type of cable of a loop that is one single piece. It needs `length` or `attenuation`. The default

@@ -11,6 +11,7 @@ _KEYS = {
     "channel.length": "distance reach range len loop_length line_length km",
     "channel.segments.0.bridged_tap": "tap stub bridge_tap",
     "channel.segments.0.cable": "gauge wire awg diameter",
+    "channel.segments.0.fault": "joint splice defect wet water",
     "channel.segments.0.length": "distance len",
     "channel.taps": "impulse_response fir coefficients",
     "clock": "sfo sco timing timing_recovery pll clock_offset",
@@ -73,6 +74,8 @@ _VALUES = {
     "max-margin": "margin-adaptive",
     "mmse": "teq",
     "per-tone": "pteq",
+    "open-wire": "open break broken",
+    "wet-cable": "wet water",
     "26awg": "awg26 26",
     "24awg": "awg24 24",
 }

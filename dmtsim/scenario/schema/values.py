@@ -42,7 +42,9 @@ class Quantity(Kind):
             raise ValueError(f"{shown(value)} is no number; {MODULATION_ADVICE}")
         number = parse_quantity(value, self.unit)
         if not self.low <= number <= self.high:
-            bare = f" (a bare number is in {self.unit})" if self.unit in ("m", "s", "Hz", "bit/s") else ""
+            bare = (
+                f" (a bare number is in {self.unit})" if self.unit in ("m", "s", "Hz", "bit/s", "F") else ""
+            )
             raise ValueError(f"{shown(value)} is out of range; use {self}{bare}")
         return number
 
