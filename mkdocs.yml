@@ -20,6 +20,7 @@ nav:
       - questions.md
       - low-ber.md
       - real-lines.md
+      - status-page.md
       - beyond-dsl.md
       - "*.md" # every page that is not listed elsewhere
       - blocks.md

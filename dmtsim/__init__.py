@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dmtsim.bench.receiving import Reception, receive
     from dmtsim.bench.training import Training, probe, train
     from dmtsim.bundled import sample_dump
+    from dmtsim.forecast.result import LineForecast, forecast_line
     from dmtsim.plotted_link import Link, build_link
     from dmtsim.plugins.registry import (
         register_balancing,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "LineForecast",
     "Link",
     "Reception",
     "Results",
@@ -41,6 +43,7 @@ __all__ = [
     "__version__",
     "build_link",
     "explore",
+    "forecast_line",
     "load_results",
     "load_scenario",
     "probe",
@@ -61,6 +64,7 @@ __all__ = [
 
 _PACKAGES = ("channel", "coding", "line", "modem", "paper", "transforms")
 _HOMES = {
+    "LineForecast": "forecast.result",
     "Link": "plotted_link",
     "Reception": "bench.receiving",
     "Results": "results",
@@ -68,6 +72,7 @@ _HOMES = {
     "Training": "bench.training",
     "build_link": "plotted_link",
     "explore": "report.explorer",
+    "forecast_line": "forecast.result",
     "load_results": "api",
     "load_scenario": "scenario",
     "probe": "bench.training",

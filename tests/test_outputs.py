@@ -27,7 +27,7 @@ COMMANDS = {
     "run": "run one.yaml",
     "sweep": "run two.yaml",
     "plot": "plot released",
-    "line": "line dump.txt",
+    "line": "line dump.txt --tables-only",
     "paper": "paper",
     "export-c": "export-c --size 8 --name c --overwrite",
 }

@@ -10,7 +10,7 @@ PUBLIC = {
     "dmtsim.cli": "main",
     "dmtsim": "run load_results Results load_scenario Scenario build_link Link explore "
     "InputError RunError __version__ register_equalizer register_loading register_noise register_stage "
-    "register_balancing register_precoder "
+    "register_balancing register_precoder forecast_line LineForecast "
     "register_code register_detector register_transform sample_dump probe train Training receive Reception",
     "dmtsim.transforms": "get_transform register_transform transform_names count_operations Transform",
     "dmtsim.channel": "Loop Segment Bt0Cable TnoCable get_cable get_loop add_noise next_dbm_hz fext_dbm_hz "

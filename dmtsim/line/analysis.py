@@ -114,15 +114,23 @@ def analyse_line(
     >>> analyse_line(dmtsim.sample_dump()).margin_db
     6.0
     """
-    if margin_db is not None and not _MARGINS_DB[0] <= margin_db <= _MARGINS_DB[1]:
-        raise InputError(
-            f"the margin must be from {_MARGINS_DB[0]:g} to {_MARGINS_DB[1]:g} dB, not {margin_db:g}"
-        )
-    paths = (Path(files),) if isinstance(files, str | Path) else tuple(map(Path, files))
+    check_margin(margin_db)
+    paths = paths_of(files)
     dumps = read_dumps([InputFile.read(path, MAX_FILE_BYTES) for path in paths])
     own = chosen(dumps, line)
     others = tuple(_analyse(paths, dump, margin_db) for dump in dumps if dump is not own)
     return replace(_analyse(paths, own, margin_db), other_lines=others)
+
+
+def check_margin(margin_db: float | None) -> None:
+    if margin_db is not None and not _MARGINS_DB[0] <= margin_db <= _MARGINS_DB[1]:
+        raise InputError(
+            f"the margin must be from {_MARGINS_DB[0]:g} to {_MARGINS_DB[1]:g} dB, not {margin_db:g}"
+        )
+
+
+def paths_of(files: str | Path | Iterable[str | Path]) -> tuple[Path, ...]:
+    return (Path(files),) if isinstance(files, str | Path) else tuple(map(Path, files))
 
 
 def _analyse(paths: tuple[Path, ...], dump: Dump, asked_db: float | None) -> LineAnalysis:

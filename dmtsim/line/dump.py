@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmtsim.arrays import FloatArray, IntArray
+from dmtsim.errors import InputError
 
 Standard = Literal["ADSL", "ADSL2", "ADSL2+", "VDSL2"]
 Quantity = Literal["hlog", "qln", "snr", "bits", "margin"]  # in dB, dBm/Hz, dB, bits and dB
@@ -16,8 +17,19 @@ Span = tuple[int, int]  # first and last tone
 
 SYMBOLS_PER_S = 4000
 TONE_COUNTS: dict[Standard, int] = {"ADSL": 256, "ADSL2": 256, "ADSL2+": 512, "VDSL2": 8192}
+MOST_INTERLEAVED_INP = 16  # symbols; the highest setting of an interleaved path
 _NARROWEST_GAP = 200  # tones between two bands of one direction; a narrower gap is a notch
 _LAST_US0_TONE = 100
+_WITHOUT_TABLES = (
+    "Without tables, `dmtsim line` and `dmtsim.forecast_line` still say what the line should carry"
+)
+
+
+class NoTables(InputError):
+    """The files are only a status page. That is enough for a forecast, but not for what needs the tones."""
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}. {_WITHOUT_TABLES}"
 
 
 @dataclass(frozen=True)
@@ -34,6 +46,14 @@ class ModemFigures:
     inp: float | None = None  # impulse noise protection, in symbols
     delay_s: float | None = None
     retransmits: bool | None = None
+    inp_rein: float | None = None  # the protection against repeated impulses, which only retransmission has
+
+    @property
+    def uses_retransmission(self) -> bool:
+        """Whether the modem says so, or else prints more protection than an interleaver can give."""
+        if self.retransmits is not None:
+            return self.retransmits
+        return (self.inp or 0) > MOST_INTERLEAVED_INP
 
 
 @dataclass(frozen=True)
@@ -78,6 +98,7 @@ class Dump:
     mode: str = ""  # the modem's own words for its standard
     label: str = ""  # what the files call this line
     number: int | None = None  # from 1, where the files hold several lines
+    vectored: bool | None = None
 
 
 # Broadcom prints -96, -160 and 0 for "not measured". The codes of G.997.1 decode to -96.3, -150.5 and 95.5.

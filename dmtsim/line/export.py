@@ -51,6 +51,7 @@ def export_dump(point: Mapping[str, Any], direction: str | None = None) -> str:
     lines = [
         f"# {SYNTHETIC_MARK}",
         *_status(point, bits, hlog_db, sent_mw, is_up),
+        *_retransmission(point, is_up),
         *_band_plan(spans(index, _NOTCH_TONES), hlog_db, sent_mw, "U" if is_up else "D"),
         *_rows("Hlog", _rounded(hlog_db, 0.1, -96.0, 6.0, missing=-96.0)),
         *_rows("QLN", _rounded(table("noise_dbm_hz"), 0.5, -150.0, -23.5, missing=-160.0)),
@@ -86,6 +87,23 @@ def _status(
         f"Attn(dB): {skip}{attenuation_db(hlog_db):.1f}",
         f"Pwr(dBm): {skip}{to_db(sent_mw.sum()):.1f}",
     ]
+
+
+def _retransmission(point: Mapping[str, Any], is_up: bool) -> list[str]:
+    """The framing of a link with retransmission. The other direction's column holds zeros."""
+    if not (units := point.get("retransmission")):
+        return []
+    coding = point["coding"]
+    values = {
+        "N": coding["codeword_bytes"],
+        "R": coding["check_bytes"],
+        "Q": units["codewords"],
+        "V": units["padding_bytes"],
+        "RxQueue": units["repeats"] * units["queue"],
+        "TxQueue": units["queue"],
+        "INP": f"{coding['protected_symbols']:.2f}",
+    }
+    return [f"{label}: 0 {value}" if is_up else f"{label}: {value} 0" for label, value in values.items()]
 
 
 def _band_plan(

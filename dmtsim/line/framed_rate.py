@@ -9,17 +9,17 @@ from dmtsim.arrays import FloatArray
 from dmtsim.coding.choice import choose_framing
 from dmtsim.coding.framing import Framing
 from dmtsim.coding.limits import STANDARDS, FramingRequest, Side
-from dmtsim.coding.packets import Packets
+from dmtsim.coding.packets import ATM_CELL_BYTES, PTM_CELL_BYTES, Packets
 from dmtsim.coding.plan import CodingPlan
+from dmtsim.coding.retransmission.request import repeat_request, with_request
 from dmtsim.dsp.levels import TabulatedPsd, from_db
 from dmtsim.line.dump import SYMBOLS_PER_S, Dump, ModemFigures, spans
 from dmtsim.line.gap import GAP_DB
+from dmtsim.line.protection import interleaved_inp, repeated_inp
 from dmtsim.modem.bit_table import LoadingGoal, allocate
 from dmtsim.modem.profile import TONE_SPACING_HZ, Profile
 
 _LIMITS = {"ADSL": "adsl", "ADSL2": "adsl2", "ADSL2+": "adsl2plus", "VDSL2": "vdsl2-17a"}
-_USUAL_DELAY_S, _LEAST_DELAY_S = 8e-3, 1e-3
-_MOST_INTERLEAVED_INP = 16
 _AT_ITS_LIMIT = 0.05
 
 
@@ -35,6 +35,7 @@ class FramedRate:
     interleaver_depth: int
     inp_symbols: float
     delay_s: float
+    retransmits: bool = False  # the interleaver's depth is then the number of codewords in a data unit
 
 
 def sync_margin_db(modem: ModemFigures) -> float | None:
@@ -53,10 +54,10 @@ def sync_margin_db(modem: ModemFigures) -> float | None:
 def framing_notes(dump: Dump, side: Side) -> Iterator[str]:
     """What `framed_rate` has to assume."""
     modem = (dump.down if side == "down" else dump.up).figures
-    if _retransmits(modem):
+    if repeated := repeated_inp(modem, dump.standard):
         yield (
-            "The modem protects against impulses by retransmission. The rate predicted with framing leaves "
-            "out what that costs, so it may be too high."
+            "The modem protects against impulses by retransmission. So does the prediction with framing, for "
+            f"{'an assumed ' if not modem.inp else ''}{repeated[0]:g} symbols."
         )
     elif modem.inp is None:
         yield "The dump shows no impulse protection, so the rate predicted with framing assumes none."
@@ -93,12 +94,20 @@ def framed_rate(
         sync_sequence=side,
     )
     plan = CodingPlan(crc=True, scrambler=True, trellis=direction.trellis and not has_gain, request=request)
+    plan = with_request(plan, request) if request.repeats else plan
     goal = LoadingGoal(None, None, margin_db, GAP_DB, 0.0 if has_gain else None, False)
     table = allocate(from_db(snr_db[tones]), profile, goal, plan)
     if table.payload_bits <= 0:
         return None
     framing = Framing.of(table.plan, table.bits, symbol_rate_hz)
     net_bps = table.payload_bits * symbol_rate_hz
+    inp_symbols, delay_s = framing.inp_symbols, framing.interleaver_delay_s if is_vdsl2 else framing.delay_s
+    if units := table.plan.units:
+        unit_symbols = 8 * framing.codeword.n * framing.depth / framing.outer_bits
+        inp_symbols, delay_s = (
+            max(units.repeats * units.queue - 1, 0) * unit_symbols,
+            unit_symbols / symbol_rate_hz,
+        )
     return FramedRate(
         round(net_bps, -3),
         round(net_bps * Packets("ptm" if is_vdsl2 else "atm").ip_share, -3),
@@ -106,20 +115,21 @@ def framed_rate(
         framing.codeword.n,
         framing.codeword.r,
         framing.depth,
-        round(framing.inp_symbols, 2),
-        round(framing.interleaver_delay_s if is_vdsl2 else framing.delay_s, 5),
+        round(inp_symbols, 2),
+        round(delay_s, 5),
+        units is not None,
     )
 
 
 def _request(dump: Dump, side: Side) -> FramingRequest:
     """The protection and delay that the modem prints."""
     modem, rate_hz = (dump.down if side == "down" else dump.up).figures, _symbol_rate_hz(dump)
-    inp, delay_s = modem.inp or 0.0, max(modem.delay_s or 0.0, _LEAST_DELAY_S)
-    if _retransmits(modem):
-        inp = delay_s = 0.0  # and there is no convolutional interleaver
-    elif modem.delay_s is None:
-        delay_s = _USUAL_DELAY_S
-    request = FramingRequest(limits := STANDARDS[_LIMITS[dump.standard]][side], inp, delay_s * rate_hz)
+    limits = STANDARDS[_LIMITS[dump.standard]][side]
+    if repeated := repeated_inp(modem, dump.standard):
+        cell_bytes = PTM_CELL_BYTES if dump.standard == "VDSL2" else ATM_CELL_BYTES
+        return repeat_request(limits, rate_hz, *repeated, cell_bytes)
+    inp, delay_s = interleaved_inp(modem)
+    request = FramingRequest(limits, inp, delay_s * rate_hz)
     most = choose_framing(CodingPlan(crc=True, request=request), limits.ceiling_bits)
     if (modem.sync_bps or 0) > (1 + _AT_ITS_LIMIT) * rate_hz * (most.payload_bits if most else 0):
         return replace(request, limits=limits.with_options())
@@ -128,7 +138,3 @@ def _request(dump: Dump, side: Side) -> FramingRequest:
 
 def _symbol_rate_hz(dump: Dump) -> float:
     return SYMBOLS_PER_S * (256 / 257 if dump.standard == "VDSL2" else 1)
-
-
-def _retransmits(modem: ModemFigures) -> bool:
-    return bool(modem.retransmits) or (modem.inp or 0) > _MOST_INTERLEAVED_INP

@@ -84,6 +84,10 @@ def rate_rows(findings: dict[str, Any]) -> list[list[str]]:
         against("  prediction at the present margin, against it", "framed_at_present_margin", "sync_bps"),
         row("modem's impulse protection, symbols", modem, "inp", "g"),
         ["modem's delay, ms", *(_shown(each["delay_s"] and 1e3 * each["delay_s"], "g") for each in modem)],
+        [
+            "modem's retransmission",
+            *({True: "on", False: "off"}.get(each["retransmits"], "-") for each in modem),
+        ],
         row("modem's margin, dB", modem, "margin_db", ".1f"),
         row("modem's attenuation, dB", modem, "attenuation_db", ".1f"),
         row("modem's power, dBm", modem, "power_dbm", ".1f"),

@@ -69,7 +69,7 @@ def test_a_bridged_tap_is_pointed_out(tmp_path):
 
 def command(capsys, *arguments):
     with pytest.raises(SystemExit) as stopped:
-        main(["line", *map(str, arguments)])
+        main(["line", "--tables-only", *map(str, arguments)])
     return stopped.value.code, *capsys.readouterr()
 
 

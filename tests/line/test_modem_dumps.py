@@ -88,8 +88,8 @@ def test_broadcom_as_one_log_or_as_files(given):
     assert (dump.standard, dump.up.tables) == ("ADSL2", {})
     for quantity, values in (("hlog", HLOG), ("qln", QLN), ("snr", SNR)):
         np.testing.assert_allclose(dump.down.tables[quantity], np.where(DOWN, values, np.nan))
-    assert list(vars(dump.down.figures).values()) == [8e6, 9e6, 9.5, 25.0, 19.8] + [None] * 5
-    assert list(vars(dump.up.figures).values()) == [0.8e6, 0.9e6, 7.0, 12.0, -1.5] + [None] * 5
+    assert list(vars(dump.down.figures).values()) == [8e6, 9e6, 9.5, 25.0, 19.8] + [None] * 6
+    assert list(vars(dump.up.figures).values()) == [0.8e6, 0.9e6, 7.0, 12.0, -1.5] + [None] * 6
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,11 @@ def test_results_hold_that_note_and_the_versions(dmtsim):
 @pytest.mark.parametrize(
     ("arguments", "status", "written"),
     [
-        (["line", str(SCENARIOS / "data/synthetic-line.txt")], 0, "results/line/my-line.yaml"),
+        (
+            ["line", str(SCENARIOS / "data/synthetic-line.txt"), "--tables-only"],
+            0,
+            "results/line/my-line.yaml",
+        ),
         (["run", "study.yaml"], 0, "results/study/report.html"),
         (["export-c", "--size", "8"], 0, "results/c/dmt_mdct_8.c"),
         (["--help"], 0, "study.yaml"),

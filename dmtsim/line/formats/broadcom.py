@@ -11,6 +11,7 @@ from dmtsim.errors import InputError
 from dmtsim.line.band_plan import usual_upstream
 from dmtsim.line.dump import (
     Dump,
+    NoTables,
     Quantity,
     Tables,
     direction_of,
@@ -56,7 +57,7 @@ def _read_line(texts: Mapping[str, str]) -> Dump:
     tables, notes = _all_tables(texts)
     names, text = ", ".join(texts), "\n".join(texts.values())
     if not tables:
-        raise InputError(
+        raise NoTables(
             f"{names}: this is a Broadcom summary with no per-tone data; add the output of `xdslctl info "
             "--SNR`, and of the same command with --Hlog, --QLN and --Bits"
         )
@@ -95,7 +96,8 @@ def _read_line(texts: Mapping[str, str]) -> Dump:
         direction_of("D", tables, status.figures(text, "D"), down, down_bands, status.trellis(text, "D")),
         direction_of("U", tables, status.figures(text, "U"), up, up_bands, status.trellis(text, "U")),
         tuple(notes),
-        mode=mode,
+        mode=f"{mode} {status.profile(text)}".strip(),
+        vectored=status.vectored(text),
     )
 
 

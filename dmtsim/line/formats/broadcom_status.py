@@ -11,6 +11,7 @@ _VALUE = r"(?:- *)?\d+(?:[.,]\d+)?|N/A"
 _RATES = r"[^\n]{0,40}?Upstream rate\s*=\s*(\d+) Kbps,\s*Downstream rate\s*=\s*(\d+) Kbps"
 _POWER_ROW = r"TX Power\(dBm\):"
 _NO_POWER_DBM = -128.0
+VECTORING_STATES = (1, 3)  # those values of "Vectoring State" at which the canceller runs
 
 
 def check_whole(name: str, text: str) -> None:
@@ -30,6 +31,17 @@ def mode(text: str) -> str:
     return found[-1] if found else ""
 
 
+def profile(text: str) -> str:
+    found = re.findall(r"VDSL2 Profile:[ \t]*(.*)", text)
+    return found[-1] if found else ""
+
+
+def vectored(text: str) -> bool | None:
+    """From the reply to `--vectoring`."""
+    found = re.findall(r"(?i)Vectoring state:\s*(\d)", text)
+    return int(found[-1]) in VECTORING_STATES if found else None
+
+
 def trellis(text: str, letter: str) -> bool:
     return not re.search(rf"Trellis:[ \t]*(OFF|.{{0,12}}{letter}:OFF)", text)
 
@@ -40,12 +52,17 @@ def figures(text: str, letter: str) -> ModemFigures:
 
     # A second bearer, for retransmission's own messages, repeats these rows.
     first_bearer = re.split(r"\n\s*Bearer 1\s*\n\s*INP:", text)[0]
-    inp, delay_ms = (
+    inp, inp_rein, delay_ms = (
         dict(zip("DU", _row(first_bearer, label), strict=False)).get(letter)
-        for label in (r"\bINP:", r"\bdelay:")
+        for label in (r"\bINP:", r"\bINPRein:", r"\bdelay:")
     )
+    # Q is the number of codewords in a data unit of retransmission. The first such row is the first bearer's.
+    unit_codewords = re.search(r"^[ \t]*Q:\s*(\d+|N/A)(?:[ \t]+(\d+))?", text, re.MULTILINE)
+    codewords = unit_codewords[1 + "DU".index(letter)] if unit_codewords else None
     return ModemFigures(
         inp=inp,
+        inp_rein=inp_rein,
+        retransmits=int(codewords) > 0 if codewords and codewords.isdigit() else None,
         delay_s=None if delay_ms is None else delay_ms / 1e3,
         sync_bps=_rate_bps(text, "(?:Bearer|Channel|Path):", letter),
         attainable_bps=_rate_bps(text, "Max:", letter),

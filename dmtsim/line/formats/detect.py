@@ -106,14 +106,19 @@ def _listed(dumps: Sequence[Dump]) -> str:
     return f"{len(dumps)} lines or separate connections ({labels})"
 
 
+def refuse_unread(name: str, text: str) -> None:
+    """Raise an InputError that says what to save instead, if this is a known format that is not read."""
+    for mark, (what, remedy) in _NOT_READ.items():
+        if re.search(mark, text) and not re.search(r"(?i)ACT_(SNR|BIT)_VALUES|\"(groupsize|attndr)\"", text):
+            raise InputError(f"{name}: this is {what}, which dmtsim does not read; {remedy}")
+
+
 def _make(name: str, text: str) -> str:
     if is_broadcom(text):
         return "Broadcom"
     if is_trendchip(text):
         return "TrendChip"
-    for mark, (what, remedy) in _NOT_READ.items():
-        if re.search(mark, text) and not re.search(r"(?i)ACT_(SNR|BIT)_VALUES|\"(groupsize|attndr)\"", text):
-            raise InputError(f"{name}: this is {what}, which dmtsim does not read; {remedy}")
+    refuse_unread(name, text)
     documents = json_documents(name, text)
     if any(map(spectra_of, documents)):
         return "FRITZ!Box"
@@ -124,5 +129,5 @@ def _make(name: str, text: str) -> str:
     raise InputError(
         f"{name}: not a modem dump that dmtsim knows, or its start is cut off. It reads Broadcom's `xdslctl "
         "info`, TrendChip's `wan adsl linedata`, FRITZ!Box spectrum JSON and OpenWrt's `ubus call dsl "
-        "statistics`"
+        "statistics`. For a status page without per-tone tables, use `dmtsim line` or `dmtsim.forecast_line`"
     )

@@ -12,7 +12,7 @@ from dmtsim.line.formats.json_values import Node, only_one
 from dmtsim.modem.profile import TONE_SPACING_HZ
 
 _SNR_STEP_DB = 0.5
-_WORDS = {"fast": "0", "aus": "0", "off": "0", "an": "1", "on": "1"}
+_WORDS = {"fast": "0", "aus": "0", "off": "0", "an": "1", "on": "1", "full": "1", "friendly": "0"}
 
 
 def spectra_of(document: Node) -> dict[int, Node]:
@@ -69,6 +69,7 @@ def _read_port(spectrum: Node, summary: str) -> Dump:
         direction_of("U", tables, _figures(summary, column=1), up),
         tuple(notes),
         mode=mode,
+        vectored=None if (vector := _rows(summary, column=0).get("g.vector")) is None else bool(vector),
     )
 
 
@@ -88,7 +89,7 @@ def _tone_count(spectrum: Node, tables: Tables) -> int:
     return snr_tones
 
 
-def _figures(summary_html: str, column: int) -> ModemFigures:
+def _rows(summary_html: str, column: int) -> dict[str, float]:
     """From the modem's German or English table of the connection, which spectrum loggers store alongside."""
     rows = {}
     for row in unicodedata.normalize("NFC", summary_html).split("<tr"):
@@ -98,6 +99,11 @@ def _figures(summary_html: str, column: int) -> ModemFigures:
         cell = _WORDS.get(cells[2 + column].lower(), cells[2 + column])
         if number := re.fullmatch(r"(-?\d{1,9}(?:[.,]\d+)?)(?: ?ms)?", cell):
             rows[cells[0].lower()] = float(number[1].replace(",", "."))
+    return rows
+
+
+def _figures(summary_html: str, column: int) -> ModemFigures:
+    rows = _rows(summary_html, column)
 
     def value(*labels: str, scale: float = 1.0) -> float | None:
         return next((rows[label] * scale for label in labels if label in rows), None)

@@ -71,13 +71,13 @@ class Node:
         return np.repeat(values, size)
 
 
-def json_documents(name: str, text: str) -> list[Node]:
+def json_documents(name: str, text: str, lower_keys: bool = True) -> list[Node]:
     """Every object that starts a line, so that a pasted session with its prompts is read too."""
 
     def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         for key, value in pairs:
-            if mapping.setdefault(key.strip().lower(), value) != value:
+            if mapping.setdefault(key.strip().lower() if lower_keys else key, value) != value:
                 raise InputError(f"{name}: the key {quoted(key)} is given twice, with different values")
         return mapping
 

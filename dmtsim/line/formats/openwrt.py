@@ -8,6 +8,7 @@ from dmtsim.line.dump import (
     Direction,
     Dump,
     ModemFigures,
+    NoTables,
     Quantity,
     Tables,
     direction_of,
@@ -35,9 +36,7 @@ def read_openwrt(documents: list[Node]) -> Dump:
     statistics = only_one([one for one in documents if _is_statistics(one)], "OpenWrt statistics")
     metrics = only_one([one for one in documents if not _is_statistics(one)], "OpenWrt metrics")
     if statistics is None:
-        raise InputError(
-            f"{documents[0].file}: no per-tone data; add the output of `ubus call dsl statistics`"
-        )
+        raise NoTables(f"{documents[0].file}: no per-tone data; add the output of `ubus call dsl statistics`")
     metrics = metrics or Node("", "", None)
     if metrics["profile"].value == "30a":
         raise InputError(
@@ -63,7 +62,12 @@ def read_openwrt(documents: list[Node]) -> Dump:
             "including the bit table, from which dmtsim can find the true size"
         )
     down, up = (_direction(side, tables[side], tone_count, metrics[side]) for side in _SIDES)
-    return Dump("OpenWrt", standard_from(mode, tone_count), down, up, tuple(notes), mode=mode)
+    words = f"{mode} {metrics['profile'].value or ''}".strip()
+    vector = metrics["downstream"]["vector"].value
+    vectored = vector if isinstance(vector, bool) else None
+    return Dump(
+        "OpenWrt", standard_from(mode, tone_count), down, up, tuple(notes), mode=words, vectored=vectored
+    )
 
 
 def _tables(statistics: Node, side: str) -> Tables:

@@ -16,6 +16,7 @@ from dmtsim.line.dump import (
     SYMBOLS_PER_S,
     Dump,
     ModemFigures,
+    NoTables,
     Tables,
     direction_of,
     named_standard,
@@ -41,7 +42,7 @@ def read_trendchip(texts: Mapping[str, str]) -> Dump:
     names, text = ", ".join(texts), "\n".join(texts.values())
     mode = next((words for words in _MODE.findall(text) if named_standard(words)), "")
     if named_standard(mode) == "VDSL2":
-        raise InputError(
+        raise NoTables(
             f"{names}: the line runs VDSL2, but this firmware's bit table is ADSL's and holds no VDSL2 data, "
             "or only the lowest tones; to analyse the line, take a dump with another make of modem"
         )
@@ -60,7 +61,7 @@ def read_trendchip(texts: Mapping[str, str]) -> Dump:
         side: table for side in ("down", "up") if (table := _start_up_table(names, text, side)) is not None
     }
     if not live and not start_up:
-        raise InputError(f"{names}: no per-tone data; add the output of `wan adsl linedata near`")
+        raise NoTables(f"{names}: no per-tone data; add the output of `wan adsl linedata near`")
     live, more = _in_tone_order(live, start_up, _number(text, r"(?:pilot tone|C-PILOT)\s*="))
     directions = []
     for side in ("down", "up"):
