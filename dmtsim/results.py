@@ -65,6 +65,28 @@ class Results(RunRecord):
         """The net rate."""
         return self._plot("rate", others, x=x, point=point)
 
+    def plot_throughput(
+        self, *others: "Results", x: str | None = None, point: "PointChoice" = None
+    ) -> "Figure":
+        """The payload that arrives intact: the net rate less the repeated units, or the lost codewords.
+
+        >>> import dmtsim
+        >>> keys = {"coding": {"retransmission": True}, "sweep": {"noise.boost": [6, 8]}}
+        >>> dmtsim.run(keys | {"stop": {"symbols": 200}}, progress=False).plot_throughput().get_suptitle()
+        'scenario: throughput'
+        """
+        return self._plot("throughput", others, x=x, point=point)
+
+    def plot_delay(self, *others: "Results", point: "PointChoice" = None) -> "Figure":
+        """The distribution of the delay that retransmission's repeats cause.
+
+        >>> import dmtsim
+        >>> keys = {"coding": {"retransmission": True}, "noise": {"boost": 8}, "stop": {"symbols": 200}}
+        >>> dmtsim.run(keys, progress=False).plot_delay().get_suptitle()
+        'scenario: delay of the data units'
+        """
+        return self._plot("delay", others, point=point)
+
     def plot_margin(self, *others: "Results", x: str | None = None, point: "PointChoice" = None) -> "Figure":
         """The margin that loading left."""
         return self._plot("margin", others, x=x, point=point)

@@ -57,11 +57,11 @@ def test_the_blocks_arguments_keep_their_names():
         **{f"Link.plot_{kind}": "" for kind in ("tones", "loss", "equalizer", "papr", "spectrum")},
         **{
             f"Results.plot_{kind}": "others x point"
-            for kind in ("ber", "fer", "rate", "information", "margin")
+            for kind in ("ber", "fer", "rate", "throughput", "information", "margin")
         },
         **{
             f"Results.plot_{kind}": "others point"
-            for kind in ("tones", "loss", "errors", "equalizer", "papr", "timing", "timeline")
+            for kind in ("tones", "loss", "errors", "equalizer", "papr", "timing", "timeline", "delay")
         },
         "Results.line": "number",
         "Results.to_frame": "lines",

@@ -9,6 +9,7 @@ from benchmarks.soak.decoders import decoders, register
 from benchmarks.soak.errors import impulses, margin
 from benchmarks.soak.other_ways import estimate, own_data, real_channel
 from benchmarks.soak.rates import delay, length, taps, training
+from benchmarks.soak.retransmission import repeats
 from benchmarks.soak.scenarios import draw
 from benchmarks.soak.spectrum import spectrum
 from benchmarks.soak.staying_up import staying_up
@@ -19,6 +20,7 @@ CHECKS: dict[str, Callable[[Subject], Finding | None]] = {
     for check in (
         margin,
         impulses,
+        repeats,
         spectrum,
         delay,
         training,

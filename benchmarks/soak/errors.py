@@ -92,6 +92,7 @@ def is_protected(subject: Subject, stated: Keys) -> bool:
     read = profile.fft_size + stated["equalizer"]["taps"] - 1 + profile.receive_window
     touched = (source.duration + read - 2) // profile.symbol_samples + 1
     span_s = coding["delay_s"] + 2 * coding.get("frame_delay_s", 0) + (touched + 1) / profile.symbol_rate_hz
+    span_s += (stated.get("retransmission") or {}).get("max_delay_s", 0)
     if source.timing == "rein" and source.spacing / profile.sample_rate_hz < span_s:
         return False
     promises_inp = (asked.inp or 0) >= 1 and asked.erasures is not False and not asked.inp_with_erasures

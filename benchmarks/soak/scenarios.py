@@ -5,6 +5,7 @@ Each chance is a guess at how often users set that key. The rare and hard keys g
 
 from benchmarks.soak.binders import with_binder
 from benchmarks.soak.dice import Dice, Keys
+from benchmarks.soak.retransmission import with_retransmission
 
 # A VDSL2 link takes five times as long to set up and to count, and gets fewer turns.
 _PROFILES = (
@@ -43,6 +44,8 @@ FIRST_WITH_FAULTS = 45_700  # from here on, a quarter of the loops have a fault
 def draw(number: int) -> Keys:
     """The scenario with this number."""
     keys = _with_neighbours_and_decoders(dice := Dice(number), number)
+    if number >= FIRST_AS_DEPLOYED and dice.chance(0.25):
+        keys = with_retransmission(dice, keys)
     return _as_deployed(dice, keys) if number >= FIRST_AS_DEPLOYED else keys
 
 

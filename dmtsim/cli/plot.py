@@ -36,9 +36,9 @@ def plot(
         typer.Option(
             "--kind",
             metavar="KIND",
-            help="Only this plot: ber, fer, rate, information, margin, found, cdf, tones, budget, loss, "
-            "errors, equalizer, papr, spectrum, constellation, timing, timeline, line-rates, line-spectra "
-            "or rate-region. Repeatable.",
+            help="Only this plot: ber, fer, rate, throughput, information, margin, found, cdf, tones, "
+            "budget, loss, errors, equalizer, papr, spectrum, constellation, timing, timeline, delay, "
+            "line-rates, line-spectra or rate-region. Repeatable.",
         ),
     ] = None,
     x: Annotated[
@@ -71,7 +71,7 @@ def plot(
     target = out or (usual if line is None else usual / f"line-{line}")
     kinds = kinds or [*["ber"] * (x is not None), *["constellation"] * (tone is not None)]
     if x is not None and not set(kinds) & {*SWEPT_KINDS, "line-rates"}:
-        raise InputError("--x goes with --kind ber, fer, rate, information, margin or line-rates")
+        raise InputError("--x goes with --kind ber, fer, rate, throughput, information, margin or line-rates")
     if tone is not None and "constellation" not in kinds:
         raise InputError("--tone goes with --kind constellation")
     if kinds or point:

@@ -29,6 +29,7 @@ def print_points(points: Sequence[ResultPoint], scenario: Mapping[str, Any] | No
     from dmtsim.report.population_text import population_text
     from dmtsim.report.populations import other_rows, populations
     from dmtsim.report.reasons import impulse_sentences, rate_limit_sentence, verdict_sentences
+    from dmtsim.report.retransmission import retransmission_sentences
     from dmtsim.report.study import Study
     from dmtsim.runner.storage.record import RunRecord
 
@@ -48,7 +49,7 @@ def print_points(points: Sequence[ResultPoint], scenario: Mapping[str, Any] | No
         print(f"Each line's values and figures are in {'lines' if has_lines(rows) else 'points'}.csv.")
     _print_remarks(rows, is_summed_up)
     reasons = [path_sentence(rows), rate_limit_sentence(rows), *verdict_sentences(rows)]
-    reasons += impulse_sentences(rows)
+    reasons += [*impulse_sentences(rows), *retransmission_sentences(rows)]
     for sentence in filter(None, reasons):
         print(printable(sentence))
 
@@ -103,6 +104,7 @@ def _figure_columns(rows: Sequence["Row"]) -> dict[str, list[str]]:
     from dmtsim.report.binders.lines import has_lines
     from dmtsim.report.binders.table import overview_columns, place_columns, power_column
     from dmtsim.report.reasons import limit_title
+    from dmtsim.report.retransmission import retransmission_columns
     from dmtsim.report.table import framing_columns
     from dmtsim.runner.statistics.point import rates_only
 
@@ -137,6 +139,7 @@ def _figure_columns(rows: Sequence["Row"]) -> dict[str, list[str]]:
             for heading, each in information.items()
             if not heading.startswith(block_codes.CAPACITY_HEADING)
         }
+        | _in_lower_case(retransmission_columns(rows, "-", is_short=True))
         | framing_columns(points, "-")
         | {heading.lower(): each for heading, each in codes.items()}
     )

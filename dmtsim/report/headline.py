@@ -18,6 +18,7 @@ from dmtsim.report.plots.selection import ber_leads
 from dmtsim.report.population_text import population_text
 from dmtsim.report.populations import Population, other_rows, populations
 from dmtsim.report.reasons import impulse_sentences, rate_limit_sentence, verdict_sentences
+from dmtsim.report.retransmission import retransmission_sentences
 from dmtsim.report.spans import no_errors_sentence, span_text
 from dmtsim.report.study import Row, Study
 from dmtsim.runner.point_text import error_ratio_texts, figure_texts, timeline_text
@@ -46,7 +47,12 @@ def _population_paragraph(study: Study, population: Population) -> str:
 
 
 def _reasons(rows: Sequence[Row]) -> list[str]:
-    return [*impulse_sentences(rows), rate_limit_sentence(rows), binder_text.path_sentence(rows)]
+    return [
+        *retransmission_sentences(rows),
+        *impulse_sentences(rows),
+        rate_limit_sentence(rows),
+        binder_text.path_sentence(rows),
+    ]
 
 
 def _family_text(study: Study, family: Sequence[Row]) -> str:

@@ -1,4 +1,4 @@
-"""The two figures that loading decides: rate and margin."""
+"""The two figures that loading decides, rate and margin, and the throughput that repeats leave."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,13 +36,30 @@ class Measure:
 
     def varies(self, rows: Sequence[Row]) -> bool:
         """By more than whole bits and bytes make it, when it is held to a target."""
-        if self is RATE:
+        if self is not MARGIN:
             rates = np.nan_to_num(self.values(rows))
             return bool(np.ptp(rates) > 1e-3 * rates.max())
         margins_db = np.array([value for value in map(self.of, rows) if value is not None])
         return bool(margins_db.size and np.ptp(margins_db) > 1.0)
 
 
+class _Throughput(Measure):
+    """The payload that arrives intact. Without retransmission, lost codewords take their share."""
+
+    def of(self, row: Row) -> float | None:
+        if not row.linked:
+            return None
+        if repeating := row.point.get("retransmission"):
+            return float(repeating.get(self.field, repeating["expected_throughput_bps"]))
+        coding = row.point.get("coding") or {}
+        lost = coding.get("codewords_lost", 0) / (coding.get("codewords") or 1)
+        return float(row.point[RATE.field] * (1 - lost))
+
+    def text(self, row: Row) -> str:
+        return rate_text(self.of(row) or 0)
+
+
+THROUGHPUT = _Throughput("throughput_bps", "Throughput", "bit/s")
 RATE = Measure("net_rate_bps", "Net rate", "bit/s")
 MARGIN = Measure("margin_db", "Margin", "dB")
 

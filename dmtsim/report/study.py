@@ -149,6 +149,8 @@ def _plain_values(key: str, values: Sequence[Any]) -> dict[str, tuple[str, Value
         else:
             if key in _NAMED_BY_TYPE and isinstance(value, dict) and "type" in value:
                 leaves = {f"{key}.type": _word(value["type"])} | leaves
+            if key == "coding" and isinstance(value, dict) and value.get("retransmission"):
+                leaves = {"coding.retransmission": "on"} | leaves  # its keys are named like the interleaver's
             plain[text] = key, params_text(leaves or dict(_leaves(key, value)))
     uses = Counter(plain.values())
     return {text: pair if uses[pair] == 1 else (key, text) for text, pair in plain.items()}

@@ -12,6 +12,7 @@ from dmtsim.report.choosing import PointChoice, chosen_rows
 from dmtsim.report.labels import params_text, value_text
 from dmtsim.report.plots.found import found_text
 from dmtsim.report.reasons import limit_title
+from dmtsim.report.retransmission import retransmission_columns
 from dmtsim.report.study import LINE, Row, Study
 from dmtsim.runner.point_text import figure_texts, rate_unit
 from dmtsim.runner.statistics.point import rates_only
@@ -37,7 +38,7 @@ def table_columns(rows: Sequence[Row]) -> tuple[dict[str, list[str]], dict[str, 
         del figures["Theory"], figures["Stopped by"]
     figures = _inserted(figures, "95% interval", frame_error_columns(rows, _UNKNOWN))
     figures = place_columns(rows, _UNKNOWN) | _inserted(figures, "Margin (dB)", power_column(rows, _UNKNOWN))
-    figures |= information_columns(rows, _UNKNOWN)
+    figures |= information_columns(rows, _UNKNOWN) | retransmission_columns(rows, _UNKNOWN)
     figures |= framing_columns([row.point for row in rows], _UNKNOWN) | code_columns(rows, _UNKNOWN)
     return swept, _filled(figures)
 
@@ -111,6 +112,7 @@ def _figures(row: Row, unit: Unit) -> dict[str, str]:
     """A point's cells, by heading."""
     point, texts = row.point, figure_texts(row.point, _UNKNOWN, unit)
     impulses, lost = point.get("impulses"), (point.get("coding") or {}).get("codewords_lost")
+    lost = None if point.get("retransmission") else lost  # such codewords are sent again
     return {
         "Found": found_text(found) if (found := point.get("found")) else "",
         "Verdict": point.get("verdict") or "",

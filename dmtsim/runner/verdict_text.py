@@ -74,7 +74,9 @@ def count_text(point: Point) -> str:
         parts.append(f"{impulses['survived']:,} of {impulses['met']:,} impulses survived")
     if (coding := point.get("coding") or {}).get("frames"):
         parts.append(f"{coding['frame_errors']:,} of {coding['frames']:,} frames lost")
-    if coding.get("codewords"):
+    if (repeating := point.get("retransmission") or {}).get("units"):
+        parts.append(f"{repeating['lost_units']:,} of {repeating['units']:,} data units lost")
+    elif coding.get("codewords"):
         parts.append(f"{coding['codewords_lost']:,} of {coding['codewords']:,} codewords lost")
     return "; ".join(parts) + "."
 

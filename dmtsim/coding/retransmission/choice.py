@@ -27,6 +27,9 @@ _STEADY_LOSS = 1e-4  # the share of units that the expected throughput writes of
 # The coding gain is worked out for units of so many codewords of so many bytes, and interpolated between.
 _GAIN_CODEWORDS, _GAIN_BYTES = (1, 2, 4, 8, 16), (63, MAX_CODEWORD_BYTES)
 _RATE_PER_DB = 1 / 24  # a dB of gain adds a third of a bit to a typical tone of 8 bits
+# The usual formula for REIN's cost holds for units of up to a symbol. Such a unit is preferred unless a
+# longer one carries this share more. A round choice.
+_WORTH_OF_SHORT_UNITS = 0.02
 _ROUNDING = 1e-9
 
 
@@ -69,12 +72,12 @@ def choose_units(plan: CodingPlan, r: int, stream_bits: int, exactly: bool) -> t
     payload = (
         bits * (sizes.codewords * (sizes.n - r) - HEADER_BYTES - sizes.padding) / (sizes.codewords * sizes.n)
     )
-    # A burst of so many symbols spoils, on average, the units of as many symbols and of one unit more.
-    spoiled = (wish.rein_inp + symbols) / wish.rein_period_symbols if wish.rein_inp else 0.0
     # More codewords share out the bytes of an error event, and their gain lets loading add bits.
     # But at zero margin, each of them may also cause a repeat of the whole unit.
     gain = _RATE_PER_DB * _gain_db(sizes, r, plan.trellis and not plan.code)
-    worth = payload * (1 - spoiled) * (1 + gain) * (1 - _STEADY_LOSS * sizes.codewords)
+    worth = payload * expected_share(wish, symbols) * (1 + gain) * (1 - _STEADY_LOSS * sizes.codewords)
+    if wish.rein_inp:
+        worth[symbols > 1] *= 1 - _WORTH_OF_SHORT_UNITS
     is_best = protection == protection.max()
     unit = int(np.argmax(np.where(is_best.any(axis=1), worth, -np.inf)))
     queue = int(np.argmax(is_best[unit]))  # the shortest queue gives the most tries, and the least delay
@@ -82,7 +85,7 @@ def choose_units(plan: CodingPlan, r: int, stream_bits: int, exactly: bool) -> t
         int(sizes.padding[unit]),
         int(queues[unit, queue]),
         int(repeats[unit, queue]),
-        expected_share(wish, float(symbols[unit])),
+        float(expected_share(wish, symbols)[unit]),
         bears_both=bool(protection.max() > 1),
     )
     size, codewords = ReedSolomonSize(int(sizes.n[unit]), r), int(sizes.codewords[unit])
@@ -90,14 +93,15 @@ def choose_units(plan: CodingPlan, r: int, stream_bits: int, exactly: bool) -> t
     return chosen, int(bits[unit])
 
 
-def expected_share(wish: RepeatRequest, unit_symbols: float) -> float:
+def expected_share(wish: RepeatRequest, unit_symbols: FloatArray) -> FloatArray:
     """The expected throughput over the net rate: 1 - REIN's share - the SHINE ratio - 1e-4.
 
     REIN's share is (inp_rein + 1) / floor(period), in symbols. The 1 stands for the units that an impulse
     strikes only in part, so a unit that is longer than a symbol counts with its own length.
     """
-    struck = wish.rein_inp + max(unit_symbols, 1) if wish.rein_inp else 0.0
-    return max(1 - struck / max(int(wish.rein_period_symbols), 1) - wish.shine_ratio - _STEADY_LOSS, 0.0)
+    struck = (wish.rein_inp + np.maximum(unit_symbols, 1)) * (wish.rein_inp > 0)
+    period = max(int(wish.rein_period_symbols + _ROUNDING), 1)
+    return np.maximum(1 - struck / period - wish.shine_ratio - _STEADY_LOSS, 0.0)
 
 
 def _gain_db(sizes: _Sizes, r: int, trellis: bool) -> FloatArray:

@@ -112,6 +112,11 @@ def draw_timeline(study: Study, rows: Sequence[Row]) -> Plot:
         rates = np.array(timeline["net_rate_bps"], float) / rate.size
         (line,) = rate_axes.plot(np.repeat(edges, 2)[1:-1], np.repeat(rates, 2), **style)
         entries.append((line, label))
+        if throughput_bps := timeline.get("throughput_bps"):
+            thin: dict[str, Any] = {"lw": 0.8, "ls": ":"}
+            throughput = np.repeat(throughput_bps, 2) / rate.size
+            rate_axes.plot(np.repeat(edges, 2)[1:-1], throughput, color=style["color"], **thin)
+            (marks["throughput"],) = rate_axes.plot([], [], color=GREY, **thin)
         marks |= _mark_events(rate_axes, timeline["events"], style["color"], time, rate)
         marks |= _mark_seconds(error_axes, timeline, -number, style["color"], time)
     margin_axes.axhline(0, color=GREY, lw=0.8)

@@ -76,7 +76,7 @@ def draw_measure(study: Study, measure: Measure, panel: Panel, levels: Sequence[
     axes.ticklabel_format(axis="y", useOffset=False)
     if measure is RATE and panel.numeric and not close and _differ_in_scale(curves):
         _use_logarithmic_rates(axes)
-    elif measure is RATE and (no_link or axes.get_ylim()[0] < 0.3 * axes.get_ylim()[1]):
+    elif measure.unit == RATE.unit and (no_link or axes.get_ylim()[0] < 0.3 * axes.get_ylim()[1]):
         axes.set_ylim(bottom=0)
     if close:
         tidy(axes)

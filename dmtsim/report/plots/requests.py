@@ -10,11 +10,12 @@ from dmtsim.link.measuring import measure_papr
 from dmtsim.report.binders.lines import by_highest_ber, has_lines
 from dmtsim.report.choosing import PointChoice, chosen_rows, noisy_row, telling_row
 from dmtsim.report.labels import NOISE_KEYS, is_number
-from dmtsim.report.measures import MARGIN, RATE, has_only_unknown_margins
+from dmtsim.report.measures import MARGIN, RATE, THROUGHPUT, has_only_unknown_margins
 from dmtsim.report.plots.ber import draw_ber, draw_fer
 from dmtsim.report.plots.budget import budget_row, draw_budget
 from dmtsim.report.plots.cdf import draw_cdf, draw_scatter, telling_key
 from dmtsim.report.plots.curves import Panel, panel_along, panels, spread_over
+from dmtsim.report.plots.delay import delay_rows, draw_delay
 from dmtsim.report.plots.equalizer import draw_equalizer, equalizer_rows, shortening_rows
 from dmtsim.report.plots.found import draw_found, found_rows
 from dmtsim.report.plots.information import INFORMATION, draw_information, information_panels
@@ -39,12 +40,13 @@ from dmtsim.report.populations import (
     typical_rows,
 )
 from dmtsim.report.rebuilding import link_of
+from dmtsim.report.retransmission import repeating_rows
 from dmtsim.report.study import Row, Study
 from dmtsim.runner.statistics.point import rates_only
 from dmtsim.scenario.draws import split_at_draw
 
 EVERY_KIND = (*KINDS, "spectrum", "constellation", "errors")
-SWEPT_KINDS = ("ber", "fer", "rate", "information", "margin", "found")
+SWEPT_KINDS = ("ber", "fer", "rate", "information", "margin", "found", "throughput")
 
 _OVER_TIME = {
     "timing": ("clock", timing_rows, draw_timing),
@@ -111,6 +113,10 @@ def requested_plot(study: Study, request: Request) -> Plot:
         if not having(rows):
             raise InputError(f"nothing to plot: no point here has run with a `{key}`")
         return draw(study, having(rows))
+    if kind == "delay":
+        if not (counted := delay_rows(rows) or repeating_rows(rows)):
+            raise InputError("nothing to plot: no point here has counted data under `coding.retransmission`")
+        return draw_delay(study, counted)
     if kind == "spectrum":
         return draw_spectrum(study, telling_row(rows))
     return draw_constellation(study, noisy_row(rows), request.tone, request.symbols)
@@ -152,7 +158,7 @@ def _statistic(study: Study, many: Sequence[Population], kind: str | None) -> St
 def _population_plot(study: Study, many: Sequence[Population], kind: str, x: str | None) -> Plot:
     """A dot for each line against a drawn number, or else the usual plot with the lines named by number."""
     drawn = {key: value for row in study.rows for key, value in split_at_draw(row.params)[1].items()}
-    if kind not in ("ber", "fer", "information"):
+    if kind not in ("ber", "fer", "information", "throughput"):
         statistic = _statistic(study, many, kind)
         key = telling_key(statistic, many) if x is None else x
         if key is None:
@@ -183,7 +189,7 @@ def _swept_plot(study: Study, kind: str, x: str | None) -> Plot:
         if rates_only([row.point for row in panel.rows]):
             raise InputError("nothing to plot: this run counted no errors; give `stop`, such as {bits: 1e7}")
         return draw_ber(study, panel)
-    measure = RATE if kind == "rate" else MARGIN
+    measure = {"rate": RATE, "margin": MARGIN, "throughput": THROUGHPUT}[kind]
     telling = [] if x else measure_plots(study, kind, measure)
     return telling[0].draw() if telling else draw_measure(study, measure, panel)
 

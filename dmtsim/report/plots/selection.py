@@ -9,11 +9,12 @@ from typing import Any
 from dmtsim.figures import Plot
 from dmtsim.report.binders.lines import by_highest_ber, has_lines
 from dmtsim.report.labels import CASE, NOISE_KEYS
-from dmtsim.report.measures import MARGIN, RATE, Measure
+from dmtsim.report.measures import MARGIN, RATE, THROUGHPUT, Measure
 from dmtsim.report.plots.ber import draw_ber, draw_fer
 from dmtsim.report.plots.budget import budget_row, draw_budget
 from dmtsim.report.plots.cdf import draw_cdf, draw_scatter, telling_key
 from dmtsim.report.plots.curves import Panel, panels, spread_over, without_idle_keys
+from dmtsim.report.plots.delay import delay_rows, draw_delay
 from dmtsim.report.plots.equalizer import draw_equalizer, equalizer_rows
 from dmtsim.report.plots.found import draw_found, found_rows
 from dmtsim.report.plots.information import draw_information, information_panels
@@ -52,6 +53,8 @@ KINDS = (
     "information",
     *BINDER_KINDS,
     "loss",
+    "throughput",
+    "delay",
 )
 ERROR_KINDS = ("ber", "fer")
 MOST_OF_A_KIND = 3
@@ -120,6 +123,8 @@ def _plots_of_one_line(study: Study) -> list[PlannedPlot]:
         swept = [*ber, *rate, *(margin if main.keys == ("noise.boost",) and not rate else [])]
     else:
         swept = [*rate, *ber] if _changes_along(main, RATE) else [*margin, *rate, *ber]
+    if delay_rows(study.rows):  # otherwise the throughput is the net rate
+        swept += measure_plots(study, "throughput", THROUGHPUT)
     swept += [
         PlannedPlot("information", partial(draw_information, study, each))
         for each in information_panels(study.rows)[:MOST_OF_A_KIND]
@@ -171,6 +176,7 @@ def _link_plots(study: Study, alone: bool) -> list[PlannedPlot]:
     about_faults = any(_FAULT_KEY.match(key) for row in rows for key in row.params)
     candidates: tuple[tuple[str, Callable[[Study, Any], Plot], Any], ...] = (
         ("loss", draw_loss, [row for row in rows if about_faults and row.linked]),
+        ("delay", draw_delay, delay_rows(rows)),
         ("tones", draw_tones, tables := tone_rows(rows, with_flat=alone)),
         ("budget", draw_budget, budget_row(spread_over(tables, _MOST_WEIGHED))),
         ("equalizer", draw_equalizer, equalizer_rows(rows) if about_equalizers else []),
@@ -200,7 +206,7 @@ def _has_lost_frames(panel: Panel) -> bool:
 
 
 def _changes_along(panel: Panel, measure: Measure) -> bool:
-    return panel.keys not in _ECHOED_KEYS[measure] and any(
+    return panel.keys not in _ECHOED_KEYS.get(measure, ()) and any(
         measure.varies(curve.rows) for curve in panel.curves()
     )
 

@@ -183,6 +183,7 @@ class _Timeline(_Part):
     margin_db: list[_Number | None]
     assumed_margin_db: list[_Number | None] | None = None
     net_rate_bps: list[_Amount]
+    throughput_bps: list[_Amount] | None = None
     errored_at_s: list[_Place]
     severely_errored_at_s: list[_Place]
     events: list[_Event]
@@ -191,8 +192,9 @@ class _Timeline(_Part):
     def _one_value_a_time(self) -> Self:
         if not len(self.time_s) == len(self.margin_db) == len(self.net_rate_bps):
             raise ValueError("'time_s', 'margin_db' and 'net_rate_bps' differ in length")
-        if self.assumed_margin_db is not None and len(self.assumed_margin_db) != len(self.time_s):
-            raise ValueError("'time_s' and 'assumed_margin_db' differ in length")
+        for name in ("assumed_margin_db", "throughput_bps"):
+            if (values := getattr(self, name)) is not None and len(values) != len(self.time_s):
+                raise ValueError(f"'time_s' and {name!r} differ in length")
         return self
 
 
@@ -203,12 +205,34 @@ class _Coding(_Part):
     frame_delay_s: _Amount | None = None
     frames: _Count | None = None
     frame_errors: _Count | None = None
+    codewords: _Count = 0
+    codewords_lost: _Count = 0
 
     @model_validator(mode="after")
     def _in_pairs(self) -> Self:
         for first, second in (("frame_bits", "message_bits"), ("frames", "frame_errors")):
             if (getattr(self, first) is None) != (getattr(self, second) is None):
                 raise ValueError(f"only one of {first!r} and {second!r} is known")
+        return self
+
+
+class _Retransmission(_Part):
+    expected_throughput_bps: _Amount
+    max_delay_s: Annotated[_Amount, Field(gt=0)]
+    throughput_bps: _Amount = 0
+    units: _Count = 0
+    repeated_units: _Count = 0
+    lost_units: _Count = 0
+    longest_delay_s: _Amount = 0
+    delays_s: list[_Amount] = []
+    delayed_units: list[_Count] = []
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.units and not {"throughput_bps", "repeated_units", "lost_units"} <= self.model_fields_set:
+            raise ValueError("'throughput_bps', 'repeated_units' or 'lost_units' is missing beside 'units'")
+        if len(self.delays_s) != len(self.delayed_units):
+            raise ValueError("'delays_s' and 'delayed_units' differ in length")
         return self
 
 
@@ -299,6 +323,7 @@ class _Figures(_Part):
     timeline: _Timeline | None = None
     found: _Found | None = None
     coding: _Coding | None = None
+    retransmission: _Retransmission | None = None
     fer: _Ratio | None = None
     fer_low: _Ratio | None = None
     fer_high: _Ratio | None = None
