@@ -40,6 +40,7 @@ nav:
   - Background:
       - models.md
       - coding.md
+      - retransmission.md
       - ldpc.md
       - algorithm.md
       - standards.md
