@@ -32,6 +32,9 @@ _QUARTILES_APART = 1.349  # the interquartile range of a Gaussian, in standard d
 # then make the measured variance 0.5 dB too low, and the bias grows quickly with more noise. Even with
 # ADSL's strongest codes, a link that has a margin stays below it.
 TRUSTED_VARIANCE = 0.4
+# Points that fall anywhere within a constellation lie at a mean squared distance of 2/3 from the grid. Clearly
+# more means that they fall outside it. Their errors then all point outwards, which looks like too much gain.
+_DESTROYED_VARIANCE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,9 @@ class Residuals:
 
         If each tone's expected `variance` is given, a symbol's errors are scaled down when they lie far above
         both that variance and the other symbols' errors. An impulse then cannot upset the timing loop or the
-        FEQ. With `skips_outliers`, such errors count as zero.
+        FEQ. A long impulse strikes all the symbols, so a tone whose points are destroyed teaches nothing.
+        With `skips_outliers`, the scaled errors count as zero. That serves a loop that follows the gain, and
+        such a loop must also see a tone whose points lie far outside the constellation.
         """
         scales = np.ones(len(points))
         if variance is not None:
@@ -66,7 +71,10 @@ class Residuals:
             usual = max(float(np.median(levels)), 1.0) if len(points) >= _FEWEST_FOR_A_MEDIAN else 1.0
             scales = np.sqrt(_OUTLIER * usual / np.maximum(levels, _OUTLIER * usual))
             scales *= (scales == 1) | (not skips_outliers)
-        return cls(len(points), *_residual_sums(points, decided, scales))
+        xx, ex, ee = _residual_sums(points, decided, scales)
+        if variance is not None and not skips_outliers:
+            ex *= ee <= len(points) * np.maximum(_OUTLIER * variance, _DESTROYED_VARIANCE)
+        return cls(len(points), xx, ex, ee)
 
     def timing_error(self, radians: FloatArray, variance: FloatArray) -> float:
         """The timing error in samples, by weighted least squares. Noisy tones get less weight.

@@ -173,3 +173,10 @@ def test_retransmission_and_the_interleaver_replace_each_other():
     assert request({"preset": "crowded"}, {"coding.retransmission.inp": 30}).repeats
     assert request({"preset": "crowded"}, {"coding.retransmission": "none"}).inp == 2
     assert not request(LINE, {"coding.inp": 1}).repeats
+
+
+@pytest.mark.parametrize("psd", [-60, -105])
+def test_the_receivers_loops_hold_still_during_a_long_impulse(psd):
+    clock = {"clock": {"offset": 50, "recovery": "decisions", "feq_step": 0.01}}
+    point = point_of(LINE, struck(40, count=5) | {"noise.impulses.0.psd": psd} | clock)
+    assert point["retransmission"]["repeated_units"] and not point["bit_errors"]

@@ -33,8 +33,8 @@ def unit_counters(
     failed_by_group, lost_by_group = (np.bincount(each // group) for each in (failed, units.first[is_lost]))
     delays = np.bincount((units.handed_on - units.first)[~is_lost])
     counts = {
-        "net_bits": round(net_bits),
-        "spoiled_bits": round(net_bits * failed.size / max(own_slots, 1)),
+        "net_bits": int(net_bits),
+        "spoiled_bits": int(net_bits * failed.size / max(own_slots, 1)),
         "slots": own_slots,
         "failed_slots": failed.size,
         "units": units.first.size,
