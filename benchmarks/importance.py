@@ -214,7 +214,9 @@ def clipping() -> None:
 
 def realistic() -> None:
     """A deployed line with its ADC: the time for a BER near 1e-12, and a count beside an estimate."""
-    keys = {"preset": "typical", "profile": "adsl2plus-down", "channel": {"length": 2000}}
+    keys: dict[str, Any] = {"preset": "typical", "profile": "adsl2plus-down", "channel": {"length": 2000}}
+    one_neighbour = [{"type": "fext", "disturber": "self"}]
+    keys["noise"] = {"awgn": -140, "crosstalk": one_neighbour, "distortion": "none", "echo_loss": "none"}
     for boost_db, estimator, stop in (
         (5.6, "importance", {"precision": 0.2}),
         (6.35, "importance", {"precision": 0.1}),

@@ -1,6 +1,6 @@
 # Downstream rates that have been published for real lines. `rates` gives Mbit/s for each length in km.
 # Plots of rate against length show them. They are rough, since no source states its noise or its margin.
-# The presets were tuned to these rates, so agreement with them is no independent check of the presets.
+# These rates were in view when the presets were made, so agreement with them is no independent check.
 - name: ADSL2+, speedguide.net    # FAQ 371; by its own word an estimate, at 13.81 dB/km
   profile: adsl2plus-down
   cable: 26awg

@@ -20,7 +20,7 @@ _MOST_ERROR_DB = 0.5  # on the median tone, as for the noise budget
 _BOOST_DB = 3.0
 # The stated SNR holds for the nominal PSD, and a tone's gain improves it only against noise that does not
 # come from the line's own signal. So it is judged on the tones where such noise is at least this share.
-_FOREIGN = ("thermal", "binder", "next", "fext")
+_FOREIGN = ("thermal", "binder", "next", "fext", "residual_echo")
 _FOREIGN_SHARE = 0.9
 _FEWEST_TONES = 8  # the median of fewer scatters too much after a short training
 _USUAL_MARGIN_DB = 6.0

@@ -37,8 +37,8 @@ _ONLY_DSL = range(1000, 41_000)
 # they are, since the manual and the tests name some of them.
 FIRST_WITH_DECODERS = 44_000
 FIRST_WITH_BINDERS = 44_800  # from here on, another quarter of the scenarios are binders
-FIRST_AS_DEPLOYED = 45_700  # from here on, some loops are given by their attenuation
 FIRST_WITH_FAULTS = 45_700  # from here on, a quarter of the loops have a fault
+FIRST_AS_DEPLOYED = 45_700  # from here on, some loops are given by their attenuation, or are vectored
 
 
 def draw(number: int) -> Keys:
@@ -55,6 +55,10 @@ def _as_deployed(dice: Dice, keys: Keys) -> Keys:
         band = dice.some({"band": (0.5 * name.startswith("vdsl"), "D1")})
         loss = {"attenuation": round(channel["length"] * _USUAL_DB_PER_M, 1)}
         keys["channel"] = {"cable": channel["cable"]} | loss | band
+    if dice.chance(0.5 if name.startswith("vdsl") else 0.03):
+        keys["preset"] = "vectored"
+        if "binder" in keys and name.endswith("up"):  # the preset vectors the binder, which needs one clock
+            keys.pop("clock", None)
     return keys
 
 

@@ -2,3 +2,4 @@
 base: adsl-down
 tones: [[64, 255]]
 pilot: 96
+band_split: 276 kHz

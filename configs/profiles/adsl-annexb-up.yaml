@@ -4,3 +4,4 @@ fft_size: 128
 cyclic_prefix: 8
 tones: [[33, 63]]
 max_power: 13.3 dBm
+band_split: 276 kHz

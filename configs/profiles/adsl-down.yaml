@@ -5,6 +5,7 @@ fft_size: 512
 tone_spacing: 4312.5 Hz
 cyclic_prefix: 32
 tones: [[33, 255]]
+band_split: 138 kHz
 pilot: 64
 psd: -40 dBm/Hz
 max_power: 19.9 dBm

@@ -2,3 +2,4 @@
 base: adsl2plus-down
 tones: [[64, 511]]
 pilot: 96
+band_split: 276 kHz

@@ -4,3 +4,4 @@ base: vdsl2-17a-down
 standard: vdsl2-30a
 tone_spacing: 8625 Hz
 tones: [[17, 434], [603, 985], [1392, 2885]]
+band_split: none

@@ -4,3 +4,4 @@ base: vdsl2-17a-up
 standard: vdsl2-30a
 tone_spacing: 8625 Hz
 tones: [[435, 602], [986, 1391], [2886, 3478]]
+band_split: none

@@ -97,6 +97,8 @@ class Crosstalker:
     shared_length_m: float | None = None
     loss_db: float = 0.0
     path: Loop | None = None
+    # If vectoring cancels these pairs: the crosstalk that is left, as a share of all the other noise.
+    left_share: float | None = None
     name: str = field(default="", repr=False)  # of the disturber, to tell several apart in a noise budget
     past_joints: Paths = field(default=(), repr=False)
 

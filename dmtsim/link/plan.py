@@ -41,6 +41,12 @@ class NoisePlan:
     # the crosstalk and the tables. The sources in `others` are scaled already.
     rise_db: float = 0.0
     neighbours: tuple[Neighbours, ...] = ()  # the other lines of a binder
+    distortion_db: float | None = None  # the received nominal PSD over the modems' distortion
+    residual_echo: TabulatedPsd | None = None
+
+    @property
+    def is_coloured(self) -> bool:
+        return bool(self.crosstalk or self.tables or self.residual_echo) or self.distortion_db is not None
 
 
 @dataclass(frozen=True)

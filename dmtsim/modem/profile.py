@@ -48,6 +48,7 @@ class Profile:
     sync_sequence: Literal["down", "up"]
     idle_tones: tuple[int, ...] = ()  # under fit_power: those that leave their power to the others
     direction: Side = "down"
+    split_hz: float | None = None  # between the lowest upstream band and the downstream band
     limits: FramingLimits = STANDARDS["adsl"]["down"]
     is_standard: bool = False  # whether its symbols are the standard's, so that its ceiling applies
     suffix: int = 0

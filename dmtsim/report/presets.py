@@ -42,7 +42,7 @@ _MODEM_KEYS: dict[str, Any] = {
     "timeline": True,
     "stages": True,
     "transform": {"wordlength"},
-    "noise": {"snr", "ebn0", "crosstalk", "radio", "file", "impulses", "sources"},
+    "noise": {"snr", "ebn0", "crosstalk", "radio", "file", "impulses", "sources", "distortion", "echo_loss"},
     "loading": {"bits"},
 }
 _MOST_LISTINGS = 24  # two presets on a dozen profiles

@@ -13,7 +13,8 @@ from dmtsim.scenario.draws import DRAW, Draws
 from dmtsim.scenario.find import Find, find_of
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.parts import Parts, resolve_parts
-from dmtsim.scenario.presets import SECTIONS, Layered, layered
+from dmtsim.scenario.preset_files import SECTIONS
+from dmtsim.scenario.presets import Layered, layered
 from dmtsim.scenario.problems import KeyPath, KeyProblem, dotted, shown
 from dmtsim.scenario.schema.lookup import validate
 from dmtsim.scenario.schema.section import dump, is_none
@@ -49,7 +50,7 @@ def expand_case(case: Case, document: Document, library: Library) -> tuple[list[
     varied_keys = {axis.path[0] for axis in case.axes} | {key.path[0] for key in drawn_keys}
     swept_keys = set(varied_keys)
     if "preset" in {*case.data, *swept_keys, *(each.path[0] for each in case.overrides)}:
-        swept_keys |= set(SECTIONS)  # what a preset gives depends on other keys
+        swept_keys |= {*SECTIONS, "binder"}  # what a preset gives depends on other keys
     if "profile" in varied_keys and not case.data.get("channel"):
         swept_keys.add("channel")  # the default channel depends on the profile
     if swept_keys & {"timeline", "find", "estimator", "expect"}:
@@ -114,7 +115,7 @@ def _with_key(
 
 def _without_preset(resolved: dict[str, Any], keys: Layered, settings: Settings) -> dict[str, Any]:
     """Written out, a preset's keys and the defaults beside them would count as the scenario's own."""
-    own: dict[str, Any] = {key: {} for key in SECTIONS}
+    own: dict[str, Any] = {key: {} for key in (*SECTIONS, *["binder"] * bool(settings.binder))}
     for key in own.keys() & keys.own.keys():
         section, typed = getattr(settings, key), keys.own[key]
         own[key] = "none" if is_none(typed) else _typed_part(section, type(section).expand(typed))

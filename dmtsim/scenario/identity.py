@@ -9,7 +9,7 @@ import json
 from typing import Any, NamedTuple
 
 from dmtsim.scenario.library import Library
-from dmtsim.scenario.presets import SECTIONS
+from dmtsim.scenario.preset_files import SECTIONS
 from dmtsim.scenario.profiles import DEFAULT_PROFILE
 from dmtsim.scenario.schema.section import Section
 from dmtsim.scenario.schema.settings import Settings

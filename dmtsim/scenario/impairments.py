@@ -6,18 +6,21 @@ from functools import partial
 from pathlib import PurePath
 
 from dmtsim.channel.coupled_paths import coupled_paths, paths_beside
-from dmtsim.channel.crosstalk import Crosstalker
+from dmtsim.channel.crosstalk import Crosstalker, Disturber
+from dmtsim.channel.duplex import opposite_leakage
 from dmtsim.channel.faults import WetCable
 from dmtsim.channel.impulses import ImpulseNoise
 from dmtsim.channel.loops import Loop, Segment
 from dmtsim.channel.radio import RadioIngress
 from dmtsim.display import frequency_text
-from dmtsim.dsp.levels import from_dbm, sample_variance_v2
+from dmtsim.dsp.levels import TabulatedPsd, from_dbm, sample_variance_v2
 from dmtsim.dsp.responses import WIRE
+from dmtsim.errors import InputError
 from dmtsim.modem.front_end import EdgeFilter
 from dmtsim.modem.profile import Profile
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.problems import KeyPath, KeyProblem, at_key
+from dmtsim.scenario.schema.binder_methods import VectoringKeys
 from dmtsim.scenario.schema.channel import DEFAULT_CABLE
 from dmtsim.scenario.schema.noise import CrosstalkKeys, RadioKeys
 from dmtsim.scenario.schema.settings import Settings
@@ -32,9 +35,19 @@ def crosstalk_of(
     sources = []
     for index, keys in enumerate(listed):
         with at_key(*where, "crosstalk", index, "disturber"):
-            disturber = None if keys.disturber == "self" else library.disturber(keys.disturber)
+            disturber = _disturber(keys.disturber, profile, library)
         pairs = partial(Crosstalker, disturber or profile, keys.count, name=PurePath(keys.disturber).stem)
-        if keys.type == "next":
+        if keys.vectored:
+            if where != ("noise",):
+                raise KeyProblem(
+                    (*where, "crosstalk", index, "vectored"),
+                    "vectoring is set up once, at start-up, so an event's crosstalk is never cancelled",
+                )
+            # Each coupling is estimated from P pilots, and its error leaves 1 / P of the noise; see
+            # binder/pilots.py. The strength of the crosstalk does not matter.
+            pilots = VectoringKeys(type="zf").pilots_for(keys.count + 1)
+            sources.append(pairs(0.0, left_share=keys.count / pilots, name="vectored pairs"))
+        elif keys.type == "next":
             sources.append(pairs(None, disturber.next_loss_db if disturber else 0.0))
         elif keys.loop_length is not None:
             shared_m = min(keys.loop_length, loop.length_m if loop else keys.loop_length)
@@ -69,6 +82,35 @@ def _on_own_loops(
     from_m = (own_m - shared_m, loop.length_m - shared_m) if path else (0.0, 0.0)
     paths = coupled_paths(path or Loop(loop.pieces), loop, shared_m, *from_m)
     return replace(fext, path=path, past_joints=paths)
+
+
+def residual_echo(loss_db: float | None, profile: Profile) -> TabulatedPsd | None:
+    """The noise of `noise.echo_loss`."""
+    if loss_db is None:
+        return None
+    with at_key("noise", "echo_loss"):
+        leakage = _leakage(profile)
+    return replace(leakage, level_dbm_hz=tuple(level - loss_db for level in leakage.level_dbm_hz))
+
+
+def _disturber(name: str, profile: Profile, library: Library) -> Disturber | None:
+    """None for `self`, whose PSD start-up decides."""
+    if name == "opposite":
+        return Disturber(_leakage(profile))
+    return None if name == "self" else library.disturber(name)
+
+
+def _leakage(profile: Profile) -> TabulatedPsd:
+    if profile.limits.generation == "generic":
+        raise InputError(
+            "needs a DSL standard, whose masks say what the opposite direction sends; give this noise's "
+            "spectrum as `noise.psd`"
+        )
+    first_hz, last_hz = (tone * profile.tone_spacing_hz for tone in min(profile.bands))
+    # An upstream band that starts above the split, as VDSL2's do without US0, does not reach across it.
+    top_hz = last_hz if first_hz < (profile.split_hz or 0) else 0.0
+    edge_hz = first_hz if profile.direction == "down" else top_hz
+    return opposite_leakage(profile.direction, profile.split_hz, edge_hz)
 
 
 def direction_notes(listed: Iterable[CrosstalkKeys], profile: Profile) -> list[str]:

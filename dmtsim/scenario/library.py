@@ -83,7 +83,7 @@ class Library:
         if name == GENERIC:
             return dict(_GENERIC_KEYS)
         keys = self._section("profiles", name, ProfileKeys)
-        base = self.profile_keys(_beside(name, keys.base), depth + 1) if keys.base else {}
+        base = self.profile_keys(beside(name, keys.base), depth + 1) if keys.base else {}
         return overlaid(base, keys.model_dump(exclude_unset=True, exclude={"base"}))
 
     def own_profile_keys(self, keys: ProfileKeys) -> set[str]:
@@ -91,7 +91,7 @@ class Library:
         names, base = set(keys.model_fields_set), keys.base
         while base and is_path(base):
             keys = self._section("profiles", base, ProfileKeys)
-            names, base = names | keys.model_fields_set, keys.base and _beside(base, keys.base)
+            names, base = names | keys.model_fields_set, keys.base and beside(base, keys.base)
         return names
 
     def bundled_base(self, keys: ProfileKeys) -> str | None:
@@ -99,7 +99,7 @@ class Library:
         base = keys.base
         while base and is_path(base):
             inner = self._section("profiles", base, ProfileKeys).base
-            base = inner and _beside(base, inner)
+            base = inner and beside(base, inner)
         return base
 
     def segments(self, channel: ChannelKeys) -> list[SegmentKeys]:
@@ -115,7 +115,7 @@ class Library:
             ]
         with at_key("channel", "loop"):
             pieces = self._section("loops", str(channel.loop), LoopFile).segments
-        return [each.model_copy(update={"cable": _beside(str(channel.loop), each.cable)}) for each in pieces]
+        return [each.model_copy(update={"cable": beside(str(channel.loop), each.cable)}) for each in pieces]
 
     def loop(self, channel: ChannelKeys) -> Loop | None:
         segments = []
@@ -193,7 +193,7 @@ def tabulated(psd: float | list[list[float]], log_frequency: bool = False) -> Ta
     return TabulatedPsd(frequency_hz, level_dbm_hz, log_frequency)
 
 
-def _beside(file: str, name: str) -> str:
+def beside(file: str, name: str) -> str:
     """A path that one file gives is relative to that file."""
     return str(Path(file).parent / name) if is_path(name) else name
 

@@ -34,7 +34,14 @@ from dmtsim.scenario.decoders import block_code, detection_of, margin_count
 from dmtsim.scenario.framing import coding_plan, packets_of
 from dmtsim.scenario.goal import loading_goal
 from dmtsim.scenario.identity import identities, trains_in_float
-from dmtsim.scenario.impairments import crosstalk_of, direction_notes, filters_of, impulses_of, radio_of
+from dmtsim.scenario.impairments import (
+    crosstalk_of,
+    direction_notes,
+    filters_of,
+    impulses_of,
+    radio_of,
+    residual_echo,
+)
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.measured import Measured, modem_profile, read_measured
 from dmtsim.scenario.plugins import Plugged, plugged, transform_of
@@ -167,6 +174,8 @@ class Parts:
                 measured.noise,
                 (*self.radio, *plugged.steady_noise),
                 self.ebn0,
+                distortion_db=settings.noise.distortion,
+                residual_echo=residual_echo(settings.noise.echo_loss, self.profile),
             ),
             FrontEndPlan(
                 self.filters,

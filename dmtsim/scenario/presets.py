@@ -5,29 +5,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from dmtsim.bundled import CONFIGS, bundled_files
-from dmtsim.errors import InputError
 from dmtsim.scenario.assignments import Assignment, assign_all, displaced
-from dmtsim.scenario.document import Document
 from dmtsim.scenario.library import Library
 from dmtsim.scenario.measured import modem_profile
-from dmtsim.scenario.problems import KeyProblem, at_key, suggestion
+from dmtsim.scenario.preset_files import matching_blocks, read_preset
+from dmtsim.scenario.problems import KeyProblem, at_key
 from dmtsim.scenario.profiles import merged_profile_keys, with_default_channel
 from dmtsim.scenario.schema.lookup import validate
-from dmtsim.scenario.schema.profile import GENERIC
+from dmtsim.scenario.schema.noise import CrosstalkKeys, NoiseKeys
 from dmtsim.scenario.schema.section import Section, is_none, shapes
 from dmtsim.scenario.schema.settings import TEXTBOOK, Settings
 
-SECTIONS = ("profile", "noise", "frontend", "loading", "coding", "packets")
-_FAMILIES = {"adsl": ("adsl", "adsl1"), "adsl2": ("adsl", "adsl2"), "adsl2plus": ("adsl", "adsl2plus")}
-_BLOCKS = (
-    *("all", "down", "up", GENERIC),
-    *(
-        family + side
-        for family in ("adsl", "adsl1", "adsl2", "adsl2plus", "vdsl2")
-        for side in ("", "-down", "-up")
-    ),
-)
+_NOISE_FLOOR = {"awgn", "crosstalk", "distortion", "echo_loss"}
 _GEOMETRY = {
     "tones",
     "fft_size",
@@ -66,8 +55,11 @@ def layered(data: Keys, assignments: Sequence[Assignment], library: Library) -> 
     deciding = with_default_channel(deciding, library)
     if deciding.preset == TEXTBOOK:
         return Layered(own := assign_all(own, into_lists, library), own)
-    preset, notes = _applicable(_preset_keys(deciding, library), deciding, own, library)
-    notes += tuple(_displacement_notes(preset, own, deciding.preset))
+    preset, remarks = _preset_keys(deciding, own, library)
+    preset, left_out = _applicable(preset, deciding, own, library)
+    displacements = tuple(_displacement_notes(preset, own, deciding.preset))
+    preset, on_the_binder = _in_a_binder(preset, own, deciding.preset)
+    notes = (*remarks, *left_out, *displacements, *on_the_binder)
     if into_lists:
         noise = _merged(preset, own, Settings).get("noise")
         listed = noise.get("crosstalk", []) if isinstance(noise, dict) else []
@@ -75,41 +67,35 @@ def layered(data: Keys, assignments: Sequence[Assignment], library: Library) -> 
     return Layered(own, _merged(preset, own, Settings), notes)
 
 
-def _preset_keys(settings: Settings, library: Library) -> Keys:
+def _preset_keys(settings: Settings, own: Keys, library: Library) -> tuple[Keys, tuple[str, ...]]:
+    """The keys and the notes of the blocks that match the profile."""
     profile = merged_profile_keys(settings.profile, modem_profile(settings.channel, library), library)
-    families, side = _FAMILIES.get(profile["standard"], ("vdsl2",)), profile["direction"]
-    matching = {"all", side, settings.profile.base, *families, *(f"{family}-{side}" for family in families)}
-    if profile["standard"] is None:  # what a preset says about DSL's families and directions does not apply
-        matching = {"all", GENERIC}
     with at_key("preset"):
-        blocks = library.once(("preset", settings.preset), lambda: _read(settings.preset, library))
+        blocks = library.once(("preset", settings.preset), lambda: read_preset(settings.preset, library))
+    matching = matching_blocks(profile["standard"], profile["direction"], settings.profile.base)
     keys: Keys = {}
-    for name, block in blocks.items():
-        keys = _merged(keys, block, Settings) if name in matching else keys
-    return keys
+    chosen = [block for block in blocks if block.name in matching]
+    # Without its retransmission, a preset goes back to the interleaving that retransmission had replaced.
+    coding = own["coding"] if isinstance(own.get("coding"), dict) else {}
+    unwanted = {"retransmission"} if is_none(coding.get("retransmission", True)) else set()
+    for block in chosen:
+        keys = _merged(keys, _without(block.keys, "coding", unwanted), Settings)
+    return keys, tuple(block.note for block in chosen if block.note)
 
 
-def _read(name: str, library: Library) -> dict[str, Keys]:
-    file = library.config_file("presets", name)
-    document = Document.parse(file.name, file.text())
-    if not isinstance(document.data, dict):
-        raise InputError(f"{file.name}: a preset needs a block of scenario keys, such as `all:`")
-    known = (*_BLOCKS, *bundled_files(CONFIGS / "profiles"))
-    for selector, block in document.data.items():
-        try:
-            if selector not in known:
-                raise KeyProblem(
-                    (), f"is no profile or family of profiles; {suggestion(str(selector), known)}"
-                )
-            if not isinstance(block, dict):
-                raise KeyProblem((), f"expected keys ({', '.join(SECTIONS)})")
-            for key in block.keys() - set(SECTIONS):
-                raise KeyProblem((key,), f"a preset cannot set this; it takes {', '.join(SECTIONS)}")
-            if validate(Settings, block).profile.base:
-                raise KeyProblem(("profile",), "a preset follows the profile, and cannot choose one")
-        except KeyProblem as problem:
-            raise document.error(KeyProblem((selector, *problem.path), str(problem))) from None
-    return dict(document.data)
+def _in_a_binder(preset: Keys, own: Keys, name: str) -> tuple[Keys, tuple[str, ...]]:
+    """A binder simulates the vectored group for which a preset's vectored crosstalk stands."""
+    if is_none(own.get("binder")) or not _has_crosstalk(preset):
+        return preset, ()
+    listed = shapes(NoiseKeys)["crosstalk"].tidy("", preset["noise"]["crosstalk"])
+    outside = [each for each in listed if not validate(CrosstalkKeys, each).vectored]
+    if outside == listed:
+        return preset, ()
+    preset = preset | {"noise": preset["noise"] | {"crosstalk": outside}}
+    note = f"The binder's lines take the place of the {name} preset's vectored neighbours."
+    if isinstance(own["binder"], dict) and "vectoring" in own["binder"]:
+        return preset, (note,)
+    return preset | {"binder": {"vectoring": "zf"}}, (f"{note} They use `binder.vectoring: zf`.",)
 
 
 def _applicable(
@@ -123,8 +109,8 @@ def _applicable(
         return preset, (note,)
     noise = own["noise"] if isinstance(own.get("noise"), dict) else {}
     if noise.keys() & {"file", "psd", "snr", "ebn0"}:
-        notes += _left_out(preset, "noise", {"awgn", "crosstalk"}, name, "The scenario sets the total noise")
-        preset = _without(preset, "noise", {"awgn", "crosstalk"})
+        notes += _left_out(preset, "noise", _NOISE_FLOOR, name, "The scenario sets the total noise")
+        preset = _without(preset, "noise", _NOISE_FLOOR)
     elif not _is_cable(settings, library) and "crosstalk" not in noise and _has_crosstalk(preset):
         preset = _without(preset, "noise", {"crosstalk"})
         notes.append(
@@ -158,7 +144,8 @@ def _has_crosstalk(preset: Keys) -> bool:
 def _left_out(preset: Keys, section: str, keys: set[str], name: str, reason: str) -> list[str]:
     """The note for those of these keys that the preset has, if it has any."""
     given = preset[section] if isinstance(preset.get(section), dict) else {}
-    listed = " and ".join(f"`{section}.{key}`" for key in given if key in keys)
+    *others, last = [f"`{section}.{key}`" for key in given if key in keys] or [""]
+    listed = f"{', '.join(others)} and {last}" if others else last
     verb = "are" if " and " in listed else "is"
     return [f"{reason}, so the {name} preset's {listed} {verb} left out."] if listed else []
 

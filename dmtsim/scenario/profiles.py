@@ -27,7 +27,7 @@ _LIMITS = {
 _MAY_BE_NONE = (
     *("pilot", "max_power", "sync_interval", "notches", "notch_guard", "back_off", "max_depth", "standard"),
     *_LIMITS,
-    *("suffix", "transmit_window", "receive_window"),
+    *("suffix", "transmit_window", "receive_window", "band_split"),
 )
 _MOST_RECEIVE_WINDOW = 512  # training's time grows as its square
 _SPECTRUM_KEYS = {"tones", "psd", "tone_spacing", "sample_rate"}
@@ -113,6 +113,7 @@ def resolve_profile(keys: ProfileKeys, from_modem: dict[str, Any] | None, librar
         sync_interval=merged["sync_interval"],
         sync_sequence=merged["sync_sequence"],
         direction=merged["direction"],
+        split_hz=merged.get("band_split"),
         limits=_limits(merged),
         is_standard=_has_standard_symbols(merged, library),
         suffix=merged.get("suffix") or 0,

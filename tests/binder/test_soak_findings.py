@@ -1,6 +1,7 @@
 """Faults that the soak test has found in binders, each cut down to a small scenario."""
 
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -19,7 +20,7 @@ def test_balancing_goes_on_while_it_comes_closer_to_the_targets():
             "noise": {"awgn": -130, "crosstalk": [{"type": "fext", "disturber": "self", "count": 9}]},
             "equalizer": "none",
             "loading": {"margin": 12},
-            "preset": "typical",
+            "preset": str(Path(__file__).parents[1] / "link" / "cases" / "presets" / "typical.yaml"),
             "seed": 44861,
             "binder": {"lines": lines, "balancing": "isb", "vectoring": "zf"},
         }

@@ -96,7 +96,7 @@ def test_a_negative_margin_allows_for_clipped_peaks_too():
         ({"loading": {"max_rate": 20e6}}, "thermal", "thermal noise"),
         ({"preset": "typical", "channel": {"length": 1000}}, "framing", "framing"),
         (
-            {"preset": "typical", "channel": {"length": 3000}},
+            {"preset": "typical", "channel": {"length": 2700}},
             "framing",
             "framing",
         ),  # only just at the ceiling

@@ -14,7 +14,11 @@ from benchmarks.soak.subject import Subject
 from dmtsim.link.start_up.clipping import _peaks, peak_statistics
 from dmtsim.link.start_up.margin_test import _Neighbours, _shared_share
 
-LINKS = yaml.safe_load(Path(__file__).with_name("hard_margins.yaml").read_text())
+TYPICAL = str(Path(__file__).parent / "cases" / "presets" / "typical.yaml")
+LINKS = {
+    name: keys | ({"preset": TYPICAL} if "preset" in keys else {})
+    for name, keys in yaml.safe_load(Path(__file__).with_name("hard_margins.yaml").read_text()).items()
+}
 
 
 @pytest.mark.slow
@@ -131,7 +135,7 @@ _SHORT_PREFIX = {
 def test_start_up_also_tries_receivers_of_nearly_equal_snr(keys, equalizer, best_delay):
     """After the margin test, this delay carries 6% more than a neighbour that has the same SNR."""
     links = (
-        dmtsim.build_link(keys | {"preset": "typical", "equalizer": equalizer | delay})
+        dmtsim.build_link(keys | {"preset": TYPICAL, "equalizer": equalizer | delay})
         for delay in ({}, {"delay": best_delay})
     )
     found, best = (each.summary()["net_rate_bps"] for each in links)

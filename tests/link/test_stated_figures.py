@@ -13,11 +13,13 @@ from dmtsim.link.start_up.protection import protecting
 from dmtsim.transforms.fixed.transform import FixedPointTransform
 
 CASES = Path(__file__).parent / "cases"
+TYPICAL, CROWDED = (str(CASES / "presets" / f"{name}.yaml") for name in ("typical", "crowded"))
 ETSI_C = {(3.75e6, 5.2e6): (47.3, 21.14), (8.5e6, 12e6): (54, 16.29)}
 
 
 def case(name):
-    return yaml.safe_load((CASES / f"{name}.yaml").read_text())
+    keys = yaml.safe_load((CASES / f"{name}.yaml").read_text())
+    return keys | ({"preset": str(CASES / keys["preset"])} if "preset" in keys else {})
 
 
 def summary(keys, **overrides):
@@ -122,7 +124,7 @@ def test_the_allowance_for_clipping_is_not_wasteful():
 @pytest.mark.slow
 def test_loading_tries_a_lighter_code_on_gains_that_have_passed():
     """A table passes with room to spare at 344 kbit/s. The receiver is given, so that no other can win."""
-    keys = {"preset": "typical", "channel": {"cable": "24awg", "length": 2360}, "seed": 5159}
+    keys = {"preset": TYPICAL, "channel": {"cable": "24awg", "length": 2360}, "seed": 5159}
     keys |= {"profile": {"base": "vdsl2-30a-down", "cyclic_prefix": 320, "suffix": 80, "notches": "amateur"}}
     keys |= {"frontend": {"transmit_filter": True, "adc_bits": 16}}
     keys |= {"equalizer": {"type": "none", "delay": 949}}
@@ -131,7 +133,7 @@ def test_loading_tries_a_lighter_code_on_gains_that_have_passed():
 
 def test_a_capped_table_does_not_flee_to_tones_that_were_never_tested():
     """The echo clips in the ADC, which harms the high tones most. Training's SNR does not show that."""
-    keys = {"preset": "crowded", "channel": {"cable": "26awg", "length": 4339}, "noise": {"awgn": -150}}
+    keys = {"preset": CROWDED, "channel": {"cable": "26awg", "length": 4339}, "noise": {"awgn": -150}}
     keys |= {"profile": {"base": "adsl2-down", "suffix": 4}}
     keys |= {"frontend": {"receive_filter": {"order": 3}, "headroom": 14}, "loading": {"max_rate": 512e3}}
     keys |= {"equalizer": {"type": "mmse", "taps": 8}, "mapping": "gray", "seed": 27088, "training": 8192}
@@ -178,7 +180,7 @@ def test_impulses_within_inp_do_no_harm_on_few_tones(changes, counts_on_erasures
 @pytest.mark.slow
 def test_loading_climbs_back_after_one_tone_has_spoilt_a_large_table():
     """The first table has one tone more than the later ones, and three times their harm."""
-    keys = {"preset": "typical", "channel": {"cable": "26awg", "length": 541}, "seed": 6093}
+    keys = {"preset": TYPICAL, "channel": {"cable": "26awg", "length": 541}, "seed": 6093}
     keys |= {"profile": {"base": "vdsl2-8a-up", "transmit_window": 40}, "frontend": {"splitter": True}}
     keys |= {"equalizer": {"type": "none", "delay": 55}, "coding": {"inp": 0.5, "max_delay": "16 ms"}}
     isdn = {"type": "next", "disturber": "isdn", "count": 4}
@@ -388,7 +390,7 @@ def test_a_long_vdsl2_loop_on_us0_alone_trains_as_well_as_with_the_true_response
 @pytest.mark.slow
 def test_what_the_tones_of_one_band_share_takes_no_bits_from_the_next_band():
     tap = {"cable": "24awg", "length": 458, "bridged_tap": True}
-    keys = {"profile": "vdsl2-8a-up", "preset": "typical", "loading": {"margin": 1}, "seed": 2021}
+    keys = {"profile": "vdsl2-8a-up", "preset": TYPICAL, "loading": {"margin": 1}, "seed": 2021}
     keys |= {
         "channel": {"segments": [{"cable": "24awg", "length": 356}, tap, {"cable": "24awg", "length": 1096}]}
     }
@@ -409,7 +411,7 @@ def test_what_the_tones_of_one_band_share_takes_no_bits_from_the_next_band():
 @pytest.mark.slow
 def test_halving_the_taps_goes_on_past_a_length_that_carries_less():
     neighbours = [{"type": "next", "disturber": name, "count": n} for name, n in (("isdn", 7), ("t1", 15))]
-    keys = {"profile": "vdsl2-17a-up", "preset": "typical", "channel": {"cable": "0.4mm", "length": 1836}}
+    keys = {"profile": "vdsl2-17a-up", "preset": TYPICAL, "channel": {"cable": "0.4mm", "length": 1836}}
     keys |= {"noise": {"awgn": -120, "crosstalk": neighbours}, "frontend": {"transmit_filter": True}}
     many, few = (summary(keys | {"equalizer": {"type": "per-tone", "taps": taps}}) for taps in (16, 2))
     assert many["net_rate_bps"] > 0.985 * few["net_rate_bps"]
@@ -417,7 +419,7 @@ def test_halving_the_taps_goes_on_past_a_length_that_carries_less():
 
 @pytest.mark.slow
 def test_the_search_for_a_small_table_with_much_interference_does_not_end_by_chance():
-    keys = {"profile": "adsl2plus-up", "preset": "typical", "channel": {"length": 1771}, "seed": 393}
+    keys = {"profile": "adsl2plus-up", "preset": TYPICAL, "channel": {"length": 1771}, "seed": 393}
     keys |= {"noise": {"awgn": -140}, "frontend": {"adc_bits": 15}, "equalizer": {"taps": 1}}
     keys |= {"loading": {"margin": 1}, "coding": {"reed_solomon": True, "scrambler": False}}
     rates = [summary(keys, training=each)["net_rate_bps"] for each in (2048, 8192, "ideal")]

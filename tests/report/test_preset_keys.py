@@ -7,7 +7,7 @@ import dmtsim
 from dmtsim.report.page import report_html
 from dmtsim.report.presets import preset_advice, preset_keys
 from dmtsim.report.study import Study
-from dmtsim.scenario.presets import SECTIONS
+from dmtsim.scenario.preset_files import SECTIONS
 
 
 @pytest.fixture

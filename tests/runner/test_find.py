@@ -1,5 +1,7 @@
 """`find`: the value at which the BER crosses a target."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.special import ndtri
@@ -231,7 +233,7 @@ def test_a_ber_that_is_too_high_wherever_there_is_a_link_has_no_end_either():
 @pytest.mark.slow
 def test_a_margin_at_1e_12_is_found_although_interference_decides_the_errors_at_the_start():
     scenario = {
-        "preset": "typical",
+        "preset": str(Path(__file__).parents[1] / "link" / "cases" / "presets" / "typical.yaml"),
         "profile": "adsl-up",
         "channel": {"length": "1000 m"},
         "frontend": {"adc_bits": "none"},

@@ -16,7 +16,7 @@ def identities(scenario):
     return [point.identity for point in scenario.points()]
 
 
-@pytest.mark.parametrize("preset", ["typical", "crowded"])
+@pytest.mark.parametrize("preset", ["typical", "crowded", "vectored"])
 def test_every_profile_gets_codes_framing_and_neighbours(preset):
     scenario = dmtsim.load_scenario(
         {"preset": preset, "sweep": {"profile": list(bundled_files(CONFIGS / "profiles"))}}
@@ -32,7 +32,7 @@ def test_every_profile_gets_codes_framing_and_neighbours(preset):
 @pytest.mark.parametrize(
     ("profile", "cable", "length_m", "published_mbps"),
     [
-        ("adsl2plus-down", "26awg", 2000, 18),
+        ("adsl2plus-down", "26awg", 2301, 11.182),
         ("adsl-down", "26awg", 1300, 8),
         ("adsl2-up", "26awg", 4495, 0.65),
     ],
@@ -70,6 +70,10 @@ def test_the_scenarios_own_keys_win():
     [
         {"preset": "typical", "coding": {"inp": "1"}, "noise": "none"},
         {"sweep": {"preset": ["textbook", "typical", "crowded"], "profile": ["adsl-up", "vdsl2-8a-up"]}},
+        {"profile": "vdsl2-8a-down", "binder": 3, "sweep": {"preset": ["typical", "vectored"]}},
+        {"profile": "vdsl2-8a-up", "preset": "vectored", "binder": {"lines": [{"length": 90}, {"count": 2}]}},
+        {"preset": "typical", "binder": {"lines": [{}, {}]}, "sweep": {"binder.lines.1.length": [90, 200]}},
+        {"profile": "vdsl2-8a-up", "preset": "vectored", "coding": {"retransmission": "none"}},
         {"sweep": {"preset": ["crowded", "textbook"], "noise.boost": [0, 1]}},
         {"preset": "typical", "sweep": {"noise.crosstalk.0.count": [1, 5]}},
         {
@@ -127,9 +131,16 @@ def test_a_preset_of_ones_own(tmp_path):
     mine.write_text("all: {coding: {inp: 1}}\nadsl-up: {coding: {inp: 2}, loading: {margin: 9 dB}}")
     down, up = (parts({"preset": str(mine), "profile": name}) for name in ("adsl-down", "adsl2-up"))
     assert (down.plan.request.inp, up.plan.request.inp, up.goal.margin_db) == (1, 2, 9)
+    mine.write_text("base: crowded\ndsl: {noise: {awgn: -120}, note: Mine.}")
+    built_on = parts({"preset": str(mine)})
+    assert (built_on.awgn_dbm_hz, built_on.plan.request.inp, built_on.preset_notes) == (-120, 2, ("Mine.",))
+    assert built_on.plan.trellis  # from `typical`, on which `crowded` builds
     for text, cause in (
         ("vdls2: {}", "vdsl2"),
         ("all: {seed: 2}", "cannot set"),
+        ("base: typcal", "line 1.*did you mean 'typical'"),
+        ("base: mine.yaml", "its own `base`"),
+        ("all: {note: [1]}", "a sentence"),
         ("all:\n coding: {inp: x}", "line 2"),
     ):
         mine.write_text(text)
@@ -189,7 +200,7 @@ def test_a_stored_sweep_over_presets_has_the_same_points(presets, keys):
             {"profile": {"base": "vdsl2-8a-down", "cyclic_prefix": 160}},
             "`profile.transmit_window` is left out",
         ),
-        ({"noise": {"snr": 50}}, "`noise.crosstalk` and `noise.awgn` are left out"),
+        ({"noise": {"snr": 50}}, "`noise.distortion` and `noise.echo_loss` are left out"),
         ({"profile": {"cyclic_prefix": 40}, "coding": {"inp": 1}, "frontend": "none"}, None),
     ],
 )

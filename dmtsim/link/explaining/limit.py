@@ -34,7 +34,7 @@ _ALMOST_AS_COSTLY = 0.75
 _LEADING_SHARE = 0.75  # of a kind of crosstalk, for one disturber to be named alone; a round choice
 _NO_NOISE = 1e-30  # keeps the SNR finite once the only noise has been taken out
 # These parts stay as they are when the link sends more power. All others grow with its signal.
-_INDEPENDENT = ("thermal", "binder", "measured", "timeline", "radio", "own_noise", "echo")
+_INDEPENDENT = ("thermal", "binder", "measured", "timeline", "radio", "own_noise", "echo", "residual_echo")
 
 
 def rate_limit(budget: Budget, lock: ClockLock, showtime: Showtime, loaded: Loaded) -> dict[str, Any]:

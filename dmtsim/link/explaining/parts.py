@@ -23,6 +23,8 @@ _TITLES = {
     "own_noise": "your own noise",
     "isi": "interference between symbols",
     "echo": "echo",
+    "residual_echo": "residual echo",
+    "distortion": "the modems' distortion",
     "timing": "timing error",
     "dac": "rounding in the DAC",
     "adc": "rounding in the ADC",

@@ -89,7 +89,7 @@ class Assembly:
     def noise(self, profile: Profile) -> tuple[StationaryNoise, ...]:
         """The stationary noise before the receive filter."""
         plan, rate_hz = self._plan.noise, profile.sample_rate_hz
-        if plan.crosstalk or plan.tables:
+        if plan.is_coloured:
             most_taps = int(np.clip(4 * profile.fft_size, *_NOISE_FILTER_TAPS))
             coloured = ColouredNoise(
                 lambda hz: self._noise_w_hz(profile, hz, self._gain(hz)), rate_hz, self._tones_hz, most_taps
@@ -101,7 +101,7 @@ class Assembly:
     def ingredients(self, profile: Profile) -> dict[str, NoiseSpectrum]:
         """What the first source of `noise` is mixed from, by the names of a budget. Empty if it is white."""
         plan, rate_hz = self._plan.noise, profile.sample_rate_hz
-        if not (plan.crosstalk or plan.tables):
+        if not plan.is_coloured:
             return {}
         grid_hz = np.linspace(0, rate_hz / 2, _GRID_POINTS_A_TONE * profile.fft_size // 2 + 1)
         gain, sources = (
@@ -117,8 +117,11 @@ class Assembly:
                 alone.values(), np.finfo(float).tiny
             )
             psds |= {name: psd * share for name, psd in alone.items()}
+        psds |= self._modems_noise(profile, grid_hz, gain)
         if plan.tables:
             psds["measured"] = sum((table(grid_hz) for table in plan.tables), 0 * grid_hz)
+        uncancelled = sum(psds.values(), 0 * grid_hz)
+        psds |= {name: each.left_share * uncancelled for name, each in sources.items() if each.left_share}
         return {name: NoiseSpectrum(psd, rate_hz) for name, psd in psds.items()}
 
     @property
@@ -166,7 +169,20 @@ class Assembly:
         plan = self._plan.noise
         crosstalk = crosstalk_psd(self._neighbours(profile), frequency_hz, gain)
         total = sum((table(frequency_hz) for table in plan.tables), self._white_w_hz + crosstalk)
-        return total * from_db(plan.rise_db)
+        total = sum(self._modems_noise(profile, frequency_hz, gain).values(), total)
+        left_share = sum(each.left_share or 0 for each in plan.crosstalk)
+        return total * (1 + left_share) * from_db(plan.rise_db)
+
+    def _modems_noise(
+        self, profile: Profile, frequency_hz: FloatArray, gain: FloatArray
+    ) -> dict[str, FloatArray]:
+        """The PSDs of the noise that the modems make themselves, by the names of a budget."""
+        plan, psds = self._plan.noise, {}
+        if plan.distortion_db is not None:
+            psds["distortion"] = profile.unshaped(frequency_hz) * gain * from_db(-plan.distortion_db)
+        if plan.residual_echo:
+            psds["residual_echo"] = plan.residual_echo(frequency_hz)
+        return psds
 
 
 def _like(profile: Profile, neighbours: Crosstalker) -> Crosstalker:

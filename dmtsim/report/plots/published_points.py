@@ -50,7 +50,8 @@ def draw_published(
 def _compared_curves(study: Study, curves: Sequence[Curve]) -> dict[tuple[str, str], list[int]]:
     """The numbers of the curves that model real lines, by their profile and cable.
 
-    Published rates are those of ordinary lines, so the preset `typical` comes before any other.
+    Published rates are those of ordinary lines without vectoring, so the preset `typical` comes before
+    any other.
     """
 
     def preset(number: int) -> str:
@@ -61,7 +62,7 @@ def _compared_curves(study: Study, curves: Sequence[Curve]) -> dict[tuple[str, s
         profile, cable = study.setting_of(row, "profile", "base"), study.setting_of(row, "channel", "cable")
         return profile or DEFAULT_PROFILE, cable or DEFAULT_CABLE
 
-    realistic = [number for number in range(len(curves)) if preset(number) != TEXTBOOK]
+    realistic = [number for number in range(len(curves)) if preset(number) not in (TEXTBOOK, "vectored")]
     return {
         line(numbers[0]): [number for number in numbers if preset(number) == "typical"] or numbers
         for numbers in grouped(realistic, line)

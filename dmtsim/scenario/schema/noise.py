@@ -26,9 +26,10 @@ class CrosstalkKeys(Section):
     """`next` is near-end crosstalk, from transmitters at the same end of the cable as this link's receiver.
     `fext` is far-end crosstalk, from transmitters at the same end as this link's transmitter.
     """
-    disturber: Annotated[str, Reference("disturbers", ("self",))]
+    disturber: Annotated[str, Reference("disturbers", ("self", "opposite"))]
     """The system on the other pairs, which decides the PSD that they send. With `self` they send the same
-    nominal PSD as this link.
+    nominal PSD as this link. `opposite` is for NEXT from this link's own system in the other direction, which
+    [leaks into this link's bands](real-lines.md#where-the-noise-comes-from).
     """
     count: Annotated[int, Count(0, 49)] = 1
     """The number of pairs that carry this disturber."""
@@ -40,12 +41,22 @@ class CrosstalkKeys(Section):
     """For FEXT only: the total length of each disturbing pair, if it differs from the length of this link's
     loop. Upstream, the signal on a shorter pair is attenuated less, and so causes stronger crosstalk.
     """
+    vectored: Annotated[bool, Switch()] = False
+    """For FEXT from `self` only: if true, these pairs and this link form a vectored group, and only
+    [the crosstalk that vectoring leaves](real-lines.md#a-vectored-line) is added.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         for key in ("length", "loop_length"):
             if self.type == "next" and getattr(self, key) is not None:
                 raise KeyProblem((key,), "NEXT does not depend on a length; remove it")
+        if self.vectored and (self.type, self.disturber) != ("fext", "self"):
+            raise KeyProblem(("vectored",), "vectoring cancels only FEXT from `self`; set it to false")
+        if self.type == "fext" and self.disturber == "opposite":
+            raise KeyProblem(
+                ("disturber",), "the opposite direction is sent at the near end; use `type: next`, or `self`"
+            )
         if self.loop_length is not None and (self.length or 0) > self.loop_length:
             raise KeyProblem(
                 ("length",),
@@ -119,6 +130,15 @@ class NoiseKeys(Section):
     crosstalk: list[CrosstalkKeys] = Field([], max_length=MAX_LIST_ITEMS)
     """The crosstalk from other pairs in the cable. Each item of the list is a group of pairs that carry the
     same system.
+    """
+    distortion: Annotated[float, Quantity("dB", 0, 200)] | None = None
+    """Adds noise that lies this far below the received nominal PSD on every tone, or `none`. It stands for
+    the distortion of both modems' analogue parts, and so is the highest SNR that a tone can have.
+    """
+    echo_loss: Annotated[float, Quantity("dB", 0, 200)] | None = None
+    """Adds the echo that a real modem's hybrid and canceller leave, as noise, or `none`. It lies this far
+    below [what the opposite direction leaks](real-lines.md#where-the-noise-comes-from) into this link's
+    bands. The section `echo` simulates a linear echo sample by sample instead.
     """
     radio: list[RadioKeys] = Field([], max_length=MAX_LIST_ITEMS)
     """The AM radio stations whose signals the line picks up."""

@@ -126,6 +126,10 @@ class ProfileKeys(Section):
     """
     direction: Annotated[str, Choice("down", "up")] | None = None
     """Whether the link runs towards the customer (`down`) or towards the exchange (`up`)."""
+    band_split: Annotated[float, Quantity("Hz", 1, 1e12)] | None = None
+    """The frequency at which filters part the lowest upstream band from the downstream band, or `none`. It
+    matters only for `noise.echo_loss` and for the disturber `opposite`.
+    """
     max_codewords: Annotated[int, Count(1, 64)] | None = None
     """The most Reed-Solomon codewords that one DMT symbol may carry when the modem chooses the framing. The
     default is the standard's limit.

@@ -190,7 +190,8 @@ def _expects_ber(expect: Any) -> bool:
 class Settings(Section):
     preset: Annotated[str, Reference("presets")] = TEXTBOOK
     """A set of defaults. `textbook` is an ideal modem alone in its cable. `typical` and `crowded` add the
-    codes, crosstalk, noise and front end of a deployed line. Keys that you set override the preset's."""
+    codes, crosstalk, noise and front end of a deployed line, and `vectored` is a VDSL2 line with vectoring
+    and retransmission. Keys that you set override the preset's."""
     profile: ProfileKeys = Field(_EMPTY, validate_default=True)
     channel: ChannelKeys = Field(_EMPTY, validate_default=True)
     noise: NoiseKeys = Field(_EMPTY, validate_default=True)

@@ -1,4 +1,4 @@
-preset: typical
+preset: presets/typical.yaml
 profile: vdsl2-17a-down
 channel: {length: 500 m}
 loading: {max_rate: 20 Mbit/s}

@@ -1,4 +1,4 @@
-preset: typical
+preset: presets/typical.yaml
 profile: adsl2plus-down
 channel: {length: 1500 m}
 coding: {inp: 2, max_delay: 4 ms}

@@ -1,4 +1,4 @@
-preset: typical
+preset: presets/typical.yaml
 profile: adsl2-up
 channel: {length: 3000 m}
 coding: {inp: 1, max_delay: 16 ms}

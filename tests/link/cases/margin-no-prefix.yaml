@@ -7,5 +7,5 @@ loading: {margin: 3}
 coding: {inp: 0.5, max_delay: 0.008, trellis: false, scrambler: true, erasures: true}
 transform: mdct
 seed: 1059
-preset: typical
+preset: presets/typical.yaml
 stop: {errors: 30, symbols: 20000}

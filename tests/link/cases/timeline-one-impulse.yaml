@@ -1,4 +1,4 @@
-preset: typical
+preset: presets/typical.yaml
 profile: adsl2-down
 channel: {length: 3500 m}
 coding: {inp: 2, max_delay: 8 ms}

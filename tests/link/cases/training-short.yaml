@@ -24,5 +24,5 @@ coding:
   erasures: false
 transform: mdct
 seed: 1020
-preset: crowded
+preset: presets/crowded.yaml
 stop: {errors: 30, symbols: 20000}
