@@ -12,5 +12,5 @@ sweep:
 also:
   - name: wet-cable
     channel:
-      segments: [{length: 1000 m}, {fault: wet-cable, length: 200 m}, {length: 300 m}]
+      segments: [{length: 900 m}, {fault: wet-cable, length: 300 m}, {length: 300 m}]
 stop: {symbols: 0}    # rates alone; no errors are counted

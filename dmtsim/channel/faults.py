@@ -21,7 +21,7 @@ JOINTS: dict[str, tuple[float | None, float | None]] = {
     "open-wire": (None, 100e-12),
 }
 WET_CABLE = "wet-cable"
-WET_LENGTH_M = 200.0
+WET_LENGTH_M = 300.0
 WET_CAPACITANCE_RATIO = 2.0  # water in place of the air between the wires about doubles their capacitance
 WET_LOSS_TANGENT = 0.4  # for soaked paper or dirty water; clean water between plastic wires loses far less
 _WET_STATED_AT_HZ = 1e6  # a lossy capacitance falls with frequency, so its value needs a frequency

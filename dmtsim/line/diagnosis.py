@@ -1,7 +1,7 @@
 """Why a line is slower than it might be: what its tables point to."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Literal
 
@@ -13,6 +13,7 @@ from dmtsim.channel.cables import get_cable
 from dmtsim.channel.loops import Loop, Segment
 from dmtsim.dsp.levels import to_db
 from dmtsim.line.dump import Direction, Dump, mask_of, spans
+from dmtsim.line.faults import Fault, FaultKind
 from dmtsim.line.gap import USUAL_MARGIN_DB, attainable_bps
 from dmtsim.line.length import CABLES, LengthEstimate, cable_gain_db
 from dmtsim.line.profile import power_limits_dbm, transmit_psd
@@ -31,8 +32,9 @@ _BROADCAST_HZ = (148e3, 1710e3)
 class Cause:
     """One thing that holds the rate down, and the evidence for it."""
 
-    kind: Literal["cap", "bridged tap", "radio", "crosstalk"]
+    kind: Literal["cap", "bridged tap", "radio", "crosstalk"] | FaultKind
     evidence: str
+    size: dict[str, float | None] | None = field(default=None, hash=False)  # of a fault, as it was fitted
 
 
 def diagnose(
@@ -41,12 +43,17 @@ def diagnose(
     snr_db: FloatArray | None,
     predicted_bps: float | None,
     length: LengthEstimate | None,
+    fault: Fault | None,
 ) -> tuple[Cause, ...]:
     """`predicted_bps` is the net rate that the tables allow. A clear tap or carrier is always named."""
     direction = dump.down if side == "down" else dump.up
     causes = list(_cap(direction, predicted_bps))
     length_m = length.length_m[CABLES[0]] if length else None
-    if tap := _bridged_tap(direction):
+    mended = direction
+    if fault and not fault.doubt:
+        causes.append(Cause(fault.kind, fault.evidence, fault.size))
+        mended = replace(direction, tables={"hlog": direction.tables["hlog"] + fault.loss_db})
+    if tap := _bridged_tap(mended):
         causes.append(tap[0])
         length_m = tap[1]
     causes += islice(_radio(direction), 1)

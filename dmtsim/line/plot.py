@@ -6,11 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from dmtsim.arrays import FloatArray
 from dmtsim.figures import GREY, LegendEntry, add_legend, curve_style, new_plot, tidy
+from dmtsim.line.departures import Departure, find_departures, nearest_cable
 from dmtsim.line.dump import Dump, Quantity
-from dmtsim.line.length import CABLES, LengthEstimate, cable_gain_db, get_cable
+from dmtsim.line.length import LengthEstimate, cable_gain_db, get_cable
 from dmtsim.modem.profile import TONE_SPACING_HZ
 
 _LABELS: dict[Quantity, str] = {
@@ -20,6 +22,7 @@ _LABELS: dict[Quantity, str] = {
     "margin": "Margin (dB)",
     "bits": "Bits",
 }
+_LABELLED_SHARE = 0.06  # of the axis: about the width of a label
 _MHZ_PER_TONE = TONE_SPACING_HZ / 1e6
 
 
@@ -39,7 +42,11 @@ def plot_dump(dump: Dump, length: LengthEstimate | None) -> Figure:
         if direction.tables:
             legend.append((Line2D([], [], **style), side))
     if length and length.misfit_db is not None:
-        legend.append(_draw_cable(panels["hlog"], length.length_m[CABLES[0]]))
+        measured = [each for each in directions.values() if "hlog" in each.tables]
+        cable = nearest_cable(measured[0], length)
+        legend.append(_draw_cable(panels["hlog"], cable, length.length_m[cable]))
+        if departures := [each for direction in measured for each in find_departures(direction, length)]:
+            legend.append(_draw_departures(panels["hlog"], departures))
     for quantity, axes in panels.items():
         tidy(axes, "Frequency (MHz)" if quantity == shown[-1] else "", _LABELS[quantity])
         axes.set_xlim(left=0)
@@ -56,10 +63,22 @@ def _draw(axes: Axes, quantity: Quantity, values: FloatArray, style: dict[str, A
     axes.plot(frequency_mhz, values, drawstyle="steps-mid", **style)
 
 
-def _draw_cable(axes: Axes, length_m: float) -> LegendEntry:
+def _draw_cable(axes: Axes, cable: str, length_m: float) -> LegendEntry:
     """The fitted cable, within the limits that the measurements have set."""
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     tones = np.arange(1, int(axes.get_xlim()[1] / _MHZ_PER_TONE))
-    gain_db = cable_gain_db(get_cable(CABLES[0]), length_m, tones)
+    gain_db = cable_gain_db(get_cable(cable), length_m, tones)
     (curve,) = axes.plot(tones * _MHZ_PER_TONE, gain_db, color=GREY, linewidth=0.8, linestyle=(0, (4, 3)))
-    return curve, f"{round(length_m, -1):.0f} m of {CABLES[0]}"
+    return curve, f"{round(length_m, -1):.0f} m of {cable}"
+
+
+def _draw_departures(axes: Axes, departures: list[Departure]) -> LegendEntry:
+    """Shades each range. Its median distance from the cable is written in, if the range is wide enough."""
+    look: dict[str, Any] = {"color": GREY, "alpha": 0.15, "linewidth": 0}
+    for each in departures:
+        first_mhz, last_mhz = each.first_hz / 1e6, each.last_hz / 1e6
+        axes.axvspan(first_mhz, last_mhz, **look)
+        if last_mhz - first_mhz > _LABELLED_SHARE * axes.get_xlim()[1]:
+            text, place = f"{each.median_db:+.0f} dB".replace("-", "−"), axes.get_xaxis_transform()
+            axes.text((first_mhz + last_mhz) / 2, 0.96, text, transform=place, ha="center", va="top")
+    return Patch(**look), "off that cable"

@@ -7,8 +7,10 @@ import numpy as np
 
 from dmtsim.arrays import FloatArray
 from dmtsim.coding.limits import Side
+from dmtsim.line.departures import Departure, find_departures
 from dmtsim.line.diagnosis import Cause, diagnose
 from dmtsim.line.dump import Band, Dump, ModemFigures
+from dmtsim.line.faults import find_fault
 from dmtsim.line.framed_rate import FramedRate, framed_rate, framing_notes, sync_margin_db
 from dmtsim.line.gap import TRELLIS_GAIN_DB, USUAL_MARGIN_DB, attainable_bps, attenuation_db, snr_from_bits
 from dmtsim.line.length import LengthEstimate
@@ -39,6 +41,7 @@ class DirectionReport:
     framed: FramedRate | None = None  # with the modem's protection and delay, beside its attainable rate
     framed_at_present_margin: FramedRate | None = None  # beside its sync rate
     causes: tuple[Cause, ...] = ()
+    departures: tuple[Departure, ...] = ()  # of Hlog from the fitted cable
 
 
 def report_direction(
@@ -69,10 +72,14 @@ def report_direction(
     synchronised_db = sync_margin_db(direction.figures) if asked_db is None else None
     framed = framed_at(margin_db if synchronised_db is None else synchronised_db)
     notes += framing_notes(dump, side) if framed else []
+    # A fault acts on both directions alike, and the downstream Hlog is the wider and the better calibrated.
+    fault = find_fault(direction) if side == "down" or "hlog" not in dump.down.tables else None
+    notes += [fault.doubt] if fault and fault.doubt else []
     report = DirectionReport(
         framed=framed,
         framed_at_present_margin=framed_at(direction.figures.margin_db),
-        causes=diagnose(dump, side, snr_db, framed.net_bps if framed else None, length),
+        causes=diagnose(dump, side, snr_db, framed.net_bps if framed else None, length, fault),
+        departures=find_departures(direction, length),
         predicted_attainable_bps=rate_bps(0.0),
         predicted_with_trellis_bps=None if basis == "bits" else rate_bps(TRELLIS_GAIN_DB),
         predicted_from=basis,

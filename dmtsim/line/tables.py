@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 _SIDES = ("downstream", "upstream")
+_MOST_DEPARTURES = 3  # in a sentence; the JSON has them all
 RATE_HEADINGS = ("", *_SIDES)
 BAND_HEADINGS = ("band", "tones", "attenuation from Hlog, dB", "modem's, dB")
 
@@ -25,7 +26,20 @@ def cause_sentences(findings: dict[str, Any]) -> list[str]:
         f"{side.capitalize()}, {cause['kind']}: {cause['evidence']}"
         for side in _SIDES
         for cause in findings[side]["causes"]
+    ] + [_departure_sentence(side, found) for side in _SIDES if (found := findings[side]["departures"])]
+
+
+def _departure_sentence(side: str, departures: list[dict[str, Any]]) -> str:
+    largest = sorted(departures, key=lambda each: -abs(each["median_db"]))[:_MOST_DEPARTURES]
+    places = [
+        f"{abs(each['median_db']):.0f} dB {'below' if each['median_db'] < 0 else 'above'} it in "
+        f"{each['band']}, from {each['first_hz'] / 1e6:.2f} to {each['last_hz'] / 1e6:.2f} MHz"
+        for each in departures
+        if each in largest
     ]
+    more = len(departures) - len(largest)
+    rest = f"; and off it in {more} more range{'s' * (more > 1)}" if more else ""
+    return f"{side.capitalize()}, Hlog leaves the fitted cable: it lies {'; '.join(places)}{rest}."
 
 
 def band_rows(findings: dict[str, Any]) -> list[list[str]]:

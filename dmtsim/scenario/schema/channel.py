@@ -37,7 +37,7 @@ class SegmentKeys(Section):
     """The type of cable of this segment."""
     length: Length | None = None
     """The length of this segment. Sound cable needs one, a joint or an open wire has none, and wet cable has
-    200 m by default.
+    300 m by default.
     """
     bridged_tap: Annotated[bool, Switch()] = False
     """If true, this segment is a bridged tap: an unused pair that branches off the line at this place, and is

@@ -110,9 +110,9 @@ def test_the_keys_and_their_defaults(tmp_path):
         {fault: open wire}, {fault: wet-cable, cable: 0.5mm, loss_tangent: 0}, {fault: none}]"""
     (tmp_path / "loop.yaml").write_text(text)
     loop = next(dmtsim.load_scenario({"channel": str(tmp_path / "loop.yaml")}).points()).parts.loop
-    wet = Segment(WetCable(CABLE, 2, 0), 200)
+    wet = Segment(WetCable(CABLE, 2, 0), 300)
     assert loop == Loop([Joint(500), Joint(1e4, 2.2e-9), Joint(None, 1e-10), wet, Segment("26awg", 0)])
-    assert loop.length_m == 200
+    assert loop.length_m == 300
 
 
 @pytest.mark.parametrize(
