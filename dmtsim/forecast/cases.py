@@ -1,45 +1,54 @@
 """The scenarios that span what a status page cannot tell: the cable, the neighbours and the home."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dmtsim.coding.limits import Side
 from dmtsim.forecast.assumed import Line
 from dmtsim.line.protection import coding_keys
 
-_ONE_NEIGHBOUR = [{"type": "fext", "disturber": "self", "count": 1}]
+_FEW_NEIGHBOURS = [{"type": "fext", "disturber": "self", "count": 1}]  # as much as four average pairs
+# The cable's usual background noise, with nothing added by the home or by the modems' echo.
+_QUIET_NOISE = {"awgn": "-140 dBm/Hz", "echo_loss": "none"}
 _FAST_PATH = {"inp": 0, "max_delay": "1 ms"}
-_OPTIONAL_CODEWORDS = (
-    16  # in a symbol; the option of G.992.5 with which modems keep their rate under protection
-)
+# Codewords in a symbol: the option of G.992.5 with which modems keep their rate under protection.
+_OPTIONAL_CODEWORDS = 16
 
 
 @dataclass(frozen=True)
 class Case:
-    """One set of surroundings. `keys` change the preset."""
+    """One set of surroundings: a preset, and what is changed in it."""
 
     name: str
     meaning: str
     preset: str
-    keys: dict[str, Any] = field(default_factory=dict)
     cable: str = "26awg"
-    is_hopeful: bool = False  # then a protection that the page does not show is taken to be none
+    noise: dict[str, Any] = field(default_factory=dict)
+    coding: dict[str, Any] = field(default_factory=dict)  # unless the page shows the modem's own
+    back_off: str | None = None  # of VDSL2's upstream, in place of the preset's
 
 
 # A thicker cable is longer for the same loss, and so picks up more crosstalk.
-_CROWDED = Case("crowded", "a full cable of thick wire, and a noisy home", "crowded", cable="24awg")
-_TYPICAL = Case("typical", "a usual number of neighbours", "typical")
-_ALONE = Case("quiet", "no neighbours", "typical", {"noise": {"crosstalk": []}}, is_hopeful=True)
-_FEW = Case("quiet", "few neighbours", "typical", {"noise": {"crosstalk": _ONE_NEIGHBOUR}}, is_hopeful=True)
-_VECTORED = Case(
-    "vectored", "vectoring cancels the neighbours' crosstalk", "typical", {"noise": {"crosstalk": []}}
+_CROWDED = Case("crowded", "a full cable and a noisy home", "crowded", "24awg")
+_TYPICAL = Case("typical", "usual neighbours", "typical")
+# Of the published sets of constants for back-off, etsi-f is the mildest.
+_QUIET = Case(
+    "quiet",
+    "few neighbours and a quiet home",
+    "typical",
+    noise=_QUIET_NOISE | {"crosstalk": _FEW_NEIGHBOURS},
+    coding=_FAST_PATH,
+    back_off="etsi-f",
 )
+# An exchange's ADSL lines are spread over many cables, so a line may well be alone in its binder.
+_ALONE = replace(_QUIET, meaning="no neighbours and a quiet home", noise=_QUIET_NOISE | {"crosstalk": []})
 _DISTURBED = Case(
-    "disturbed",
-    "a noisy home, and neighbours that vectoring does not cover",
-    "crowded",
-    {"noise": {"crosstalk": _ONE_NEIGHBOUR}},
-    cable="24awg",
+    "disturbed", "a noisy home, some lines not vectored", "crowded", "24awg", {"crosstalk": _FEW_NEIGHBOURS}
+)
+_VECTORED = Case("vectored", "the neighbours' crosstalk cancelled", "vectored")
+# Back-off protects long lines from the crosstalk of short ones, so with vectoring an operator may do without.
+_BEST = Case(
+    "best", "vectored, and a quiet home", "vectored", noise=_QUIET_NOISE | {"crosstalk": []}, back_off="none"
 )
 
 
@@ -47,27 +56,32 @@ def cases_of(line: Line) -> tuple[Case, ...]:
     """The worst case, the likely case, and then the better ones."""
     if line.mode.standard != "VDSL2":
         return _CROWDED, _TYPICAL, _ALONE
-    if line.status.vectored:
-        return _DISTURBED, _VECTORED, _ALONE
-    if line.status.vectored is None:
-        return _CROWDED, _TYPICAL, _VECTORED, _ALONE
-    return _CROWDED, _TYPICAL, _FEW
+    if line.status.vectored is False:
+        return _CROWDED, _TYPICAL, _QUIET
+    return (_DISTURBED, _VECTORED, _BEST) if line.status.vectored else (_CROWDED, _TYPICAL, _VECTORED, _BEST)
 
 
 def scenario_of(line: Line, case: Case, side: Side) -> dict[str, Any]:
     """The keys of one direction in one case, with the modem's own protection and without a margin."""
-    channel: dict[str, Any] = {"cable": case.cable, "attenuation": f"{line.attenuation_db:g} dB"}
-    if line.band:
-        channel["band"] = line.band
+    modem, standard = line.status.figures(side), line.mode.standard
+    channel = {"cable": case.cable, "attenuation": f"{line.attenuation_db:g} dB"}
+    coding = coding_keys(modem, standard) or case.coding
+    if (
+        case.preset == "vectored"
+        and "retransmission" not in coding
+        and (coding or modem.retransmits is False)
+    ):
+        coding = (coding or _FAST_PATH) | {"retransmission": "none"}
     profile = line.mode.profile_keys(side)
-    coding = coding_keys(line.status.figures(side), line.mode.standard) or (
-        _FAST_PATH if case.is_hopeful else {}
-    )
-    if coding and line.mode.standard == "ADSL2+" and side == "down":
+    if coding and standard == "ADSL2+" and side == "down":
         profile["max_codewords"] = _OPTIONAL_CODEWORDS
+    if case.back_off and standard == "VDSL2" and side == "up":
+        profile["back_off"] = case.back_off
     keys = {
         "preset": case.preset,
         "profile": profile if len(profile) > 1 else profile["base"],
-        "channel": channel,
+        "channel": channel | ({"band": line.band} if line.band else {}),
+        "noise": case.noise,
+        "coding": coding,
     }
-    return keys | ({"coding": coding} if coding else {}) | case.keys
+    return {key: value for key, value in keys.items() if value}

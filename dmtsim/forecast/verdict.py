@@ -9,6 +9,7 @@ from dmtsim.forecast.assumed import Line
 from dmtsim.forecast.rates import RateRange, Simulated, range_of, simulate
 from dmtsim.line.dump import ModemFigures
 from dmtsim.line.gap import USUAL_MARGIN_DB
+from dmtsim.line.modes import Mode
 
 Verdict = Literal["above", "within", "ceiling", "capped", "below", "far below"]
 
@@ -18,6 +19,8 @@ _SPARE_MARGIN_DB = 3.0  # operators set targets in steps of 3 dB, and a day's no
 # A line is called faulty only if it falls short of the worst case by this much SNR as well. That is one bit
 # on each tone, and about what makes of modem differ by in their attenuations and margins.
 _ALLOWANCE_DB = 3.0
+_NARROWEST_PROFILE = "8d"  # it ends at 8.5 MHz, and has the power of 17a
+_STRONGEST_BACK_OFF = "etsi-a"  # of the published European sets
 # On a sound ADSL line, the upstream attenuation is 0.5 to 0.7 of the downstream one, since its tones are
 # lower. A figure above the downstream one, by more than makes of modem differ, cannot come from the cable.
 _ATTENUATIONS_DIFFER_DB = 6.0
@@ -93,11 +96,15 @@ def _is_capped(modem: ModemFigures, expected: RateRange) -> bool:
 
 
 def _least_sound_bps(line: Line, side: Side, worst: Simulated, margin_db: float) -> float:
-    """The worst case's rate with the allowance. An unclear attenuation is taken as the longer line's."""
-    longest = line if line.is_band_known else replace(line, band="D1")
-    return simulate(longest, worst.case, side, [margin_db + _ALLOWANCE_DB]).rate_bps(
-        margin_db + _ALLOWANCE_DB
-    )
+    """The worst case's rate with the allowance, and with all that the page leaves open at its worst."""
+    mode, named = line.mode, line.status.mode or Mode(line.mode.standard)
+    if mode.standard == "VDSL2" and not named.profile:
+        mode = replace(mode, profile=_NARROWEST_PROFILE)
+    elif mode.annex == "A" and not named.annex and side == "down":
+        mode = replace(mode, annex="B")  # which gives the lowest downstream tones to the upstream
+    doubted = replace(line, mode=mode, band=line.band if line.is_band_known else "D1")
+    case, margin_db = replace(worst.case, back_off=_STRONGEST_BACK_OFF), margin_db + _ALLOWANCE_DB
+    return simulate(doubted, case, side, [margin_db]).rate_bps(margin_db)
 
 
 def fault_signs(line: Line) -> Iterator[str]:
