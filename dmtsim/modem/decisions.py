@@ -32,8 +32,9 @@ _QUARTILES_APART = 1.349  # the interquartile range of a Gaussian, in standard d
 # then make the measured variance 0.5 dB too low, and the bias grows quickly with more noise. Even with
 # ADSL's strongest codes, a link that has a margin stays below it.
 TRUSTED_VARIANCE = 0.4
-# Points that fall anywhere within a constellation lie at a mean squared distance of 2/3 from the grid. Clearly
-# more means that they fall outside it. Their errors then all point outwards, which looks like too much gain.
+# Points that fall anywhere within a constellation lie at a mean squared distance of 2/3 from the grid.
+# Clearly more means that they fall outside it. Their errors then all point outwards, which looks like too
+# much gain.
 _DESTROYED_VARIANCE = 1.0
 
 
