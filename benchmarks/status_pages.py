@@ -1,7 +1,7 @@
 """The forecast of `dmtsim line` against ten real lines: `python -m benchmarks.status_pages`.
 
-The forecast gets only what each line's status page shows. In particular, it is not told whether a line is
-vectored, or that a rate is a cap.
+The forecast gets only what each line's status page shows, so it is never told that a rate is a cap. It is
+made twice: once without knowing which lines are vectored, and once told of the two that probably are.
 """
 
 import time
@@ -40,12 +40,13 @@ def arguments_of(line: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def main() -> None:
+def measure(knows_vectoring: bool) -> None:
     sound: dict[str, list[Any]] = {"down": [], "up": []}
     print(f"{'kbit/s':28}{'modem':>8}{'likely':>8}{'error':>7}{'low':>8}{'high':>8}  {'verdict':10}")
     for line in yaml.safe_load((CONFIGS / "field-lines.yaml").read_bytes()):
         started = time.process_time()
-        forecast = dmtsim.forecast_line(**arguments_of(line))
+        vectored = line.get("vectored") if knows_vectoring else None
+        forecast = dmtsim.forecast_line(**arguments_of(line), vectored=vectored)
         whole = f"{forecast.verdict}, in {time.process_time() - started:.1f} s of CPU time"
         for side, direction in (("down", forecast.downstream), ("up", forecast.upstream)):
             compared = direction.comparison
@@ -70,4 +71,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    for is_told in (False, True):
+        print(f"\n{'Told' if is_told else 'Not told'} which lines are vectored")
+        measure(is_told)

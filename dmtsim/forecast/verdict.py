@@ -17,8 +17,10 @@ _HELD_BACK = 0.85  # a sync rate under this share of the attainable rate is limi
 _AT_THE_CAP = 0.97  # a framing comes this close to a cap
 _SPARE_MARGIN_DB = 3.0  # operators set targets in steps of 3 dB, and a day's noise moves the margin by less
 # A line is called faulty only if it falls short of the worst case by this much SNR as well. That is one bit
-# on each tone, and about what makes of modem differ by in their attenuations and margins.
-_ALLOWANCE_DB = 3.0
+# on each tone, and about what makes of modem differ by in their attenuations and margins. Upstream gets a
+# second bit for the operator's mask and filters, which a page does not show: a real TrendChip's highest
+# upstream tones carry four bits less than its middle ones.
+_ALLOWANCE_DB = {"down": 3.0, "up": 6.0}
 _NARROWEST_PROFILE = "8d"  # it ends at 8.5 MHz, and has the power of 17a
 _STRONGEST_BACK_OFF = "etsi-a"  # of the published European sets
 # On a sound ADSL line, the upstream attenuation is 0.5 to 0.7 of the downstream one, since its tones are
@@ -103,13 +105,19 @@ def _least_sound_bps(line: Line, side: Side, worst: Simulated, margin_db: float)
     elif mode.annex == "A" and not named.annex and side == "down":
         mode = replace(mode, annex="B")  # which gives the lowest downstream tones to the upstream
     doubted = replace(line, mode=mode, band=line.band if line.is_band_known else "D1")
-    case, margin_db = replace(worst.case, back_off=_STRONGEST_BACK_OFF), margin_db + _ALLOWANCE_DB
+    case, margin_db = replace(worst.case, back_off=_STRONGEST_BACK_OFF), margin_db + _ALLOWANCE_DB[side]
     return simulate(doubted, case, side, [margin_db]).rate_bps(margin_db)
 
 
 def fault_signs(line: Line) -> Iterator[str]:
     """Sentences on figures that no sound line has."""
     status, bands = line.status, line.status.band_attenuation_db
+    # A sound line with paper or PVC insulation has the mark of "wet or lossy cable" too.
+    if status.fault and status.fault != "wet or lossy cable":
+        yield (
+            f"Hlog has the mark of a fault ({status.fault}). The fault is part of the attenuation, so the "
+            "mended line would be faster than this forecast."
+        )
     # VDSL2's higher upstream bands do lose more than its downstream, so there only the first bands are
     # compared.
     is_vdsl2 = line.mode.standard == "VDSL2"

@@ -8,6 +8,7 @@ import numpy as np
 from dmtsim.coding.limits import Side
 from dmtsim.line.band_plan import NARROW_EDGE
 from dmtsim.line.dump import TONE_COUNTS, Direction, Dump, ModemFigures
+from dmtsim.line.faults import FaultKind, find_fault
 from dmtsim.line.gap import attenuation_db
 from dmtsim.line.modes import Mode, annexes_in, mode_of, profiles_in
 
@@ -27,6 +28,7 @@ class Status:
     vectored: bool | None = None
     labels: Mapping[str, str] = field(default_factory=dict)  # the page's own words for each figure
     notes: tuple[str, ...] = ()
+    fault: FaultKind | None = None  # that a dump's Hlog shows
 
     def figures(self, side: Side) -> ModemFigures:
         return self.down if side == "down" else self.up
@@ -44,7 +46,9 @@ def status_of(dump: Dump) -> Status:
         wide = "B" if first >= _FIRST_ISDN_TONE else "M" if first >= _FIRST_POTS_TONE else "J"
         annexes = {wide if last > NARROW_EDGE else "A"}
     mode = mode_of(dump.standard, profiles, annexes)
-    return Status(mode, dump.down.figures, dump.up.figures, bands, dump.vectored)
+    fault = find_fault(dump.down if "hlog" in dump.down.tables else dump.up)
+    named = fault.kind if fault and not fault.doubt else None
+    return Status(mode, dump.down.figures, dump.up.figures, bands, dump.vectored, fault=named)
 
 
 def _band_attenuations_db(direction: Direction) -> dict[str, float]:

@@ -13,6 +13,7 @@ from dmtsim.forecast.cases import cases_of, scenario_of
 from dmtsim.forecast.rates import Simulated
 from dmtsim.line import analyse_line, export_dump
 from dmtsim.line.dump import ModemFigures
+from dmtsim.line.formats.status_files import read_status
 from dmtsim.line.modes import parse_mode
 from dmtsim.line.status import SIDES, Status
 from tests.line.status_pages import PAGES
@@ -61,6 +62,23 @@ def test_only_an_upstream_that_loses_more_than_the_downstream_is_a_sign_of_a_fau
     assert list(verdict.fault_signs(line("ADSL2+", up={"attenuation_db": 45})))
     assert not list(verdict.fault_signs(line("ADSL2+", up={"attenuation_db": 21})))
     assert not list(verdict.fault_signs(line("17a", up={"attenuation_db": 45})))  # its bands lie higher
+
+
+def test_a_fault_in_a_dumps_hlog_is_a_sign_although_the_rate_suits_the_attenuation(tmp_path):
+    def signs(joint):
+        keys = {"profile": "adsl2plus-down", "channel": {"segments": [{"length": 1200}, {"fault": joint}]}}
+        (dump := tmp_path / "dump.txt").write_text(export_dump(dmtsim.build_link(keys).summary()))
+        return list(verdict.fault_signs(line_of(read_status([dump], None, None), None, "")))
+
+    assert "open wire" in signs("open-wire")[0] and not signs("none")
+
+
+@pytest.mark.slow
+def test_the_upstream_range_of_adsl_spans_the_real_modems():
+    """The fastest real ADSL2+ lines reach 1.3 Mbit/s, and a sound TrendChip of Annex B has 831 kbit/s."""
+    assert dmtsim.forecast_line(mode="ADSL2+", attenuation_db=20).upstream.expected.high_bps >= 1.3e6
+    figures = {"attenuation_db": 39, "sync_bps": (None, 831e3), "snr_margin_db": (None, 8)}
+    assert dmtsim.forecast_line(mode="ADSL2+ Annex B", **figures).verdict != "suspect"
 
 
 def test_what_the_page_leaves_out_is_assumed_and_noted():
