@@ -8,10 +8,15 @@ profile: {base: adsl2plus-down, max_codewords: 16}
 channel: {length: 2 km}
 noise:
   impulses: [{type: rein, rate: 5 Hz, psd: -70 dBm/Hz}]
+coding: {max_delay: 16 ms}
 sweep:
-  coding:
-    - {inp: 2, max_delay: 16 ms}
-    - {inp: 8, max_delay: 16 ms}
-    - {retransmission: {inp: 50, max_delay: 16 ms}}
+  coding.inp: [2, 8]
   noise.impulses.0.duration: [0.2 ms, 0.5 ms, 1 ms, 2 ms, 4 ms, 8 ms, 12 ms, 16 ms, 24 ms]
+also:
+  - name: retransmission, INP 50
+    coding:
+      max_delay: none
+      retransmission: {inp: 50, max_delay: 16 ms}
+    sweep:
+      noise.impulses.0.duration: [0.2 ms, 0.5 ms, 1 ms, 2 ms, 4 ms, 8 ms, 12 ms, 16 ms, 24 ms]
 stop: {symbols: 8000}

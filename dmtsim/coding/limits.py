@@ -49,6 +49,8 @@ class RepeatRequest:
     rein_inp: float = 0.0  # the length of REIN's impulses
     rein_struck_symbols: int = 0  # by each of them; it follows from the trained receiver
     rein_period_symbols: float = 40.0
+    # If the user gives no deadline: the usual one. Repeats go beyond it only if the protection needs them.
+    usual_delay_symbols: float | None = None
     shine_ratio: float = 0.0  # the share of the throughput that the operator expects SHINE to take
     codeword: tuple[int, int] | None = None  # N and R, if the user gives them
     codewords: int | None = None  # Q, if the user gives it

@@ -56,6 +56,16 @@ def test_printed_framings_give_their_rate_and_their_protection(printed):
     assert chosen.payload_bits * VDSL2_HZ / 1e3 == pytest.approx(kbps, rel=0.02)
 
 
+@pytest.mark.parametrize("bits", [700, 3500, 20_000])
+def test_the_default_deadline_exceeds_16_ms_only_as_far_as_the_protection_needs(bits):
+    for inp in (0, 43, 70, 120):
+        plan = choose_framing(asking(inp, 0), bits, exactly=True).plan
+        length = 8 * plan.codeword.n * plan.interleaver_depth / bits
+        spacing, usual = plan.units.queue * length, 16e-3 * VDSL2_HZ
+        needed = np.ceil((inp + 1 + length) / spacing)
+        assert plan.units.repeats == max(needed, usual // spacing)
+
+
 @given(st.integers(300, 60_000), st.integers(0, 60), st.integers(0, 3), st.integers(20, 120))
 def test_a_chosen_framing_keeps_its_promises_wherever_the_impulses_fall(bits, inp, inp_rein, delay):
     if not (choice := choose_framing(asking(inp, inp_rein, delay), bits, exactly=True)):

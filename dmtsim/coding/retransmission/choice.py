@@ -84,13 +84,35 @@ def choose_units(plan: CodingPlan, r: int, stream_bits: int, exactly: bool) -> t
     units = DataUnits(
         int(sizes.padding[unit]),
         int(queues[unit, queue]),
-        int(repeats[unit, queue]),
+        _needed_repeats(request, symbols[unit], bits[unit], queue, int(repeats[unit, queue])),
         float(expected_share(wish, symbols)[unit]),
         bears_both=bool(protection.max() > 1),
     )
     size, codewords = ReedSolomonSize(int(sizes.n[unit]), r), int(sizes.codewords[unit])
     chosen = replace(plan, reed_solomon=size, interleaver_depth=codewords, units=units, request=None)
     return chosen, int(bits[unit])
+
+
+def _needed_repeats(request: FramingRequest, symbols: float, bits: int, queue: int, repeats: int) -> int:
+    """Of these repeats, those before the usual deadline, and as many more as keep the same protection.
+
+    The unit lasts so many `symbols`, and `queue` is the queue's place among those of `_queues`.
+    """
+    wish = request.repeats
+    assert wish
+
+    def within(delay_symbols: float) -> list[int]:
+        sooner = replace(request, delay_symbols=delay_symbols)
+        return [
+            int(each[0, queue]) for each in _queues(sooner, wish, np.array([[symbols]]), np.array([[bits]]))
+        ]
+
+    usual_symbols = wish.usual_delay_symbols or request.delay_symbols
+    if usual_symbols >= request.delay_symbols:
+        return repeats
+    length, _, protection = within(request.delay_symbols)
+    fewest = within(usual_symbols)[1]
+    return next(n for n in range(fewest, repeats + 1) if within(n * length * symbols)[2] >= protection)
 
 
 def expected_share(wish: RepeatRequest, unit_symbols: FloatArray) -> FloatArray:

@@ -29,11 +29,12 @@ def repeat_request(
 ) -> FramingRequest:
     """The request for this protection. Until a receiver is trained, an impulse strikes one more symbol."""
     round_trip = round_trip_symbols or _DEFAULT_ROUND_TRIP_S * symbol_rate_hz
-    # The default deadline leaves time for the impulse and for two more repeats, even of the longest units.
+    # Without a deadline, there is time for the impulse and for two more repeats, even of the longest units.
     ample = inp + 2 * (round_trip + 2 * UNIT_SYMBOLS[1])
-    delay = delay_symbols or max(_DEFAULT_DELAY_S * symbol_rate_hz, ample)
+    usual = None if delay_symbols else _DEFAULT_DELAY_S * symbol_rate_hz
+    delay = delay_symbols or max(usual or 0, ample)
     rein = inp_rein, math.ceil(inp_rein) + 1, symbol_rate_hz / _DEFAULT_REIN_HZ
-    repeats = RepeatRequest(round_trip, cell_bytes, *rein)
+    repeats = RepeatRequest(round_trip, cell_bytes, *rein, usual)
     return FramingRequest(limits, inp, delay, struck_symbols=math.ceil(inp) + 1, repeats=repeats)
 
 

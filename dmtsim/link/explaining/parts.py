@@ -43,7 +43,7 @@ def part_title(name: str) -> str:
     """
     kind, _, disturber = name.partition("_")
     if kind in ("next", "fext") and disturber:
-        return f"{_TITLES[kind]} from {disturber}"
+        return f"{_TITLES[kind]} from {'the opposite direction' if disturber == 'opposite' else disturber}"
     return _TITLES.get(name, name.replace("_", " "))
 
 

@@ -17,6 +17,7 @@ from dmtsim.report.study import Row, Study
 
 _DEPTH_DB = 25.0  # a part this far below the total costs under 0.02 dB, so the axis ends there
 _HIGHEST_DB = 10.0  # noise this far above the signal leaves a tone dead, so the axis ends there
+_COLOURS = 6  # that are left for the parts; further parts repeat them, in dotted lines
 _BLACK = 3  # the number of the curve style whose colour is kept for the total
 
 
@@ -63,7 +64,7 @@ def plot_budget(axes: Axes, x: np.ndarray, tones: Mapping[str, Any]) -> list[Leg
     ]
     for number, name in enumerate(notable):
         style = dense_curve_style(number + (number >= _BLACK), max(index.size, 41)) | {
-            "linestyle": "-",
+            "linestyle": "-" if number < _COLOURS else ":",
             "linewidth": 1,
         }
         entries.append((curve(to_db(budget[name]), **style), part_title(name)))

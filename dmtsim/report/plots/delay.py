@@ -25,7 +25,7 @@ def draw_delay(study: Study, rows: Sequence[Row]) -> Plot:
     figure = new_plot(study.title("delay of the data units" + share_text(len(shown), len(rows), "points")))
     axes, keys = figure.subplots(), varying_keys(shown)
     every = [row.point["retransmission"] for row in shown]
-    deadlines_s = np.array([max(each["max_delay_s"], each.get("longest_delay_s", 0)) for each in every])
+    deadlines_s = np.array([max(each["max_delay_s"], each.get("longest_delay_s") or 0) for each in every])
     scale, unit = scaled_unit("s", deadlines_s)
     end, floor = 1.1 * deadlines_s.max() / scale, 0.5 / max(each["units"] for each in every)
     entries: list[LegendEntry] = []

@@ -58,7 +58,7 @@ def _delays(counts: Mapping[str, int], symbol_rate_hz: float) -> dict[str, Any]:
         if name.startswith(DELAY_PREFIX) and count
     )
     if not pairs:
-        return {}
+        return {"mean_delay_s": None, "longest_delay_s": None, "delays_s": [], "delayed_units": []}
     steps, units = np.array(pairs).T
     delays_s = steps / DELAY_STEPS / symbol_rate_hz
     return {

@@ -223,7 +223,7 @@ class _Retransmission(_Part):
     units: _Count = 0
     repeated_units: _Count = 0
     lost_units: _Count = 0
-    longest_delay_s: _Amount = 0
+    longest_delay_s: _Amount | None = None
     delays_s: list[_Amount] = []
     delayed_units: list[_Count] = []
 

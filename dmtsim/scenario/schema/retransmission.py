@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from dmtsim.coding.retransmission.choice import MOST_CODEWORDS
 from dmtsim.scenario.schema.modem import defaults_for_true
 from dmtsim.scenario.schema.section import Section
-from dmtsim.scenario.schema.values import Count, Quantity
+from dmtsim.scenario.schema.values import Count, Quantity, Share
 
 
 class RetransmissionKeys(Section):
@@ -27,7 +27,7 @@ class RetransmissionKeys(Section):
     """The number of REIN's impulses a second, which is twice the frequency of the mains. The default is 100
     Hz, or one impulse in 40 symbols with a generic profile.
     """
-    shine_ratio: Annotated[float, Quantity("", 0, 0.1)] = 0.0
+    shine_ratio: Annotated[float, Share(0, 0.1)] = 0.0
     """The share of the net rate that single impulses are expected to take. It only lowers the expected
     throughput.
     """

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmtsim.dsp.units import parse_quantity
 from dmtsim.modem.constellations import MAPPINGS
 from dmtsim.scenario.limits import MAX_POINTS
 from dmtsim.scenario.problems import KeyProblem, folded, shown
@@ -25,7 +24,7 @@ from dmtsim.scenario.schema.profile import ProfileKeys
 from dmtsim.scenario.schema.section import Section, is_none
 from dmtsim.scenario.schema.tracking import ClockKeys, EchoKeys, TimelineKeys
 from dmtsim.scenario.schema.transform import TransformKeys
-from dmtsim.scenario.schema.values import Choice, Count, Quantity, Reference, Text
+from dmtsim.scenario.schema.values import Choice, Count, Quantity, Reference, Share, Text
 
 _Limit = Annotated[int, Count(1, 1e18)]
 _EMPTY: Any = ""
@@ -40,22 +39,6 @@ _VERDICT_STOP = {"precision": VERDICT_PRECISION}
 _ESTIMATE_STOP = {"precision": 0.2, "bits": 10**10}
 RATES_ONLY = {"symbols": 0}
 _RATE_TARGETS = ("net_rate", "rate_loss")
-
-
-class Share(Quantity):
-    def __init__(self, low: float, high: float) -> None:
-        super().__init__("", low, high)
-
-    def parse(self, value: Any) -> float:
-        is_percent = isinstance(value, str) and value.rstrip().endswith("%")
-        number = parse_quantity(value.rstrip()[:-1], "") / 100 if is_percent else parse_quantity(value, "")
-        if not self.low <= number <= self.high:
-            hint = "" if is_percent or number <= 1 else f", with the percent sign, as in {number:g}%"
-            raise ValueError(f"{shown(value)} is out of range; use {self}{hint}")
-        return number
-
-    def __str__(self) -> str:
-        return f"{100 * self.low:g}% to {100 * self.high:g}%"
 
 
 class StopKeys(Section):

@@ -55,6 +55,22 @@ class Quantity(Kind):
         return f"{self.low:g} to {self.high:g} {self.unit}".strip()
 
 
+class Share(Quantity):
+    def __init__(self, low: float, high: float) -> None:
+        super().__init__("", low, high)
+
+    def parse(self, value: Any) -> float:
+        is_percent = isinstance(value, str) and value.rstrip().endswith("%")
+        number = parse_quantity(value.rstrip()[:-1], "") / 100 if is_percent else parse_quantity(value, "")
+        if not self.low <= number <= self.high:
+            hint = "" if is_percent or number <= 1 else f", with the percent sign, as in {number:g}%"
+            raise ValueError(f"{shown(value)} is out of range; use {self}{hint}")
+        return number
+
+    def __str__(self) -> str:
+        return f"{100 * self.low:g}% to {100 * self.high:g}%"
+
+
 class Count(Quantity):
     def __init__(self, low: float, high: float, unit: str = "") -> None:
         super().__init__(unit, low, high)
