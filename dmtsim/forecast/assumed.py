@@ -32,6 +32,7 @@ class Line:
     band: str | None  # the one band that the attenuation is of; None for all downstream tones
     is_band_known: bool  # False if the one figure of a VDSL2 modem could be meant either way
     notes: tuple[str, ...]
+    unprotected: tuple[Side, ...] = ()  # the directions that are simulated without the modem's own protection
 
 
 def line_of(status: Status, band: str | None, names: str) -> Line:
@@ -62,6 +63,15 @@ def line_of(status: Status, band: str | None, names: str) -> Line:
         "band, which means a longer line. If yours does, give --band D1."
     )
     return Line(status, mode, printed_db, None, False, tuple(notes))
+
+
+def without_protection(line: Line, side: Side) -> Line:
+    """For a direction whose printed protection needs options that a scenario cannot give."""
+    note = (
+        f"The {side}stream rate and its impulse protection together need the standard's optional, deeper "
+        "interleaving. So that direction is simulated with a usual protection instead."
+    )
+    return replace(line, notes=(*line.notes, note), unprotected=(*line.unprotected, side))
 
 
 def _highest_bps(status: Status, side: Side) -> float:

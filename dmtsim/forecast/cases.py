@@ -77,7 +77,7 @@ def scenario_of(line: Line, case: Case, side: Side) -> dict[str, Any]:
     """The keys of one direction in one case, with the modem's own protection and without a margin."""
     modem, standard = line.status.figures(side), line.mode.standard
     channel = {"cable": case.cable, "attenuation": f"{line.attenuation_db:g} dB"}
-    coding = coding_keys(modem, standard) or case.coding
+    coding = (side not in line.unprotected and coding_keys(modem, standard)) or case.coding
     if (
         case.preset == "vectored"
         and "retransmission" not in coding

@@ -43,7 +43,8 @@ def plot_forecast(found: dict[str, Any], simulated: Mapping[Side, Sequence[Simul
 def _draw_rates(
     axes: Axes, cases: Sequence[Simulated], margin_db: float, compared: dict[str, Any] | None
 ) -> None:
-    rates_mbps = [each.rate_bps(margin_db) / 1e6 for each in cases]
+    cap_bps = compared["expected"]["high_bps"] if compared else np.inf
+    rates_mbps = [min(each.rate_bps(margin_db), cap_bps) / 1e6 for each in cases]
     axes.axvspan(min(rates_mbps), max(rates_mbps), color=_RANGE_COLOUR, linewidth=0)
     for number, rate_mbps in enumerate(rates_mbps):
         axes.plot([rate_mbps], [number], **curve_style(number))

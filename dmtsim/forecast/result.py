@@ -9,7 +9,7 @@ from dmtsim.coding.limits import Side
 from dmtsim.display import html_card, html_table, html_title
 from dmtsim.errors import InputError
 from dmtsim.forecast import text
-from dmtsim.forecast.assumed import Line, line_of
+from dmtsim.forecast.assumed import Line, line_of, without_protection
 from dmtsim.forecast.cases import scenario_of
 from dmtsim.forecast.given import PerDirection, with_given, without_impossible
 from dmtsim.forecast.rates import RateRange, Simulated, likely_of, range_of, simulate_cases
@@ -18,8 +18,9 @@ from dmtsim.forecast.verdict import (
     compare,
     compared_rate,
     fault_signs,
-    margin_warnings,
+    outruns_its_framing,
     target_margin_db,
+    warnings_of,
 )
 from dmtsim.line.analysis import check_margin, paths_of
 from dmtsim.line.dump import ModemFigures
@@ -72,12 +73,19 @@ class LineForecast:
     _simulated: dict[Side, list[Simulated]] = field(repr=False)
 
     @property
-    def verdict(self) -> Literal["sound", "slow", "suspect"] | None:
-        """ "slow" is a little below the range, and "suspect" points to a fault. None if no rate is known."""
-        verdicts = {each.comparison.verdict for each in (self.downstream, self.upstream) if each.comparison}
+    def verdict(self) -> Literal["sound", "unclear", "slow", "suspect"] | None:
+        """The verdict on the whole line, or None if no rate is known.
+
+        It is "slow" below the range, "suspect" if something points to a fault, and "unclear" if a cap that
+        the page does not show could explain a low rate.
+        """
+        verdicts = [each.comparison.verdict for each in (self.downstream, self.upstream) if each.comparison]
         if self.signs or "far below" in verdicts:
             return "suspect"
-        return "slow" if "below" in verdicts else "sound" if verdicts else None
+        if "below" in verdicts:
+            return "slow"
+        # Most upstream rates are capped, so a good downstream rate speaks for the whole line.
+        return None if not verdicts else "unclear" if verdicts[0] == "unclear" else "sound"
 
     def to_dict(self) -> dict[str, Any]:
         """What `dmtsim line --json` prints under "forecast"."""
@@ -202,8 +210,12 @@ def _forecast(paths: tuple[Path, ...], line: Line, asked_db: float | None) -> Li
         wanted = (usual_db, modem.margin_db, compared[2] if compared else None)
         margins_db[side] = [each for each in wanted if each is not None]
     simulated = simulate_cases(line, margins_db)
+    for side in SIDES:
+        if outruns_its_framing(line.status.figures(side), simulated[side][-1]):
+            line = without_protection(line, side)
+            simulated |= simulate_cases(line, {side: margins_db[side]})
     down, up = (_direction(line, side, simulated[side], margins_db[side][0]) for side in SIDES)
-    notes = (*line.notes, *margin_warnings(line))
+    notes = (*line.notes, *warnings_of(line))
     return LineForecast(paths, down, up, tuple(fault_signs(line)), notes, line, simulated)
 
 

@@ -24,16 +24,24 @@ _FIGURES: dict[str, tuple[str, Callable[[Any], str]]] = {
 _VERDICTS = {
     "above": "lies above the range",
     "within": "lies within the range",
-    "ceiling": "is the most that the standard carries. The range is",
-    "capped": "seems to be capped by the operator, and says little about the line. The range is",
-    "below": "lies a little below the range",
+    "ceiling": "is the most that the standard allows on this line's tones. The range is",
+    "capped": "is the operator's cap. The range is",
+    "unclear": "may be a cap, since it lies below the range",
+    "below": "lies below the range",
     "far below": "lies far below the range",
 }
+_FIRST_AID = (
+    "Try the modem at the first socket, with the house wiring and all telephones unplugged. If that changes "
+    "nothing,"
+)
+_FAULTY = f"So the line probably has a fault. {_FIRST_AID} report the fault to the operator."
 _SUMMARIES = {
-    "sound": "The line does as well as it should.",
-    "slow": "The line is slower than most with its attenuation, but not by enough to point to a fault.",
-    "suspect": "The line does worse than it should. Try the modem at the first socket, with the house wiring "
-    "and all telephones unplugged. If that changes nothing, ask the operator about a fault or a cap.",
+    "sound": "The line does as well as it should for its attenuation.",
+    "unclear": "These figures cannot tell a cap from a fault. Give the modem's attainable rate with "
+    "--attainable, the rate that you pay for with --cap, and the margin with --snr-margin.",
+    "slow": "The line is slower than most with its attenuation. That need not be a fault: the modem, the "
+    "noise, or an operator's setting that the page does not show could explain it.",
+    "suspect": f"The line does worse than it should. {_FIRST_AID} ask the operator about a fault or a cap.",
     None: "To compare your line with this, give its rates and margins, as in "
     "--rate 11182/1020 --snr-margin 6.2/7.4.",
 }
@@ -88,7 +96,8 @@ def length_sentence(found: dict[str, Any]) -> str:
 
 
 def verdict_sentences(found: dict[str, Any]) -> list[str]:
-    return [*_comparisons(found), *found["signs"], _SUMMARIES[found["verdict"]]]
+    summary = _FAULTY if found["signs"] else _SUMMARIES[found["verdict"]]
+    return [*_comparisons(found), *found["signs"], summary]
 
 
 def _comparisons(found: dict[str, Any]) -> Iterator[str]:

@@ -11,7 +11,7 @@ from dmtsim.line.dump import ModemFigures
 from dmtsim.line.gap import USUAL_MARGIN_DB
 from dmtsim.line.modes import Mode
 
-Verdict = Literal["above", "within", "ceiling", "capped", "below", "far below"]
+Verdict = Literal["above", "within", "ceiling", "capped", "unclear", "below", "far below"]
 
 _HELD_BACK = 0.85  # a sync rate under this share of the attainable rate is limited by something else
 _AT_THE_CAP = 0.97  # a framing comes this close to a cap
@@ -26,6 +26,7 @@ _STRONGEST_BACK_OFF = "etsi-a"  # of the published European sets
 # On a sound ADSL line, the upstream attenuation is 0.5 to 0.7 of the downstream one, since its tones are
 # lower. A figure above the downstream one, by more than makes of modem differ, cannot come from the cable.
 _ATTENUATIONS_DIFFER_DB = 6.0
+_DOUBTFUL_FAULT = "wet or lossy cable"  # a sound line with paper or PVC insulation has this mark too
 _LEAST_SAFE_MARGIN_DB = 2.0  # well under 3 dB, the lowest target that operators set
 
 
@@ -71,10 +72,12 @@ def compare(line: Line, side: Side, cases: Sequence[Simulated], usual_db: float)
         verdict = "ceiling"
     elif modem_bps > expected.high_bps:
         verdict = "above"
-    elif rate == "sync" and _is_capped(modem, expected):
+    elif rate == "sync" and modem.max_bps and modem_bps >= _AT_THE_CAP * modem.max_bps:
         verdict = "capped"
     elif modem_bps >= expected.low_bps:
         verdict = "within"
+    elif _may_be_capped(modem):
+        verdict = "unclear"
     else:
         verdict = "below" if modem_bps >= _least_sound_bps(line, side, cases[0], margin_db) else "far below"
     against = round(modem_bps / expected.likely_bps - 1, 4) if expected.likely_bps else None
@@ -88,13 +91,17 @@ def _is_at_ceiling(modem_bps: float, best: Simulated, margin_db: float) -> bool:
     return is_near and limit.get("cause") in ("max_bits", "framing")
 
 
-def _is_capped(modem: ModemFigures, expected: RateRange) -> bool:
-    """Whether the sync rate sits at a printed cap, or else is low although the modem has margin to spare."""
-    assert modem.sync_bps
-    if modem.max_bps:
-        return modem.sync_bps >= _AT_THE_CAP * modem.max_bps
-    has_spare = (modem.margin_db or 0) >= target_margin_db(modem) + _SPARE_MARGIN_DB
-    return has_spare and not modem.attainable_bps and modem.sync_bps < expected.low_bps
+def _may_be_capped(modem: ModemFigures) -> bool:
+    """Whether the page leaves open that a cap, and not the line, sets the sync rate."""
+    has_spare = modem.margin_db is None or modem.margin_db >= target_margin_db(modem) + _SPARE_MARGIN_DB
+    return has_spare and not modem.attainable_bps and not modem.max_bps
+
+
+def outruns_its_framing(modem: ModemFigures, best: Simulated) -> bool:
+    """Whether the modem is faster than the framing that every modem supports allows, with its protection."""
+    margin_db, link = next(iter(best.links.items()))
+    is_framed = (link.get("limit") or {}).get("cause") == "framing" and not modem.uses_retransmission
+    return is_framed and bool(modem.inp) and _AT_THE_CAP * (modem.sync_bps or 0) > best.rate_bps(margin_db)
 
 
 def _least_sound_bps(line: Line, side: Side, worst: Simulated, margin_db: float) -> float:
@@ -112,8 +119,7 @@ def _least_sound_bps(line: Line, side: Side, worst: Simulated, margin_db: float)
 def fault_signs(line: Line) -> Iterator[str]:
     """Sentences on figures that no sound line has."""
     status, bands = line.status, line.status.band_attenuation_db
-    # A sound line with paper or PVC insulation has the mark of "wet or lossy cable" too.
-    if status.fault and status.fault != "wet or lossy cable":
+    if status.fault and status.fault != _DOUBTFUL_FAULT:
         yield (
             f"Hlog has the mark of a fault ({status.fault}). The fault is part of the attenuation, so the "
             "mended line would be faster than this forecast."
@@ -133,8 +139,10 @@ def fault_signs(line: Line) -> Iterator[str]:
         )
 
 
-def margin_warnings(line: Line) -> Iterator[str]:
-    """Notes on a margin that is too low to last."""
+def warnings_of(line: Line) -> Iterator[str]:
+    """Notes on a loss that may be a fault's, and on a margin that is too low to last."""
+    if line.status.fault == _DOUBTFUL_FAULT:
+        yield "If the extra loss in Hlog comes from water, the dry line would be faster than this forecast."
     for side, modem in (("downstream", line.status.down), ("upstream", line.status.up)):
         if modem.margin_db is not None and modem.margin_db < _LEAST_SAFE_MARGIN_DB:
             yield (

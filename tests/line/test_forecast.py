@@ -38,7 +38,9 @@ def command(capsys, *arguments):
         ({"sync_bps": 7.5e6, "margin_db": 6}, "below"),
         ({"sync_bps": 6.5e6, "margin_db": 6}, "far below"),
         ({"sync_bps": 6.5e6, "margin_db": 12}, "within"),  # the same rate, with 6 dB in hand
-        ({"sync_bps": 2e6, "margin_db": 12}, "capped"),
+        ({"sync_bps": 2e6, "margin_db": 12}, "unclear"),
+        ({"sync_bps": 2e6}, "unclear"),
+        ({"sync_bps": 2e6, "max_bps": 16e6}, "far below"),
         ({"sync_bps": 2e6, "margin_db": 6, "max_bps": 2.02e6}, "capped"),
         ({"sync_bps": 2e6, "margin_db": 12, "attainable_bps": 9e6}, "within"),
         (
@@ -127,9 +129,15 @@ def test_a_page_gives_both_directions_and_a_scenario_with_the_likely_rates(tmp_p
 def test_a_line_with_a_bad_joint_is_called_out(tmp_path, capsys):
     flags = "--mode G.dmt --attenuation 25/44 --rate 2,4M/0.2M --snr-margin 6/6"
     printed = " ".join(command(capsys, *flags.split(), "--out", tmp_path)[1].split())
-    assert (
-        "2400 kbit/s lies far below" in printed and "joint" in printed and "worse than it should" in printed
-    )
+    assert "2400 kbit/s lies far below" in printed and "joint" in printed and "has a fault" in printed
+
+
+@pytest.mark.slow
+def test_a_low_rate_without_a_margin_is_unclear_and_deep_interleaving_does_not_limit_the_range():
+    figures = {"sync_bps": (4e6, 2.14e6), "inp": (2, 1.4), "delay_s": (0.008, 0.007)}
+    forecast = dmtsim.forecast_line(mode="ADSL2+ Annex J", attenuation_db=31, **figures)
+    assert (forecast.verdict, forecast.upstream.comparison.verdict) == ("unclear", "within")
+    assert "deeper interleaving" in forecast.notes[0]
 
 
 @pytest.mark.parametrize(
