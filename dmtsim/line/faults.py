@@ -63,7 +63,10 @@ def find_fault(direction: Direction) -> Fault | None:
     jointed = _best_joint(fitter, sound)
     # A search can miss the best taps. The sound line must not lose because a faulty one's search found them.
     lossy = _best(lossy, fitter.search(True, start=jointed.picks))
-    sound = _best(sound, *(fitter.search(False, start=each.picks) for each in (lossy, jointed)))
+    wet = _best(fitter.search(False, "wet"), fitter.search(False, "wet", lossy.picks))
+    sound = _best(sound, *(fitter.search(False, start=each.picks) for each in (lossy, jointed, wet)))
+    if wet.score < lossy.score:  # a wet stretch also explains its own ripple; the plain fit gives its size
+        lossy = replace(lossy, score=wet.score, picks=wet.picks)
     tone_hz = np.arange(direction.tables["hlog"].size).clip(1) * TONE_SPACING_HZ
     doubtful = []
     for fit, rival, evidence, describe in (

@@ -13,7 +13,7 @@ from dmtsim.arrays import FloatArray
 from dmtsim.line import marks
 from dmtsim.line.hlog_points import HlogPoints
 
-Part = Literal["tap", "ripple", "high-pass", "low-pass", "resistive", "capacitive"]
+Part = Literal["tap", "ripple", "high-pass", "low-pass", "resistive", "capacitive", "wet"]
 Pick = tuple[Part, int]  # a part, and the row of its marks
 
 _AMPLE_POINTS = 50  # about twice as many as a fit with several parts has unknowns
@@ -31,6 +31,7 @@ _PRICES: dict[Part, float] = {
     "ripple": 1.2,
     "resistive": 1.0,
     "capacitive": 1.0,
+    "wet": 1.15,
 }
 _INSULATION_PRICE = 1.15  # of lossy insulation, which is no pick since it can have any size
 _MOST_OF: dict[Part, int] = {"tap": 4, "ripple": 2, "high-pass": 1, "low-pass": 1}
@@ -78,6 +79,7 @@ class HlogFitter:
             "low-pass": marks.filter_marks(frequency_hz / edges_hz[1]),
             "resistive": marks.joint_marks(frequency_hz, marks.RESISTIVE_JOINTS),
             "capacitive": marks.joint_marks(frequency_hz, marks.CAPACITIVE_JOINTS),
+            "wet": marks.wet_marks(frequency_hz),
         }
         cables, insulation = marks.cable_marks(frequency_hz, loss_db), frequency_hz / 1e6
         self._cable_count = len(cables)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, minimum_filter1d
 
 from dmtsim.arrays import FloatArray
 from dmtsim.line.dump import Direction, mask_of
@@ -41,9 +41,14 @@ def hlog_points(direction: Direction) -> HlogPoints | None:
     hlog_db, first, last = direction.tables["hlog"], max(1, min(bands)[0]), max(bands)[1]
     # The lowest value may be a floor of the modem's own, which it prints for all weaker tones.
     floor_db = np.clip(np.nanmin(hlog_db), _WEAKEST_HLOG_DB, _STRONG_HLOG_DB)
-    tones = np.flatnonzero((hlog_db > floor_db) & mask_of(bands, hlog_db.size))
+    tones = np.flatnonzero(mask_of(bands, hlog_db.size))
     # A modem repeats one value on all tones of a group, whose middle is the value's true frequency.
     size = max(1, hlog_db.size // _MOST_POINTS)
+    # Where the line is weaker than the floor, only noise lifts a point above it. So weak points need measured
+    # neighbours.
+    is_above = hlog_db[tones] > floor_db
+    is_sure = (hlog_db[tones] > _STRONG_HLOG_DB) | minimum_filter1d(is_above, _NOISE_POINTS * size)
+    tones = tones[is_above & is_sure]
     groups, counts = np.unique(tones[tones >= _EDGE_RATIO * first] // size, return_counts=True)
     grouped = groups[counts == size, None] * size + np.arange(size)
     if len(grouped) < _FEWEST_POINTS:

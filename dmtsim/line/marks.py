@@ -3,13 +3,15 @@
 Each function returns losses in dB, with a row for each variant of the part and a column for each frequency.
 """
 
+from itertools import product
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dmtsim.arrays import ComplexArray, FloatArray
 from dmtsim.bundled import CONFIGS, bundled_files
 from dmtsim.channel.cables import get_cable
-from dmtsim.channel.faults import Joint
+from dmtsim.channel.faults import Joint, WetCable
 from dmtsim.channel.loops import Loop, Segment
 from dmtsim.line.length import CABLES
 
@@ -33,6 +35,11 @@ _LEAST_TURN = 1.5 * np.pi  # of a ripple over the band: three quarters of a peri
 _LEAST_TIME_CONSTANT_S = 0.3e-6
 # A joint's mark depends on the line's impedance, which rises at low frequencies, the more for a thin cable.
 JOINT_CABLES = ("26awg", "0.63mm")
+
+# Wet stretches, from one that is too short to be named to one that leaves no ripple.
+_WET_LENGTHS_M = np.geomspace(50, 600, 48)
+_WET_CAPACITANCE_RATIOS = (1.5, 2.0, 2.6)
+_WET_LOSS_TANGENTS = (0.15, 0.22, 0.33, 0.5, 0.75)
 
 # Neighbouring sizes differ by less than the precision of Hlog allows us to tell.
 RESISTIVE_JOINTS = tuple(Joint(ohm) for ohm in np.geomspace(100, 20e3, 64).tolist())
@@ -80,6 +87,22 @@ def joint_marks(frequency_hz: FloatArray, joints: tuple[Joint, ...]) -> FloatArr
     line_ohms = [np.sqrt(np.divide(*get_cable(name).per_metre(frequency_hz))) for name in JOINT_CABLES]
     joint_ohm = np.array([joint.impedance_ohm(frequency_hz) for joint in joints])
     return np.vstack([_loss_db(1 + joint_ohm / (2 * line_ohm)) for line_ohm in line_ohms])
+
+
+def wet_marks(frequency_hz: FloatArray) -> FloatArray:
+    """A wet stretch of length d, whose ends reflect r, passes (1 - r^2) t / (1 - r^2 t^2).
+
+    Here t = exp(-gamma d). So its loss comes with a ripple of a certain depth and period.
+    """
+    marks = []
+    for name, ratio, tangent in product(JOINT_CABLES, _WET_CAPACITANCE_RATIOS, _WET_LOSS_TANGENTS):
+        dry_shunt = get_cable(name).per_metre(frequency_hz)[1]
+        series, shunt = WetCable(name, ratio, tangent).per_metre(frequency_hz)
+        mismatch = np.sqrt(shunt / dry_shunt)
+        echo = ((1 - mismatch) / (1 + mismatch)) ** 2
+        phases = np.outer(_WET_LENGTHS_M, np.sqrt(series * shunt))
+        marks.append(_DB_PER_NEPER * phases.real + _loss_db((1 - echo * np.exp(-2 * phases)) / (1 - echo)))
+    return np.vstack(marks)
 
 
 def filter_marks(edge_over_frequency: FloatArray) -> FloatArray:

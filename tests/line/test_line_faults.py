@@ -10,7 +10,9 @@ from dmtsim.line.departures import find_departures
 from dmtsim.line.diagnosis import diagnose
 from dmtsim.line.dump import Band, Dump, ModemFigures, direction_of, mask_of
 from dmtsim.line.faults import find_fault
+from dmtsim.line.hlog_points import hlog_points
 from dmtsim.line.length import estimate_length
+from dmtsim.line.marks import wet_marks
 from dmtsim.line.tables import cause_sentences
 
 TONES = np.arange(512)
@@ -66,6 +68,20 @@ def test_a_small_flat_loss_is_not_named():
 
 def test_a_modems_own_floor_is_not_fitted():
     assert find_fault(measured(np.maximum(hlog_of(Segment("26awg", 3000)), -72))) is None
+
+
+def test_points_that_noise_lifts_above_the_floor_are_not_fitted():
+    hlog_db = hlog_of(Segment("26awg", 3500))
+    last = np.flatnonzero(hlog_db > -92)[-1]
+    hlog_db[last + 30 : last + 33] = -91
+    assert hlog_points(measured(hlog_db)).frequency_hz[-1] < last * 4312.5
+
+
+def test_the_mark_of_a_wet_stretch_is_that_of_its_circuit():
+    """The first mark is of the shortest and least wet stretch. Long pieces on both sides hide the modems."""
+    dry, wet = Segment("26awg", 1500), Segment(WetCable("26awg", 1.5, 0.15), 50)
+    added_db = hlog_of(dry, dry) - hlog_of(dry, wet, dry)
+    assert wet_marks(TONES[33:] * 4312.5)[0] == pytest.approx(added_db[33:], abs=0.01)
 
 
 def test_a_departure_has_its_range_and_its_depth():
