@@ -133,11 +133,11 @@ class Library:
         if keys.fault in JOINTS:
             ohm, farad = JOINTS[keys.fault]
             return Joint(ohm if keys.resistance is None else keys.resistance, keys.capacitance or farad)
-        cable = self.cable(keys.cable)
+        cable, length_m = self.cable(keys.cable), keys.length
         if keys.fault == WET_CABLE:
             sizes = keys.model_dump(include={"capacitance_ratio", "loss_tangent"}, exclude_none=True)
-            cable = WetCable(cable, **sizes)
-        return Segment(cable, WET_LENGTH_M if keys.length is None else keys.length, keys.bridged_tap)
+            cable, length_m = WetCable(cable, **sizes), WET_LENGTH_M if length_m is None else length_m
+        return Segment(cable, length_m or 0.0, keys.bridged_tap)
 
     def disturber(self, name: str) -> Disturber:
         if not is_path(name):

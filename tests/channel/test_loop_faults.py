@@ -135,3 +135,14 @@ def test_a_fault_with_the_wrong_keys_is_refused(segment, message):
 def test_a_joint_needs_an_element():
     with pytest.raises(InputError, match="no signal"):
         Joint()
+
+
+@pytest.mark.parametrize(
+    ("segment", "faults"),
+    [({}, ["none", "wet-cable", "open-wire"]), ({"resistance": 300}, ["resistive-joint", "none"])],
+)
+def test_a_sweep_of_faults_loads_again_from_its_resolved_form(segment, faults):
+    channel = {"segments": [{"length": 900}, {"fault": faults[0]} | segment]}
+    scenario = dmtsim.load_scenario({"channel": channel, "sweep": {"channel.segments.1.fault": faults}})
+    again = dmtsim.load_scenario(scenario.resolved())
+    assert [each.identity for each in again.points()] == [each.identity for each in scenario.points()]

@@ -58,13 +58,10 @@ class SegmentKeys(Section):
     loss_tangent: Annotated[float, Quantity("", 0, 1)] | None = None
     """The loss that water adds to `wet-cable`: its conductance G over ωC. The default is 0.4."""
 
-    @classmethod
-    def complete(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        is_sound_joint = "fault" in fields and fields["fault"] is None
-        return {"length": 0.0} | fields if is_sound_joint else fields
-
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.fault is None and "fault" in self.model_fields_set:
+            return self  # a sweep may switch a fault off, and leave its size
         for key, faults in _FAULTS_WITH.items():
             if getattr(self, key) is not None and self.fault not in faults:
                 needed = " or ".join(f"`fault: {each}`" for each in faults)
