@@ -181,11 +181,16 @@ def _noise(
 
 def _shape_of_noise(direction: Direction, tones: IntArray, gain_db: FloatArray) -> str:
     qln_db = direction.tables["qln"][tones] if "qln" in direction.tables else np.full(tones.size, np.nan)
-    loud = qln_db > _QUIET_DBM_HZ + _NOISY_DB
-    if loud.mean() < 0.25:
+    if np.isnan(qln_db).all():
         return (
             "Crosstalk is the usual cause of noise over so wide a band, but the dump has no QLN (quiet "
             "line noise) that confirms it."
+        )
+    loud = qln_db > _QUIET_DBM_HZ + _NOISY_DB
+    if loud.mean() < 0.25:
+        return (
+            f"The quiet line noise (QLN) is within {_NOISY_DB:g} dB of that background on most tones. So the "
+            "noise is weak, lies on a few tones that matter, or was absent when the modem connected."
         )
     level = (
         f"The quiet line noise (QLN) is typically {np.median(qln_db[loud]) - _QUIET_DBM_HZ:.0f} dB above "

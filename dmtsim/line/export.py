@@ -14,6 +14,7 @@ from dmtsim.line.formats.detect import SYNTHETIC_MARK
 from dmtsim.line.gap import attenuation_db
 from dmtsim.modem.profile import TONE_SPACING_HZ
 
+_MODES = {"G.992.1": "G.DMT", "G.992.3": "ADSL2", "G.992.5": "ADSL2+", "G.993.2": "VDSL2"}
 _MOST_GROUPS = 512
 _NOTCH_TONES = 16  # a gap this narrow, such as the pilot's, does not end a band
 
@@ -71,8 +72,9 @@ def _lies_upstream(tones: IntArray, tone_count: int) -> bool:
 def _status(
     point: Mapping[str, Any], bits: FloatArray, hlog_db: FloatArray, sent_mw: FloatArray, is_up: bool
 ) -> list[str]:
-    # Only first-generation ADSL has no one-bit tones.
-    mode = {256: "ADSL2" if 1 in bits else "G.DMT", 512: "ADSL2+"}.get(len(bits), "VDSL2")
+    # A point that does not name its standard leaves a guess: only first-generation ADSL has no one-bit tones.
+    guess = {256: "ADSL2" if 1 in bits else "G.DMT", 512: "ADSL2+"}.get(len(bits), "VDSL2")
+    mode = _MODES.get(point.get("standard", ""), guess)
     up_kbps, down_kbps = (point["net_rate_bps"] / 1e3 * share for share in (is_up, not is_up))
     rates = f"Upstream rate = {up_kbps:.0f} Kbps, Downstream rate = {down_kbps:.0f} Kbps"
     skip = "N/A " if is_up else ""  # the first column is downstream's

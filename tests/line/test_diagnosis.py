@@ -95,3 +95,15 @@ def test_real_lines(shared_data, files, protection, kinds):
     assert (report.modem.inp, report.modem.delay_s) == protection
     assert [cause.kind for cause in report.causes] == kinds
     assert report.framed_at_present_margin.net_bps == pytest.approx(report.modem.sync_bps, rel=0.03)
+
+
+def test_a_quiet_qln_is_not_called_missing(tmp_path):
+    keys = {"preset": "typical", "profile": "adsl2plus-down", "channel": {"attenuation": "74 dB"}}
+    (dump := tmp_path / "dump.txt").write_text(export_dump(dmtsim.build_link(keys).summary()))
+    (cause,) = (each for each in analyse_line([dump]).downstream.causes if each.kind == "crosstalk")
+    assert "(QLN) is within 4 dB" in cause.evidence
+
+
+def test_an_export_names_the_standard_of_its_point():
+    point = dmtsim.build_link({"profile": "adsl2plus-up"}).summary()
+    assert "Mode: ADSL2+" in export_dump(point | {"standard": "G.992.5"})
