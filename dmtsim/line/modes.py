@@ -20,6 +20,12 @@ _ANY_STANDARD = re.compile("|".join(f"({pattern})" for pattern in _STANDARDS.val
 _NOT_SIMULATED = {r"gfast|g9701": "G.fast", r"glite|9922": "G.lite", r"shdsl|g9912": "SHDSL"}
 _PROFILE = re.compile(r"(?:(?<![0-9a-z])|(?<=vdsl2)|(?<=profile))(8[a-d]|12[ab]|17a|30a|35b)(?![0-9a-z])")
 _ANNEX = re.compile(r"(?:annex|anx)[\s_:=-]*(?:mode|type)?[\s_:=-]*(?:annex[\s_-]*)?([abjlmq])(?![a-z/])")
+_CARRIER_SET = re.compile(r"\b([abjv])43c?\b")
+
+# Rates that lie beyond ADSL, with a little room above what its real lines reach.
+BEYOND_ADSL_DOWN_BPS = 29e6  # 15 bits on each of ADSL2+'s 479 tones
+BEYOND_NARROW_UP_BPS = 1.6e6  # on each of Annex A's 26 tones
+BEYOND_WIDE_UP_BPS = 3.8e6  # on each of the 63 tones of Annexes J and M
 
 # VDSL2's profiles: the bundled profile with the same downstream bands, the one with the same upstream bands,
 # and the downstream power in dBm where it differs from the bundled one's. The powers are recalled from
@@ -90,6 +96,17 @@ def profiles_in(words: str) -> set[str]:
 def annexes_in(words: str) -> set[str]:
     """Every annex that the words name, as a capital letter."""
     return {letter.upper() for letter in _ANNEX.findall(words.lower())}
+
+
+def carrier_sets_in(words: str) -> set[str]:
+    """The letters of the handshake's carrier sets (G.994.1) that the words name.
+
+    On ADSL, the letter is that of the annex. V43 is VDSL2's alone, but VDSL2 may also use A43 and B43.
+
+    >>> carrier_sets_in("Carrier set J43 J43")
+    {'J'}
+    """
+    return {letter.upper() for letter in _CARRIER_SET.findall(words.lower())}
 
 
 def refuse_other_systems(words: str) -> None:

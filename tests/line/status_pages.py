@@ -220,6 +220,20 @@ Atténuation montante : 19,5 dB""",
         "Mode: ADSL2+\nSync: 12.345 Mbps down / 1.021 Mbps up\nSNR: 7.5 dB (up), 6.5 dB (down)\n"
         "Attenuation: 35.5 dB down, 19.5 dB up",
     ),
+    "csv with the labels last, and exponents": (
+        ADSL,
+        "Up,Down,Item\n,ADSL2+,Mode\n1.021E+03,1.2345E+04,Rate (kbps)\n7.5,6.5,Margin\n19.5,35.5,Attenuation",
+    ),
+    "csv with a column of row numbers": (
+        ADSL,
+        "Item,Id,Down,Up\nMode,1,ADSL2+,\nRate (kbps),2,12345,1021\nMargin,3,6.5,7.5\n"
+        "Attenuation,4,35.5,19.5",
+    ),
+    "2wire": (
+        ADSL,
+        "Protocol\tG.992.5\n\tDown\tUp\nUser Rate\t12345 kbs\t1021 kbs\nNoise Margin\t6.5 dB\t7.5 dB\n"
+        "Attenuation\t35.5 dB\t19.5 dB",
+    ),
     "csv": (
         ADSL,
         "Mode,ADSL2+,\n,Upstream,Downstream\nRate (kbps),1021,12345\nSNR "

@@ -73,6 +73,90 @@ def test_whole_decibels_are_not_taken_for_tenths_beside_a_figure_in_tenths():
     assert (status.down.attenuation_db, status.down.margin_db) == (39, 12)
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        "\tDownstream\tUpstream\nAttenuation\t\t18.5",
+        "Upstream\tDownstream\nAttenuation\t18.5\nRate (kbps)\t1021\t12345",
+        "Item,Down,Up\nAttenuation,,18.5",
+        "Item;Down;Up\nAttenuation;#DIV/0!;18,5",
+        "              ATU-R (DS)   ATU-C (US)\nAttenuation:               18.5 dB",
+        "<tr><td></td><td>Down</td><td>Up</td></tr><tr><td>Attenuation</td><td>&nbsp;</td><td>18.5</td></tr>",
+        "| | Attenuation | Margin |\n| Up | 18.5 | |\n| Down | | 6.5 |",
+    ],
+)
+def test_an_empty_cell_does_not_shift_its_neighbour(table):
+    assert both(read(table), "attenuation_db") == (None, 18.5)
+
+
+@pytest.mark.parametrize(
+    ("rates", "losses", "down_kbps"),
+    [
+        ("888 / 736", "38.1 / 68.5", 736),  # a long line
+        ("888 / 6000", "45.0 / 30.0", 6000),  # a bad joint
+        ("448 / 1152", "20.0 / 35.0", 1152),
+    ],
+)
+def test_adsl_columns_without_headings_are_told_by_the_surer_clue(rates, losses, down_kbps):
+    assert read(f"Mode: ADSL2+\nData rate: {rates}\nAttenuation: {losses}").down.sync_bps == 1e3 * down_kbps
+
+
+@pytest.mark.parametrize(
+    ("figures", "kbps"),
+    [
+        ("12 345 1 021", (12345, 1021)),
+        ("2 900 888", (2900, 888)),
+        ("888 2 900", (888, 2900)),
+        ("576 448", (576, 448)),
+        ("\t103 456\t21 600", (103456, 21600)),
+    ],
+)
+def test_spaces_between_thousands_are_told_from_those_between_columns(figures, kbps):
+    assert both(read(f"Down Up\nRate (kbit/s) {figures}"), "sync_bps") == (1e3 * kbps[0], 1e3 * kbps[1])
+
+
+@pytest.mark.parametrize(
+    "rows", ["\tDown\tUp\nRate\t12345 kbaud\t888 kbaud", "Upstream rate: soon", "Upstream rate: 1,2,3 kbps"]
+)
+def test_a_value_that_cannot_be_read_gets_a_warning(rows):
+    assert any("no upstream sync rate can be read in the line" in note for note in read(rows).notes)
+
+
+@pytest.mark.parametrize(
+    ("rows", "bands"),
+    [
+        ("Up Down\nAttenuation 5, 26 dB 13, 32, 50 dB", {"U0": 5, "U1": 26, "D1": 13, "D2": 32, "D3": 50}),
+        ("Up Down\nAttenuation 26, 39 dB 13, N/A, 50 dB", {"U1": 26, "U2": 39, "D1": 13, "D3": 50}),
+        ("Band\tU0\tU1\tD1\tD2\nAttenuation\t4\t\t15\t", {"U0": 4, "D1": 15}),
+    ],
+)
+def test_every_band_is_kept(rows, bands):
+    assert read(rows).band_attenuation_db == bands
+
+
+@pytest.mark.parametrize(
+    ("rows", "given", "mode"),
+    [
+        ("Trägersatz\t\tJ43\tJ43", None, "ADSL2+ Annex J"),
+        ("Trägersatz\t\tB43\tB43", "adsl2", "ADSL2 Annex B"),
+        ("Trägersatz\t\tB43\tB43", "adsl2 annex m", "ADSL2 Annex M"),
+        ("Trägersatz\t\tV43\tV43", None, "VDSL2"),
+        ("Profile\t17a\nCarrier record\t\tB43\tB43", None, "VDSL2 17a"),
+    ],
+)
+def test_the_carrier_set_names_the_annex(rows, given, mode):
+    assert str(read_page({"page.txt": rows}, given and parse_mode(given)).mode) == mode
+
+
+def test_the_label_that_is_shown_holds_for_both_directions():
+    assert read(PAGES["livebox json"][1]).labels["sync_bps"] == "CurrRate"
+    assert read("Up SNR: 7 dB\nDown margin: 6 dB").labels["margin_db"] == "margin / SNR"
+
+
+def test_either_kind_of_retransmission_counts():
+    assert read('{"down": {"phyr": 0, "ginp": 1}}').down.retransmits
+
+
 def test_a_second_line_on_the_page_is_pointed_out():
     status = read(BROADCOM + BROADCOM.replace("51234", "40000"))
     assert status.down.sync_bps == 51_234_000 and "several sync rates" in status.notes[0]
@@ -82,6 +166,12 @@ def test_a_second_line_on_the_page_is_pointed_out():
     ("text", "message"),
     [
         ("Mode: VDSL2\nAttenuation: 19.5 24.5", "does not say which is downstream"),
+        ("Mode: ADSL2+\nRate: 888 / 736\nAttenuation: 20.5 / 35.5", "as in the line 'Rate: 888 / 736'"),
+        ("Down Up\nAttenuation 18.5", "in the line 'Attenuation 18.5'"),
+        ("Down Up\nRate (kbps) 100 200 300", "in the line 'Rate (kbps) 100 200 300'"),
+        ("Side  Margin  Attenuation\nUp  7.5", "write N/A"),
+        ("\tUp\tDown\nRate (kbps)\t0\t0\nMargin\t0\t0\nAttenuation\t0\t0", "not connected"),
+        ("Status: Idle", "not connected"),
         ("Mode: G.fast\nAttenuation down: 12 dB", "no profile for G.fast"),
         ("Dear diary, today 3 things happened.", "--mode adsl2+ --attenuation 39.5"),
         ("nReturn=0 nDirection=1 nFormat=(a,b)", "dsl_cpe_pipe"),

@@ -7,23 +7,13 @@ from dataclasses import dataclass, field
 from dmtsim.coding.limits import Side
 from dmtsim.errors import InputError
 from dmtsim.line.formats.broadcom_status import VECTORING_STATES
-from dmtsim.line.formats.page.entries import RATE_UNIT, Entry
-from dmtsim.line.formats.page.labels import normalised, subject_of
-from dmtsim.line.formats.page.readings import FIRST_BAND, Reading
+from dmtsim.line.formats.page.entries import RATE_UNIT
+from dmtsim.line.formats.page.labels import NAMES, normalised, shown, subject_of
+from dmtsim.line.formats.page.order import column_order
+from dmtsim.line.formats.page.readings import MAIN_FIGURES, UNREAD, Reading
+from dmtsim.line.modes import Mode
+from dmtsim.readers.text import quoted
 
-NAMES = {
-    "sync_bps": "sync rate",
-    "attainable_bps": "attainable rate",
-    "max_bps": "highest rate allowed",
-    "margin_db": "margin",
-    "target_margin_db": "target margin",
-    "attenuation_db": "attenuation",
-    "inp": "impulse protection",
-    "inp_rein": "protection against repeated impulses",
-    "delay_s": "delay",
-    "retransmits": "retransmission",
-    "vectored": "vectoring",
-}
 _SCALES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _UNIT_NAMES = {1.0: "bit/s", 1e3: "kbit/s", 1e6: "Mbit/s"}
 _LOWEST_RATE_BPS = 32e3  # one byte a symbol, ADSL's smallest step
@@ -51,9 +41,10 @@ class Figures:
     notes: list[str] = field(default_factory=list)
 
 
-def figures_of(readings: Sequence[Reading], names: str, is_adsl: bool) -> Figures:
+def figures_of(readings: Sequence[Reading], names: str, mode: Mode | None) -> Figures:
     """Of several readings of one figure, the first with the best label is used."""
     figures = Figures()
+    unread = [reading for reading in readings if reading.value == UNREAD]
     readings = [reading for reading in dict.fromkeys(readings) if _is_measured(reading)][:_MOST_READINGS]
     guesses: dict[Reading, list[str]] = {reading: [] for reading in readings}
     numbers = {reading: _number(reading, readings, guesses[reading]) for reading in readings}
@@ -64,8 +55,10 @@ def figures_of(readings: Sequence[Reading], names: str, is_adsl: bool) -> Figure
         for reading, number in numbers.items()
         if number is not None and (reading.side or _kind(reading) not in named)
     ]
-    order = _column_order(usable, names, is_adsl, figures.notes)
+    order = column_order(usable, names, mode, figures.notes)
     used: dict[tuple[Side, str], Reading] = {}
+    listed: dict[Side, dict[int, float]] = {"down": {}, "up": {}}
+    labels: dict[str, list[str]] = {}
     for reading, number in sorted(usable, key=lambda pair: _preference(pair[0])):
         side, quantity = reading.side or order[reading.column or 0], reading.quantity
         if reading.side is None and reading.column is None:
@@ -75,22 +68,65 @@ def figures_of(readings: Sequence[Reading], names: str, is_adsl: bool) -> Figure
                     f"The page gives one {NAMES[quantity]}, which is taken as downstream's."
                 )
         if reading.band and quantity == "attenuation_db":
-            # A list without names starts at D1 downstream, but upstream it may start at U0 or at U1.
-            if (
-                band := reading.band if reading.band != FIRST_BAND else "D1" if side == "down" else None
-            ) is None:
-                continue
-            figures.band_attenuation_db.setdefault(band, number)
-            figures.labels.setdefault("band_attenuation_db", _shown(reading))
+            if reading.band.isdigit():
+                listed[side].setdefault(int(reading.band), number)
+            else:
+                figures.band_attenuation_db.setdefault(reading.band, number)
+            labels.setdefault("band_attenuation_db", [shown(reading.text)])
         elif (first := used.setdefault((side, quantity), reading)) is reading:
             figures.values[side, quantity] = number
-            figures.labels.setdefault(quantity, _shown(reading))
+            labels.setdefault(quantity, []).insert(side == "up", shown(reading.text))
         else:
             if quantity == "sync_bps" and first.text == reading.text and first.value != reading.value:
                 figures.notes.append(_SEVERAL_RATES)
             continue
         figures.notes += guesses[reading]
+    figures.band_attenuation_db = _named_bands(listed, figures.notes) | figures.band_attenuation_db
+    for quantity, texts in labels.items():
+        figures.labels[quantity] = " / ".join({normalised(text): text for text in texts}.values())
+    unread += [each for each, number in numbers.items() if number is None and _is_garbled(each)]
+    _report_unread(unread, order, figures, names)
     return figures
+
+
+def _named_bands(listed: dict[Side, dict[int, float]], notes: list[str]) -> dict[str, float]:
+    """Names for lists of bands. Upstream may start at U0, which lies below D1 and loses less, or at U1."""
+    down_db, up_db = listed["down"], listed["up"]
+    first_up = int(up_db.get(0, 0) > down_db.get(0, _NOT_MEASURED_DB))
+    if first_up:
+        notes.append("The first upstream band in the page's list loses more than D1, and is taken to be U1.")
+    return {f"D{place + 1}": db for place, db in down_db.items()} | {
+        f"U{place + first_up}": db for place, db in up_db.items()
+    }
+
+
+def _is_garbled(reading: Reading) -> bool:
+    """Whether a value without a number is damaged, and is not the modem's code for "not measured"."""
+    value = reading.value
+    return reading.quantity.endswith("_bps") or value.unit not in ("", "db") or not _decimal(value.digits)
+
+
+def _report_unread(unread: Sequence[Reading], order: Sequence[Side], figures: Figures, names: str) -> None:
+    """Refuse an ambiguous row, and warn of an unreadable row, unless another row gives the same figure."""
+    found = {*figures.values}
+    found |= {("down" if band[0] == "D" else "up", "attenuation_db") for band in figures.band_attenuation_db}
+    for reading in unread:
+        side = reading.side or (None if reading.column is None else order[reading.column])
+        wanted = {(each, reading.quantity) for each in ([side] if side else order)}
+        if wanted & found:
+            continue
+        name, row = NAMES[reading.quantity], quoted(reading.row)
+        if reading.is_ambiguous and reading.quantity in MAIN_FIGURES:
+            raise InputError(
+                f"{names}: cannot tell which {name} is downstream's in the line {row}; write one figure for "
+                "each column, without spaces inside a figure, and N/A where a column is empty"
+            )
+        # The label of a setting often stands alone as a title, or within the name of the mode.
+        is_switch = reading.quantity in ("vectored", "retransmits")
+        if reading.quantity in MAIN_FIGURES or (not is_switch and re.search(r"\d", reading.row)):
+            which = f"{side}stream {name}" if side else name
+            figures.notes.append(f"Warning: no {which} can be read in the line {row}.")
+            found |= wanted
 
 
 def _kind(reading: Reading) -> tuple[str, bool]:
@@ -99,13 +135,9 @@ def _kind(reading: Reading) -> tuple[str, bool]:
 
 
 def _preference(reading: Reading) -> tuple[bool, bool, int]:
-    return reading.band is not None, reading.side is None and reading.column is None, reading.rank
-
-
-def _shown(reading: Reading) -> str:
-    """The label without its direction, since it stands beside the values of both."""
-    words = [word for word in reading.text.split() if not Entry(word).is_only_direction or "/" in word]
-    return " ".join(words).strip(" :=,;|/\"'")
+    # A page may list both G.INP and PhyR. The line retransmits if either is on.
+    rank = reading.value.digits == "0" if reading.quantity == "retransmits" else reading.rank
+    return reading.band is not None, reading.side is None and reading.column is None, rank
 
 
 def _is_measured(reading: Reading) -> bool:
@@ -143,8 +175,8 @@ def _decimal(digits: str) -> float | None:
 
 def _rate_bps(reading: Reading, readings: Sequence[Reading], notes: list[str]) -> float | None:
     digits = reading.value.digits
-    in_label = re.search(rf"(?<![a-z]){RATE_UNIT}(?![a-z])", reading.text.lower())
-    unit = reading.value.unit or (in_label[0] if in_label else "")
+    in_label = re.findall(rf"(?<![a-z]){RATE_UNIT}(?![a-z])", reading.text.lower())
+    unit = reading.value.unit or (in_label[-1] if in_label else "")  # the last, as in "Bit rate (kbps)"
     if unit and not re.fullmatch(rf"{RATE_UNIT}|[km]", unit):
         return None
     scale = _SCALES.get(unit[:1], 1.0) if unit else None
@@ -190,30 +222,3 @@ def _decibels(reading: Reading, number: float, readings: Sequence[Reading], note
         return number
     notes.append("The page's margins or attenuations are too large for dB, and are taken as tenths of a dB.")
     return number / 10
-
-
-def _column_order(
-    numbers: Sequence[tuple[Reading, float]], names: str, is_adsl: bool, notes: list[str]
-) -> tuple[Side, Side]:
-    """The directions of two columns without headings. Downstream is faster, and on ADSL it loses more."""
-    unnamed = [(each, number) for each, number in numbers if each.side is None and each.column is not None]
-    if not any(each.quantity.endswith(("_db", "_bps")) for each, _ in unnamed):
-        return "down", "up"
-    # A row that names its directions shows their order too.
-    named = [each for each, _ in numbers if each.side and each.column == 0]
-    for quantity in ("sync_bps", "attainable_bps", *(["attenuation_db"] if is_adsl else [])):
-        pair = {each.column: number for each, number in reversed(unnamed) if each.quantity == quantity}
-        if len(pair) == 2 and pair[0] != pair[1]:
-            is_down_first, reason = pair[0] > pair[1], f"it has the higher {NAMES[quantity]}"
-            break
-    else:
-        if not named:
-            raise InputError(
-                f"{names}: the page has two columns, but does not say which is downstream; add a first line "
-                "'Downstream Upstream' or 'Upstream Downstream', or give --mode and --attenuation in place "
-                "of the file"
-            )
-        is_down_first, reason = named[0].side == "down", f"that is the order in '{_shown(named[0])}'"
-    which = "first" if is_down_first else "second"
-    notes.append(f"The page does not name its columns. The {which} is taken as downstream, since {reason}.")
-    return ("down", "up") if is_down_first else ("up", "down")

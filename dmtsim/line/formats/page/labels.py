@@ -6,6 +6,20 @@ from functools import lru_cache
 
 from dmtsim.coding.limits import Side
 
+NAMES = {
+    "sync_bps": "sync rate",
+    "attainable_bps": "attainable rate",
+    "max_bps": "highest rate allowed",
+    "margin_db": "margin",
+    "target_margin_db": "target margin",
+    "attenuation_db": "attenuation",
+    "inp": "impulse protection",
+    "inp_rein": "protection against repeated impulses",
+    "delay_s": "delay",
+    "retransmits": "retransmission",
+    "vectored": "vectoring",
+}
+
 _DOWN = (
     r"down ?(?:stream|link|load)?|ds|dn|dl|rx|receiv(?:e|ed|ing)|near(?: end)?|ne|local|[avx]tu ?r|empfang\w*"
     r"|descendante?|reception|ricezione|bajada|descendente|[↓▼⬇]"
@@ -58,7 +72,7 @@ _LABELS: tuple[tuple[str | None, int, str], ...] = (
 )
 _PATTERNS = [(quantity, rank, re.compile(pattern)) for quantity, rank, pattern in _LABELS]
 _UNITS = re.compile(
-    r"\b(?:0 1 ?)?(?:d ?bm?|[kmg]? ?(?:bits?|b|bps)(?: ?(?:/|p) ?s(?:ec)?)?|ms(?:ec)?|symbols?)\b"
+    r"\b(?:0 1 ?)?(?:d ?bm?|[kmg]? ?(?:bits?|bp?s|b)(?: ?(?:/|p) ?s(?:ec)?)?|ms(?:ec)?|symbols?)\b"
 )
 
 
@@ -105,6 +119,24 @@ def bands_in(label: str) -> list[str]:
 def subject_of(label: str) -> str:
     """What is left of a normalised label without its directions, bands and units."""
     return " ".join(_UNITS.sub(" ", _DIRECTION.sub(" ", _BAND.sub(" ", label))).replace(" /", " ").split())
+
+
+def shown(text: str) -> str:
+    """A label as the page prints it, without its direction or band, so that it is true of all its values.
+
+    >>> shown("UpstreamCurrRate:"), shown("Rate-Downstream-kbps"), shown("Margin (Up/Down)")
+    ('CurrRate', 'Rate-kbps', 'Margin (Up/Down)')
+    """
+
+    def without_direction(match: re.Match[str]) -> str:
+        label = normalised(match[0])
+        return "" if directions_in(label) and not _DIRECTION.sub("", label).strip() else match[0]
+
+    text = re.sub(r"(?:\s\))?[\s,]*\b[DU]S?[0-4]\b[(:]?", "", text)
+    if len(set(directions_in(normalised(text)))) == 1:
+        for word in (r"\S+", r"(?:[A-Z]?[^\W\d_A-Z]+|[A-Z]+(?![a-z]))[-_]?"):
+            text = re.sub(word, without_direction, text)
+    return " ".join(word for word in text.split() if word != ",").strip(" :=,;|/-_\"'")
 
 
 @lru_cache(maxsize=4096)

@@ -9,7 +9,7 @@ from typing import Any
 from dmtsim.errors import InputError
 from dmtsim.line.formats.json_values import json_documents
 from dmtsim.line.formats.page.labels import directions_in, normalised, quantity_of
-from dmtsim.readers.text import made_plain
+from dmtsim.readers.text import made_plain, quoted
 
 # No row of a table is longer. A longer line is a script that sets many values, and is cut into its
 # statements.
@@ -21,7 +21,7 @@ _ROW_TAGS = {"tr", "br", "p", "div", "li", "dt", "table", "pre", "caption", "leg
 _ROW_TAGS |= {f"h{level}" for level in range(1, 7)}
 _CELL_TAGS = {"td", "th", "dd"}
 _UNSEEN_TAGS = {"script", "style", "select"}  # a menu lists the modes that could be chosen
-_CSV_ROW = re.compile(r'^[^,]*[^\d\s,] *,(?! )|^ *,|^"')
+_CSV_ROW = re.compile(r'^[^,]*[^\d\s,] *,(?! )|^ *,|^"|^-?\d[-+\d.,Ee]*,"?[^\W\d]')
 _CELL_GAP = re.compile(r" *[\t|;] *| {2,}")
 
 
@@ -45,7 +45,7 @@ def rows_of(name: str, text: str) -> list[str]:
         raise InputError(
             f"{name}: over {_MOST_ROWS} lines are too many for a status page; save only that page"
         )
-    return _turned([_without_csv(row.rstrip()) for row in rows])
+    return _turned(name, [_label_first(_without_csv(row.rstrip())) for row in rows])
 
 
 def _json_rows(value: Any, key: str, side: str) -> Iterator[str]:
@@ -115,23 +115,55 @@ def _without_csv(row: str) -> str:
     return "\t".join(next(csv.reader([row], delimiter=";" if ";" in row else ",")))
 
 
-def _turned(rows: list[str]) -> list[str]:
+def _label_first(row: str) -> str:
+    """Move a label from the last cell of its row to the first."""
+    *cells, last = re.split(r"[\t;]", row)
+    are_values = any(cells) and all(re.fullmatch(r"[-+\d.,Ee ]*", cell) for cell in cells)
+    return "\t".join([last, *cells]) if are_values and quantity_of(normalised(last)) else row
+
+
+def _turned(name: str, rows: list[str]) -> list[str]:
     """Turn each table that has its labels above its values, so that every label stands beside its value."""
     turned: list[str] = []
-    heading: list[str] = []
+    heading = ""
     for row in rows:
-        cells = [cell for cell in _CELL_GAP.split(row.strip(" \t|")) if cell]
+        cells = _filled_cells(row)
         labels = [cell for cell in cells if quantity_of(normalised(cell))]
         if len(labels) >= 2 and not re.search(r"(?<![\w.(])\d+(?![\w.]*\))|[:=] *\w", row):
-            heading = cells
-        elif heading and abs(len(cells) - len(heading)) <= 1 and re.search(r"\d", row):
+            heading = row
+        elif heading and re.search(r"\d", row) and (pairs := _pairs(name, heading, row)):
             side = cells[0] if directions_in(normalised(cells[0])) else ""
-            # The cell above the rows' names may be empty, so the columns are matched from the right.
-            pairs = list(zip(heading[::-1], cells[::-1], strict=False))[::-1]
             turned += [
                 f"{'' if directions_in(normalised(label)) else side} {label}: {cell}" for label, cell in pairs
             ]
         elif re.search(r"\w", row):
-            heading = []
+            heading = ""
             turned.append(row)
     return turned
+
+
+def _filled_cells(row: str) -> list[str]:
+    return [cell for cell in _CELL_GAP.split(row.strip(" \t|")) if cell]
+
+
+def _pairs(name: str, heading: str, row: str) -> list[tuple[str, str]]:
+    """Each label of a heading with the cell below it. A row that is no part of the table has no pairs."""
+    labels, cells = _filled_cells(heading), _filled_cells(row)
+    has_side = bool(directions_in(normalised(cells[0])))
+    # The cell above the rows' directions may be empty, so the columns are matched from the right.
+    figures = len(labels) - (not quantity_of(normalised(labels[0])))
+    if len(cells) - len(labels) in (0, 1) and len(cells) - has_side >= figures:
+        return list(zip(labels[::-1], cells[::-1], strict=False))[::-1]
+    if quantity_of(normalised(cells[0])) or not (has_side or len(cells) == len(labels) - 1):
+        return []
+    above, below = (re.split(r"[\t|;]", each) for each in (heading, row))
+    if len(above) == 1 or len(below) > len(above):
+        if abs(len(cells) - len(labels)) > 1:
+            return []
+        raise InputError(
+            f"{name}: the line {quoted(' '.join(cells))} has fewer figures than its heading has labels; "
+            "write N/A where a column is empty"
+        )
+    return [
+        (label, cell.strip() or "N/A") for label, cell in zip(above, below, strict=False) if label.strip()
+    ]
