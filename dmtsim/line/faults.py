@@ -26,6 +26,7 @@ FaultKind = Literal["resistive joint", "capacitive joint", "open wire", "wet cab
 _JOINT_EVIDENCE = 1.5  # a joint must lower the fit's score by this factor, a little more than two taps cost
 _WET_EVIDENCE = 1.15  # the same for lossy insulation, beyond the price that the fit sets on it
 _TAP_DOUBT = 1.5  # each tap beside a fault raises those factors, since the marks of taps are the least exact
+_POOR_FIT_DB = 0.3  # a worse score than this suggests a tap that the search has missed, and counts as one
 _CLEARLY_BETTER = 1.3  # scores that differ by less than this factor do not decide between two explanations
 _USUAL_RESISTANCE_OHM = 3e3  # a joint of more than this is less likely than a capacitive one
 _LEAST_LOSS_DB = 6.0  # a modem's calibration and a long tap, which shows no notches, lose this much together
@@ -74,7 +75,7 @@ def find_fault(direction: Direction) -> Fault | None:
         (lossy, sound, _WET_EVIDENCE, _wet_cable),
     ):
         if fault := describe(fit, points.frequency_hz, tone_hz):
-            taps = [part for part, _ in fit.picks].count("tap")
+            taps = [part for part, _ in fit.picks].count("tap") + (fit.score > _POOR_FIT_DB)
             if (evidence * _TAP_DOUBT**taps) ** fitter.caution * fit.score < rival.score:
                 return replace(fault, doubt=None)
             if fit.score < rival.score * (1 / _CLEARLY_BETTER if taps else _CLEARLY_BETTER):

@@ -111,6 +111,7 @@ def test_the_comtrend_leaves_its_cable_in_d3_and_has_no_fault(shared_data):
         ("resistive-joint", 0, {"resistive joint"}),
         ("capacitive-joint", 1, {"capacitive joint"}),
         ("tapped", 2, set()),
+        ("tapped", 60024, set()),  # three taps that no search finds, so that every fit is poor
     ],
 )
 def test_from_a_scenario_through_a_dump(kind, seed, named):
