@@ -4,14 +4,11 @@ from dataclasses import dataclass, replace
 
 from dmtsim.coding.limits import Side
 from dmtsim.errors import InputError
-from dmtsim.line.modes import Mode
+from dmtsim.line.modes import BEYOND_ADSL_DOWN_BPS, BEYOND_NARROW_UP_BPS, BEYOND_WIDE_UP_BPS, Mode
 from dmtsim.line.status import Status
 
 # Rates that lie beyond a standard, with a little room above what its real lines reach.
 _BEYOND_ADSL2_DOWN_BPS = 13.5e6  # 15 bits on each of 223 tones
-_BEYOND_ADSL2PLUS_DOWN_BPS = 29e6  # and on each of 479 tones
-_BEYOND_ANNEX_A_UP_BPS = 1.6e6  # on each of 26 tones
-_BEYOND_ANNEX_M_UP_BPS = 3.8e6  # on each of 63 tones
 _BEYOND_17A_DOWN_BPS = 175e6  # on each of 2916 tones
 # Band U0 alone loses 0.3 to 0.45 times as much as the downstream bands, in dB. All upstream bands together
 # lose more than 0.7 times as much. The limit lies between the two.
@@ -81,7 +78,7 @@ def _highest_bps(status: Status, side: Side) -> float:
 
 def _needs_vdsl2(status: Status) -> bool:
     down_bps, up_bps = status.down.sync_bps or 0, status.up.sync_bps or 0
-    return down_bps > _BEYOND_ADSL2PLUS_DOWN_BPS or up_bps > _BEYOND_ANNEX_M_UP_BPS
+    return down_bps > BEYOND_ADSL_DOWN_BPS or up_bps > BEYOND_WIDE_UP_BPS
 
 
 def _mode_from_rates(status: Status, notes: list[str]) -> Mode | None:
@@ -90,7 +87,7 @@ def _mode_from_rates(status: Status, notes: list[str]) -> Mode | None:
         return Mode("VDSL2")
     if (
         _highest_bps(status, "down") > _BEYOND_ADSL2_DOWN_BPS
-        and 0 < _highest_bps(status, "up") < _BEYOND_ANNEX_A_UP_BPS
+        and 0 < _highest_bps(status, "up") < BEYOND_NARROW_UP_BPS
     ):
         notes.append("No mode is named. ADSL2+ is assumed from the rates; if it is VDSL2, give --mode.")
         return Mode("ADSL2+")
@@ -114,7 +111,7 @@ def _completed(mode: Mode, status: Status, notes: list[str]) -> Mode:
     if (
         mode.standard != "ADSL"
         and mode.annex in (None, "A", "B")
-        and _highest_bps(status, "up") > _BEYOND_ANNEX_A_UP_BPS
+        and _highest_bps(status, "up") > BEYOND_NARROW_UP_BPS
     ):
         annex = "J" if mode.annex == "B" else "M"
         notes.append(

@@ -56,6 +56,16 @@ class Mode:
         name = "ADSL (G.992.1)" if self.standard == "ADSL" else self.standard
         return " ".join(filter(None, (name, self.profile, self.annex and f"Annex {self.annex}")))
 
+    def completed_by(self, other: "Mode | None") -> "Mode":
+        """This mode, with the other's profile or annex where it has none.
+
+        >>> str(Mode("ADSL2+").completed_by(Mode("ADSL2", annex="B")))
+        'ADSL2+ Annex B'
+        """
+        if other is None or (other.standard == "VDSL2") != (self.standard == "VDSL2"):
+            return self
+        return Mode(self.standard, self.profile or other.profile, self.annex or other.annex)
+
     def profile_keys(self, side: Side) -> dict[str, Any]:
         """A scenario's `profile` for one direction.
 

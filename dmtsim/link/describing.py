@@ -111,6 +111,7 @@ def describe_channel(
         **({"target_ber": showtime.goal.target.ber} if showtime.goal.target.ber else {}),
         "boost_db": showtime.boost_db,
         **_noise_ratios(trained, showtime, table, works),
+        **({} if profile.limits.generation == "generic" else {"standard": profile.limits.name}),
         "mapping": showtime.mapping,
         "transmit_power_dbm": float(to_dbm(psd_w_hz.sum() * profile.tone_spacing_hz)) if works else None,
         "tone_spacing_hz": profile.tone_spacing_hz,

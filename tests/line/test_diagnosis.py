@@ -106,4 +106,4 @@ def test_a_quiet_qln_is_not_called_missing(tmp_path):
 
 def test_an_export_names_the_standard_of_its_point():
     point = dmtsim.build_link({"profile": "adsl2plus-up"}).summary()
-    assert "Mode: ADSL2+" in export_dump(point | {"standard": "G.992.5"})
+    assert "Mode: ADSL2+" in export_dump(point)

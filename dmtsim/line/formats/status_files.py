@@ -45,7 +45,7 @@ def read_status(paths: Sequence[Path], known_mode: Mode | None, line: int | None
     files = read_files(paths)
     if is_dump(files):
         status = status_of(chosen(read_dumps(files), line))
-        return replace(status, mode=known_mode or status.mode)
+        return replace(status, mode=known_mode.completed_by(status.mode) if known_mode else status.mode)
     texts = {file.name: plain_text(file) for file in files}
     if line not in (None, 1):
         raise InputError(

@@ -115,7 +115,7 @@ def _mode(rows: Sequence[str], names: str, known: Mode | None) -> Mode | None:
     if known:
         # VDSL2's annexes are band plans, and say nothing about ADSL's annex.
         printed = mode_of(known.standard, profiles, set() if standards == {"VDSL2"} else annexes - {"V"})
-        return Mode(known.standard, known.profile or printed.profile, known.annex or printed.annex)
+        return known.completed_by(printed)
     if not standards and annexes == {"V"}:
         return Mode("VDSL2")
     if not standards:
