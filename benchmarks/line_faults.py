@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import dmtsim
+from dmtsim.dsp.levels import to_db
 from dmtsim.errors import InputError
 from dmtsim.line import LineAnalysis, analyse_line, export_dump
 from dmtsim.scenario.schema.values import bundled_names
@@ -95,7 +96,7 @@ def dump_of(keys: Keys) -> str | None:
     tones, size = point["tones"], link.chain.transmitter.profile.fft_size
     hlog_db = tones["channel_db"]
     if random.random() < _FILTERED_SHARE:
-        hlog_db = 20 * np.log10(np.abs(link.chain.path.medium.response.at_tones(size)[tones["index"]]))
+        hlog_db = to_db(np.abs(link.chain.path.medium.response.at_tones(size)[tones["index"]]) ** 2)
     if level_db := random.choice(_NOISES_DB):
         snr_db = tones["psd_dbm_hz"] + hlog_db - tones["noise_dbm_hz"]
         noise_db = np.hypot(level_db, _NOISE_AT_0_DB_SNR * 10 ** (-np.maximum(snr_db, -20) / 20))

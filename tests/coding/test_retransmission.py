@@ -66,6 +66,13 @@ def test_the_default_deadline_exceeds_16_ms_only_as_far_as_the_protection_needs(
         assert plan.units.repeats == max(needed, usual // spacing)
 
 
+@given(st.integers(1000, 60_000), st.integers(0, 127), st.integers(0, 7))
+def test_without_a_deadline_the_repeats_always_outlast_the_impulse(bits, inp, inp_rein):
+    plan = choose_framing(asking(inp, inp_rein), bits, exactly=True).plan
+    length = 8 * plan.codeword.n * plan.interleaver_depth / bits
+    assert (plan.units.repeats * plan.units.queue - 1) * length >= inp
+
+
 @given(st.integers(300, 60_000), st.integers(0, 60), st.integers(0, 3), st.integers(20, 120))
 def test_a_chosen_framing_keeps_its_promises_wherever_the_impulses_fall(bits, inp, inp_rein, delay):
     if not (choice := choose_framing(asking(inp, inp_rein, delay), bits, exactly=True)):

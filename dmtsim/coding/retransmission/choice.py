@@ -66,7 +66,8 @@ def choose_units(plan: CodingPlan, r: int, stream_bits: int, exactly: bool) -> t
     fits = (shortest <= symbols) & (symbols <= longest)
     sizes, bits, symbols = sizes.where(fits), bits[fits], symbols[fits]
 
-    queues, repeats, protection = _queues(request, wish, symbols[:, None], bits[:, None])
+    queues = _queues(request, wish, symbols[:, None], bits[:, None])
+    protection = _repeats(request, wish, symbols[:, None], bits[:, None], queues)[1]
     if not protection.any():
         return None
     payload = (
@@ -84,7 +85,7 @@ def choose_units(plan: CodingPlan, r: int, stream_bits: int, exactly: bool) -> t
     units = DataUnits(
         int(sizes.padding[unit]),
         int(queues[unit, queue]),
-        _needed_repeats(request, symbols[unit], bits[unit], queue, int(repeats[unit, queue])),
+        _needed_repeats(request, wish, symbols[unit], bits[unit], queues[unit, queue]),
         float(expected_share(wish, symbols)[unit]),
         bears_both=bool(protection.max() > 1),
     )
@@ -93,26 +94,20 @@ def choose_units(plan: CodingPlan, r: int, stream_bits: int, exactly: bool) -> t
     return chosen, int(bits[unit])
 
 
-def _needed_repeats(request: FramingRequest, symbols: float, bits: int, queue: int, repeats: int) -> int:
-    """Of these repeats, those before the usual deadline, and as many more as keep the same protection.
-
-    The unit lasts so many `symbols`, and `queue` is the queue's place among those of `_queues`.
-    """
-    wish = request.repeats
-    assert wish
+def _needed_repeats(
+    request: FramingRequest, wish: RepeatRequest, symbols: float, bits: int, queue: int
+) -> int:
+    """The repeats of such a unit: those before the usual deadline, and any more that add protection."""
 
     def within(delay_symbols: float) -> list[int]:
         sooner = replace(request, delay_symbols=delay_symbols)
         return [
-            int(each[0, queue]) for each in _queues(sooner, wish, np.array([[symbols]]), np.array([[bits]]))
+            int(each) for each in _repeats(sooner, wish, np.array(symbols), np.array(bits), np.array(queue))
         ]
 
-    usual_symbols = wish.usual_delay_symbols or request.delay_symbols
-    if usual_symbols >= request.delay_symbols:
-        return repeats
-    length, _, protection = within(request.delay_symbols)
-    fewest = within(usual_symbols)[1]
-    return next(n for n in range(fewest, repeats + 1) if within(n * length * symbols)[2] >= protection)
+    most, protection = within(request.delay_symbols)
+    fewest = min(within(wish.usual_delay_symbols)[0], most) if wish.usual_delay_symbols else most
+    return next((n for n in range(fewest, most) if within(n * queue * symbols)[1] >= protection), most)
 
 
 def expected_share(wish: RepeatRequest, unit_symbols: FloatArray) -> FloatArray:
@@ -150,19 +145,24 @@ def _sizes(r: int, cell_bytes: int, n: int | None, codewords: int | None) -> _Si
     return sizes if n else sizes.where(sizes.padding <= _MOST_PADDING_BYTES)
 
 
-def _queues(
-    request: FramingRequest, wish: RepeatRequest, symbols: FloatArray, bits: IntArray
-) -> tuple[IntArray, IntArray, IntArray]:
-    """For units of these lengths, (units, queues): each queue's length, its repeats, and its protection.
+def _queues(request: FramingRequest, wish: RepeatRequest, symbols: FloatArray, bits: IntArray) -> IntArray:
+    """For a column of units of these lengths, a row each of the queues' lengths that are worth a try."""
+    # Under a block code, the verdict on a unit waits for one frame.
+    waiting = wish.round_trip_symbols + request.spilt_bits / bits / 2
+    least = 1 + np.ceil(waiting / symbols - _ROUNDING).astype(np.int64)
+    # A queue of more than twice the least length would only give away tries.
+    return np.asarray(least + np.arange(int(least.max()) + 1))
+
+
+def _repeats(
+    request: FramingRequest, wish: RepeatRequest, symbols: FloatArray, bits: IntArray, queues: IntArray
+) -> tuple[IntArray, IntArray]:
+    """The repeats that these units get with these queues, and their protection.
 
     The protection is 2 if a unit survives the long impulse and REIN together, 1 if it survives each alone,
     and else 0.
     """
-    # A block code's frames lengthen a burst at both ends, and the verdict on a unit waits for one frame.
-    spilt = request.spilt_bits / bits
-    least = 1 + np.ceil((wish.round_trip_symbols + spilt / 2) / symbols - _ROUNDING).astype(np.int64)
-    # A queue of more than twice the least length would only give away tries.
-    queues = least + np.arange(int(least.max()) + 1)
+    spilt = request.spilt_bits / bits  # a block code's frames lengthen a burst at both ends
     spacing = symbols * queues
     repeats = (request.delay_symbols / spacing + _ROUNDING).astype(np.int64)
 
@@ -171,7 +171,7 @@ def _queues(
     spare_tries = repeats + 1 - np.ceil(burst / spacing - _ROUNDING)
     is_safe = (repeats > 0) & (spare_tries > 0)
     if not wish.rein_inp:
-        return queues, repeats, 2 * is_safe
+        return repeats, 2 * is_safe
 
     def escapes(apart: FloatArray) -> np.ndarray:
         """Whether REIN cannot strike two tries so far apart. Sync symbols move them by up to a symbol."""
@@ -182,4 +182,4 @@ def _queues(
     is_safe &= escapes(spacing)
     # Of three spare tries, two are neighbours. Two spare tries may also be the first and the last.
     bears_both = (spare_tries > 2) | ((spare_tries == 2) & (escapes(spacing * repeats) | (repeats == 1)))
-    return queues, repeats, is_safe * (1 + bears_both)
+    return repeats, is_safe * (1 + bears_both)

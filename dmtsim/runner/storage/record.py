@@ -38,6 +38,7 @@ _NEW_COLUMNS = (
     *("coding.before_code_", "coding.after_code_", "coding.symbols_marked"),
     "length_m",
     "retransmission.",
+    "standard",
 )
 # What a spreadsheet takes for the start of a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")
