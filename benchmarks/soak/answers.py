@@ -9,7 +9,6 @@ from benchmarks.soak.errors import promised_ber, unexcused
 from benchmarks.soak.subject import Finding, Subject, lines_of, links_of, of_all, run, without
 from dmtsim.dsp.levels import to_db, to_dbm
 from dmtsim.link.link import Link
-from dmtsim.modem.profile import Profile
 from dmtsim.modem.transmitter import DATA_LIKE_BITS
 from dmtsim.scenario.schema.profile import PSD_LEVEL
 
@@ -73,17 +72,23 @@ def budget(subject: Subject) -> Finding | None:
     return of_all(each and finding(each) for each in budget_errors_db(subject))
 
 
-def _crushing(profile: Profile) -> Keys:
-    """On a link that is not DSL, the impulses last as many symbols, and are far stronger than the signal."""
-    if profile.is_dsl:
-        return _CRUSHING_IMPULSES
+def _crushing(subject: Subject) -> Keys:
+    """The impulses outlast any deadline of retransmission.
+
+    On a link that is not DSL, they last as many symbols as on DSL, and are far stronger than the signal.
+    """
     usual: Keys = _CRUSHING_IMPULSES
+    profile, request = subject.parts.profile, subject.parts.plan.request
     pace = profile.symbols_like(1.0) / profile.symbol_rate_hz
+    if request and request.repeats:
+        pace = max(pace, 2 * request.delay_symbols / profile.symbol_rate_hz / usual["duration"])
     times = {
         "rate": usual["rate"] / pace,
         "duration": usual["duration"] * pace,
         "start": usual["start"] * pace,
     }
+    if profile.is_dsl:
+        return usual | times
     level_dbm_hz = float(to_dbm(profile.nominal_psd_w_hz.max())) + _CRUSHING_EXCESS_DB
     return usual | times | {"psd": min(level_dbm_hz, PSD_LEVEL.high)}
 
@@ -95,12 +100,14 @@ def verdict(subject: Subject) -> Finding | None:
     judged = [(each["margin_db"] or 0) >= 1 for each in lines_of(subject.summary(without(keys, "expect")))]
     if not any(judged):
         return None
-    crushed = keys | {"noise": keys.get("noise", {}) | {"impulses": [_crushing(subject.parts.profile)]}}
+    crushed = keys | {"noise": keys.get("noise", {}) | {"impulses": [_crushing(subject)]}}
     struck_lines = lines_of(run(crushed)[0])
     are_enough_explained = sum("likely_cause" in each for each in struck_lines) >= _EXPLAINED_LINES
 
     def finding(calm: Keys, struck: Keys) -> Finding:
-        if calm["verdict"] != "pass" and not ("timeline" in keys and calm["verdict"] == "undecided"):
+        # A binder's run ends when one line fails, which may be too soon for the others.
+        may_end_early = "timeline" in keys or not all(judged)
+        if calm["verdict"] != "pass" and not (may_end_early and calm["verdict"] == "undecided"):
             return Finding(False, None, f"{calm['verdict']} without impulses: {calm['expect']}")
         cause = struck.get("likely_cause", "impulses" if are_enough_explained else "").partition(",")[0]
         found = struck["verdict"], cause, struck["impulses"]["survived"]
