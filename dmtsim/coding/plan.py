@@ -61,6 +61,11 @@ class DataUnits:
     expected_share: float = 1.0  # the expected throughput over the net rate
     bears_both: bool = True  # whether the long impulse may come during REIN
 
+    @property
+    def protected_slots(self) -> int:
+        """The longest burst that leaves every unit one good try, in units' lengths."""
+        return max(self.repeats * self.queue - 1, 0)
+
 
 @dataclass(frozen=True)
 class CodingPlan:

@@ -104,10 +104,7 @@ def framed_rate(
     inp_symbols, delay_s = framing.inp_symbols, framing.interleaver_delay_s if is_vdsl2 else framing.delay_s
     if units := table.plan.units:
         unit_symbols = 8 * framing.codeword.n * framing.depth / framing.outer_bits
-        inp_symbols, delay_s = (
-            max(units.repeats * units.queue - 1, 0) * unit_symbols,
-            unit_symbols / symbol_rate_hz,
-        )
+        inp_symbols, delay_s = units.protected_slots * unit_symbols, unit_symbols / symbol_rate_hz
     return FramedRate(
         round(net_bps, -3),
         round(net_bps * Packets("ptm" if is_vdsl2 else "atm").ip_share, -3),

@@ -65,8 +65,8 @@ class UnitCodec(LineCodes):
 
     def summary(self, steady_bytes: int = 0, marks_reliably: bool = True) -> dict[str, Any]:
         """As `Codec.summary`. The delays are those of a unit that needs no repeat."""
-        rate_hz, units = self._framing.symbol_rate_hz, self.units
-        inp_symbols = max(units.repeats * units.queue - 1, 0) * self.unit_symbols
+        rate_hz = self._framing.symbol_rate_hz
+        inp_symbols = self.units.protected_slots * self.unit_symbols
         spilt = spilt_bits(self.plan.code, 0) / self._framing.outer_bits if self.plan.code else 0
         delays_s = ceil(self.unit_symbols) / rate_hz, self.unit_symbols / rate_hz
         return self._summary(*delays_s, inp_symbols, max(int(inp_symbols - spilt), 0))
