@@ -23,6 +23,7 @@ _LABELS: dict[Quantity, str] = {
     "bits": "Bits",
 }
 _LABELLED_SHARE = 0.06  # of the axis: about the width of a label
+_LABEL_STRIP = 0.12  # of the axis: about the height of a label
 _MHZ_PER_TONE = TONE_SPACING_HZ / 1e6
 
 
@@ -44,8 +45,10 @@ def plot_dump(dump: Dump, length: LengthEstimate | None) -> Figure:
     if length and length.misfit_db is not None:
         measured = [each for each in directions.values() if "hlog" in each.tables]
         cable = nearest_cable(measured[0], length)
+        departures = [each for direction in measured for each in find_departures(direction, length)]
+        _make_room(panels["hlog"], departures)
         legend.append(_draw_cable(panels["hlog"], cable, length.length_m[cable]))
-        if departures := [each for direction in measured for each in find_departures(direction, length)]:
+        if departures:
             legend.append(_draw_departures(panels["hlog"], departures))
     for quantity, axes in panels.items():
         tidy(axes, "Frequency (MHz)" if quantity == shown[-1] else "", _LABELS[quantity])
@@ -61,6 +64,14 @@ def _draw(axes: Axes, quantity: Quantity, values: FloatArray, style: dict[str, A
         axes.fill_between(frequency_mhz, values, step="mid", color=style["color"], alpha=0.35, linewidth=0)
         axes.set(ylim=(0, 15.5), yticks=range(0, 16, 3))
     axes.plot(frequency_mhz, values, drawstyle="steps-mid", **style)
+
+
+def _make_room(axes: Axes, departures: list[Departure]) -> None:
+    """Keeps the cable in view where Hlog leaves it, and a strip at the top free for the labels."""
+    if departures:
+        (low_db, high_db), gaps_db = axes.get_ylim(), [each.largest_db for each in departures]
+        low_db, high_db = low_db - max(0, *gaps_db), high_db - min(0, *gaps_db)
+        axes.set_ylim(low_db, high_db + _LABEL_STRIP * (high_db - low_db))
 
 
 def _draw_cable(axes: Axes, cable: str, length_m: float) -> LegendEntry:
